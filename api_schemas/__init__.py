@@ -1,0 +1,1 @@
+"""The wire contract: every request and answer, as pydantic models."""

@@ -1,0 +1,48 @@
+"""What all wire models share: strictness, names, numbers and warnings."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+
+CASH = "cash"
+
+
+class Request(BaseModel):
+    """A body that a client writes: no unknown field, no NaN, no number passed as text."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        frozen=True,
+        use_attribute_docstrings=True,
+    )
+
+
+class Answer(BaseModel):
+    """A body that the service writes. Readers ignore fields that a later release adds."""
+
+    model_config = ConfigDict(
+        use_attribute_docstrings=True, json_schema_serialization_defaults_required=True
+    )
+
+
+def _whole(value: object) -> object:
+    # JSON has one kind of number: 1e4 and 12.0 are whole numbers too.
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+WholeNumber = BeforeValidator(_whole)
+NAME_PATTERN = r"^[^\x00-\x1f\x7f]+$"
+Name = Annotated[str, StringConstraints(min_length=1, max_length=100, pattern=NAME_PATTERN)]
+Money = Annotated[float, Field(ge=-1e18, le=1e18)]
+Weight = Annotated[float, Field(ge=-1e6, le=1e6)]
+
+
+class Notice(Answer):
+    """Something that the reader of a result should know before relying on it."""
+
+    code: str
+    """A stable identifier for programs, such as `baseline_scored_higher`."""
+    message: str
+    """What happened and what to do about it, in words."""

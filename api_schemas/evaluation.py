@@ -1,0 +1,84 @@
+"""How a way of investing fares on simulated paths."""
+
+from api_schemas.base import Answer
+
+
+class Distribution(Answer):
+    """A summary of an amount at the horizon, in currency."""
+
+    mean: float
+    """Its mean."""
+    standard_deviation: float
+    """Its standard deviation."""
+    expected_shortfall: float
+    """The mean of its worst 5%."""
+    quantiles: dict[str, float]
+    """Its quantiles, keyed by probability from "0.01" to "0.99"."""
+
+
+class Evaluation(Distribution):
+    """Measured on fresh paths of the model. Wealth figures are of terminal wealth, in currency."""
+
+    paths: int
+    """How many paths were simulated."""
+    objective: float
+    """The mean payoff."""
+    objective_standard_error: float
+    """The sampling error of `objective`."""
+    standard_errors: dict[str, float]
+    """Sampling errors of `mean`, `expected_shortfall` and the probabilities, by field."""
+    probability_below: float | None
+    """Chance of ending below the target, ruin included."""
+    probability_within: float | None
+    """Chance of ending in the target range; a locked path counts as within."""
+    probability_above: float | None
+    """Chance of ending above the range without having locked."""
+    probability_locked: float | None
+    """Chance that stop-profit happens; null where it does not apply."""
+    probability_of_loss: float
+    """Chance of ending, with withdrawals added back, below all that was paid in."""
+    probability_of_ruin: float
+    """Chance that the money runs out."""
+    location_ratio: float | None
+    """(mean - lower) / (upper - lower), of wealth minus benchmark if there is one."""
+    turnover: float
+    """Mean over paths of the summed absolute changes in risky weights."""
+    costs_paid: float
+    """Mean transaction costs over the horizon, in currency."""
+    certainty_equivalent: float | None
+    """For `crra`: the sure terminal wealth of equal utility, in currency."""
+    excess: Distribution | None
+    """For a relative target: the wealth figures of wealth minus benchmark."""
+
+
+class Baseline(Answer):
+    """A constant mix, under the same costs and stop-profit and on the same paths as the policy."""
+
+    weights: dict[str, float]
+    """The weights that it returns to at each step, cash included."""
+    evaluation: Evaluation
+    """How it fares."""
+
+
+class Baselines(Answer):
+    """What could be had without a policy."""
+
+    cash: Baseline
+    """All cash, whether or not the constraints allow it."""
+    constant_mix: Baseline
+    """The admissible portfolio with the best payoff on the training paths."""
+
+
+class Profile(Answer):
+    """The shape of the evaluation's paths, for charts. The amount is what the target bounds."""
+
+    bin_edges: list[float]
+    """Edges of a histogram of the terminal amount, in currency. The end bins take the tails."""
+    shares: dict[str, list[float]]
+    """Share of paths in each bin, for `policy`, `cash` and `constant_mix`."""
+    fan: dict[str, list[float]]
+    """Quantiles of the amount at steps 0 to N, before each flow, keyed by probability."""
+    mean_weights: dict[str, list[float]]
+    """Mean weight of each asset and of cash at steps 0 to N-1."""
+    mean_benchmark: list[float] | None
+    """Mean value of the benchmark at steps 0 to N, in currency."""

@@ -1,0 +1,79 @@
+"""A solved policy, as clients see it."""
+
+from datetime import datetime
+
+from api_schemas.base import Answer, Notice
+from api_schemas.evaluation import Baselines, Evaluation
+from api_schemas.spec import JobSpec
+
+
+class Window(Answer):
+    """The stretch of history that a model was fitted to."""
+
+    first_date: str | None
+    """End of the first period whose return was used, ISO; null without dates."""
+    last_date: str | None
+    """End of the last one."""
+    observations: int
+    """Number of periods."""
+
+
+class FittedMarket(Answer):
+    """The market model in annual terms. With predictors, the figures are long-run averages."""
+
+    model: str
+    """The spec's `market.model`."""
+    dynamics: str
+    """`iid` or `var`."""
+    expected_returns: dict[str, float]
+    """Annual simple expected returns, as decimals."""
+    volatilities: dict[str, float]
+    """One period's standard deviation of the log return, annualised."""
+    correlations: dict[str, dict[str, float]]
+    """Correlations of one period's log returns."""
+    initial_state: dict[str, float]
+    """The predictors at step 0."""
+    window: Window | None = None
+    """The history used; null for a model given by parameters."""
+    data_hash: str
+    """SHA-256 of the data or parameters behind the model."""
+    shrinkage: float | None = None
+    """The shrinkage applied to a fitted autoregression, from 0 to 1."""
+    out_of_sample_r2: dict[str, float] | None = None
+    """Each asset's walk-forward R² at that shrinkage; below 0 is worse than the plain mean."""
+
+
+class PolicySummary(Answer):
+    """All that is known of a policy, apart from its coefficients."""
+
+    spec: JobSpec
+    """The spec that was solved, with defaults filled in."""
+    assets: list[str]
+    """The risky assets."""
+    predictors: list[str]
+    """The predictors that a state must give; none for independent periods."""
+    estimated_value: float
+    """The solver's own estimate of the payoff at step 0. Rely on `evaluation` instead."""
+    market: FittedMarket
+    """The market model that every figure assumes."""
+    evaluation: Evaluation
+    """How the policy fares on fresh paths."""
+    baselines: Baselines
+    """How all cash and the best constant mix fare on the same paths."""
+    limit_met: bool | None
+    """Whether `evaluation` respects `target.max_probability_below`; null without one."""
+    warnings: list[Notice]
+    """What to know before relying on the policy."""
+    versions: dict[str, str]
+    """The stored format, and the software that solved it."""
+    timings: dict[str, float]
+    """Seconds spent in each stage, and in `total`."""
+
+
+class Policy(PolicySummary):
+    """A stored policy. It never changes, and stays until it is deleted."""
+
+    id: str
+    """Its id."""
+    created_at: datetime
+    """When it was stored."""

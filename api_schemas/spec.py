@@ -1,0 +1,168 @@
+"""The job spec. Checks that span several fields are the engine's (`engine.problem`)."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag
+
+from api_schemas.base import Money, Name, Request, Weight, WholeNumber
+from api_schemas.market import MarketSpec
+
+Method = Literal["two_stage", "classical", "wealth_grid"]
+
+
+def _decimal_rate(rate: float) -> float:
+    if not -0.5 < rate < 1:
+        raise ValueError(f"Rates are decimals: for {rate:g}% write {rate / 100:g}")
+    return rate
+
+
+def _decimal_cost(cost: float) -> float:
+    if cost >= 0.5:
+        raise ValueError(f"Costs are decimals below 0.5: for {cost:g}% write {cost / 100:g}")
+    return cost
+
+
+CostRate = Annotated[float, Field(ge=0), AfterValidator(_decimal_cost)]
+Limit = Annotated[float, Field(ge=-5, le=5)]
+
+
+class Horizon(Request):
+    """How many decisions there are, and how far apart."""
+
+    periods: Annotated[int, Field(ge=1, le=1_000_000), WholeNumber]
+    """Number of periods N. Decisions are taken at steps 0 to N-1."""
+    periods_per_year: Annotated[int, Field(ge=1, le=366), WholeNumber] = 12
+    """12 for monthly steps, 4 for quarterly, 1 for yearly."""
+
+
+class Target(Request):
+    """The range in which terminal wealth (minus the benchmark, if there is one) should land."""
+
+    lower: Money
+    """Lower edge, in currency."""
+    upper: Money | None = None
+    """Upper edge, in currency; null for none."""
+    max_probability_below: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Highest acceptable chance of ending below `lower`, as a decimal."""
+
+
+class Payoff(Request):
+    """The function of terminal wealth x whose expectation is maximised."""
+
+    type: Literal["skewed", "flat", "crra"] = "skewed"
+    """`skewed`: x - lower inside the range. `flat`: 1 inside it. `crra`: power utility."""
+    risk_aversion: Annotated[float, Field(ge=0, le=100)] | None = None
+    """For `crra`: relative risk aversion, 1 for log utility."""
+    shortfall_penalty: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    """Payoff lost per unit of currency below `lower` (for `flat`, per starting wealth)."""
+
+
+class Benchmark(Request):
+    """A portfolio to beat. It starts at `initial_wealth`, takes the same flows, pays no costs."""
+
+    weights: Annotated[dict[Name, Weight], Field(min_length=1)]
+    """Weights of cash and of any return series of the market; what is left over is cash."""
+    rebalanced: bool | None = None
+    """True: back to `weights` each step. False: bought and held. Required for a mix."""
+
+
+class TransactionCosts(Request):
+    """What trading costs."""
+
+    proportional: Annotated[
+        Annotated[CostRate, Tag("number")] | Annotated[dict[Name, CostRate], Tag("by name")],
+        Discriminator(lambda value: "by name" if isinstance(value, dict) else "number"),
+    ] = 0.0
+    """Share of the amount traded (0.001 is 0.1%): one number, or one for each asset."""
+
+
+class Group(Request):
+    """Limits on the total weight of several assets."""
+
+    assets: Annotated[list[Name], Field(min_length=1)]
+    """The members; `cash` may be one."""
+    min: Limit | None = None
+    """Least total weight, as a decimal."""
+    max: Limit | None = None
+    """Greatest total weight, as a decimal."""
+
+
+class Constraints(Request):
+    """Which portfolios may be held. By default: long only, no borrowing."""
+
+    bounds: dict[Name, Annotated[list[Limit], Field(min_length=2, max_length=2)]] = {}
+    """[min, max] weight by name, cash included; otherwise [0, 1]. A negative min allows shorts."""
+    groups: list[Group] = []
+    """Limits on sums of weights."""
+    portfolios: Annotated[list[dict[Name, Weight]], Field(min_length=1)] | None = None
+    """A menu of model portfolios that replaces the mesh; what is left over in each is cash."""
+
+
+class Solver(Request):
+    """How the problem is solved and measured."""
+
+    method: Method = "two_stage"
+    """Two-stage or classical least squares Monte Carlo, or dynamic programming on a wealth grid."""
+    paths: Annotated[int, Field(ge=100, le=10**9), WholeNumber] = 10_000
+    """Simulated paths to train on, and to choose the best constant mix on."""
+    mesh: Annotated[float, Field(ge=0.001, le=1)] = 0.2
+    """Step between candidate weights, as a decimal that divides 1."""
+    basis_degree: Annotated[int, Field(ge=1, le=5), WholeNumber] = 2
+    """Total degree of the regression's polynomial (`two_stage` and `classical`)."""
+    residual_deviation: Literal["constant", "state_dependent"] = "constant"
+    """For `two_stage`: one deviation per portfolio, or its log linear in the state."""
+    evaluation_paths: Annotated[int, Field(ge=100, le=10**9), WholeNumber] = 20_000
+    """Fresh paths on which the policy is measured."""
+    seed: Annotated[int, Field(ge=0, lt=2**63), WholeNumber] = 0
+    """The same spec and seed give the same policy."""
+
+
+class JobSpec(Request):
+    """A multiperiod portfolio problem. Rates and weights are decimals; money is in one currency."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "assets": ["bonds", "stocks"],
+                    "market": {
+                        "model": "lognormal",
+                        "expected_returns": {"bonds": 0.04, "stocks": 0.09},
+                        "volatilities": {"bonds": 0.04, "stocks": 0.15},
+                    },
+                    "horizon": {"periods": 12},
+                    "target": {"lower": 1.0, "upper": 1.1},
+                    "transaction_costs": {"proportional": 0.001},
+                }
+            ]
+        }
+    )
+
+    assets: Annotated[list[Name], Field(min_length=1)]
+    """The risky assets. Cash is always there, named `cash`."""
+    market: MarketSpec
+    """How returns are drawn."""
+    risk_free_rate: Annotated[float, AfterValidator(_decimal_rate)] = 0.02
+    """What cash earns: annual, effective, as a decimal."""
+    horizon: Horizon
+    """The number and length of periods."""
+    initial_wealth: Annotated[float, Field(ge=0, le=1e18)] = 1.0
+    """Wealth at step 0, before that step's cash flow, in currency."""
+    initial_holdings: dict[Name, Weight] = {}
+    """Weights held at step 0; what is left over is cash."""
+    target: Target | None = None
+    """Required for the `skewed` and `flat` payoffs."""
+    payoff: Payoff = Payoff()
+    """What is maximised."""
+    benchmark: Benchmark | None = None
+    """Makes the target relative: it then bounds wealth minus this portfolio."""
+    stop_profit: bool | None = None
+    """Move to cash for good once that secures `upper`. By default on wherever it applies."""
+    transaction_costs: TransactionCosts = TransactionCosts()
+    """What trading costs."""
+    cash_flows: list[Money] | None = None
+    """One amount for each step 0 to N-1, in currency; positive is paid in."""
+    constraints: Constraints = Constraints()
+    """Which portfolios may be held."""
+    solver: Solver = Solver()
+    """How the problem is solved and measured."""
