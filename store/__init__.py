@@ -1,0 +1,1 @@
+"""All that Redis keeps: jobs, leases, policies and the queue. Only this package knows a key."""

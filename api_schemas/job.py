@@ -1,0 +1,54 @@
+"""A job: work that the service has accepted, and how far it has come."""
+
+from datetime import datetime
+from typing import Literal
+
+from api_schemas.base import Answer, Notice
+
+JobKind = Literal["solve"]
+JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+class Progress(Answer):
+    """How far a job has come."""
+
+    stage: str
+    """What it is doing, in words for people; the job's status before it starts and once it ends."""
+    fraction: float
+    """The share of the work that is done, from 0 to 1."""
+
+
+class JobError(Answer):
+    """Why a job failed."""
+
+    code: str
+    """A stable identifier for programs, such as `deadline_exceeded`."""
+    message: str
+    """What happened and what to do about it, in words."""
+
+
+class Job(Answer):
+    """Accepted work. It ends exactly once: succeeded, failed or cancelled."""
+
+    id: str
+    """Its id."""
+    kind: JobKind
+    """What was asked for."""
+    status: JobStatus
+    """Where it stands."""
+    progress: Progress
+    """How far it has come."""
+    attempts: int
+    """How often a worker has taken it up, not counting workers that were stopped gracefully."""
+    created_at: datetime
+    """When it was accepted."""
+    started_at: datetime | None
+    """When a worker first took it up."""
+    finished_at: datetime | None
+    """When it ended; null until then."""
+    warnings: list[Notice]
+    """What to know before relying on it. Solving may add to those known at submission."""
+    error: JobError | None
+    """Why it failed; null unless it did."""
+    policy_id: str | None
+    """The policy that a successful `solve` stored."""

@@ -1,0 +1,98 @@
+"""Jobs as their owner handles them: submit, read, list, cancel, delete."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+from redis import Redis
+
+from api_schemas.base import Notice
+from api_schemas.job import JobKind, JobStatus
+from store import keys
+from store.broker import Broker
+from store.errors import IdempotencyConflictError, JobEndedError, NotFoundError
+from store.keys import JobRef, PartRef
+from store.paging import newest_ids
+from store.records import NOTICES, JobRecord, new_id
+from store.scripts import JobScript
+
+
+@dataclass(frozen=True)
+class Idempotency:
+    key: str
+    """The client's own name for the submission."""
+    fingerprint: str
+    """Tells a repeat of the request from another request under the same key."""
+
+
+class JobStore:
+    def __init__(self, client: Redis, broker: Broker) -> None:
+        self._client = client
+        self._broker = broker
+        self._create = JobScript(client, "create")
+        self._cancel = JobScript(client, "cancel")
+        self._delete = JobScript(client, "delete")
+
+    def submit(
+        self,
+        owner: str,
+        kind: JobKind,
+        request: bytes,
+        *,
+        parts: int = 1,
+        warnings: Sequence[Notice] = (),
+        idempotency: Idempotency | None = None,
+    ) -> JobRecord:
+        """Store and queue a job, or find the one that the idempotency key made before.
+
+        Every part is handed the same `request`, and its own index.
+        """
+        job = JobRef(owner, new_id("job"))
+        job_id = self._create(
+            job,
+            kind,
+            parts,
+            request,
+            NOTICES.dump_json(list(warnings)),
+            keys.idempotency_field(idempotency.key) if idempotency else "",
+            idempotency.fingerprint if idempotency else "",
+        ).decode()
+        record = self.get(owner, job_id)
+        if job_id == job.id:
+            self._broker.announce(PartRef(job, index) for index in range(parts))
+        elif idempotency and record.fingerprint != idempotency.fingerprint:
+            raise IdempotencyConflictError(
+                f"This key was used for a different request, which made job {job_id}. "
+                "Use a new key for a new request."
+            )
+        return record
+
+    def get(self, owner: str, job_id: str) -> JobRecord:
+        stored = self._client.hgetall(keys.job(JobRef(owner, job_id)))
+        if not stored:
+            raise NotFoundError("job", job_id)
+        return JobRecord.decode(cast(dict[bytes, bytes], stored))
+
+    def page(
+        self, owner: str, status: JobStatus | None, limit: int, cursor: str | None
+    ) -> tuple[list[JobRecord], str | None]:
+        ids, next_cursor = newest_ids(self._client, keys.job_index(owner, status), limit, cursor)
+        pipeline = self._client.pipeline(transaction=False)
+        for job_id in ids:
+            pipeline.hgetall(keys.job(JobRef(owner, job_id)))
+        # A job may have gone, or moved on, since the index was read.
+        records = [JobRecord.decode(stored) for stored in pipeline.execute() if stored]
+        return [record for record in records if status in (None, record.status)], next_cursor
+
+    def cancel(self, owner: str, job_id: str) -> JobRecord:
+        """End a job that is queued or running. Cancelling it again changes nothing."""
+        self._cancel(JobRef(owner, job_id))
+        record = self.get(owner, job_id)
+        if record.status != "cancelled":
+            raise JobEndedError(f"The job has already {record.status}, so it cannot be cancelled.")
+        return record
+
+    def delete(self, owner: str, job_id: str) -> None:
+        """Forget a job, which stops it if it runs. Its policies stay."""
+        if not self._delete(JobRef(owner, job_id)):
+            raise NotFoundError("job", job_id)

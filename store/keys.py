@@ -1,0 +1,88 @@
+"""The name of every key. A client's text is escaped or hashed, or else ends the key."""
+
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import Self
+from urllib.parse import quote, unquote
+
+from api_schemas.job import JobStatus
+
+QUEUE = "targetrange:queue"  # list of Celery messages
+WAITING = "targetrange:waiting"  # queued parts, by when their message was last sent
+LEASES = "targetrange:leases"  # running parts, by when their lease runs out
+ENDED = "targetrange:ended"  # ended jobs, by when they ended
+REAPER = "targetrange:reaper"  # when a reaper last looked, and the grace after an outage
+
+
+@dataclass(frozen=True)
+class JobRef:
+    """Names one job among those of all owners."""
+
+    owner: str
+    id: str
+
+    def __str__(self) -> str:
+        return f"{_escape(self.owner)}/{self.id}"
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        owner, job_id = text.split("/")
+        return cls(unquote(owner), job_id)
+
+
+@dataclass(frozen=True)
+class PartRef:
+    """Names one part of a job. Its text is all that a message carries."""
+
+    job: JobRef
+    index: int
+
+    def __str__(self) -> str:
+        return f"{self.job}/{self.index}"
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        job, index = text.rsplit("/", 1)
+        return cls(JobRef.parse(job), int(index))
+
+
+def job(ref: JobRef) -> str:
+    return f"{_of(ref.owner)}:job:{ref.id}"
+
+
+def job_request(ref: JobRef) -> str:
+    return f"{_of(ref.owner)}:job-request:{ref.id}"
+
+
+def job_index(owner: str, status: JobStatus | None = None) -> str:
+    return f"{_of(owner)}:jobs:{status or 'all'}"
+
+
+def idempotency(owner: str) -> str:
+    """A hash from `idempotency_field` to the id of the job that the key made."""
+    return f"{_of(owner)}:idempotency"
+
+
+def idempotency_field(key: str) -> str:
+    return sha256(key.encode()).hexdigest()
+
+
+def policy(owner: str, policy_id: str) -> str:
+    return f"{_of(owner)}:policy:{policy_id}"
+
+
+def policy_index(owner: str) -> str:
+    return f"{_of(owner)}:policies"
+
+
+def sequence(owner: str) -> str:
+    """A counter that orders an owner's records; the cursors of lists are its values."""
+    return f"{_of(owner)}:sequence"
+
+
+def _of(owner: str) -> str:
+    return f"targetrange:owner:{_escape(owner)}"
+
+
+def _escape(text: str) -> str:
+    return quote(text, safe="")

@@ -1,0 +1,15 @@
+-- Take a queued part and count the attempt. Returns what is needed to run it, or nil.
+local index, token, lease_ms = unpack(ARGS)
+
+local part = load_part(index)
+if not part or part.status ~= 'queued' then
+  return nil
+end
+
+part.token, part.attempts = token, part.attempts + 1
+move_part(index, part, 'running')
+redis.call('ZADD', LEASES, NOW + lease_ms, part_ref(index))
+redis.call('HSETNX', JOB, 'started_at', NOW)
+redis.call('HSET', JOB, 'stage', 'starting')
+set_status('running')
+return {get('kind'), redis.call('GET', REQUEST)}

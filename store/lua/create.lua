@@ -1,0 +1,21 @@
+-- Store a job with its idempotency key. Returns the id of the job that the key stands for.
+local kind, parts, request, warnings, idempotency_field, fingerprint = unpack(ARGS)
+
+if idempotency_field ~= '' then
+  local first = redis.call('HGET', IDEMPOTENCY, idempotency_field)
+  if first then
+    return first
+  end
+  redis.call('HSET', IDEMPOTENCY, idempotency_field, JOB_ID)
+  redis.call('HSET', JOB, 'idempotency_field', idempotency_field, 'fingerprint', fingerprint)
+end
+
+local sequence = redis.call('INCR', SEQUENCE)
+redis.call('SET', REQUEST, request)
+redis.call('HSET', JOB, 'format', FORMAT, 'id', JOB_ID, 'kind', kind, 'sequence', sequence,
+  'created_at', NOW, 'parts', parts, 'warnings', warnings)
+redis.call('ZADD', ALL_JOBS, sequence, JOB_ID)
+for index = 0, parts - 1 do
+  queue_part(index, {attempts = 0})
+end
+return JOB_ID

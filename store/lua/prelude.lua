@@ -1,0 +1,102 @@
+-- Put before every script that changes a job; scripts.py passes these keys and arguments.
+--
+-- A job is one hash. Beside its own fields it has, for each part n, `part:n` (JSON: status,
+-- attempts, fraction, and the token of the attempt that holds it) and, once that has ended,
+-- `outcome:n`. A queued part is in WAITING, a running one in LEASES, an ended one in neither.
+local JOB, REQUEST, WAITING, LEASES, ENDED, SEQUENCE, IDEMPOTENCY, ALL_JOBS = unpack(KEYS, 1, 8)
+local JOBS_WITH = {
+  queued = KEYS[9], running = KEYS[10], succeeded = KEYS[11], failed = KEYS[12],
+  cancelled = KEYS[13],
+}
+local OWN_KEYS = {unpack(KEYS, 14)}
+local FORMAT, JOB_REF, JOB_ID = tonumber(ARGV[1]), ARGV[2], ARGV[3]
+local ARGS = {unpack(ARGV, 4)}
+
+-- Milliseconds on Redis's clock, which is the one clock that all machines share.
+local clock = redis.call('TIME')
+local NOW = clock[1] * 1000 + math.floor(clock[2] / 1000)
+
+local function get(field)
+  return redis.call('HGET', JOB, field)
+end
+
+if tonumber(get('format') or FORMAT) > FORMAT then
+  return 'newer_format'
+end
+
+local function part_ref(index)
+  return JOB_REF .. '/' .. index
+end
+
+local function load_part(index)
+  local text = get('part:' .. index)
+  return text and cjson.decode(text)
+end
+
+local function save_part(index, part)
+  redis.call('HSET', JOB, 'part:' .. index, cjson.encode(part))
+end
+
+-- The part, provided that the attempt with this token still holds it.
+local function held_part(index, token)
+  local part = load_part(index)
+  return part and part.token == token and part
+end
+
+local function count_parts(status)
+  return tonumber(get(status .. '_parts') or 0)
+end
+
+local function set_status(status)
+  local before, sequence = get('status'), get('sequence')
+  redis.call('HSET', JOB, 'status', status)
+  if before then
+    redis.call('ZREM', JOBS_WITH[before], JOB_ID)
+  end
+  redis.call('ZADD', JOBS_WITH[status], sequence, JOB_ID)
+end
+
+local function end_job(status)
+  set_status(status)
+  redis.call('HSET', JOB, 'finished_at', NOW)
+  redis.call('DEL', REQUEST)
+  redis.call('ZADD', ENDED, NOW, JOB_REF)
+end
+
+local function unschedule(index)
+  redis.call('ZREM', WAITING, part_ref(index))
+  redis.call('ZREM', LEASES, part_ref(index))
+end
+
+local function move_part(index, part, status)
+  local before = part.status
+  part.status = status
+  save_part(index, part)
+  if before then
+    redis.call('HINCRBY', JOB, before .. '_parts', -1)
+  end
+  redis.call('HINCRBY', JOB, status .. '_parts', 1)
+  unschedule(index)
+end
+
+local function queue_part(index, part)
+  part.token, part.fraction = nil, 0
+  move_part(index, part, 'queued')
+  redis.call('ZADD', WAITING, NOW, part_ref(index))
+  if count_parts('queued') == tonumber(get('parts')) then
+    set_status('queued')
+  end
+end
+
+-- The last part to end ends the job, which succeeds if any part did.
+local function end_part(index, part, status, outcome)
+  part.token = nil
+  if status == 'succeeded' then
+    part.fraction = 1
+  end
+  move_part(index, part, status)
+  redis.call('HSET', JOB, 'outcome:' .. index, outcome)
+  if count_parts('queued') + count_parts('running') == 0 then
+    end_job(count_parts('succeeded') > 0 and 'succeeded' or 'failed')
+  end
+end

@@ -1,0 +1,36 @@
+"""Settings that the API and the workers share. Each is the variable `TARGETRANGE_<NAME>`."""
+
+from pydantic import Field, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+from redis.connection import parse_url
+
+ENV_PREFIX = "TARGETRANGE_"
+
+
+class StoreSettings(BaseSettings):
+    # The URL may hold a password, so neither errors nor reprs show it.
+    model_config = SettingsConfigDict(
+        env_prefix=ENV_PREFIX, env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    redis_url: str = Field(repr=False)
+    """`redis://`, `rediss://` or `unix://`."""
+    redis_timeout_seconds: float = Field(default=5, gt=0, le=3600)
+    """How long Redis may stay silent before a call fails."""
+    lease_seconds: float = Field(default=15, ge=1, le=3600)
+    """How long a worker may stay silent before its job goes to another."""
+    max_attempts: int = Field(default=3, ge=1)
+    """How many workers may be lost on one job before it fails."""
+    job_retention_seconds: float = Field(default=30 * 86_400, gt=0, le=1e10)
+    """How long an ended job is kept. Its policy stays until it is deleted."""
+
+    @field_validator("redis_url")
+    @classmethod
+    def _readable_url(cls, url: str) -> str:
+        try:
+            parse_url(url)  # type: ignore[no-untyped-call]
+        except ValueError:
+            raise ValueError(
+                "Give a URL such as redis://:password@host:6379/0, rediss://... or unix:///path"
+            ) from None
+        return url
