@@ -1,0 +1,22 @@
+"""Independent random streams from one seed.
+
+A stream depends on the seed and its purpose alone, so specs that differ in target, payoff or
+method meet the same market paths, and no policy is measured on paths that shaped it.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    TRAINING = 0
+    CONTROLS = 1
+    SELECTION = 2
+    EVALUATION = 3
+    SCENARIOS = 4
+    STATES = 5
+
+
+def generator(seed: int, stream: Stream, chunk: int = 0) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, chunk)))

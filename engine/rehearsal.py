@@ -1,0 +1,38 @@
+"""Tiny problems that make every kernel compile, or load from the cache, before real work comes."""
+
+import numpy as np
+
+from api_schemas.spec import JobSpec
+from engine.cohort import Cohort
+from engine.parallel import assemble_crew
+from engine.problem import build_problem
+from engine.solvers import SOLVERS
+
+
+def rehearsal_specs() -> list[JobSpec]:
+    """One for each distinct solver. A history has no Gaussian noise, so SciPy stays unloaded."""
+    methods = {solver: method for method, solver in reversed(SOLVERS.items())}.values()
+    series = {"a": (0.05 * np.sin(np.arange(16.0) ** 2)).tolist()}
+    market = {"model": "history", "kind": "returns", "dynamics": "var", "shrinkage": 0}
+    return [
+        JobSpec.model_validate(
+            {
+                "assets": ["a"],
+                "market": market | {"series": series},
+                "horizon": {"periods": 2},
+                "target": {"lower": 1.0, "upper": 1.1},
+                "transaction_costs": {"proportional": 0.001},
+                "solver": {"method": method, "paths": 100, "mesh": 0.5, "evaluation_paths": 100},
+            }
+        )
+        for method in methods
+    ]
+
+
+def rehearse_allocations() -> None:
+    for spec in rehearsal_specs():
+        problem = build_problem(spec)
+        mandate = problem.mandate
+        with assemble_crew(1) as crew:
+            strategy = SOLVERS[spec.solver.method].solve(problem, crew).function.strategy(mandate)
+        Cohort.at_start(mandate, 1).rebalance(0, strategy, mandate.initial_predictors[None], None)
