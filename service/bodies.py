@@ -1,0 +1,95 @@
+"""Reading and writing JSON bodies.
+
+FastAPI's own reader has no size limit, lets the last of two equal keys win, and fails on NaN
+when it echoes a bad body. Routes therefore read theirs here, and declare them in `openapi.py`.
+"""
+
+import json
+from collections import Counter
+from typing import Any, TypeVar
+
+from fastapi import HTTPException, Request, Response
+from pydantic import BaseModel
+from pydantic_core import to_json
+
+from api_schemas.errors import InvalidRequestError, parse
+from service.context import resources
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+async def read_body(request: Request) -> bytes:
+    limit = resources(request).settings.max_body_bytes
+    chunks, size = [], 0
+    async for chunk in request.stream():
+        size += len(chunk)
+        if size > limit:
+            raise HTTPException(
+                413,
+                f"The body is larger than {limit} bytes. Send less at once, or have the "
+                "service's TARGETRANGE_MAX_BODY_BYTES raised.",
+            )
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def parse_body(model: type[_Model], body: bytes) -> _Model:
+    """Decode and validate, or raise `InvalidRequestError`. Its time grows with the body."""
+    return parse(model, _decode(body))
+
+
+def json_response(answer: BaseModel) -> Response:
+    """An answer that we built ourselves, sent without FastAPI validating it again."""
+    return Response(to_json(answer), media_type="application/json")
+
+
+class _RepeatedKeyError(Exception):
+    pass
+
+
+def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        raise _RepeatedKeyError
+    return members
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_refuse_repeats)
+
+
+def _decode(body: bytes) -> object:
+    if not body.strip():
+        raise InvalidRequestError.at(detail="The body is empty. Send a JSON object.")
+    try:
+        text = body.decode("utf-8-sig")
+        try:
+            return _DECODER.decode(text)
+        except _RepeatedKeyError:
+            path = _first_repeat(json.loads(text, object_pairs_hook=tuple))
+    except UnicodeDecodeError as error:
+        detail = f"The body is not UTF-8 (see byte {error.start}). Save it in that encoding."
+    except json.JSONDecodeError as error:
+        detail = f"The body is not JSON. Line {error.lineno}, column {error.colno}: {error.msg}."
+    except RecursionError:
+        detail = "The body is nested too deeply. Send the object that /docs describes."
+    except ValueError:
+        detail = "A number in the body has thousands of digits. Shorten it."
+    else:
+        raise InvalidRequestError.at(*path, detail="This key is given more than once. Keep one.")
+    raise InvalidRequestError.at(detail=detail)
+
+
+def _first_repeat(node: object) -> list[str | int]:
+    """The path to a repeated key, in JSON whose objects were decoded as tuples of pairs."""
+    children: list[tuple[Any, object]] = []
+    if isinstance(node, tuple):
+        children = list(node)
+        for key, count in Counter(key for key, _ in children).items():
+            if count > 1:
+                return [key]
+    elif isinstance(node, list):
+        children = list(enumerate(node))
+    for key, child in children:
+        if path := _first_repeat(child):
+            return [key, *path]
+    return []

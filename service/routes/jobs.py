@@ -1,0 +1,78 @@
+"""Submit, follow, cancel and delete jobs."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from api_schemas.job import Job, JobStatus
+from api_schemas.page import JobPage
+from api_schemas.spec import JobSpec
+from service.bodies import read_body
+from service.context import Owner, resources
+from service.job_view import describe_job
+from service.openapi import json_body, problems
+from service.paging import PageQuery
+from service.submission import submit_solve
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(422, 503))
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="Any text of yours. A repeat of the request with it gets the first job.",
+    ),
+]
+
+
+class JobQuery(PageQuery):
+    status: JobStatus | None = None
+    """Only jobs that have this status."""
+
+
+@router.post("", status_code=202, responses=problems(413), openapi_extra=json_body(JobSpec))
+async def submit_job(
+    request: Request, response: Response, owner: Owner, idempotency_key: IdempotencyKey = None
+) -> Job:
+    """Check a spec and queue its solve. Poll the URL in `Location` until the job ends."""
+    body = await read_body(request)
+    jobs = resources(request).store.jobs
+    job = describe_job(await run_in_threadpool(submit_solve, jobs, owner, body, idempotency_key))
+    response.headers["Location"] = f"{router.prefix}/{job.id}"
+    return _with_retry_after(job, response)
+
+
+@router.get("")
+def list_jobs(request: Request, owner: Owner, query: Annotated[JobQuery, Query()]) -> JobPage:
+    """Your jobs, newest first."""
+    jobs = resources(request).store.jobs
+    records, next_cursor = jobs.page(owner, query.status, query.limit, query.cursor)
+    return JobPage(items=[describe_job(record) for record in records], next_cursor=next_cursor)
+
+
+@router.get("/{job_id}", responses=problems(404))
+def get_job(request: Request, response: Response, owner: Owner, job_id: str) -> Job:
+    """The job as it stands. Until it ends, `Retry-After` says when to ask again."""
+    job = describe_job(resources(request).store.jobs.get(owner, job_id))
+    return _with_retry_after(job, response)
+
+
+@router.post("/{job_id}/cancel", responses=problems(404, 409))
+def cancel_job(request: Request, owner: Owner, job_id: str) -> Job:
+    """End a job that is queued or running. Cancelling it again changes nothing."""
+    return describe_job(resources(request).store.jobs.cancel(owner, job_id))
+
+
+@router.delete("/{job_id}", status_code=204, responses=problems(404))
+def delete_job(request: Request, owner: Owner, job_id: str) -> None:
+    """Forget a job, stopping it if it has not ended. Its policy stays."""
+    resources(request).store.jobs.delete(owner, job_id)
+
+
+def _with_retry_after(job: Job, response: Response) -> Job:
+    if job.finished_at is None:
+        response.headers["Retry-After"] = "1"
+    return job

@@ -1,0 +1,5 @@
+"""`python -m targetrange` is the `targetrange` command."""
+
+from targetrange.cli import main
+
+main()

@@ -1,0 +1,120 @@
+"""A whole service, or one more worker, for the length of a `with` block."""
+
+import logging
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import httpx
+import redis
+
+from store.connection import connect, durability_warnings
+from store.settings import StoreSettings
+from targetrange.addresses import is_loopback
+from targetrange.errors import LaunchError
+from targetrange.launcher.embedded import embedded_server
+from targetrange.launcher.programs import api_program, read_settings, worker_programs
+from targetrange.launcher.supervisor import Supervisor
+
+_REDIS_PATIENCE_SECONDS = 5.0
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class RunningService:
+    url: str
+    redis_url: str
+
+
+@contextmanager
+def running_service(
+    *,
+    host: str,
+    port: int,
+    data_dir: Path,
+    redis_url: str | None,
+    workers: int,
+    output: IO[bytes] | None = None,
+) -> Iterator[RunningService]:
+    """Entered once the API is ready. Port 0 takes a free one."""
+    with ExitStack() as stack:
+        embedded = None
+        if redis_url is None:
+            embedded = stack.enter_context(embedded_server(data_dir))
+            redis_url = embedded.url
+        listener = stack.enter_context(_listen(host, port))
+        programs = [api_program(redis_url, listener), *worker_programs(redis_url, workers)]
+
+        supervisor = stack.enter_context(Supervisor(output))
+        if embedded:
+            supervisor.start(embedded.program)
+        _await_redis(redis_url, supervisor, is_ours=embedded is not None)
+        supervisor.start(*programs)
+        url = _url_of(listener)
+        with httpx.Client(base_url=url, timeout=0.5, trust_env=False) as http:
+            supervisor.wait_until(lambda: _is_ready(http))
+        supervisor.keep_alive()
+        yield RunningService(url, redis_url)
+
+
+@contextmanager
+def running_worker(redis_url: str) -> Iterator[None]:
+    programs = worker_programs(redis_url, 1)
+    with Supervisor() as supervisor:
+        _await_redis(redis_url, supervisor, is_ours=False)
+        supervisor.start(*programs)
+        supervisor.keep_alive()
+        yield
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    """The launcher holds the socket, so requests wait rather than fail while the API restarts."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        raise LaunchError(
+            f"Cannot listen on {host} port {port}: {error.strerror}. "
+            "Choose another --host or --port."
+        ) from error
+    if not is_loopback(listener.getsockname()[0]):
+        logger.warning("Anyone who can reach %s can read and delete every job and policy", host)
+    return listener
+
+
+def _url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _is_ready(http: httpx.Client) -> bool:
+    try:
+        return http.get("/readyz").is_success
+    except httpx.TransportError:
+        return False
+
+
+def _await_redis(url: str, supervisor: Supervisor, *, is_ours: bool) -> None:
+    deadline = time.monotonic() + _REDIS_PATIENCE_SECONDS
+    with connect(read_settings(StoreSettings, url)) as client:
+
+        def answers() -> bool:
+            try:
+                return bool(client.ping())
+            except redis.BusyLoadingError:
+                return False
+            except redis.RedisError as error:
+                # Our own server either comes up or ends, which the supervisor notices.
+                if is_ours or time.monotonic() < deadline:
+                    return False
+                raise LaunchError(f"Cannot use Redis: {error} Check --redis-url.") from error
+
+        supervisor.wait_until(answers)
+        for warning in durability_warnings(client):
+            logger.warning(warning)

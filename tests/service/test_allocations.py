@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+
+from tests.support.api import faults_of
+from tests.support.specs import small_spec
+
+
+def batch(api, policy_id, states):
+    return api.post(f"/v1/policies/{policy_id}/allocations", json={"states": states})
+
+
+def test_a_batch_answers_like_single_requests_and_in_order(api, policy_id):
+    states = [
+        {"step": step, "wealth": wealth, "holdings": {"stocks": 0.4}, "reference": f"<{step}é>"}
+        for step, wealth in [(3, 1.02), (0, 1.0), (2, 1.2), (1, 0.97)]
+    ]
+    answers = batch(api, policy_id, states).json()["allocations"]
+    assert answers == [api.allocation(policy_id, **state) for state in states]
+    assert [answer["reference"] for answer in answers] == [state["reference"] for state in states]
+    assert all(sum(answer["weights"].values()) == pytest.approx(1) for answer in answers)
+
+
+def test_an_empty_batch_has_an_empty_answer(api, policy_id):
+    assert batch(api, policy_id, []).json() == {"allocations": []}
+
+
+@pytest.mark.parametrize(
+    ("state", "pointer"),
+    [
+        ({"step": 4, "wealth": 1.0, "holdings": {}}, "/step"),
+        ({"step": 0, "wealth": "1"}, "/wealth"),
+        ({"step": 1, "wealth": 1.0}, "/holdings"),
+    ],
+)
+def test_a_bad_state_is_pointed_at(api, policy_id, state, pointer):
+    alone = api.post(f"/v1/policies/{policy_id}/allocation", json=state)
+    among_others = batch(api, policy_id, [{"step": 0, "wealth": 1.0}, state])
+    assert list(faults_of(alone)) == [pointer]
+    assert list(faults_of(among_others)) == [f"/states/1{pointer}"]
+
+
+def test_a_client_that_follows_the_policy_earns_the_reported_payoff(api):
+    """The client has its own market and bookkeeping, and takes only weights and locks from us."""
+    spec = small_spec(
+        transaction_costs={"proportional": 0.004},
+        solver={"paths": 5000, "mesh": 0.25, "evaluation_paths": 100_000},
+    )
+    policy_id = api.solve(spec)
+    assets, market, paths, periods = spec["assets"], spec["market"], 10_000, 4
+    deviation = np.array([market["volatilities"][name] for name in assets]) / np.sqrt(periods)
+    mean = np.log1p([market["expected_returns"][name] for name in assets]) / periods
+    covariance = np.outer(deviation, deviation) * [[1, 0.1], [0.1, 1]]
+    cash_growth = 1.02 ** (1 / periods)
+    random = np.random.default_rng(1)
+
+    wealth, held, locked = np.ones(paths), np.zeros((paths, 2)), [False] * paths
+    costs = np.zeros(paths)
+    for step in range(periods):
+        states = [
+            {"step": step, "wealth": w, "holdings": dict(zip(assets, h, strict=True)), "locked": k}
+            for w, h, k in zip(wealth.tolist(), held.tolist(), locked, strict=True)
+        ]
+        answers = batch(api, policy_id, states).json()["allocations"]
+        weights = np.array([[answer["weights"][name] for name in assets] for answer in answers])
+        locked = [answer["locked"] for answer in answers]
+        cost = wealth * 0.004 * np.abs(weights - held).sum(axis=1)
+        np.testing.assert_allclose([answer["cost"] for answer in answers], cost, atol=1e-12)
+
+        returns = np.exp(random.multivariate_normal(mean - deviation**2 / 2, covariance, paths))
+        growth = cash_growth + (weights * (returns - cash_growth)).sum(axis=1)
+        wealth, held = (wealth - cost) * growth, weights * returns / growth[:, None]
+        costs += cost
+
+    in_range = (wealth >= 1.0) & (wealth <= 1.1)
+    payoff = np.where(locked, 0.1, np.where(in_range, wealth - 1.0, 0.0))
+    reported = api.policy(policy_id)["evaluation"]
+    for figure, sample in [
+        ("objective", payoff),
+        ("mean", wealth),
+        ("costs_paid", costs),
+        ("probability_locked", np.array(locked)),
+        ("probability_below", wealth < 1.0),
+    ]:
+        error = sample.std() * np.sqrt(1 / paths + 1 / reported["paths"])
+        assert sample.mean() == pytest.approx(reported[figure], abs=4 * error), figure

@@ -1,0 +1,66 @@
+import time
+
+import pytest
+
+from store import keys
+from store.errors import NotFoundError
+from store.records import Outcome
+from tests.store.parts import claim, job, submit
+from tests.support.waiting import eventually
+
+
+@pytest.fixture
+def store(open_store):
+    return open_store(lease_seconds=1, max_attempts=2)
+
+
+def reap_until(store, condition):
+    def probe():
+        store.reaper.reap()
+        return condition()
+
+    return eventually(probe, patience=30)
+
+
+def test_a_silent_worker_loses_its_part_and_too_many_fail_the_job(store, client):
+    job_id = submit(store)
+    frozen = claim(store, job_id)
+    client.delete(keys.QUEUE)
+    reap_until(store, lambda: claim(store, job_id))
+    assert client.llen(keys.QUEUE) == 1
+    assert not store.leases.commit(frozen, Outcome())
+
+    reap_until(store, lambda: job(store, job_id).status == "failed")
+    (part,) = job(store, job_id).parts
+    assert (part.attempts, part.outcome.error.code) == (2, "attempts_exhausted")
+
+
+def test_after_an_outage_a_worker_may_still_renew(store):
+    lease = claim(store, submit(store))
+    store.reaper.reap()
+    time.sleep(1.2)  # Nobody reaches Redis for more than a lease.
+    store.reaper.reap()
+    assert store.leases.renew(lease, "solving", 0.5)
+
+
+def test_a_lost_message_is_sent_again_but_not_into_a_backlog(store, client):
+    job_id = submit(store)
+    time.sleep(1.2)
+    store.reaper.reap()
+    assert client.llen(keys.QUEUE) == 1
+
+    client.delete(keys.QUEUE)
+    store.reaper.reap()
+    assert client.llen(keys.QUEUE) == 1
+    assert job(store, job_id).parts[0].attempts == 0
+
+
+def test_only_ended_jobs_expire(open_store):
+    store = open_store(job_retention_seconds=0.01)
+    ended, waiting = submit(store), submit(store)
+    store.leases.commit(claim(store, ended), Outcome())
+    time.sleep(0.05)
+    store.reaper.reap()
+    with pytest.raises(NotFoundError):
+        job(store, ended)
+    assert job(store, waiting).status == "queued"

@@ -1,0 +1,66 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.processes import Command, run_command, still_running
+
+CHECKOUT = Path(__file__).parents[2]
+
+
+def test_the_demo_starts_and_stops_a_service_of_its_own(tmp_path):
+    with Command(tmp_path, "demo") as demo:
+        demo.child("worker")
+        processes = demo.descendants()
+        assert demo.process.wait() == 0
+    assert not still_running(processes)
+    text = " ".join(demo.log.split())
+    for expected in ("2003-09 to 2016-03", "Mean payoff", "Constant mix", "Allocation at step 0"):
+        assert expected in text
+
+
+def test_the_demo_can_use_a_running_service_and_print_json(service):
+    printed = json.loads(run_command("demo", "--url", service.url, "--json").stdout)
+    assert printed["policy"] == service.api.policy(printed["job"]["policy_id"])
+    assert printed["allocation"]["policy_id"] == printed["policy"]["id"]
+
+
+def run(*command, cwd):
+    outside = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    done = subprocess.run(command, cwd=cwd, env=outside, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def repository_of_the_working_tree(folder):
+    """A git repository of the files as they are now, committed or not."""
+    names = run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=CHECKOUT)
+    for name in names.split("\0"):
+        if (CHECKOUT / name).is_file():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(CHECKOUT / name, folder / name)
+    identity = ("-c", "user.name=test", "-c", "user.email=test@example.com")
+    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Snapshot"]):
+        run("git", *identity, *step, cwd=folder)
+    return folder
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_demo_runs_when_installed_outside_the_checkout(tmp_path, source):
+    repository = repository_of_the_working_tree(tmp_path / "repository")
+    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    pip = tmp_path / "venv/bin/pip"
+    if source == "wheel":
+        run(pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, repository, cwd=tmp_path)
+        (package,) = tmp_path.glob("*.whl")
+    else:
+        package = f"git+{repository.as_uri()}"
+    run(pip, "install", "--no-compile", "-c", CHECKOUT / "constraints.txt", package, cwd=tmp_path)
+    shutil.rmtree(repository)
+
+    assert "Allocation at step 0" in run(tmp_path / "venv/bin/targetrange", "demo", cwd=tmp_path)

@@ -1,0 +1,58 @@
+"""One worker process, configured by its environment. `targetrange worker` supervises one."""
+
+import logging
+import os
+import warnings
+from contextlib import closing
+
+from celery import signals
+from celery.exceptions import SecurityWarning
+from engine.solve import warm_up
+
+from store.broker import RUN_PART_TASK, create_celery
+from store.keys import PartRef
+from store.logs import configure_logging
+from store.store import Store
+from worker.runner import PartRunner
+from worker.settings import WorkerSettings
+
+logger = logging.getLogger("worker")
+
+
+def main() -> None:
+    configure_logging(f"worker[{os.getpid()}]")
+    settings = WorkerSettings()
+    warm_up()
+    with closing(Store(settings)) as store, store.reaper.running():
+        _consume(PartRunner(store.leases, settings), settings)
+
+
+def _consume(runner: PartRunner, settings: WorkerSettings) -> None:
+    app = create_celery(settings)
+
+    def run_part(part: str) -> None:
+        runner.run(PartRef.parse(part))
+
+    app.task(run_part, name=RUN_PART_TASK)
+    signals.worker_shutting_down.connect(lambda **_: runner.stop(), weak=False)
+    signals.worker_ready.connect(lambda **_: logger.info("Ready for jobs"), weak=False)
+    # Having a receiver keeps Celery from replacing our logging.
+    signals.setup_logging.connect(lambda **_: None, weak=False)
+    # Celery warns root of pickled messages, which this worker refuses.
+    warnings.filterwarnings("ignore", category=SecurityWarning)
+
+    # The solo pool runs a task in this very process: nothing is forked after numba has loaded,
+    # and no message is fetched while one is in hand. The launcher restarts a process that dies.
+    app.Worker(
+        pool_cls="solo",
+        concurrency=1,
+        quiet=True,
+        redirect_stdouts=False,
+        without_gossip=True,
+        without_heartbeat=True,
+        without_mingle=True,
+    ).start()
+
+
+if __name__ == "__main__":
+    main()
