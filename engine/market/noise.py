@@ -38,7 +38,7 @@ class ResampledNoise:
         deviations = np.sqrt(np.diag(self.covariance))
         ranking = np.argsort((self.rows / np.where(deviations > 0, deviations, 1)).sum(axis=1))
         picks = ((np.arange(count) + 0.5) * len(self.rows) / count).astype(np.int64)
-        return _with_moments(self.rows[ranking[picks]], self.covariance)
+        return with_moments(self.rows[ranking[picks]], self.covariance)
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class GaussianNoise:
 
         points = qmc.Sobol(len(self.covariance), rng=random).random(count)
         standard = ndtri((np.floor(points * count) + 0.5) / count)
-        return _with_moments(standard, np.eye(len(self.covariance))) @ self._root
+        return with_moments(standard, np.eye(len(self.covariance))) @ self._root
 
 
 def square_root(covariance: Floats) -> Floats:
@@ -83,7 +83,7 @@ def is_possible(correlation: Floats) -> bool:
     return bool(np.linalg.eigvalsh(correlation)[0] > -1e-8)
 
 
-def _with_moments(rows: Floats, covariance: Floats) -> Floats:
+def with_moments(rows: Floats, covariance: Floats) -> Floats:
     """The rows, adjusted linearly to have mean zero and exactly this covariance."""
     centred = rows - rows.mean(axis=0)
     whitened = centred @ np.linalg.pinv(square_root(centred.T @ centred / len(rows)))

@@ -9,15 +9,13 @@ import numpy as np
 
 from engine.arrays import Floats, Singles
 from engine.benchmark import after_flow
-from engine.mandate import Mandate
 from engine.parallel import Crew, chunks
 from engine.problem import Problem
 from engine.randomness import Stream, generator
 from engine.simulation import market_periods
 
 _CHUNK_PATHS = 2500
-import os
-SPREAD=float(os.environ.get("SPREAD",1)); KEEP=float(os.environ.get("KEEP",.5)); REFL=int(os.environ.get("REFL",1))
+_SHARE_KEEPING = 0.5
 
 
 @dataclass(frozen=True)
@@ -57,11 +55,11 @@ def _fill(problem: Problem, training: Training, part: slice) -> None:
     wealth = common * np.exp(spread * controls.standard_normal(count))
     # Portfolios drawn afresh each step average out. Some paths keep theirs, as a policy may.
     lifelong = controls.integers(len(menu), size=count)
-    keeps = controls.random(count) < KEEP
+    keeps = controls.random(count) < _SHARE_KEEPING
     for step, period in enumerate(market_periods(problem, start, states, common - rules.flows[0])):
         if step > 0:
             wealth = wealth + rules.flows[step]
-        wealth = _still_open(mandate, step, wealth, spread, controls)
+        wealth = _revived(wealth, abs(rules.flows[step]), controls)
         training.predictors[step, part] = period.predictors
         training.returns[step, part] = period.gross_returns
         training.wealth[step, part] = wealth
@@ -75,27 +73,16 @@ def _fill(problem: Problem, training: Training, part: slice) -> None:
 
 
 def _starting_spread(problem: Problem) -> float:
-    """The deviation of log wealth at step 0: that of one period in the riskiest portfolio."""
+    """The deviation of log wealth at step 0: half that of one period in the riskiest portfolio."""
     menu = problem.mandate.portfolios.weights
     covariance = problem.market.noise.covariance[: menu.shape[1], : menu.shape[1]]
-    return SPREAD*float(np.sqrt(menu[-1] @ covariance @ menu[-1]).clip(0.02, 0.3))
+    return float(np.clip(np.sqrt(menu[-1] @ covariance @ menu[-1]) / 2, 0.02, 0.2))
 
 
-def _still_open(
-    mandate: Mandate, step: int, wealth: Floats, spread: float, random: np.random.Generator
-) -> Floats:
-    """Paths that would need no more decisions, moved to wealth where the policy is still asked."""
-    rules = mandate.rules
-    ceiling = rules.lock_floor[step]
-    if np.isfinite(ceiling) or np.isinf(rules.safe_ceiling[step]):
-        ceiling = min(ceiling, rules.safe_floor[step])
-    if not REFL: ceiling=np.inf
-    settled = (wealth <= 0) | (wealth >= ceiling)
-    if not settled.any():
+def _revived(wealth: Floats, flow: float, random: np.random.Generator) -> Floats:
+    """A ruined path teaches nothing, so it starts again with some of the wealth of a living one."""
+    ruined = wealth <= 0
+    if not ruined.any():
         return wealth
-    typical = min(ceiling, max(wealth.max(), abs(rules.flows[step])))
-    if settled.mean() > 0.9:
-        depth = np.abs(random.standard_normal(len(wealth))) * spread * np.sqrt(step + 1)
-        return np.where(settled, typical * np.exp(-depth), wealth)
-    stand_ins = random.choice(wealth[~settled], len(wealth))
-    return np.where(settled, stand_ins, wealth)
+    living = np.append(wealth[~ruined], flow or 1.0)
+    return np.where(ruined, random.choice(living, len(wealth)) * (1 - random.random(len(wealth))), wealth)
