@@ -50,8 +50,8 @@ def create_app(settings: ServiceSettings) -> FastAPI:
         openapi_tags=[{"name": tag} for tag in ("jobs", "policies", "allocations", "health")],
         swagger_ui_parameters={"validatorUrl": None},
     )
-    # Routes are tried in order, and allocations are the ones asked for most.
-    for resource in (allocations, jobs, policies, health):
+    # Routes are tried in order, so those asked for most come first.
+    for resource in (health, allocations, jobs, policies):
         app.include_router(resource.router)
     app.add_api_route("/", _to_docs, include_in_schema=False)
     answer_errors_as_problems(app)

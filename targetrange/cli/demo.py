@@ -46,7 +46,7 @@ def demo(
         return
     display.output.print(f"\n{_goal(policy)}\n{_ABOUT_THE_MARKET}")
     display.print_outcome(policy)
-    display.print_allocation(allocation)
+    display.print_allocation(allocation, policy.spec.initial_wealth)
     if url is None:
         display.output.print("\nFor a problem of your own, run `targetrange serve` and open /docs.")
 

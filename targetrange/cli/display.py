@@ -9,10 +9,11 @@ from rich.table import Table
 
 from api_schemas.allocation import Allocation
 from api_schemas.base import Notice
-from api_schemas.evaluation import Evaluation
 from api_schemas.job import Job
 from api_schemas.policy import Policy
 from targetrange.client import Client
+
+_Style = Callable[[float], str]
 
 # Without markup, since names come from users and may hold square brackets.
 output = Console(markup=False, highlight=False, emoji=False)
@@ -46,8 +47,8 @@ def print_outcome(policy: Policy) -> None:
     mix, cash = policy.baselines.constant_mix, policy.baselines.cash
     evaluations = (policy.evaluation, mix.evaluation, cash.evaluation)
     table = _table(f"On {policy.evaluation.paths:,} fresh paths", "Policy", "Constant mix", "Cash")
-    for label, figure, style in _OUTCOME_ROWS:
-        figures = [figure(evaluation) for evaluation in evaluations]
+    for label, field, style in _outcome_rows(policy):
+        figures = [getattr(evaluation, field) for evaluation in evaluations]
         if figures[0] is not None:
             table.add_row(label, *("" if x is None else style(x) for x in figures))
     output.print(table)
@@ -55,14 +56,15 @@ def print_outcome(policy: Policy) -> None:
     print_warnings(policy.warnings)
 
 
-def print_allocation(allocation: Allocation) -> None:
+def print_allocation(allocation: Allocation, wealth: float) -> None:
+    money = _money(wealth)
     table = _table(f"Allocation at step {allocation.step}", "Weight", "Trade")
     trades = allocation.trades or {}
     for name, weight in allocation.weights.items():
-        trade = _amount(trades[name]) if name in trades else ""
+        trade = money(trades[name]) if name in trades else ""
         table.add_row(printable(name), _percent(weight), trade)
     output.print(table)
-    output.print(f"The trades cost {_amount(allocation.cost)}.")
+    output.print(f"The trades cost {money(allocation.cost)}.")
     print_warnings(allocation.warnings)
 
 
@@ -87,19 +89,25 @@ def _percent(share: float) -> str:
     return f"{share:.1%}"
 
 
-def _amount(amount: float) -> str:
-    return f"{amount:z,.0f}" if abs(amount) >= 100 else f"{amount:z.4f}"
+def _money(scale: float) -> _Style:
+    """Amounts to the precision that suits a wealth of about `scale`, all alike."""
+    decimals = 0 if scale >= 10_000 else 2 if scale >= 100 else 4
+    return lambda amount: f"{amount:z,.{decimals}f}"
 
 
-_OUTCOME_ROWS: list[tuple[str, Callable[[Evaluation], float | None], Callable[[float], str]]] = [
-    ("Mean payoff", lambda e: e.objective, _amount),
-    ("  its standard error", lambda e: e.objective_standard_error, _amount),
-    ("Ends below the range", lambda e: e.probability_below, _percent),
-    ("Ends within it", lambda e: e.probability_within, _percent),
-    ("Ends above it", lambda e: e.probability_above, _percent),
-    ("Locks in the upper target", lambda e: e.probability_locked, _percent),
-    ("Ends with a loss", lambda e: e.probability_of_loss, _percent),
-    ("Mean final wealth", lambda e: e.mean, _amount),
-    ("Mean of the worst 5%", lambda e: e.expected_shortfall, _amount),
-    ("Mean costs paid", lambda e: e.costs_paid, _amount),
-]
+def _outcome_rows(policy: Policy) -> list[tuple[str, str, _Style]]:
+    """Each row's label, its field of the evaluation, and how to write it."""
+    money = _money(policy.evaluation.mean)
+    payoff = money if policy.spec.payoff.type == "skewed" else "{:z.4g}".format
+    return [
+        ("Mean payoff", "objective", payoff),
+        ("  its standard error", "objective_standard_error", payoff),
+        ("Ends below the range", "probability_below", _percent),
+        ("Ends within it", "probability_within", _percent),
+        ("Ends above it", "probability_above", _percent),
+        ("Locks in the upper target", "probability_locked", _percent),
+        ("Ends with a loss", "probability_of_loss", _percent),
+        ("Mean final wealth", "mean", money),
+        ("Mean of the worst 5%", "expected_shortfall", money),
+        ("Mean costs paid", "costs_paid", money),
+    ]

@@ -48,7 +48,7 @@ def test_the_list_outlines_policies_newest_first(api):
 
 def test_coefficients_come_whole_or_by_step(api, policy_id):
     path = f"/v1/policies/{policy_id}/coefficients"
-    whole, one = api.get(path).json(), api.get(f"{path}?step=2").json()
+    whole, one = (api.get(url).json()["value_function"] for url in (path, f"{path}?step=2"))
     assert len(whole["steps"]) == 4
     assert one["steps"] == [whole["steps"][2]]
     assert list(faults_of(api.get(f"{path}?step=4"))) == ["/step"]

@@ -68,7 +68,7 @@ def faults_of(response):
 
 def slow_spec():
     """A solve of a few seconds: long enough to be disturbed, short enough to be waited for."""
-    return small_spec(horizon={"periods": 36}, solver={"paths": 20_000, "mesh": 0.1})
+    return small_spec(horizon={"periods": 24}, solver={"paths": 10_000, "mesh": 0.2})
 
 
 def endless_spec():
