@@ -4,11 +4,11 @@ from collections.abc import AsyncIterator
 from contextlib import aclosing, asynccontextmanager
 from importlib.metadata import version
 
-from engine.policy import warm_up
 from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
+from engine.policy import warm_up
 from service.context import Resources
 from service.openapi import complete_openapi
 from service.policy_cache import PolicyCache

@@ -3,9 +3,9 @@
 import asyncio
 from collections import OrderedDict
 
-from engine.policy import SolvedPolicy
 from starlette.concurrency import run_in_threadpool
 
+from engine.policy import SolvedPolicy
 from store.errors import NotFoundError
 from store.policies import PolicyStore
 

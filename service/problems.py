@@ -4,7 +4,6 @@ import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 
-from engine.policy_file import PolicyFileError
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from redis import RedisError
@@ -14,6 +13,7 @@ from starlette.routing import Match
 
 from api_schemas.errors import FieldError, InvalidRequestError, pointer
 from api_schemas.problem import PROBLEM_MEDIA_TYPE, ProblemDetails
+from engine.policy_file import PolicyFileError
 from store.errors import IdempotencyConflictError, JobEndedError, NewerFormatError, NotFoundError
 
 # Errors whose own message is the problem's detail.

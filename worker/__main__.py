@@ -7,8 +7,8 @@ from contextlib import closing
 
 from celery import signals
 from celery.exceptions import SecurityWarning
-from engine.solve import warm_up
 
+from engine.solve import warm_up
 from store.broker import RUN_PART_TASK, create_celery
 from store.keys import PartRef
 from store.logs import configure_logging

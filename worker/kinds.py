@@ -4,10 +4,9 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from engine.solve import solve
-
 from api_schemas.errors import parse
 from api_schemas.spec import JobSpec
+from engine.solve import solve
 from store.policies import NewPolicy
 from store.records import Outcome
 from worker.attempt import Attempt

@@ -2,11 +2,11 @@
 
 from typing import Annotated
 
-from api_schemas.coefficients import Coefficients
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
+from api_schemas.coefficients import Coefficients
 from api_schemas.page import PolicyPage
 from api_schemas.policy import Policy
 from service.bodies import json_response
