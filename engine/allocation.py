@@ -90,7 +90,9 @@ class Allocator:
 
     def _value_of_ruin(self, benchmark: float) -> float:
         payoff = self._mandate.payoff
-        return 0.0 - payoff.shortfall_penalty * max(payoff.lower + benchmark, 0) - payoff.miss_penalty
+        return (
+            0.0 - payoff.shortfall_penalty * max(payoff.lower + benchmark, 0) - payoff.miss_penalty
+        )
 
     def _unfamiliar(
         self, step: int, wealth: float, benchmark: float, predictors: list[float]
@@ -104,7 +106,11 @@ class Allocator:
             if not low <= value <= high
         ]
         for label, value, (low, high) in (
-            ("wealth minus benchmark" if mandate.is_relative else "wealth", wealth - benchmark, self._amounts[step]),
+            (
+                "wealth minus benchmark" if mandate.is_relative else "wealth",
+                wealth - benchmark,
+                self._amounts[step],
+            ),
             ("the benchmark", benchmark, self._benchmarks[step]),
         ):
             if not low <= value <= high:

@@ -27,7 +27,9 @@ class Rebalancing(NamedTuple):
 
 
 class Cohort:
-    def __init__(self, rules: Rules, wealth: Floats, held: Floats, status: NDArray[np.int8]) -> None:
+    def __init__(
+        self, rules: Rules, wealth: Floats, held: Floats, status: NDArray[np.int8]
+    ) -> None:
         """Takes over the arrays; `held` is [asset, path]."""
         self.rules = rules
         self.wealth = wealth

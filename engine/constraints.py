@@ -74,7 +74,9 @@ def _steps_in_a_whole(mesh: float) -> int:
 
 def _ordered(condition: _Condition) -> _Condition:
     if condition.low > condition.high:
-        detail = f"The minimum {condition.low:g} is above the maximum {condition.high:g}. Swap them."
+        detail = (
+            f"The minimum {condition.low:g} is above the maximum {condition.high:g}. Swap them."
+        )
         raise InvalidRequestError.at("constraints", *condition.path, detail=detail)
     return condition
 

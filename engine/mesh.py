@@ -94,6 +94,9 @@ def _moves_from(
         if window:
             low, high = max(low, window.low - total), min(high, window.high - total)
     return [
-        (steps, tuple(total if not w else 0 if w.finished else total + steps for total, w in totals))
+        (
+            steps,
+            tuple(total if not w else 0 if w.finished else total + steps for total, w in totals),
+        )
         for steps in range(low, high + 1)
     ]

@@ -43,7 +43,10 @@ class Restorer:
         if not isinstance(data, dict) or data.keys() != hints.keys():
             raise ValueError(f"{path} has the wrong fields")
         return record_type(
-            **{name: self._value(hint, data[name], f"{path}.{name}") for name, hint in hints.items()}
+            **{
+                name: self._value(hint, data[name], f"{path}.{name}")
+                for name, hint in hints.items()
+            }
         )
 
     def _value(self, hint: Any, data: Any, path: str) -> Any:

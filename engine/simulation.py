@@ -85,7 +85,9 @@ def fresh_periods(problem: Problem, stream: Stream, part: slice) -> Iterator[Per
     """Simulated periods from today's state, for one chunk of a stream's paths."""
     start = problem.market.today(part.stop - part.start)
     random = generator(problem.spec.solver.seed, stream, part.start)
-    return market_periods(problem, start, problem.market.paths(start, problem.mandate.steps, random))
+    return market_periods(
+        problem, start, problem.market.paths(start, problem.mandate.steps, random)
+    )
 
 
 def simulate(

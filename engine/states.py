@@ -76,7 +76,6 @@ def _benchmark(state: State, mandate: Mandate) -> float:
         field = "benchmark_holdings" if state.benchmark_value is None else "benchmark_value"
         raise InvalidRequestError.at(field, detail="This policy has no benchmark. Remove this.")
     if state.benchmark_holdings is not None:
-
         risky_weights(state.benchmark_holdings, mandate.benchmark_series, "benchmark_holdings")
     if state.benchmark_value is not None:
         return state.benchmark_value / mandate.unit

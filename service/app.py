@@ -13,7 +13,7 @@ from service.context import Resources
 from service.openapi import complete_openapi
 from service.policy_cache import PolicyCache
 from service.problems import answer_errors_as_problems
-from service.routes import allocations, health, jobs, policies
+from service.routes import allocations, backtests, datasets, health, jobs, policies, reports, sweeps
 from service.settings import ServiceSettings
 from store.store import Store
 
@@ -51,7 +51,7 @@ def create_app(settings: ServiceSettings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
     )
     # Routes are tried in order, so those asked for most come first.
-    for resource in (health, allocations, jobs, policies):
+    for resource in (health, allocations, jobs, policies, sweeps, backtests, datasets, reports):
         app.include_router(resource.router)
     app.add_api_route("/", _to_docs, include_in_schema=False)
     answer_errors_as_problems(app)

@@ -75,6 +75,14 @@ def policy_index(owner: str) -> str:
     return f"{_of(owner)}:policies"
 
 
+def dataset(owner: str, dataset_id: str) -> str:
+    return f"{_of(owner)}:dataset:{dataset_id}"
+
+
+def dataset_index(owner: str) -> str:
+    return f"{_of(owner)}:datasets"
+
+
 def sequence(owner: str) -> str:
     """A counter that orders an owner's records; the cursors of lists are its values."""
     return f"{_of(owner)}:sequence"

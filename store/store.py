@@ -2,6 +2,7 @@
 
 from store.broker import Broker
 from store.connection import connect, connect_async
+from store.datasets import DatasetStore
 from store.jobs import JobStore
 from store.leases import LeaseStore
 from store.policies import PolicyStore
@@ -19,6 +20,7 @@ class Store:
         self.jobs = JobStore(self._client, self._broker)
         self.leases = LeaseStore(self._client, self._broker, settings)
         self.policies = PolicyStore(self._client, self._async_client)
+        self.datasets = DatasetStore(self._client)
         self.reaper = Reaper(self._client, self._broker, settings)
 
     async def ping(self) -> None:

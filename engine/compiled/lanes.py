@@ -144,7 +144,9 @@ smallest = _reduction("fmin")
 def total(_: Any, vector: Any) -> Any:
     def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
         zero = values[0].type.element(0.0)
-        return call_llvm(builder, "vector.reduce.fadd", zero.type, zero, *values, flags=("reassoc",))
+        return call_llvm(
+            builder, "vector.reduce.fadd", zero.type, zero, *values, flags=("reassoc",)
+        )
 
     return vector.dtype(vector), generate
 

@@ -42,7 +42,9 @@ def switching_costs(mandate: Mandate) -> Switching:
     held = menu if mandate.has_costs else menu[:1]
     costs = np.array([np.abs(menu - row) @ rates for row in held], np.float32)
     dearest = float(costs.max())
-    levels = np.linspace(0, dearest, min(1 + math.ceil(dearest / _COST_BETWEEN_LEVELS), _MOST_LEVELS))
+    levels = np.linspace(
+        0, dearest, min(1 + math.ceil(dearest / _COST_BETWEEN_LEVELS), _MOST_LEVELS)
+    )
     if dearest:
         costs *= np.float32((len(levels) - 1) / dearest)
     return Switching(levels, costs, np.abs(held) @ rates)

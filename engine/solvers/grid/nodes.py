@@ -30,7 +30,9 @@ class NodePlan:
         self._last_penny = withdrawals.mean() / 2 if len(withdrawals) else np.inf
         edges = []
         if not payoff.is_utility:
-            edges.append(cash_needed(payoff.lower + final_benchmark, rules.flows, rules.cash_growth))
+            edges.append(
+                cash_needed(payoff.lower + final_benchmark, rules.flows, rules.cash_growth)
+            )
             edges.append(
                 cash_equivalent(payoff.upper + final_benchmark, rules.flows, rules.cash_growth)
             )

@@ -15,7 +15,8 @@ from engine.solvers.grid.outlook import Outlook, mix_growth
 
 SCENARIOS = 256
 import os
-STATES = int(os.environ.get("STATES",128))
+
+STATES = int(os.environ.get("STATES", 128))
 _POOLED_SCENARIOS = 32 * SCENARIOS
 
 

@@ -19,7 +19,8 @@ from engine.solvers.regression.surface import Surface
 from engine.solvers.regression.training import Training
 
 import os
-NODES_PER_PATH = int(os.environ.get("NODES",32))
+
+NODES_PER_PATH = int(os.environ.get("NODES", 32))
 _SHARED_NODES = 8 * LANES
 _CHUNK_PATHS = 500
 
@@ -87,7 +88,10 @@ class FuturePolicy:
         fitted, surface, choices = self._fitted, self._surface, self._choices
         unit = 1.0 if fitted.two_stage else max(np.abs(fitted.mean[step]).max(), 1e-300)
         source = StepSurface(fitted, step, np.float32, unit)
-        surface.centre[step], surface.inverse_scale[step] = source.centre[0], source.inverse_scale[0]
+        surface.centre[step], surface.inverse_scale[step] = (
+            source.centre[0],
+            source.inverse_scale[0],
+        )
         surface.leading[step], surface.extra[step] = source.leading[0], source.extra[0]
         choices.nodes[step, : choices.shortlists.shape[2]] = self._nodes(step)
 

@@ -72,5 +72,7 @@ def _utility(payoff: Payoff, wealth: Lanes) -> Lanes:
     power = 1 - payoff.risk_aversion
     if power == 0:
         return log(wealth)
-    exponent = maximum(minimum(log(wealth) * power, UTILITY_EXPONENT_LIMIT), -UTILITY_EXPONENT_LIMIT)
+    exponent = maximum(
+        minimum(log(wealth) * power, UTILITY_EXPONENT_LIMIT), -UTILITY_EXPONENT_LIMIT
+    )
     return exp(exponent) * (1 / power)

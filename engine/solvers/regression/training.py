@@ -85,4 +85,6 @@ def _revived(wealth: Floats, flow: float, random: np.random.Generator) -> Floats
     if not ruined.any():
         return wealth
     living = np.append(wealth[~ruined], flow or 1.0)
-    return np.where(ruined, random.choice(living, len(wealth)) * (1 - random.random(len(wealth))), wealth)
+    return np.where(
+        ruined, random.choice(living, len(wealth)) * (1 - random.random(len(wealth))), wealth
+    )

@@ -1,0 +1,5 @@
+"""Backtests."""
+
+from fastapi import APIRouter
+
+router = APIRouter()
