@@ -1,11 +1,16 @@
 """A job: work that the service has accepted, and how far it has come."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
+from pydantic import Field
+
+from api_schemas.backtest import BacktestResult
 from api_schemas.base import Answer, Notice
+from api_schemas.ending import JobError as JobError
+from api_schemas.sweep import SweepResult
 
-JobKind = Literal["solve"]
+JobKind = Literal["solve", "sweep", "backtest"]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
@@ -16,15 +21,6 @@ class Progress(Answer):
     """What it is doing, in words for people; the job's status before it starts and once it ends."""
     fraction: float
     """The share of the work that is done, from 0 to 1."""
-
-
-class JobError(Answer):
-    """Why a job failed."""
-
-    code: str
-    """A stable identifier for programs, such as `deadline_exceeded`."""
-    message: str
-    """What happened and what to do about it, in words."""
 
 
 class Job(Answer):
@@ -39,7 +35,8 @@ class Job(Answer):
     progress: Progress
     """How far it has come."""
     attempts: int
-    """How often a worker has taken it up, not counting workers that were stopped gracefully."""
+    """How often a worker has taken it up (the most for any point or window), not counting workers
+    that were stopped gracefully."""
     created_at: datetime
     """When it was accepted."""
     started_at: datetime | None
@@ -52,3 +49,6 @@ class Job(Answer):
     """Why it failed; null unless it did."""
     policy_id: str | None
     """The policy that a successful `solve` stored."""
+    result: Annotated[SweepResult | BacktestResult, Field(discriminator="kind")] | None = None
+    """The table of a `backtest` that succeeded, or of a `sweep` that has ended in any way. Lists
+    of jobs leave it null, as it can be large."""
