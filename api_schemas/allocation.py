@@ -59,7 +59,7 @@ class Allocation(Answer):
     cost: float
     """What the trades cost, in currency."""
     value: float
-    """The solver's own estimate of the expected payoff from here."""
+    """The solver's own estimate of the expected payoff from here, net of any `miss_penalty`."""
     locked: bool
     """True if stop-profit has happened; send it back with later states."""
     surplus: float

@@ -119,7 +119,7 @@ def _fields_at(model: type[BaseModel], location: tuple[str | int, ...]) -> list[
     """The fields of the object that holds the unknown one at `location`."""
     candidates = [model]
     for part in location[:-1]:
-        fields = [m.model_fields[part] for m in candidates if part in m.model_fields]  # type: ignore[index]
+        fields = [m.model_fields[part] for m in candidates if part in m.model_fields]
         if fields:
             candidates = [inner for field in fields for inner in _models_in(field.annotation)]
         elif tagged := [m for m in candidates if part in _tags_of(m)]:

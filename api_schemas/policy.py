@@ -62,6 +62,11 @@ class PolicySummary(Answer):
     """How all cash and the best constant mix fare on the same paths."""
     limit_met: bool | None
     """Whether `evaluation` respects `target.max_probability_below`; null without one."""
+    miss_penalty: float | None = None
+    """The price put on ending below the target to meet that limit, in the payoff's unit.
+
+    The solver's own values are net of it; `evaluation` is not.
+    """
     warnings: list[Notice]
     """What to know before relying on the policy."""
     versions: dict[str, str]

@@ -6,14 +6,16 @@ from engine.problem import Problem
 
 _OUT_OF_REACH = 0.05
 _MUCH_WORSE = 0.03
-"""A gap between two worst 5% that deserves a warning, as a share of the better one's wealth."""
+_FAR_BELOW_CASH = 0.2
+"""Gaps between two worst 5% that deserve a warning, as shares of the better one's wealth."""
 
 
 def advise(problem: Problem, policy: Evaluation, baselines: Baselines) -> list[Notice]:
     found = {
         "baseline_scored_higher": _baseline_scored_higher(problem, policy, baselines),
         "target_out_of_reach": _out_of_reach(policy, baselines),
-        "heavy_left_tail": _heavy_left_tail(problem, policy, baselines.constant_mix.evaluation),
+        "limit_not_met": _limit_not_met(problem, policy),
+        "heavy_left_tail": _heavy_left_tail(problem, policy, baselines),
     }
     return [Notice(code=code, message=message) for code, message in found.items() if message]
 
@@ -35,7 +37,7 @@ def _baseline_scored_higher(problem: Problem, policy: Evaluation, baselines: Bas
         return ""
     measure = "payoff" if policy.certainty_equivalent is None else "certainty equivalent"
     spec = problem.spec
-    if spec.target and spec.target.max_probability_below is not None:
+    if problem.limit_below is not None:
         mend = "The policy gives up payoff to respect target.max_probability_below."
     elif label == "All cash" and not problem.mandate.portfolios.allow_all_cash:
         mend = "The constraints forbid all cash."
@@ -44,9 +46,9 @@ def _baseline_scored_higher(problem: Problem, policy: Evaluation, baselines: Bas
     else:
         mend = 'solver.method "wealth_grid" comes closer to the best possible payoff.'
     return (
-        f"{label} scored higher than this policy: a {measure} of {_merit(rival):.5g} against "
-        f"{_merit(policy):.5g}, with a chance of loss of {rival.probability_of_loss:.1%} against "
-        f"{policy.probability_of_loss:.1%}. {mend}"
+        f"{label} scored higher than this policy: a {measure} of {_figure(_merit(rival))} against "
+        f"{_figure(_merit(policy))}, with a chance of loss of {rival.probability_of_loss:.1%} "
+        f"against {policy.probability_of_loss:.1%}. {mend}"
     )
 
 
@@ -57,18 +59,46 @@ def _out_of_reach(policy: Evaluation, baselines: Baselines) -> str:
     median = (policy.excess or policy).quantiles["0.5"]
     return (
         f"The target is out of reach: {chances[0]:.1%} of paths end in the range, and the median "
-        f"ends at {median:.6g}. Targets are amounts in the currency of initial_wealth; move the "
-        "range, or lengthen the horizon."
+        f"ends at {_figure(median)}. Targets are amounts in the currency of initial_wealth; move "
+        "the range, or lengthen the horizon."
     )
 
 
-def _heavy_left_tail(problem: Problem, policy: Evaluation, mix: Evaluation) -> str:
-    own, other = ((each.excess or each).expected_shortfall for each in (policy, mix))
-    size = max(mix.expected_shortfall, problem.mandate.unit)
-    if problem.mandate.payoff.is_utility or other - own <= _MUCH_WORSE * size:
+def _limit_not_met(problem: Problem, policy: Evaluation) -> str:
+    limit, chance = problem.limit_below, policy.probability_below
+    if limit is None or chance is None or chance <= limit:
         return ""
+    mend = "Raise the limit, or lower target.lower."
+    if problem.spec.solver.method != "wealth_grid":
+        mend += ' solver.method "wealth_grid" usually reaches a lower chance.'
     return (
-        f"The worst 5% of paths end at {own:.5g} on average, against {other:.5g} for the best "
-        "constant mix: the policy takes more risk when it is behind. To curb that, set or raise "
-        "payoff.shortfall_penalty; target.max_probability_below limits how often it ends short."
+        f"No policy was found that meets target.max_probability_below of {limit:g}. This one has "
+        f"the lowest probability of ending below the target that was reached: {chance:.4f} "
+        f"({chance:.1%}). {mend}"
     )
+
+
+def _heavy_left_tail(problem: Problem, policy: Evaluation, baselines: Baselines) -> str:
+    payoff = problem.mandate.payoff
+    if payoff.is_utility:
+        return ""
+    rivals = [("the best constant mix", baselines.constant_mix.evaluation, _MUCH_WORSE)]
+    # The best mix may be a gamble too. Whoever has set no penalty may not know of either.
+    if not payoff.shortfall_penalty:
+        rivals.append(("all cash", baselines.cash.evaluation, _FAR_BELOW_CASH))
+    own = (policy.excess or policy).expected_shortfall
+    for label, rival, gap in rivals:
+        other = (rival.excess or rival).expected_shortfall
+        if other - own > gap * max(rival.expected_shortfall, problem.mandate.unit):
+            amount = "wealth minus benchmark" if policy.excess else "wealth"
+            return (
+                f"On the worst 5% of paths, {amount} ends at {_figure(own)} on average, against "
+                f"{_figure(other)} for {label}: the policy takes more risk when it is behind. "
+                "To curb that, set or raise payoff.shortfall_penalty; "
+                "target.max_probability_below limits how often it ends short."
+            )
+    return ""
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"

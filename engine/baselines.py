@@ -71,7 +71,7 @@ def _hold_each(
     held: Floats,
     ends: Floats,
 ) -> None:
-    """ends[path, portfolio]: terminal wealth, infinite if locked. returns is [path, step, asset]."""
+    """ends[path, portfolio]: terminal wealth, infinite if locked, from returns[path, step]."""
     for path in range(len(returns)):
         for at in range(0, columns.shape[1], lane_count(columns)):
             like = load(columns, (0, at))

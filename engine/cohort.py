@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from engine.arrays import Floats
 from engine.benchmark import after_flow
-from engine.compiled.jit import kernel
+from engine.compiled.jit import Fields, kernel
 from engine.decision import Situation, Status, Strategy
 from engine.mandate import Mandate
 from engine.period import Rules, grow, is_safe, locks, pay_flow, sale_proceeds, trade
@@ -67,10 +67,9 @@ class Cohort:
         _grow(tuple(self.rules), self.wealth, self.held, gross_returns)
 
 
-# Rules cross into kernels as a plain tuple, whose type numba recognises far sooner.
 @kernel
 def _open(
-    fields: tuple[float, Floats, Floats, Floats, Floats, Floats],
+    fields: Fields,
     step: int,
     wealth: Floats,
     held: Floats,
@@ -111,7 +110,7 @@ def _trade(
 
 @kernel
 def _grow(
-    fields: tuple[float, Floats, Floats, Floats, Floats, Floats],
+    fields: Fields,
     wealth: Floats,
     held: Floats,
     gross_returns: Floats,

@@ -39,7 +39,7 @@ class Payoff(NamedTuple):
     slope: float = 0.0
     shortfall_penalty: float = 0.0
     miss_penalty: float = 0.0
-    """Not the user's: the price of ending below L that makes a policy meet a limit on that chance."""
+    """Not the user's: the price of ending below L at which a limit on that chance is met."""
 
     @property
     def at_upper(self) -> float:

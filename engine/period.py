@@ -45,11 +45,15 @@ def cash_needed(amount: float, flows: Floats, cash_growth: float) -> Floats:
 
 def cash_equivalent(amount: float, flows: Floats, cash_growth: float) -> Floats:
     """Cash after each step's flow that would end at `amount` if it could be overdrawn."""
-    steps = len(flows)
-    compounding = cash_growth ** np.arange(steps, 0, -1)
-    at_horizon = flows * compounding
+    factors = compounding(cash_growth, len(flows))
+    at_horizon = flows * factors
     still_to_come = np.cumsum(at_horizon[::-1])[::-1] - at_horizon
-    return (amount - still_to_come) / compounding
+    return np.asarray((amount - still_to_come) / factors)
+
+
+def compounding(cash_growth: float, steps: int) -> Floats:
+    """What cash grows by from each step to the horizon."""
+    return np.asarray(cash_growth ** np.arange(steps, 0, -1))
 
 
 def never(steps: int) -> Floats:

@@ -36,6 +36,10 @@ class Problem:
     notices: list[Notice]
     """Warnings that are known before solving."""
 
+    @property
+    def limit_below(self) -> float | None:
+        return self.spec.target.max_probability_below if self.spec.target else None
+
 
 def build_problem(spec: JobSpec) -> Problem:
     """Raises `InvalidRequestError` for whatever can be known to be wrong before solving."""

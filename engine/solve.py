@@ -3,10 +3,11 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from importlib.metadata import version
 
 from api_schemas.base import CASH, Notice
-from api_schemas.evaluation import Baseline, Baselines
+from api_schemas.evaluation import Baseline, Baselines, Evaluation, Profile
 from api_schemas.policy import PolicySummary
 from api_schemas.spec import JobSpec
 from engine.advice import advise
@@ -14,9 +15,10 @@ from engine.baselines import ConstantMix, all_cash, best_constant_mix
 from engine.cohort import Cohort
 from engine.decision import Status, Strategy
 from engine.evaluation import evaluate, profile
+from engine.loss_limit import solve_within_limit
 from engine.mandate import Mandate
 from engine.market.description import describe_market
-from engine.parallel import Progress, assemble_crew
+from engine.parallel import Crew, Progress, assemble_crew
 from engine.policy import SolvedPolicy
 from engine.policy_file import FORMAT_VERSION
 from engine.problem import Problem, build_problem
@@ -24,6 +26,7 @@ from engine.randomness import Stream
 from engine.rehearsal import rehearsal_specs
 from engine.simulation import Entrant, Outcomes, simulate
 from engine.solvers import SOLVERS
+from engine.solvers.interface import Solution
 
 
 def solve(
@@ -39,30 +42,14 @@ def solve(
         with _timed(timings, "fitting"):
             crew.part(0, 0, "fitting").report(0)
             problem = build_problem(spec)
-        mandate = problem.mandate
         with _timed(timings, "solving"):
-            solution = SOLVERS[spec.solver.method].solve(problem, crew.part(0, 0.8, "solving"))
+            mandate, solution = _optimise(problem, crew.part(0, 0.75, "solving"))
             strategy = solution.function.strategy(mandate)
         with _timed(timings, "evaluating"):
-            mixes = {
-                "cash": all_cash(mandate),
-                "constant_mix": best_constant_mix(problem, crew.part(0.8, 0.85, "evaluating")),
-            }
-            entrants = {"policy": Entrant(strategy, mandate.rules)}
-            entrants |= {name: mix.entrant(mandate) for name, mix in mixes.items()}
-            results = simulate(
-                problem,
-                list(entrants.values()),
-                Stream.EVALUATION,
-                spec.solver.evaluation_paths,
-                crew.part(0.85, 1, "evaluating"),
+            evaluation, baselines, charts = _measure(
+                problem, strategy, crew.part(0.75, 1, "evaluating")
             )
-            outcomes = dict(zip(entrants, results, strict=True))
-            evaluation = evaluate(mandate, outcomes["policy"])
-            baselines = Baselines(
-                **{name: _baseline(problem, mix, outcomes[name]) for name, mix in mixes.items()}
-            )
-            charts = profile(mandate, outcomes)
+    limit = problem.limit_below
     summary = PolicySummary(
         spec=problem.spec,
         assets=spec.assets,
@@ -71,10 +58,10 @@ def solve(
         market=describe_market(problem.market, spec.market.model, problem.needs, mandate.steps),
         evaluation=evaluation,
         baselines=baselines,
-        limit_met=None,
+        limit_met=None if limit is None else (evaluation.probability_below or 0.0) <= limit,
+        miss_penalty=None if limit is None else mandate.payoff.miss_penalty * mandate.payoff_unit,
         warnings=[*notices, *problem.notices, *advise(problem, evaluation, baselines)],
-        versions={"format": str(FORMAT_VERSION)}
-        | {package: version(package) for package in ("targetrange", "numpy", "numba")},
+        versions=_versions(),
         timings=timings,
     )
     return SolvedPolicy(summary, charts, mandate, *solution)
@@ -86,11 +73,32 @@ def warm_up() -> None:
         solve(spec, threads=1)
 
 
-@contextmanager
-def _timed(timings: dict[str, float], stage: str) -> Iterator[None]:
-    started = time.perf_counter()
-    yield
-    timings[stage] = time.perf_counter() - started
+def _optimise(problem: Problem, crew: Crew) -> tuple[Mandate, Solution]:
+    solver = SOLVERS[problem.spec.solver.method]
+    if problem.limit_below is None:
+        return problem.mandate, solver.solve(problem, crew)
+    found = solve_within_limit(problem, solver, problem.limit_below, crew)
+    return found.mandate, found.solution
+
+
+def _measure(
+    problem: Problem, strategy: Strategy, crew: Crew
+) -> tuple[Evaluation, Baselines, Profile]:
+    mandate = problem.mandate
+    mixes = {
+        "cash": all_cash(mandate),
+        "constant_mix": best_constant_mix(problem, crew.part(0, 0.2)),
+    }
+    entrants = {"policy": Entrant(strategy, mandate.rules)}
+    entrants |= {name: mix.entrant(mandate) for name, mix in mixes.items()}
+    paths = problem.spec.solver.evaluation_paths
+    results = simulate(
+        problem, list(entrants.values()), Stream.EVALUATION, paths, crew.part(0.2, 1)
+    )
+    outcomes = dict(zip(entrants, results, strict=True))
+    charts = crew.pool.submit(profile, mandate, outcomes)
+    baselines = {name: _baseline(problem, mix, outcomes[name]) for name, mix in mixes.items()}
+    return evaluate(mandate, outcomes["policy"]), Baselines(**baselines), charts.result()
 
 
 def _baseline(problem: Problem, mix: ConstantMix, outcomes: Outcomes) -> Baseline:
@@ -106,3 +114,16 @@ def _estimated_value(mandate: Mandate, strategy: Strategy) -> float:
     first = cohort.rebalance(0, strategy, mandate.initial_predictors[None], benchmark)
     value = first.value[0] if cohort.status[0] == Status.ACTIVE else mandate.payoff.at_upper
     return float(value) * mandate.payoff_unit
+
+
+@contextmanager
+def _timed(timings: dict[str, float], stage: str) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    timings[stage] = time.perf_counter() - started
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("targetrange", "numpy", "numba")
+    return {"format": str(FORMAT_VERSION)} | {package: version(package) for package in packages}

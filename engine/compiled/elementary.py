@@ -1,8 +1,8 @@
 """Exponential, logarithm and the normal distribution on vectors, without branches.
 
 Each reduces its argument to a short interval and evaluates a Chebyshev interpolant there, made
-from the reference function when the kernel is compiled. Results are good to about 1e-6 in
-float32 and 1e-13 in float64: relatively, except for the logarithm.
+from the reference function when the kernel is compiled. Results are good to about 1e-5 in
+float32 and 1e-12 in float64: relatively, except for the logarithm.
 """
 
 import math
@@ -23,8 +23,20 @@ _DENSITY_AT_ZERO = 1 / math.sqrt(2 * math.pi)
 _TAIL_SCALE = 3.0
 
 
-def _constant(like: Any, value: float) -> Any:
+def _constant(like: Any, value: Any) -> Any:
     return like.type([value] * like.type.count)
+
+
+def _estrin(builder: Any, coefficients: list[Any], x: Any) -> Any:
+    """A polynomial, pair by pair: its chain of dependent steps is far shorter than Horner's."""
+    while len(coefficients) > 1:
+        pairs = [
+            builder.fadd(low, builder.fmul(high, x, flags=FUSED), flags=FUSED)
+            for low, high in zip(coefficients[::2], coefficients[1::2], strict=False)
+        ]
+        coefficients = pairs + coefficients[2 * len(pairs) :]
+        x = builder.fmul(x, x)
+    return coefficients[0]
 
 
 def _interpolant(
@@ -36,12 +48,8 @@ def _interpolant(
         def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
             degree = degrees[vector.dtype.bitwidth]
             series = np.polynomial.Chebyshev.interpolate(function, degree, domain=[low, high])
-            *lower, leading = series.convert(kind=np.polynomial.Polynomial).coef.tolist()
-            total = _constant(values[0], leading)
-            for coefficient in reversed(lower):
-                product = builder.fmul(total, values[0], flags=FUSED)
-                total = builder.fadd(product, _constant(total, coefficient), flags=FUSED)
-            return total
+            coefficients = series.convert(kind=np.polynomial.Polynomial).coef.real
+            return _estrin(builder, [_constant(values[0], c) for c in coefficients], values[0])
 
         return vector(vector), generate
 
@@ -58,7 +66,7 @@ def _scaled_mills_ratio(y: Floats) -> Floats:
 
 _power_of_two_near_zero = _interpolant(np.exp2, -0.5, 0.5, {32: 5, 64: 11})
 _log_near_three_halves = _interpolant(lambda x: np.log(1.5 + x), -0.5, 0.5, {32: 8, 64: 18})
-_mills_interpolant = _interpolant(_scaled_mills_ratio, -1, 1, {32: 8, 64: 24})
+_mills_interpolant = _interpolant(_scaled_mills_ratio, -1, 1, {32: 7, 64: 21})
 
 
 def _layout(vector: Any) -> tuple[Any, int, int]:

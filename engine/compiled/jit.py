@@ -10,9 +10,12 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+
+Fields: TypeAlias = tuple[Any, ...]
+"""A named tuple on its way into a kernel. Numba recognises a plain tuple's type far sooner."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

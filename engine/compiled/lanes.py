@@ -33,8 +33,7 @@ def padded_length(length: int) -> int:
 
 def padded(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """A copy whose last axis fills whole vectors, by repeating its last entry."""
-    length = array.shape[-1]
-    return array.take(np.minimum(np.arange(padded_length(length)), length - 1), axis=-1)
+    return np.asarray(array.take(np.arange(padded_length(array.shape[-1])), axis=-1, mode="clip"))
 
 
 def primitive(typing: Callable[..., Any]) -> Callable[..., Any]:

@@ -103,7 +103,7 @@ class Market:
         return centres + draws @ square_root(self.covariance_after(_SPREAD_PERIODS))
 
     def covariance_after(self, periods: int) -> Floats:
-        """Covariance of z that many periods ahead, with any explosive growth held to a unit root."""
+        """Covariance of z that many periods ahead, with explosive growth held to a unit root."""
         damped = self.coefficients / max(1.0, self.spectral_radius)
         covariance = self.noise.covariance
         for _ in range(periods - 1):

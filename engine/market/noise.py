@@ -87,4 +87,4 @@ def with_moments(rows: Floats, covariance: Floats) -> Floats:
     """The rows, adjusted linearly to have mean zero and exactly this covariance."""
     centred = rows - rows.mean(axis=0)
     whitened = centred @ np.linalg.pinv(square_root(centred.T @ centred / len(rows)))
-    return whitened @ square_root(covariance)
+    return np.asarray(whitened @ square_root(covariance))

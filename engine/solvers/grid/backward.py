@@ -60,6 +60,12 @@ def _fill_table(
 ) -> None:
     nodes, table, moves = tables.nodes[step], tables.values[step], view.moves(step)
 
+    if following is not None:
+        # A benchmark takes the same flow, so its typical value already includes it.
+        rival = view.outlook.typical_benchmark[step + 1]
+        flow = problem.mandate.rules.flows[step + 1]
+        added = (rival if rival > 0 else flow) - moves.benchmark_end
+
     def fill(part: slice) -> None:
         for portfolio in range(part.start, part.stop):
             growth = moves.growth[portfolio]
@@ -67,12 +73,6 @@ def _fill_table(
                 table[portfolio, :, 0] = expectation.of_payoff(nodes, growth, moves.benchmark_end)
                 continue
             value, grid = following
-            # The benchmark takes the same flow, so its typical value already includes it.
-            added = (
-                view.outlook.typical_benchmark[step + 1] - moves.benchmark_end
-                if view.outlook.typical_benchmark[step + 1] > 0
-                else problem.mandate.rules.flows[step + 1] + 0 * growth
-            )
             held = value[min(portfolio, len(value) - 1)]
             table[portfolio] = expectation.of_value(held, grid, nodes, growth, added)
 

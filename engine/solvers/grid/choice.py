@@ -4,13 +4,13 @@ Holdings that have drifted off the mesh have no table. Their value is that of th
 portfolio, corrected along each position by the parabola through its two neighbours on the mesh.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from engine.arrays import Floats, Integers, Singles
-from engine.compiled.jit import inlined, kernel
+from engine.compiled.jit import Fields, inlined, kernel
 from engine.compiled.lanes import LANES, lane_count, load, repeat, store, total
 from engine.decision import Status, best_of
 from engine.period import trade
@@ -50,8 +50,8 @@ def neighbours_of(portfolios: Portfolios) -> Integers:
 
 @kernel
 def choose(
-    step_fields: tuple[Any, ...],
-    menu_fields: tuple[Any, ...],
+    step_fields: Fields,
+    menu_fields: Fields,
     state: tuple[Floats, Floats, Floats, NDArray[np.int8]],
     expected_growth: Floats,
     terms: Floats,

@@ -8,14 +8,13 @@ as a polynomial in zeta, the factors expected. For utility, values are certainty
 the mean is the power mean that goes with them.
 """
 
-from typing import Any
-
 import numpy as np
 
 from engine.arrays import Floats, Singles
-from engine.compiled.jit import kernel
+from engine.compiled.jit import Fields, kernel
 from engine.compiled.lanes import LANES, load, repeat, store
 from engine.mandate import Mandate
+from engine.period import Numbers
 from engine.solvers.grid.lookup import Grid, locate
 from engine.solvers.grid.scenarios import MarketView
 
@@ -50,7 +49,7 @@ class Expectation:
 
     def of_value(
         self, value: Singles, grid: Grid, nodes: Floats, growth: Floats, added: Floats
-    ) -> Floats | Singles:
+    ) -> Numbers:
         """[node, term] from `value` [next node, width]; `added` [scenario] follows the growth."""
         arguments = (tuple(grid), value, growth, added, self._ruin)
         if self._mandate.is_scale_free:
@@ -59,7 +58,7 @@ class Expectation:
             means = np.empty((len(nodes), 1))
             _average(*arguments, nodes, means)
             return means
-        rows = []
+        rows: list[Numbers] = []
         for first in range(0, len(nodes), _NODES_AT_ONCE):
             reached = self._reached(nodes[first : first + _NODES_AT_ONCE], arguments)
             if self._mandate.payoff.is_utility:
@@ -68,9 +67,10 @@ class Expectation:
                 rows.append(reached.reshape(len(reached), -1) @ self._carried)
         return np.vstack(rows)
 
-    def _reached(self, nodes: Floats, arguments: tuple[Any, ...]) -> Singles:
+    def _reached(self, nodes: Floats, arguments: Fields) -> Singles:
         reached = np.empty((len(nodes), len(self._following), self.width), np.float32)
-        _interpolate(*arguments, nodes, reached)
+        grid, value, growth, added, ruin = arguments
+        _interpolate(grid, value, growth, added, ruin, nodes, reached)
         return reached
 
     def _power_mean(self, reached: Singles) -> Floats:
@@ -83,7 +83,7 @@ class Expectation:
 
 @kernel
 def _average(
-    grid_fields: tuple[Any, ...],
+    grid_fields: Fields,
     value: Singles,
     growth: Floats,
     added: Floats,
@@ -105,7 +105,7 @@ def _average(
 
 @kernel
 def _interpolate(
-    grid_fields: tuple[Any, ...],
+    grid_fields: Fields,
     value: Singles,
     growth: Floats,
     added: Floats,

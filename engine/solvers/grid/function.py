@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
 from api_schemas.coefficients import GridFunction, GridStep
 from engine.arrays import Floats, Shape, Singles
+from engine.compiled.jit import Fields
 from engine.compiled.lanes import LANES
 from engine.decision import Decision, Situation
 from engine.mandate import Mandate
@@ -87,7 +88,7 @@ class GridStrategy:
         )
         self._step = cache(self._prepare)
 
-    def _prepare(self, step: int) -> tuple[Any, ...]:
+    def _prepare(self, step: int) -> Fields:
         """The step's grid, and its table [node, portfolio, term] so that neighbours are near."""
         tables, outlook = self._tables, self._tables.outlook
         portfolios, nodes, terms = tables.values.shape[1:]

@@ -8,13 +8,13 @@ one that does.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from engine.arrays import Floats, Singles
-from engine.compiled.jit import kernel
+from engine.compiled.jit import Fields, kernel
 from engine.compiled.lanes import LANES, bits, load, maximum, minimum, repeat, store
 from engine.mandate import Mandate
 from engine.parallel import Crew, chunks
@@ -84,7 +84,7 @@ def fit_value(
 
 @kernel
 def _best(
-    grid_fields: tuple[Any, ...],
+    grid_fields: Fields,
     switching: Switching,
     worth: Singles,
     shifts: Floats,

@@ -38,7 +38,7 @@ def make_grid(nodes: Floats, extrapolates: bool) -> Grid:
 @inlined
 def locate(grid: Grid, wealth: float) -> tuple[int, float]:
     """The cell that holds `wealth`, and how far along it that lies."""
-    key = (np.float64(wealth).view(np.int64) >> _DROPPED_BITS) - grid.first_key
+    key = int(np.float64(wealth).view(np.int64) >> _DROPPED_BITS) - grid.first_key
     cell = np.int64(grid.guide[np.uint64(min(max(key, 0), len(grid.guide) - 1))])
     while cell < len(grid.nodes) - 2 and wealth >= grid.nodes[np.uint64(cell + 1)]:
         cell += 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.mandate import Mandate
-from engine.period import cash_equivalent, cash_needed
+from engine.period import cash_equivalent, cash_needed, compounding
 
 _HAIR = 1e-7
 _NEAR_ZERO = 1e-9
@@ -23,7 +23,7 @@ class NodePlan:
         rules, payoff, steps = mandate.rules, mandate.payoff, mandate.steps
         self._count, self._steps = count, steps
         self._deviation = max(deviation, 0.003)
-        self._hair = _HAIR * max(1, payoff.lower) / rules.cash_growth ** np.arange(steps, 0, -1)
+        self._hair = _HAIR * max(1, payoff.lower) / compounding(rules.cash_growth, steps)
         self._cautious = _compounded(rules.flows, rules.cash_growth)
         self._bold = _compounded(rules.flows.clip(min=0), max(np.exp(drift), rules.cash_growth))
         withdrawals = -rules.flows[1:][rules.flows[1:] < 0]
@@ -59,7 +59,8 @@ class NodePlan:
         pairs = np.unique([edges - self._hair[step], edges + self._hair[step]])
         spread = np.linspace(0, measure[-1], self._count - len(pairs) - 1)
         nodes = np.sort([_NEAR_ZERO, *np.exp(np.interp(spread, measure, logs)), *pairs])
-        return nodes * (1 + 1e-14 * np.arange(len(nodes)))
+        # A node that falls on one of a pair is nudged off it.
+        return np.asarray(nodes * (1 + 1e-14 * np.arange(len(nodes))))
 
     def _log_range(self, step: int, edges: Floats) -> tuple[float, float]:
         so_far = 0.7 + 3.5 * self._deviation * np.sqrt(step + 1)

@@ -14,9 +14,7 @@ from engine.solvers.grid.factors import find_factors
 from engine.solvers.grid.outlook import Outlook, mix_growth
 
 SCENARIOS = 256
-import os
-
-STATES = int(os.environ.get("STATES", 128))
+STATES = 128
 _POOLED_SCENARIOS = 32 * SCENARIOS
 
 
@@ -103,7 +101,7 @@ class MarketView:
             terms=outlook.terms(step, predictors),
             shifts=shift(self._mandate.portfolios.weights),
             offsets=outlook.typical_benchmark[step] * (1 - shift(outlook.benchmark_weights[step])),
-            projection=np.linalg.pinv(self.factors.terms.of(surprises @ self.factors.loadings.T)),
+            projection=_projection(self.factors.terms.of(surprises @ self.factors.loadings.T)),
         )
 
     @cached_property
@@ -121,7 +119,11 @@ class MarketView:
         trials = with_moments(np.vstack([draws, -draws]), np.diag(spread**2))
         following = trials + (self.noise @ factors.loadings.T)[:, None]
         terms = factors.terms.of(following.reshape(-1, len(factors)))
-        return terms.reshape(*following.shape[:2], -1), np.linalg.pinv(factors.terms.of(trials))
+        return terms.reshape(*following.shape[:2], -1), _projection(factors.terms.of(trials))
+
+
+def _projection(terms: Floats) -> Floats:
+    return np.asarray(np.linalg.pinv(terms))
 
 
 def _balanced_draws(variables: int, random: np.random.Generator) -> Floats:

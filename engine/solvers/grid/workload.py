@@ -5,14 +5,13 @@ from engine.mandate import Mandate
 from engine.problem import Problem
 from engine.solvers.grid.factors import find_factors
 from engine.solvers.interface import Workload
-import os
 
 
 def node_count(mandate: Mandate, factors: int) -> int:
     """A whole number of vectors. Utility is nearly linear in wealth, so it needs few."""
     if mandate.payoff.is_utility:
         return LANES if mandate.is_scale_free else 3 * LANES
-    return int(os.environ.get("G", 0)) or (16 if factors else 24) * LANES
+    return (16 if factors else 24) * LANES
 
 
 def grid_workload(problem: Problem) -> Workload:

@@ -32,7 +32,7 @@ class Basis:
         return [slice(int(ends[power]), int(ends[power + 1])) for power in range(len(degrees))]
 
     def __len__(self) -> int:
-        return self.blocks[-1].stop
+        return int(self.blocks[-1].stop)
 
     def design(self, exogenous: Floats, position: Floats) -> Floats:
         """[row, term] from standardised z [row, variable] and u [row]."""

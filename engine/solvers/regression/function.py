@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from api_schemas.coefficients import RegressionFunction, RegressionStep, Standardisation
 from engine.arrays import Floats, Shape
-from engine.compiled.jit import kernel
+from engine.compiled.jit import Fields, kernel
 from engine.compiled.lanes import lane_count, load, padded, store
 from engine.decision import Decision, Situation, Status, best_of
 from engine.mandate import Mandate
@@ -95,24 +95,24 @@ class StepSurface:
         """Classical values are divided by `unit`, which changes no decision."""
         self._basis = fitted.basis
         self._varying = fitted.state_dependent
-        self._mean = padded(fitted.mean[step] / unit).astype(dtype)
-        self._log_deviation = padded(fitted.log_deviation[step]).astype(dtype)
+        self._mean: Numbers = padded(fitted.mean[step] / unit).astype(dtype)
+        self._log_deviation: Numbers = padded(fitted.log_deviation[step]).astype(dtype)
         self.centre = fitted.centre[step, -1:].astype(dtype)
         self.inverse_scale = (1 / fitted.scale[step, -1:]).astype(dtype)
         self.leading = self._mean[-1:]
         utility = padded(fitted.utility[step : step + 1] / unit).astype(dtype)
         self.extra = self._log_deviation[-1:] if fitted.two_stage else utility
-        self._constant_deviation = np.exp(self._log_deviation[:1])
+        self._constant_deviation: Numbers = np.exp(self._log_deviation[:1])
 
     def collapse(self, exogenous: Floats, polynomial: Numbers) -> Numbers:
-        """Fill polynomial[path, power, portfolio] for standardised z; return `Surface.deviation`."""
+        """Fill polynomial[path, power, portfolio] at standardised z, and return the deviation."""
         products = self._basis.monomials.of(exogenous).astype(self._mean.dtype, copy=False)
         for power, block in enumerate(self._basis.blocks[:-1]):
             terms = products[:, : block.stop - block.start]
             np.matmul(terms, self._mean[block], out=polynomial[:, power])
         if not self._varying:
             return self._constant_deviation
-        return products[:, : len(self._log_deviation) - 1] @ self._log_deviation[:-1]
+        return np.asarray(products[:, : len(self._log_deviation) - 1] @ self._log_deviation[:-1])
 
 
 class RegressionStrategy:
@@ -159,8 +159,8 @@ class RegressionStrategy:
 
 @kernel
 def _decide(
-    surface_fields: tuple[Any, ...],
-    payoff_fields: tuple[Any, ...],
+    surface_fields: Fields,
+    payoff_fields: Fields,
     cost_rates: Floats,
     columns: Floats,
     state: tuple[Floats, Floats, Floats, NDArray[np.int8]],

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from engine.arrays import Floats, Singles
+from engine.arrays import Floats, Integers, Singles
 from engine.compiled.lanes import LANES
 from engine.mandate import Mandate
 from engine.parallel import Crew, chunks
-from engine.period import cash_equivalent
+from engine.period import cash_equivalent, compounding
 from engine.solvers.regression.function import Regressions, StepSurface
 from engine.solvers.regression.resimulation import (
     WORD_BITS,
@@ -17,11 +17,8 @@ from engine.solvers.regression.resimulation import (
 )
 from engine.solvers.regression.surface import Surface
 from engine.solvers.regression.training import Training
+from engine.solvers.regression.workload import shortlist_nodes
 
-import os
-
-NODES_PER_PATH = int(os.environ.get("NODES", 32))
-_SHARED_NODES = 8 * LANES
 _CHUNK_PATHS = 500
 
 
@@ -49,7 +46,7 @@ class FuturePolicy:
             deviation=np.empty((steps, deviation_rows, width), np.float32),
             extra=np.zeros((steps, width), np.float32),
         )
-        nodes = 1 if fitted.additive else NODES_PER_PATH if self._rows > 1 else _SHARED_NODES
+        nodes = shortlist_nodes(fitted.basis)
         words = -(-width // WORD_BITS)
         self._choices = Choices(
             cost_rates=rules.cost_rates.astype(np.float32),
@@ -57,7 +54,7 @@ class FuturePolicy:
             nodes=np.full((steps, max(nodes, LANES)), np.inf, np.float32),
             shortlists=np.empty((steps, self._rows, nodes, words), np.int64),
         )
-        cash_factor = rules.cash_growth ** np.arange(steps, 0, -1)
+        cash_factor = compounding(rules.cash_growth, steps)
         self._paths = Paths(
             returns=training.returns,
             benchmark=training.benchmark.astype(np.float32),
@@ -78,7 +75,7 @@ class FuturePolicy:
             step,
             part.start,
             self._training.wealth[step, part],
-            np.zeros((assets + 2, width), np.float32),
+            np.zeros((2 * assets + 1, width), np.float32),
             ends,
         )
         return ends
@@ -112,13 +109,15 @@ class FuturePolicy:
         """Halfway between even spacing and the quantiles of the training paths."""
         count = self._choices.shortlists.shape[2]
         amounts = np.sort(self._training.wealth[step] - self._training.benchmark[step])
+        # A locked path decides nothing, so nodes above the lock would be wasted.
+        amounts = amounts[: max(np.searchsorted(amounts, self._mandate.rules.lock_floor[step]), 2)]
         if count == 1:
             return amounts[len(amounts) // 2, None]
         even = (amounts - amounts[0]) / max(amounts[-1] - amounts[0], 1e-12)
         shares = (even + np.linspace(0, 1, len(amounts))) / 2
-        return np.interp(np.linspace(0, 1, count), shares, amounts)
+        return np.asarray(np.interp(np.linspace(0, 1, count), shares, amounts))
 
 
-def _every_portfolio(choices: Choices) -> np.ndarray:
+def _every_portfolio(choices: Choices) -> Integers:
     listed = np.arange(choices.shortlists.shape[3] * WORD_BITS) < choices.columns.shape[1]
     return np.packbits(listed, bitorder="little").view("<i8")

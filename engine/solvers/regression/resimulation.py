@@ -18,6 +18,7 @@ from engine.compiled.lanes import (
     Lanes,
     bit_count,
     bits,
+    fetch,
     largest,
     load,
     lowest_bit,
@@ -110,11 +111,12 @@ def resimulate(
     workspace: Singles,
     ends: Singles,
 ) -> None:
-    """ends[path, portfolio]: terminal wealth, infinite if locked. `workspace` has assets + 2 rows.
+    """ends[path, portfolio]: terminal wealth, infinite if locked. `workspace` has 2 x assets + 1 rows.
 
     `start_wealth` is after the trade at `first_step`.
     """
-    wealth, chosen, held = workspace[0], workspace[1], workspace[2:]
+    assets = len(choices.columns)
+    wealth, held, chosen = workspace[0], workspace[1 : assets + 1], workspace[assets + 1 :]
     for row in range(len(ends)):
         path, outcome = first_path + row, ends[row]
         for at in range(0, len(wealth), LANES):
@@ -134,14 +136,12 @@ def resimulate(
                 rival = paths.benchmark[step, path]
                 low = smallest(where(is_open, current, np.inf)) - rival
                 high = largest(where(is_open, current, -np.inf)) - rival
-                cost, portfolio = _choose(
-                    surface, payoff, choices, step, path, low, high, current, rival, held, at
+                nodes = _nodes_around(choices, step, low, high)
+                cost = _choose(
+                    surface, payoff, choices, step, path, nodes, current, rival, held, chosen, at
                 )
-                store(chosen, at, portfolio)
-                for lane in range(at, at + LANES):
-                    column = np.uint32(chosen[np.uint64(lane)])
-                    for asset in range(len(held)):
-                        store(held, (asset, lane), choices.columns[asset, column])
+                for asset in range(assets):
+                    store(held, (asset, at), load(chosen, (asset, at)))
                 after = grow(rules, current * (1.0 - cost), held, at, paths.returns[step, path])
                 store(wealth, at, after)
         for at in range(0, len(wealth), LANES):
@@ -165,34 +165,39 @@ def _settle(
 
 
 @inlined
+def _nodes_around(choices: Choices, step: int, low: float, high: float) -> tuple[int, int]:
+    """The last node at or below `low`, and the first at or above `high`."""
+    first, last = -1, 0
+    for at in range(0, choices.nodes.shape[1], LANES):
+        nodes = load(choices.nodes, (step, at))
+        first += bit_count(bits(nodes <= low))
+        last += bit_count(bits(nodes < high))
+    last = min(last, choices.shortlists.shape[2] - 1)
+    return min(max(first, 0), last), last
+
+
+@inlined
 def _choose(
     surface: Surface,
     payoff: Payoff,
     choices: Choices,
     step: int,
     path: int,
-    low: float,
-    high: float,
+    nodes: tuple[int, int],
     wealth: Lanes,
     rival: float,
     held: Singles,
+    chosen: Singles,
     at: int,
-) -> tuple[Lanes, Lanes]:
-    """Each lane's cost and portfolio, among those listed at nodes from below low to above high."""
-    first, last = -1, 0
-    for node in range(0, choices.nodes.shape[1], LANES):
-        nodes = load(choices.nodes, (step, node))
-        first += bit_count(bits(nodes <= low))
-        last += bit_count(bits(nodes < high))
-    last = min(last, choices.shortlists.shape[2] - 1)
-    first = min(max(first, 0), last)
-    lists = choices.shortlists[step, min(path, choices.shortlists.shape[1] - 1)]
+) -> Lanes:
+    """Put each lane's best listed portfolio into `chosen`, and return the cost of reaching it."""
+    row = min(path, choices.shortlists.shape[1] - 1)
     top = repeat(-np.inf, wealth)
-    best = best_cost = best_turnover = repeat(0.0, wealth)
-    for word in range(lists.shape[1]):
+    best_cost, best_turnover = repeat(0.0, wealth), repeat(np.inf, wealth)
+    for word in range(choices.shortlists.shape[3]):
         listed = 0
-        for node in range(first, last + 1):
-            listed |= lists[np.uint64(node), word]
+        for node in range(nodes[0], nodes[1] + 1):
+            listed |= fetch(choices.shortlists, (step, row, node, word), 0.0)
         while listed:
             portfolio = word * WORD_BITS + lowest_bit(listed)
             listed &= listed - 1
@@ -201,7 +206,9 @@ def _choose(
             score = continuation(surface, payoff, step, path, portfolio, amount, 0.0)
             better = (score > top) | ((score >= top) & (turnover < best_turnover))
             top = where(better, score, top)
-            best = where(better, repeat(portfolio, wealth), best)
             best_cost = where(better, cost, best_cost)
             best_turnover = where(better, turnover, best_turnover)
-    return best_cost, best
+            for asset in range(len(chosen)):
+                weight = fetch(choices.columns, (asset, portfolio), 0.0)
+                store(chosen, (asset, at), where(better, weight, load(chosen, (asset, at))))
+    return best_cost

@@ -35,7 +35,7 @@ class Surface(NamedTuple):
     deviation: Numbers
     """[step, path, portfolio]: the residual's, or if state dependent its log at u = 0."""
     extra: Numbers
-    """[step, portfolio]: the slope of that log in u or, for classical, the utility's coefficient."""
+    """[step, portfolio]: that log's slope in u or, for classical, the utility's coefficient."""
 
 
 @inlined

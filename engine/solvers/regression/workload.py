@@ -2,7 +2,7 @@
 
 from api_schemas.errors import InvalidRequestError
 from engine.arrays import Integers
-from engine.compiled.lanes import padded_length
+from engine.compiled.lanes import LANES, padded_length
 from engine.problem import Problem
 from engine.solvers.interface import Workload
 from engine.solvers.regression.basis import Basis
@@ -19,6 +19,11 @@ def basis_for(problem: Problem) -> Basis:
     exogenous = len(informative_predictors(problem)) + mandate.is_relative
     additive = mandate.is_scale_free and solver.method == "two_stage"
     return Basis(exogenous, solver.basis_degree, additive)
+
+
+def shortlist_nodes(basis: Basis) -> int:
+    """A shortlist that serves every path can afford to be finer."""
+    return 1 if basis.additive else LANES if basis.exogenous_count else 4 * LANES
 
 
 def regression_workload(problem: Problem) -> Workload:
