@@ -9,16 +9,19 @@ import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Self, cast
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel, Field, TypeAdapter
 
+from api_schemas.backtest import BacktestSetup, WindowRun, WindowSpan
 from api_schemas.base import Notice
-from api_schemas.job import JobError, JobKind, JobStatus
+from api_schemas.ending import JobError
+from api_schemas.evaluation import Baselines, Evaluation
+from api_schemas.job import JobKind, JobStatus
 from store.errors import NewerFormatError
 
 JOB_FORMAT = 1
-NOTICES = TypeAdapter(list[Notice])
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -31,19 +34,52 @@ def moment(milliseconds: bytes) -> datetime:
     return _EPOCH + timedelta(milliseconds=int(milliseconds))
 
 
+class Plan(Notice):
+    """What each part stands for, so that one that failed or never ran still has its row.
+
+    It is stored among the warnings known at submission, which outlast the job's order.
+    """
+
+    code: Literal["plan"] = "plan"
+    message: str = ""
+    points: list[dict[str, Any]] = []
+    """The overrides of each point of a sweep."""
+    windows: list[WindowSpan] = []
+    setup: BacktestSetup | None = None
+
+
+NOTICES = TypeAdapter(list[Annotated[Plan | Notice, Field(union_mode="left_to_right")]])
+
+
+class PointFigures(BaseModel):
+    """A sweep's own copy of a policy's figures, as the policy may be deleted first."""
+
+    estimated_value: float
+    evaluation: Evaluation
+    baselines: Baselines
+    limit_met: bool | None
+
+
 class Outcome(BaseModel):
     """What a part left when it ended. A job's result is assembled from these."""
 
     policy_id: str | None = None
     warnings: list[Notice] = []
     error: JobError | None = None
+    point: PointFigures | None = None
+    window: WindowRun | None = None
 
 
 @dataclass(frozen=True)
 class PartRecord:
     attempts: int
     fraction: float
-    outcome: Outcome | None
+    stored_outcome: str | None
+
+    @cached_property
+    def outcome(self) -> Outcome | None:
+        """Decoded on demand: polling a job of hundreds of parts needs none of them."""
+        return Outcome.model_validate_json(self.stored_outcome) if self.stored_outcome else None
 
 
 @dataclass(frozen=True)
@@ -57,6 +93,7 @@ class JobRecord:
     finished_at: datetime | None
     warnings: list[Notice]
     """Those known at submission."""
+    plan: Plan
     fingerprint: str | None
     """Of the request, if it came with an idempotency key."""
     parts: list[PartRecord]
@@ -67,6 +104,7 @@ class JobRecord:
             raise NewerFormatError("job")
         text = {name.decode(): value.decode() for name, value in stored.items()}
         started, finished = stored.get(b"started_at"), stored.get(b"finished_at")
+        notices = NOTICES.validate_json(text["warnings"])
         return cls(
             id=text["id"],
             kind=cast(JobKind, text["kind"]),
@@ -75,16 +113,13 @@ class JobRecord:
             created_at=moment(stored[b"created_at"]),
             started_at=moment(started) if started else None,
             finished_at=moment(finished) if finished else None,
-            warnings=NOTICES.validate_json(text["warnings"]),
+            warnings=[notice for notice in notices if not isinstance(notice, Plan)],
+            plan=next((notice for notice in notices if isinstance(notice, Plan)), Plan()),
             fingerprint=text.get("fingerprint"),
             parts=[_decode_part(text, index) for index in range(int(text["parts"]))],
         )
 
 
 def _decode_part(text: Mapping[str, str], index: int) -> PartRecord:
-    part, outcome = json.loads(text[f"part:{index}"]), text.get(f"outcome:{index}")
-    return PartRecord(
-        attempts=part["attempts"],
-        fraction=part["fraction"],
-        outcome=Outcome.model_validate_json(outcome) if outcome else None,
-    )
+    part = json.loads(text[f"part:{index}"])
+    return PartRecord(part["attempts"], part["fraction"], text.get(f"outcome:{index}"))

@@ -1,0 +1,181 @@
+"""The points of a sweep: each a spec with some fields replaced, and the value to blame for a fault.
+
+Points share their random numbers because the engine's streams depend on the seed alone.
+"""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
+from copy import copy
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+from api_schemas.base import Notice
+from api_schemas.errors import FieldError, InvalidRequestError, parse, pointer
+from api_schemas.spec import JobSpec
+from api_schemas.sweep import SweepRequest
+
+_Checked = TypeVar("_Checked")
+_Path = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class _Override:
+    dotted: str
+    value: Any
+    key_at: _Path
+    """Where the request names the field."""
+    value_at: _Path
+    """Where the request gives the value."""
+
+
+class _Point:
+    """A spec's body with overrides applied. It shares whatever they leave alone."""
+
+    def __init__(self, spec: dict[str, Any], overrides: Sequence[_Override]) -> None:
+        self.body = dict(spec)
+        self.applied: dict[str, _Override] = {}
+        """By the pointer of the field that each one sets, outermost first."""
+        for override in sorted(overrides, key=lambda each: each.dotted.count(".")):
+            self._apply(override)
+
+    def _apply(self, override: _Override) -> None:
+        node: Any = self.body
+        path: list[str | int] = []
+        words = override.dotted.split(".")
+        while True:
+            key, words = self._next_key(node, words, override)
+            path.append(key)
+            is_present = isinstance(key, int) or key in node
+            if not words:
+                break
+            node[key] = copy(node[key]) if is_present and node[key] is not None else {}
+            node = node[key]
+        field = pointer(path)
+        if is_present and (other := self.setter_of(field)):
+            detail = f"{pointer(other[1].key_at)} sets this field too. Keep one of the two."
+            raise InvalidRequestError.at(*override.key_at, detail=detail)
+        node[key] = override.value
+        self.applied[field] = override
+
+    def _next_key(
+        self, node: object, words: list[str], override: _Override
+    ) -> tuple[str | int, list[str]]:
+        word = words[0]
+        if isinstance(node, dict) and word:
+            assets = self.body["assets"] if isinstance(self.body["assets"], list) else []
+            length = _name_length(words, [*node, *assets])
+            return ".".join(words[:length]), words[length:]
+        if isinstance(node, list) and word.isdecimal() and int(word) < len(node):
+            return int(word), words[1:]
+        if not word:
+            detail = 'Join field names with single dots, as in "target.upper".'
+        elif isinstance(node, list):
+            detail = f"{word!r} is not a position in this list of {len(node)}. Count from 0."
+        else:
+            detail = f"The field before {word!r} holds a single value. Replace it as a whole."
+        raise InvalidRequestError.at(*override.key_at, detail=detail)
+
+    def setter_of(self, field: str) -> tuple[str, _Override] | None:
+        """The innermost override that covers a field, after the pointer of what it sets."""
+        covering = (each for each in reversed(self.applied.items()) if _holds(each[0], field))
+        return next(covering, None)
+
+
+def _name_length(words: list[str], names: Collection[object]) -> int:
+    """How many words make the next key: a name such as BRK.B has dots of its own."""
+    return next((n for n in range(len(words), 1, -1) if ".".join(words[:n]) in names), 1)
+
+
+def _holds(outer: str, inner: str) -> bool:
+    return f"{inner}/".startswith(f"{outer}/")
+
+
+class Sweep:
+    def __init__(self, request: SweepRequest) -> None:
+        if not request.vary and request.points is None:
+            detail = 'Say what changes, such as {"target.upper": [1.05, 1.1]}, or give points.'
+            raise InvalidRequestError.at("vary", detail=detail)
+        self._request = request
+        # Only what the client wrote: the engine tells a default from a choice.
+        self._spec = request.spec.model_dump(exclude_unset=True)
+        self.size = len(request.points or [{}]) * math.prod(map(len, request.vary.values()))
+        """Known before any point is built, so that a vast product is refused at once."""
+        self.size_field = "vary" if request.vary else "points"
+
+    def overrides(self) -> list[dict[str, Any]]:
+        """What each point changes, by dotted path."""
+        return [{each.dotted: each.value for each in point} for point in self._points()]
+
+    def checked(self, check: Callable[[JobSpec], _Checked]) -> list[_Checked]:
+        """`check` of each point's spec. Its faults are raised at the request's own values."""
+        results = []
+        for index, overrides in enumerate(self._points()):
+            point = _Point(self._spec, overrides)
+            try:
+                results.append(check(parse(JobSpec, point.body)))
+            except InvalidRequestError as error:
+                cause = self._sole_cause(point, check)
+                faults = [_traced(fault, point, index, cause) for fault in error.errors]
+                raise InvalidRequestError(faults) from None
+        return results
+
+    def notices(self) -> list[Notice]:
+        """An object replaces a whole field, which someone who expects a merge should hear of."""
+        dropped: dict[str, None] = {}
+        for overrides in self._points():
+            body = _Point(self._spec, overrides).body
+            for field in (each.dotted for each in overrides if isinstance(each.value, dict)):
+                if isinstance(getattr(self._request.spec, field, None), BaseModel):
+                    lost = (key for key in self._spec.get(field, {}) if key not in body[field])
+                    dropped |= dict.fromkeys(f"{field}.{key}" for key in lost)
+        if not dropped:
+            return []
+        message = (
+            f"An object replaces the whole field, so some points go without the spec's "
+            f"{', '.join(dropped)}. To keep the rest of a field, set its parts by dotted path."
+        )
+        return [Notice(code="settings_dropped", message=message)]
+
+    def _points(self) -> Iterator[list[_Override]]:
+        listed = [
+            [_Override(key, value, *[("points", at, key)] * 2) for key, value in point.items()]
+            for at, point in enumerate(self._request.points or [{}])
+        ]
+        axes = [
+            [_Override(key, value, ("vary", key), ("vary", key, at)) for at, value in enumerate(of)]
+            for key, of in self._request.vary.items()
+        ]
+        return ([*own, *varied] for own in listed for varied in product(*axes))
+
+    def _sole_cause(self, point: _Point, check: Callable[[JobSpec], object]) -> _Override | None:
+        """The override without which a faulty point would be sound."""
+        overrides = point.applied.values()
+        for suspect in overrides:
+            with suppress(InvalidRequestError):
+                others = [each for each in overrides if each is not suspect]
+                check(parse(JobSpec, _Point(self._spec, others).body))
+                return suspect
+        return None
+
+
+def _traced(fault: FieldError, point: _Point, index: int, cause: _Override | None) -> FieldError:
+    """A fault of a point's spec, moved to the place in the request that it comes from."""
+    if fault.detail.startswith("Unknown field"):
+        for field, override in point.applied.items():
+            if _holds(fault.pointer, field):
+                return FieldError(pointer=pointer(override.key_at), detail=fault.detail)
+    if setter := point.setter_of(fault.pointer):
+        field, override = setter
+        within = fault.pointer.removeprefix(field)
+        return FieldError(pointer=pointer(override.value_at) + within, detail=fault.detail)
+    if cause:
+        dotted = fault.pointer[1:].replace("/", ".")
+        detail = f"With this value, {dotted} is at fault: {fault.detail}"
+        return FieldError(pointer=pointer(cause.value_at), detail=detail)
+    # Earlier points were sound, so the spec is not at fault by itself.
+    detail = f"At point {index}: {fault.detail}" if index else fault.detail
+    return FieldError(pointer=f"/spec{fault.pointer}", detail=detail)
