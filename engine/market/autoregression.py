@@ -21,10 +21,14 @@ class Fit(NamedTuple):
 def fit_autoregression(before: Floats, after: Floats, shrinkage: Floats) -> Fit:
     """Regress `after` [row, equation] on `before` [row, regressor]; one shrinkage per equation."""
     centre, mean = before.mean(axis=0), after.mean(axis=0)
-    spread = before.std(axis=0)
-    # In standard units, so that the rank of the regressors does not depend on theirs.
-    units = np.where(spread > 1e-12 * np.abs(centre), spread, np.inf)
+    units = standard_units(before)  # So that the regressors' rank does not depend on their own.
     slopes = np.linalg.lstsq((before - centre) / units, after - mean, rcond=1e-8)[0]
     coefficients = slopes.T / units * (1 - shrinkage[:, None])
     intercept = mean - coefficients @ centre
     return Fit(intercept, coefficients, after - intercept - before @ coefficients.T)
+
+
+def standard_units(columns: Floats) -> Floats:
+    """Each column's deviation; infinite for a constant one, which dividing then turns to zero."""
+    spread = columns.std(axis=0)
+    return np.where(spread > 1e-9 * np.abs(columns.mean(axis=0)), spread, np.inf)

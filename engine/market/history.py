@@ -1,81 +1,142 @@
 """Markets fitted to history: resampled rows, or an autoregression with resampled residuals."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError, suggestion
 from api_schemas.market import HistoryMarket
 from api_schemas.policy import Window
 from engine.arrays import Floats
 from engine.market.autoregression import fit_autoregression
+from engine.market.joining import History
 from engine.market.model import Market, Needs, Provenance, fingerprint
 from engine.market.noise import ResampledNoise
-from engine.market.series import read_series
-from engine.names import require_distinct
+from engine.market.observations import LARGEST
+from engine.market.selection import regressors_of
+from engine.market.series import read_history
+from engine.market.validation import Validation, walk_forward
 
-_FEWEST_ROWS = 12
+_SHORT_YEARS = 5
+_SHORT_ROWS = 30
+_ROWS_PER_COEFFICIENT = 10
+_WILDEST_LOG_RETURN = 2.0
 
 
 def build_history(spec: HistoryMarket, needs: Needs) -> Market:
-    require_distinct(spec.predictors, "market", "predictors")
-    _check_dynamics(spec)
-    variables = needs.returns + sorted(set(spec.predictors) - set(needs.returns))
-    rows, dates = read_series(spec, needs, variables)
-    predictors = [name for name in variables if name in {*needs.assets, *spec.predictors}]
-    _require_enough(len(rows), len(predictors) if spec.dynamics == "var" else 0)
+    history = read_history(spec, needs)
+    variables, rows, dates = history.variables, history.rows, history.dates
+    regressors = regressors_of(spec, needs)
+    predictors = [name for name in variables if name in regressors]
     first, last = (dates[0], dates[-1]) if dates else (None, None)
-    window = Window(first_date=first, last_date=last, observations=len(rows))
-    data_hash = fingerprint(variables, rows)
-    if spec.dynamics == "iid":
-        mean = rows.mean(axis=0)
-        provenance = Provenance(data_hash, window)
-        return Market.independent(variables, mean, ResampledNoise(rows - mean), provenance)
+    provenance = Provenance(
+        data_hash=fingerprint(variables, rows),
+        window=Window(first_date=first, last_date=last, observations=len(rows)),
+        notices=[*history.notices, *_warn_if_short(history, needs, len(predictors))],
+    )
+    if spec.dynamics == "var":
+        return _autoregressive(spec, needs, history, predictors, provenance)
+    mean = rows.mean(axis=0)
+    return Market.independent(variables, mean, ResampledNoise(rows - mean), provenance)
 
-    if spec.shrinkage == "auto":
-        detail = "Give a number from 0 (least squares) to 1 (no predictability)."
-        raise InvalidRequestError.at("market", "shrinkage", detail=detail)
-    # A predictor's own equation is left alone: a yield must keep its persistence.
-    shrunk = np.array([name in needs.assets or name not in predictors for name in variables])
-    regressors = [variables.index(name) for name in predictors]
-    fit = fit_autoregression(rows[:-1, regressors], rows[1:], spec.shrinkage * shrunk)
+
+def _autoregressive(
+    spec: HistoryMarket,
+    needs: Needs,
+    history: History,
+    predictors: list[str],
+    provenance: Provenance,
+) -> Market:
+    variables, assets = history.variables, sorted(needs.assets)
+    columns = [variables.index(name) for name in predictors]
+    before, after = history.rows[:-1, columns], history.rows[1:]
+    validation = walk_forward(before, after[:, : len(assets)])
+    shrinkage = validation.best_shrinkage() if spec.shrinkage == "auto" else float(spec.shrinkage)
+    # Only returns that earn or are tracked are shrunk: a yield must keep its persistence.
+    shrunk = np.arange(len(variables)) < len(needs.returns)
+    fit = fit_autoregression(before, after, shrinkage * shrunk)
     coefficients = np.zeros((len(variables), len(variables)))
-    coefficients[:, regressors] = fit.coefficients
+    coefficients[:, columns] = fit.coefficients
     return Market(
         variables=variables,
         predictors=predictors,
         intercept=fit.intercept,
         coefficients=coefficients,
         noise=ResampledNoise(fit.residuals),
-        initial_state=_initial_state(spec, variables, predictors, rows[-1]),
-        provenance=Provenance(data_hash, window, spec.shrinkage),
+        initial_state=_initial_state(spec, history, predictors),
+        provenance=replace(
+            provenance,
+            shrinkage=shrinkage,
+            out_of_sample_r2=_scores(validation, assets, shrinkage),
+            notices=[*provenance.notices, *_warn_if_weak(spec, validation, assets, shrinkage)],
+        ),
     )
 
 
-def _check_dynamics(spec: HistoryMarket) -> None:
-    for field in ("predictors", "initial_state"):
-        if spec.dynamics == "iid" and getattr(spec, field):
-            detail = f'Independent periods have no {field}. Set dynamics to "var", or remove this.'
-            raise InvalidRequestError.at("market", field, detail=detail)
+def _scores(validation: Validation, assets: list[str], shrinkage: float) -> dict[str, float]:
+    return dict(zip(assets, validation.r_squared(shrinkage).tolist(), strict=True))
 
 
-def _require_enough(rows: int, regressors: int) -> None:
-    needed = max(_FEWEST_ROWS, 2 * (regressors + 1) + 1)
-    if rows < needed:
-        model = f"an autoregression on {regressors} predictors" if regressors else "resampling"
-        fewer = ", or fewer predictors" if needed > _FEWEST_ROWS else ""
-        detail = (
-            f"There are {rows} periods of returns, and {model} needs at least {needed}. "
-            f"Give a longer history{fewer}."
+def _warn_if_weak(
+    spec: HistoryMarket, validation: Validation, assets: list[str], shrinkage: float
+) -> list[Notice]:
+    ignored = spec.shrinkage == "auto" and shrinkage == 1
+    scores = _scores(validation, assets, 0.0 if ignored else shrinkage)
+    worse = ", ".join(f"{name!r} (R² {score:.3f})" for name, score in scores.items() if score < 0)
+    if worse:
+        finding = f"forecast worse than the plain mean for {worse}"
+    elif ignored:
+        finding = "forecast no better than the plain mean, beyond what chance would give"
+    else:
+        return []
+    if ignored:
+        upshot = 'So shrinkage is 1 and they are ignored: dynamics "iid" gives as much, sooner.'
+    elif spec.shrinkage == "auto":
+        upshot = "They are kept for the assets as a whole; distrust the timing of those named."
+    else:
+        upshot = (
+            "The evaluation takes these forecasts for true, so it promises too much. "
+            f'Set shrinkage to "auto", which would choose {validation.best_shrinkage():g}.'
         )
-        raise InvalidRequestError.at("market", "series", detail=detail)
+    message = f"Out of sample, the predictors {finding}. {upshot}"
+    return [Notice(code="weak_predictors", message=message)]
 
 
-def _initial_state(
-    spec: HistoryMarket, variables: list[str], predictors: list[str], last_row: Floats
-) -> Floats:
-    state = last_row.copy()
+def _warn_if_short(history: History, needs: Needs, regressors: int) -> list[Notice]:
+    rows = len(history.rows)
+    years = rows / needs.periods_per_year
+    if years <= _SHORT_YEARS or rows < _SHORT_ROWS:
+        errors = history.rows[:, : len(needs.assets)].std(axis=0) * needs.periods_per_year
+        consequence = (
+            f"the mean return of {history.variables[errors.argmax()]!r} has a standard error of "
+            f"{errors.max() / np.sqrt(rows):.1%} a year"
+        )
+    elif rows < _ROWS_PER_COEFFICIENT * (regressors + 1):
+        consequence = f"each forecast has {regressors + 1} coefficients to fit"
+    else:
+        return []
+    message = (
+        f"The history is short: {rows} periods ({years:.1f} years), and {consequence}. "
+        "The evaluation leaves that uncertainty out. Give a longer history."
+    )
+    return [Notice(code="short_history", message=message)]
+
+
+def _initial_state(spec: HistoryMarket, history: History, predictors: list[str]) -> Floats:
+    state: Floats = history.rows[-1].copy()
     for name, value in (spec.initial_state or {}).items():
+        path = ("market", "initial_state", name)
         if name not in predictors:
             detail = f"{name!r} is not a predictor. {suggestion(name, predictors)}"
-            raise InvalidRequestError.at("market", "initial_state", name, detail=detail)
-        state[variables.index(name)] = value
+            raise InvalidRequestError.at(*path, detail=detail)
+        column = history.variables.index(name)
+        if history.is_level[column]:
+            largest, wanted = LARGEST, "level, in the unit of its history"
+        else:
+            largest = max(_WILDEST_LOG_RETURN, np.abs(history.rows[:, column]).max())
+            wanted = "log return, as a decimal: not a price or a percent"
+        if abs(value) > largest:
+            raise InvalidRequestError.at(*path, detail=f"Give the last period's {wanted}.")
+        state[column] = value
     return state

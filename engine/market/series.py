@@ -2,43 +2,58 @@
 
 import numpy as np
 
-from api_schemas.errors import InvalidRequestError, suggestion
+from api_schemas.errors import InvalidRequestError
 from api_schemas.market import HistoryMarket
-from engine.arrays import Floats
+from engine.arrays import Integers
+from engine.market.days import iso_span
+from engine.market.joining import ISO_DATE_WANTED, History, join_series, window_of
 from engine.market.model import Needs
+from engine.market.observations import Observations
+from engine.market.selection import check_source, select_variables
 
 
-def read_series(
-    spec: HistoryMarket, needs: Needs, variables: list[str]
-) -> tuple[Floats, list[str]]:
-    """The rows [period, variable], and their dates if the spec has any."""
-    if spec.series is None or spec.datasets is not None:
-        raise InvalidRequestError.at("market", "series", detail="Give the history as series.")
-    needs.require_among(spec.series, "the market's series")
-    for position, name in enumerate(spec.predictors):
-        if name not in spec.series:
-            detail = f"{name!r} is not in the market's series. {suggestion(name, spec.series)}"
-            raise InvalidRequestError.at("market", "predictors", position, detail=detail)
-    length = len(spec.series[variables[0]] if spec.dates is None else spec.dates)
-    kinds = {name: spec.kinds.get(name, spec.kind) for name in variables}
-    columns = []
+def read_history(spec: HistoryMarket, needs: Needs) -> History:
+    """Raises `InvalidRequestError`."""
+    check_source(spec)
+    if spec.series is None:
+        detail = "Only the service holds datasets. Give the history as series."
+        raise InvalidRequestError.at("market", "datasets", detail=detail)
+    variables = select_variables(spec, needs, spec.series, "the market's series")
+    if spec.dates is None:
+        days = positions = np.arange(len(spec.series[variables[0]]))
+        length, measure = len(days), repr(variables[0])
+    else:
+        days, positions = _ordered_days(spec, spec.dates)
+        length, measure = len(spec.dates), "dates"
+    given = []
     for name in variables:
-        if len(spec.series[name]) != length:
-            detail = f"{name!r} has {len(spec.series[name])} values, not {length}. Align them."
-            raise InvalidRequestError.at("market", "series", name, detail=detail)
-        if kinds[name] is None:
-            detail = "Say what the series hold, such as prices or returns."
+        values, path = spec.series[name], ("market", "series", name)
+        if len(values) != length:
+            detail = (
+                f"{name!r} has {len(values)} values, and {measure} has {length}. "
+                "Give them one length, with null where a value is missing."
+            )
+            raise InvalidRequestError.at(*path, detail=detail)
+        if (kind := spec.kinds.get(name, spec.kind)) is None:
+            detail = "Say what the series hold: prices, returns, percent_returns or log_returns."
             raise InvalidRequestError.at("market", "kind", detail=detail)
-        columns.append(_converted(name, np.array(spec.series[name], dtype=float), str(kinds[name])))
-    first = 1 if "prices" in kinds.values() else 0
-    return np.column_stack(columns)[first:], (spec.dates or [])[first:]
+        ordered = np.array(values, dtype=np.float64)[positions]
+        given.append(Observations(name, kind, days, ordered, path, positions))
+    return join_series(spec, needs, given)
 
 
-def _converted(name: str, values: Floats, kind: str) -> Floats:
-    floor = {"prices": 0.0, "returns": -1.0, "percent_returns": -100.0}.get(kind, -np.inf)
-    if len(faulty := np.flatnonzero(~(values > floor))):
-        detail = f"Each of these {kind} must be a number above {floor:g}. Correct this one."
-        raise InvalidRequestError.at("market", "series", name, int(faulty[0]), detail=detail)
-    if kind == "prices":
-        return np.diff(np.log(values), prepend=np.nan)
-    return np.log1p(values / -floor) if kind.endswith("returns") and floor > -np.inf else values
+def _ordered_days(spec: HistoryMarket, dates: list[str]) -> tuple[Integers, Integers]:
+    """The distinct days in ascending order, and the position of each among `dates`."""
+    start, end = window_of(spec)
+    positions: dict[int, int] = {}
+    for position, text in enumerate(dates):
+        try:
+            day = iso_span(text)[1]
+        except ValueError:
+            detail = ISO_DATE_WANTED
+            raise InvalidRequestError.at("market", "dates", position, detail=detail) from None
+        if positions.setdefault(day, position) != position and start <= day <= end:
+            detail = f"{text} is also the date of row {positions[day]}. Keep one row for each date."
+            raise InvalidRequestError.at("market", "dates", position, detail=detail)
+    days = sorted(positions)
+    return np.array(days, np.int64), np.array([positions[day] for day in days], np.int64)
