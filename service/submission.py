@@ -1,30 +1,123 @@
 """Accepting a job: whatever can be known to be wrong is refused before anything is queued."""
 
 import json
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from hashlib import sha256
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from api_schemas.backtest import BacktestRequest
+from api_schemas.base import Notice
+from api_schemas.errors import InvalidRequestError
 from api_schemas.job import JobKind
 from api_schemas.spec import JobSpec
+from api_schemas.sweep import SweepRequest
+from engine.backtest import Timeline
+from engine.backtest_schedule import Schedule
+from engine.effort import Effort
 from engine.problem import build_problem
+from engine.sweep import Sweep
+from service.admission import admit_part_count, admit_spec, admit_total
 from service.bodies import parse_body
-from store.jobs import Idempotency, JobStore
-from store.records import JobRecord
+from service.context import Resources
+from service.inlining import inline_datasets
+from store.jobs import Idempotency
+from store.orders import Order
+from store.records import JobRecord, Plan
 
 
-def submit_solve(jobs: JobStore, owner: str, body: bytes, key: str | None) -> JobRecord:
-    """Check and queue a solve. It fits the market, so call it off the event loop."""
-    spec = parse_body(JobSpec, body)
-    problem = build_problem(spec)
+class _Accepted(NamedTuple):
+    order: Order
+    parts: int
+    warnings: list[Notice]
+
+
+def submit(
+    resources: Resources, owner: str, kind: JobKind, body: bytes, key: str | None
+) -> JobRecord:
+    """Check and queue a job. It fits markets, so call it off the event loop."""
+    model, accept = _KINDS[kind]
+    request = parse_body(model, body)
+    jobs = resources.store.jobs
+    idempotency = None if key is None else Idempotency(key, _fingerprint(kind, request))
+    accepted = accept(resources, owner, request)
     return jobs.submit(
         owner,
-        "solve",
-        # Only what the client wrote: the engine tells a default from a choice.
-        spec.model_dump_json(exclude_unset=True).encode(),
-        warnings=problem.notices,
-        idempotency=None if key is None else Idempotency(key, _fingerprint("solve", spec)),
+        kind,
+        accepted.order.encode(),
+        parts=accepted.parts,
+        warnings=accepted.warnings,
+        idempotency=idempotency,
     )
+
+
+def _accept_solve(resources: Resources, owner: str, spec: JobSpec) -> _Accepted:
+    order = Order()
+    _, warnings = _admit_into(order, resources, owner, spec)
+    return _Accepted(order, 1, warnings)
+
+
+def _accept_sweep(resources: Resources, owner: str, request: SweepRequest) -> _Accepted:
+    sweep, order = Sweep(request), Order()
+    admit_part_count(sweep.size, resources.settings, sweep.size_field)
+    points = sweep.checked(lambda spec: _admit_into(order, resources, owner, spec))
+    admit_total([effort for effort, _ in points], resources.settings, sweep.size_field)
+    warnings = [*sweep.notices(), *_common(warnings for _, warnings in points)]
+    return _Accepted(order, sweep.size, [*warnings, Plan(points=sweep.overrides())])
+
+
+def _accept_backtest(resources: Resources, owner: str, request: BacktestRequest) -> _Accepted:
+    settings = resources.settings
+    with _faults_in_spec():
+        spec, notices = inline_datasets(resources.store.datasets, owner, request.spec)
+        # On all the history, so that a fault of the spec is not blamed on the schedule.
+        build_problem(spec)
+        timeline = Timeline(spec)
+    schedule = Schedule(request, timeline)
+    splits = schedule.splits
+    admit_part_count(len(splits), settings, "stride")
+    with _faults_in_spec():
+        # The ends stand for all: the first has the least data, and the last the most work.
+        first, _ = admit_spec(timeline.past_spec(splits[0]), settings)
+        last, effort = admit_spec(timeline.past_spec(splits[-1]), settings)
+    # A window's policy is followed and then dropped.
+    admit_total([effort._replace(policy_bytes=0)] * len(splits), settings, "stride")
+    order = Order(windows=list(splits))
+    order.add(spec)
+    warnings = [*notices, *timeline.history.notices, *_common([first.notices, last.notices])]
+    plan = Plan(windows=schedule.spans(), setup=schedule.setup())
+    return _Accepted(order, len(splits), [*warnings, plan])
+
+
+_KINDS: dict[JobKind, tuple[type[BaseModel], Callable[[Resources, str, Any], _Accepted]]] = {
+    "solve": (JobSpec, _accept_solve),
+    "sweep": (SweepRequest, _accept_sweep),
+    "backtest": (BacktestRequest, _accept_backtest),
+}
+
+
+def _admit_into(
+    order: Order, resources: Resources, owner: str, spec: JobSpec
+) -> tuple[Effort, list[Notice]]:
+    spec, notices = inline_datasets(resources.store.datasets, owner, spec)
+    problem, effort = admit_spec(spec, resources.settings)
+    order.add(spec, notices)
+    return effort, [*notices, *problem.notices]
+
+
+def _common(warnings_by_part: Iterable[list[Notice]]) -> list[Notice]:
+    first, *others = warnings_by_part
+    return [notice for notice in first if all(notice in other for other in others)]
+
+
+@contextmanager
+def _faults_in_spec() -> Iterator[None]:
+    try:
+        yield
+    except InvalidRequestError as error:
+        raise error.under("spec") from None
 
 
 def _fingerprint(kind: JobKind, request: BaseModel) -> str:

@@ -42,9 +42,9 @@ class Plan(Notice):
 
     code: Literal["plan"] = "plan"
     message: str = ""
-    points: list[dict[str, Any]] = []
+    points: list[dict[str, Any]] = Field(default_factory=list)
     """The overrides of each point of a sweep."""
-    windows: list[WindowSpan] = []
+    windows: list[WindowSpan] = Field(default_factory=list)
     setup: BacktestSetup | None = None
 
 

@@ -1,14 +1,13 @@
 """What running a part means, for each kind of job."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from api_schemas.errors import parse
-from api_schemas.spec import JobSpec
+from engine.backtest import Split, Timeline, run_window
 from engine.solve import solve
+from store.orders import Order
 from store.policies import NewPolicy
-from store.records import Outcome
+from store.records import Outcome, PointFigures
 from worker.attempt import Attempt
 
 
@@ -21,10 +20,35 @@ class Product:
 
 
 def run_solve(attempt: Attempt) -> Product:
-    spec = parse(JobSpec, json.loads(attempt.lease.request))
-    solved = solve(spec, progress=attempt.report, threads=attempt.threads)
-    policy = NewPolicy(solved.summary, solved.to_bytes())
-    return Product(Outcome(policy_id=policy.id, warnings=solved.summary.warnings), policy)
+    policy = _solve(attempt)
+    return Product(Outcome(policy_id=policy.id, warnings=policy.summary.warnings), policy)
 
 
-RUNNERS: dict[str, Callable[[Attempt], Product]] = {"solve": run_solve}
+def run_sweep_point(attempt: Attempt) -> Product:
+    policy = _solve(attempt)
+    figures = PointFigures.model_validate(policy.summary, from_attributes=True)
+    outcome = Outcome(policy_id=policy.id, warnings=policy.summary.warnings, point=figures)
+    return Product(outcome, policy)
+
+
+def run_backtest_window(attempt: Attempt) -> Product:
+    order = Order.decode(attempt.lease.request)
+    spec, _ = order.task(0)
+    split = Split(*order.windows[attempt.lease.part.index])
+    run, warnings = run_window(
+        Timeline(spec), split, progress=attempt.report, threads=attempt.threads
+    )
+    return Product(Outcome(warnings=warnings, window=run))
+
+
+def _solve(attempt: Attempt) -> NewPolicy:
+    spec, notices = Order.decode(attempt.lease.request).task(attempt.lease.part.index)
+    solved = solve(spec, progress=attempt.report, threads=attempt.threads, notices=notices)
+    return NewPolicy(solved.summary, solved.to_bytes())
+
+
+RUNNERS: dict[str, Callable[[Attempt], Product]] = {
+    "solve": run_solve,
+    "sweep": run_sweep_point,
+    "backtest": run_backtest_window,
+}

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from api_schemas.job import Job, JobStatus
+from api_schemas.job import Job, JobKind, JobStatus
 from api_schemas.page import JobPage
 from api_schemas.spec import JobSpec
 from service.bodies import read_body
@@ -13,7 +13,7 @@ from service.context import Owner, resources
 from service.job_view import describe_job
 from service.openapi import json_body, problems
 from service.paging import PageQuery
-from service.submission import submit_solve
+from service.submission import submit
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(422, 503))
 
@@ -38,19 +38,16 @@ async def submit_job(
     request: Request, response: Response, owner: Owner, idempotency_key: IdempotencyKey = None
 ) -> Job:
     """Check a spec and queue its solve. Poll the URL in `Location` until the job ends."""
-    body = await read_body(request)
-    jobs = resources(request).store.jobs
-    job = describe_job(await run_in_threadpool(submit_solve, jobs, owner, body, idempotency_key))
-    response.headers["Location"] = f"{router.prefix}/{job.id}"
-    return _with_retry_after(job, response)
+    return await accept_job("solve", request, response, owner, idempotency_key)
 
 
 @router.get("")
 def list_jobs(request: Request, owner: Owner, query: Annotated[JobQuery, Query()]) -> JobPage:
-    """Your jobs, newest first."""
+    """Your jobs, newest first. Read a sweep or backtest by its id to get its `result`."""
     jobs = resources(request).store.jobs
     records, next_cursor = jobs.page(owner, query.status, query.limit, query.cursor)
-    return JobPage(items=[describe_job(record) for record in records], next_cursor=next_cursor)
+    items = [describe_job(record, with_result=False) for record in records]
+    return JobPage(items=items, next_cursor=next_cursor)
 
 
 @router.get("/{job_id}", responses=problems(404))
@@ -68,8 +65,20 @@ def cancel_job(request: Request, owner: Owner, job_id: str) -> Job:
 
 @router.delete("/{job_id}", status_code=204, responses=problems(404))
 def delete_job(request: Request, owner: Owner, job_id: str) -> None:
-    """Forget a job, stopping it if it has not ended. Its policy stays."""
+    """Forget a job, stopping it if it has not ended. Its policies stay."""
     resources(request).store.jobs.delete(owner, job_id)
+
+
+async def accept_job(
+    kind: JobKind, request: Request, response: Response, owner: str, key: str | None
+) -> Job:
+    """The whole of any route that submits a job."""
+    body = await read_body(request)
+    job = await run_in_threadpool(
+        lambda: describe_job(submit(resources(request), owner, kind, body, key))
+    )
+    response.headers["Location"] = f"{router.prefix}/{job.id}"
+    return _with_retry_after(job, response)
 
 
 def _with_retry_after(job: Job, response: Response) -> Job:

@@ -1,0 +1,115 @@
+import json
+
+import pytest
+
+from api_schemas.sweep import SweepRequest
+from tests.support.api import endless_spec, faults_of
+from tests.support.specs import small_spec
+from tests.support.waiting import eventually
+
+ENDLESS = {key: endless_spec()[key] for key in ("horizon", "target", "solver")}
+
+
+def submit(api, **body):
+    response = api.post("/v1/sweeps", json={"spec": small_spec(), **body})
+    assert response.status_code == 202, response.text
+    assert response.headers["Location"] == f"/v1/jobs/{response.json()['id']}"
+    return response.json()["id"]
+
+
+def test_each_point_is_the_policy_that_its_own_spec_would_give(api, policy_id):
+    job = api.ended(submit(api, vary={"target.upper": [1.05, 1.1, None]}))
+    assert (job["kind"], job["status"], job["policy_id"]) == ("sweep", "succeeded", None)
+    assert job["result"]["varied"] == ["target.upper"]
+    points = job["result"]["points"]
+    for point, upper in zip(points, [1.05, 1.1, None], strict=True):
+        policy = api.policy(point["policy_id"])
+        assert point["overrides"] == {"target.upper": upper}
+        assert policy["spec"]["target"]["upper"] == upper
+        for field in ("estimated_value", "evaluation", "baselines", "limit_met", "warnings"):
+            assert point[field] == policy[field]
+    assert points[1]["evaluation"] == api.policy(policy_id)["evaluation"]
+
+    api.delete(f"/v1/policies/{points[0]['policy_id']}").raise_for_status()
+    assert api.job(job["id"])["result"] == job["result"]
+    listed = next(each for each in api.get("/v1/jobs").json()["items"] if each["id"] == job["id"])
+    assert listed == job | {"result": None}
+
+
+def test_points_of_any_payoff_and_method_meet_the_same_paths(api):
+    points = [
+        {"solver.method": "classical"},
+        {"payoff.type": "flat", "target.lower": 1.05, "solver.method": "wealth_grid"},
+        {"payoff": {"type": "crra", "risk_aversion": 5}, "target": None},
+    ]
+    one_choice = {"constraints": {"portfolios": [{"stocks": 1.0}]}, "stop_profit": False}
+    job = api.ended(submit(api, spec=small_spec(**one_choice), points=points))
+    first, *others = [point["evaluation"]["quantiles"] for point in job["result"]["points"]]
+    assert others == [pytest.approx(first)] * 2
+
+
+def test_the_documented_example_is_accepted(api):
+    (example,) = SweepRequest.model_json_schema()["examples"]
+    api.delete(f"/v1/jobs/{submit(api, **example)}").raise_for_status()
+
+
+@pytest.mark.parametrize(
+    ("changes", "pointer"),
+    [
+        ('"vary": {"target.upper": [1.1, 0.9]}', "/vary/target.upper/1"),
+        ('"vary": {"target.upper": [NaN]}', "/vary/target.upper/0"),
+        ('"points": [{"assets": ["\\ud800"]}]', "/points/0/assets/0"),
+        ('"points": [{"assets": %s}]' % ("[" * 400 + "]" * 400), "/points/0/assets"),
+        ('"vary": ' + json.dumps({f"solver.{n}": [*range(100)] for n in "abcdef"}), "/vary"),
+    ],
+    ids=["order", "nan", "surrogate", "nesting", "vast"],
+)
+def test_a_bad_point_is_refused_at_submission(api, changes, pointer):
+    body = f'{{"spec": {json.dumps(small_spec())}, {changes}}}'
+    (found,) = faults_of(api.post("/v1/sweeps", content=body, headers={"Idempotency-Key": "bad"}))
+    assert found.startswith(pointer)
+
+
+def test_a_repeat_with_its_key_gets_the_first_sweep(api):
+    def post(uppers):
+        body = {"spec": small_spec(), "vary": {"target.upper": uppers}}
+        return api.post("/v1/sweeps", json=body, headers={"Idempotency-Key": "one sweep"})
+
+    assert post([1.1]).json()["id"] == post([1.1]).json()["id"]
+    assert "/Idempotency-Key" in faults_of(post([1.2]))
+
+
+def test_cancelling_keeps_the_policies_of_points_that_finished(api):
+    job_id = submit(api, points=[{}, ENDLESS, {"solver.seed": 1}])
+    api.job_when(job_id, lambda job: job["progress"]["stage"] == "1 of 3 points done")
+    job = api.post(f"/v1/jobs/{job_id}/cancel").json()
+    points = job["result"]["points"]
+    assert [point["status"] for point in points] == ["succeeded", "cancelled", "cancelled"]
+    assert (points[2]["overrides"], points[2]["policy_id"]) == ({"solver.seed": 1}, None)
+    assert api.allocation(points[0]["policy_id"], step=0, wealth=1)["weights"]
+
+
+@pytest.mark.long
+def test_a_failed_point_loses_no_other(start_service):
+    api = start_service(job_deadline_seconds=5).api
+    job = api.ended(submit(api, points=[{}, ENDLESS, {"solver.seed": 1}]))
+    first, failed, last = job["result"]["points"]
+    assert (job["status"], job["error"]) == ("succeeded", None)
+    assert (failed["status"], failed["error"]["code"]) == ("failed", "deadline_exceeded")
+    assert (failed["overrides"], failed["evaluation"]) == (ENDLESS, None)
+    assert api.policy(first["policy_id"])["id"] != api.policy(last["policy_id"])["id"]
+    assert "points_failed" in [warning["code"] for warning in job["warnings"]]
+
+    job = api.ended(submit(api, points=[ENDLESS]))
+    assert (job["status"], job["error"]["code"]) == ("failed", "deadline_exceeded")
+    assert job["result"]["points"][0]["status"] == "failed"
+
+
+@pytest.mark.long
+def test_points_spread_over_the_workers(start_service):
+    api = start_service("--workers", "2").api
+    job_id = submit(api, points=[ENDLESS, {}, {"solver.seed": 1}])
+    # One worker is held by the first point, so only the other can have done the rest.
+    eventually(lambda: api.job(job_id)["progress"]["stage"] == "2 of 3 points done")
+    points = api.post(f"/v1/jobs/{job_id}/cancel").json()["result"]["points"]
+    assert [point["status"] for point in points] == ["cancelled", "succeeded", "succeeded"]
