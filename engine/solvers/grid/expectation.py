@@ -11,8 +11,8 @@ the mean is the power mean that goes with them.
 import numpy as np
 
 from engine.arrays import Floats, Singles
-from engine.compiled.jit import Fields, kernel
-from engine.compiled.lanes import LANES, load, repeat, store
+from engine.compiled.jit import Fields, inlined, kernel
+from engine.compiled.lanes import LANES, Lanes, fetch, lane_count, load, minimum, padded, repeat, store, total, where
 from engine.mandate import Mandate
 from engine.period import Numbers
 from engine.solvers.grid.lookup import Grid, locate
@@ -54,10 +54,8 @@ class Expectation:
         arguments = (tuple(grid), value, growth, added, self._ruin)
         if self._mandate.is_scale_free:
             return nodes[:, None] * self._power_mean(self._reached(np.ones(1), arguments))
-        if self.terms == 1 and not self._mandate.payoff.is_utility:
-            means = np.empty((len(nodes), 1))
-            _average(*arguments, nodes, means)
-            return means
+        if self.terms == 1 and not (self._mandate.payoff.is_utility or self._mandate.is_relative):
+            return self._plain_mean(value[:, 0].astype(np.float64), grid, nodes, growth, added[0])
         rows: list[Numbers] = []
         for first in range(0, len(nodes), _NODES_AT_ONCE):
             reached = self._reached(nodes[first : first + _NODES_AT_ONCE], arguments)
@@ -66,6 +64,18 @@ class Expectation:
             else:
                 rows.append(reached.reshape(len(reached), -1) @ self._carried)
         return np.vstack(rows)
+
+    def _plain_mean(
+        self, value: Floats, grid: Grid, nodes: Floats, growth: Floats, flow: float
+    ) -> Floats:
+        slopes = np.append(np.diff(value) * grid.inverse_widths, 0.0)
+        if grid.furthest > 1:
+            slopes[-1] = slopes[-2]
+        rising = padded(np.sort(growth))
+        chances = (np.arange(len(rising)) < len(growth)) / len(growth)
+        means = np.empty((len(nodes), 1))
+        _average(tuple(grid), value, slopes, rising, chances, flow, self._ruin, nodes, means)
+        return means
 
     def _reached(self, nodes: Floats, arguments: Fields) -> Singles:
         reached = np.empty((len(nodes), len(self._following), self.width), np.float32)
@@ -84,23 +94,37 @@ class Expectation:
 @kernel
 def _average(
     grid_fields: Fields,
-    value: Singles,
+    value: Floats,
+    slopes: Floats,
     growth: Floats,
-    added: Floats,
+    chances: Floats,
+    flow: float,
     ruin: float,
     nodes: Floats,
     means: Floats,
 ) -> None:
-    grid = Grid(*grid_fields)
+    """With `growth` rising, a vector of scenarios spans few cells, so nothing need be gathered."""
+    grid, width = Grid(*grid_fields), lane_count(growth)
     for node in range(len(nodes)):
-        total = 0.0
-        for scenario in range(len(growth)):
-            wealth = nodes[node] * growth[scenario] + added[scenario]
-            cell, fraction = locate(grid, wealth)
-            left, right = value[np.uint64(cell), 0], value[np.uint64(cell + 1), 0]
-            alive = wealth > 0 and growth[scenario] > 0
-            total += left + fraction * (right - left) if alive else ruin
-        means[node, 0] = total / len(growth)
+        cell, _ = locate(grid, nodes[node] * growth[0] + flow)
+        mean = repeat(0.0, load(growth, 0))
+        for at in range(0, len(growth), width):
+            wealth = nodes[node] * load(growth, at) + flow
+            highest = nodes[node] * fetch(growth, at + width - 1, 0.0) + flow
+            worth = _on_line(grid, value, slopes, cell, wealth)
+            while cell + 1 < len(value) and fetch(grid.nodes, cell + 1, 0.0) <= highest:
+                cell += 1
+                beyond = wealth >= fetch(grid.nodes, cell, 0.0)
+                worth = where(beyond, _on_line(grid, value, slopes, cell, wealth), worth)
+            alive = minimum(wealth, load(growth, at)) > 0.0
+            mean += load(chances, at) * where(alive, worth, ruin)
+        means[node, 0] = total(mean)
+
+
+@inlined
+def _on_line(grid: Grid, value: Floats, slopes: Floats, cell: int, wealth: Lanes) -> Lanes:
+    offset = wealth - fetch(grid.nodes, cell, 0.0)
+    return fetch(value, cell, 0.0) + fetch(slopes, cell, 0.0) * offset
 
 
 @kernel

@@ -11,6 +11,7 @@ from engine.solvers.regression.function import Regressions, StepSurface
 from engine.solvers.regression.resimulation import (
     WORD_BITS,
     Choices,
+    Fan,
     Paths,
     draw_up_shortlists,
     resimulate,
@@ -64,7 +65,7 @@ class FuturePolicy:
 
     def terminal_wealth(self, step: int, part: slice) -> Singles:
         """[path, padded portfolio] after taking each portfolio at `step`; infinite if locked."""
-        assets, width = self._choices.columns.shape
+        width = self._choices.columns.shape[1]
         ends = np.empty((part.stop - part.start, width), np.float32)
         resimulate(
             self._surface,
@@ -75,7 +76,7 @@ class FuturePolicy:
             step,
             part.start,
             self._training.wealth[step, part],
-            np.zeros((2 * assets + 1, width), np.float32),
+            Fan.like(self._choices.columns),
             ends,
         )
         return ends

@@ -23,6 +23,7 @@ from engine.compiled.lanes import (
     load,
     lowest_bit,
     maximum,
+    minimum,
     repeat,
     smallest,
     store,
@@ -98,6 +99,24 @@ def draw_up_shortlists(
                 words[at // WORD_BITS] |= listed << (at % WORD_BITS)
 
 
+class Fan(NamedTuple):
+    """One path under every starting portfolio: each is a lane along the last axis."""
+
+    wealth: Singles
+    held: Singles
+    """[asset, lane]"""
+    top_score: Singles
+    top_turnover: Singles
+    top_cost: Singles
+    top_weights: Singles
+    """[asset, lane]: with the three before, the best portfolio so far in a decision."""
+
+    @classmethod
+    def like(cls, columns: Singles) -> "Fan":
+        wealth, score, turnover, cost = np.zeros((4, columns.shape[1]), np.float32)
+        return cls(wealth, np.zeros_like(columns), score, turnover, cost, np.zeros_like(columns))
+
+
 @kernel
 def resimulate(
     surface: Surface,
@@ -108,45 +127,54 @@ def resimulate(
     first_step: int,
     first_path: int,
     start_wealth: Floats,
-    workspace: Singles,
+    fan: Fan,
     ends: Singles,
 ) -> None:
-    """ends[path, portfolio]: terminal wealth, infinite if locked. `workspace` has 2 x assets + 1 rows.
-
-    `start_wealth` is after the trade at `first_step`.
-    """
-    assets = len(choices.columns)
-    wealth, held, chosen = workspace[0], workspace[1 : assets + 1], workspace[assets + 1 :]
+    """ends[path, portfolio]: terminal wealth, infinite if locked, from wealth after the trade."""
     for row in range(len(ends)):
         path, outcome = first_path + row, ends[row]
-        for at in range(0, len(wealth), LANES):
-            for asset in range(len(held)):
-                store(held, (asset, at), load(choices.columns, (asset, at)))
-            start = repeat(start_wealth[row], load(wealth, at))
-            store(wealth, at, grow(rules, start, held, at, paths.returns[first_step, path]))
+        for at in range(0, len(outcome), LANES):
+            for asset in range(len(fan.held)):
+                store(fan.held, (asset, at), load(choices.columns, (asset, at)))
+            start = repeat(start_wealth[row], load(outcome, at))
+            store(fan.wealth, at, grow(rules, start, fan.held, at, paths.returns[first_step, path]))
             store(outcome, at, repeat(_OPEN, start))
         for step in range(first_step + 1, len(rules.flows)):
-            for at in range(0, len(wealth), LANES):
-                if not bits(load(outcome, at) < 0.0):
-                    continue
-                current = pay_flow(rules, step, load(wealth, at), held, at)
-                is_open = _settle(rules, paths, step, current, held, at, outcome) < 0.0
-                if not bits(is_open):
-                    continue
-                rival = paths.benchmark[step, path]
-                low = smallest(where(is_open, current, np.inf)) - rival
-                high = largest(where(is_open, current, -np.inf)) - rival
-                nodes = _nodes_around(choices, step, low, high)
-                cost = _choose(
-                    surface, payoff, choices, step, path, nodes, current, rival, held, chosen, at
-                )
-                for asset in range(assets):
-                    store(held, (asset, at), load(chosen, (asset, at)))
-                after = grow(rules, current * (1.0 - cost), held, at, paths.returns[step, path])
-                store(wealth, at, after)
-        for at in range(0, len(wealth), LANES):
+            low, high = _open_period(rules, paths, step, fan, outcome)
+            if low > high:
+                break
+            rival = paths.benchmark[step, path]
+            first, last = _nodes_around(choices, step, low - rival, high - rival)
+            lists = choices.shortlists[step, min(path, choices.shortlists.shape[1] - 1)]
+            for word in range(lists.shape[1]):
+                listed = 0
+                for node in range(first, last + 1):
+                    listed |= fetch(lists, (node, word), 0.0)
+                while listed:
+                    portfolio = word * WORD_BITS + lowest_bit(listed)
+                    listed &= listed - 1
+                    _consider(surface, payoff, choices, step, path, rival, portfolio, fan)
+            _close_period(rules, fan, paths.returns[step, path])
+        for at in range(0, len(outcome), LANES):
             settled = load(outcome, at)
-            store(outcome, at, where(settled < 0.0, load(wealth, at), settled))
+            store(outcome, at, where(settled < 0.0, load(fan.wealth, at), settled))
+
+
+@inlined
+def _open_period(
+    rules: Rules, paths: Paths, step: int, fan: Fan, outcome: Singles
+) -> tuple[float, float]:
+    """Pay the flow and settle what can be. Returns the range of wealth that must still decide."""
+    low = repeat(np.inf, load(outcome, 0))
+    high = -low
+    for at in range(0, len(outcome), LANES):
+        wealth = pay_flow(rules, step, load(fan.wealth, at), fan.held, at)
+        is_open = _settle(rules, paths, step, wealth, fan.held, at, outcome) < 0.0
+        low = minimum(where(is_open, wealth, np.inf), low)
+        high = maximum(where(is_open, wealth, -np.inf), high)
+        store(fan.wealth, at, wealth)
+        store(fan.top_score, at, repeat(-np.inf, wealth))
+    return smallest(low), largest(high)
 
 
 @inlined
@@ -177,38 +205,37 @@ def _nodes_around(choices: Choices, step: int, low: float, high: float) -> tuple
 
 
 @inlined
-def _choose(
+def _consider(
     surface: Surface,
     payoff: Payoff,
     choices: Choices,
     step: int,
     path: int,
-    nodes: tuple[int, int],
-    wealth: Lanes,
     rival: float,
-    held: Singles,
-    chosen: Singles,
-    at: int,
-) -> Lanes:
-    """Put each lane's best listed portfolio into `chosen`, and return the cost of reaching it."""
-    row = min(path, choices.shortlists.shape[1] - 1)
-    top = repeat(-np.inf, wealth)
-    best_cost, best_turnover = repeat(0.0, wealth), repeat(np.inf, wealth)
-    for word in range(choices.shortlists.shape[3]):
-        listed = 0
-        for node in range(nodes[0], nodes[1] + 1):
-            listed |= fetch(choices.shortlists, (step, row, node, word), 0.0)
-        while listed:
-            portfolio = word * WORD_BITS + lowest_bit(listed)
-            listed &= listed - 1
-            cost, turnover = trade(choices.cost_rates, held, at, choices.columns, portfolio, wealth)
-            amount = wealth * (1.0 - cost) - rival
-            score = continuation(surface, payoff, step, path, portfolio, amount, 0.0)
-            better = (score > top) | ((score >= top) & (turnover < best_turnover))
-            top = where(better, score, top)
-            best_cost = where(better, cost, best_cost)
-            best_turnover = where(better, turnover, best_turnover)
-            for asset in range(len(chosen)):
-                weight = fetch(choices.columns, (asset, portfolio), 0.0)
-                store(chosen, (asset, at), where(better, weight, load(chosen, (asset, at))))
-    return best_cost
+    portfolio: int,
+    fan: Fan,
+) -> None:
+    """Make `portfolio` the top one of each lane in which it is better, or as good and nearer."""
+    for at in range(0, len(fan.wealth), LANES):
+        wealth = load(fan.wealth, at)
+        cost, turnover = trade(choices.cost_rates, fan.held, at, choices.columns, portfolio, wealth)
+        amount = wealth * (1.0 - cost) - rival
+        score = continuation(surface, payoff, step, path, portfolio, amount, 0.0)
+        top, least = load(fan.top_score, at), load(fan.top_turnover, at)
+        better = (score > top) | ((score >= top) & (turnover < least))
+        store(fan.top_score, at, where(better, score, top))
+        store(fan.top_turnover, at, where(better, turnover, least))
+        store(fan.top_cost, at, where(better, cost, load(fan.top_cost, at)))
+        for asset in range(len(fan.held)):
+            weight = fetch(choices.columns, (asset, portfolio), 0.0)
+            kept = load(fan.top_weights, (asset, at))
+            store(fan.top_weights, (asset, at), where(better, weight, kept))
+
+
+@inlined
+def _close_period(rules: Rules, fan: Fan, returns: Singles) -> None:
+    for at in range(0, len(fan.wealth), LANES):
+        for asset in range(len(fan.held)):
+            store(fan.held, (asset, at), load(fan.top_weights, (asset, at)))
+        traded = load(fan.wealth, at) * (1.0 - load(fan.top_cost, at))
+        store(fan.wealth, at, grow(rules, traded, fan.held, at, returns))
