@@ -29,6 +29,17 @@ class PayoffTerms(Answer):
     """Payoff lost by ending below `lower` at all; found to meet `max_probability_below`."""
 
 
+class WeightLimit(Answer):
+    """A bound or a group, which holdings must obey to be left alone."""
+
+    members: list[float]
+    """1 or 0 for each asset, and last for cash."""
+    min: float
+    """Least total weight of the members."""
+    max: float
+    """Greatest total weight of the members."""
+
+
 class StepRules(Answer):
     """What happens at one step before the value function is asked."""
 
@@ -136,13 +147,19 @@ class Coefficients(Answer):
     """The solver."""
     starting_wealth: float
     """Initial wealth plus the flow at step 0, in currency."""
+    cash_growth: float
+    """The gross return of cash over one period."""
     assets: list[str]
     """The order of `cost_rates` and of each portfolio's weights."""
     cost_rates: list[float]
     """Proportional cost of trading each asset, as a decimal."""
     portfolios: list[list[float]]
     """[portfolio][asset]: risky weights, from the least risky portfolio to the most."""
+    limits: list[WeightLimit]
+    """The constraints."""
     payoff: PayoffTerms
     """The payoff, over starting wealth."""
+    next_step: int | None
+    """The first step after those given, null if none. A large policy comes a `step` at a time."""
     value_function: Annotated[RegressionFunction | GridFunction, Field(discriminator="form")]
     """The solver's coefficients."""

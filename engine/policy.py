@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from api_schemas.allocation import Allocation, State
-from api_schemas.coefficients import Coefficients, PayoffTerms
+from api_schemas.coefficients import Coefficients, PayoffTerms, WeightLimit
 from api_schemas.errors import InvalidRequestError
 from api_schemas.evaluation import Profile
 from api_schemas.policy import PolicySummary
@@ -17,6 +17,7 @@ from engine.decision import Strategy
 from engine.mandate import Mandate
 from engine.policy_file import PolicyFileError, pack, unpack
 from engine.records import Restorer, flatten
+from engine.rehearsal import rehearse_allocations
 from engine.solvers import SOLVERS
 from engine.solvers.interface import Coverage, ValueFunction
 
@@ -46,22 +47,28 @@ class SolvedPolicy:
         return self._allocator.many(states, policy_id)
 
     def coefficients(self, step: int | None = None) -> Coefficients:
-        """Of one step, or of all where they make a body that a client can take."""
+        """Of one step, or of all steps from 0 as far as they make a body that a client can take."""
         mandate, payoff = self.mandate, self.mandate.payoff
-        choice = f"Give a step from 0 to {mandate.steps - 1}."
-        if step is not None and not 0 <= step < mandate.steps:
-            raise InvalidRequestError.at("step", detail=choice)
-        count = sum(array.size for array in self._flattened()[1].values())
-        if step is None and count > _MOST_COEFFICIENTS:
-            detail = f"This policy has {count:,} coefficients, too many for one answer. {choice}"
+        if step is None:
+            count = sum(array.size for array in self._flattened()[1].values())
+            steps = range(mandate.steps)[: max(1, _MOST_COEFFICIENTS * mandate.steps // count)]
+        elif 0 <= step < mandate.steps:
+            steps = range(step, step + 1)
+        else:
+            detail = f"Give a step from 0 to {mandate.steps - 1}."
             raise InvalidRequestError.at("step", detail=detail)
-        steps = range(mandate.steps) if step is None else [step]
+        limits = mandate.portfolios.limits
         return Coefficients(
             method=self.summary.spec.solver.method,
             starting_wealth=mandate.unit,
+            cash_growth=mandate.rules.cash_growth,
             assets=mandate.assets,
             cost_rates=mandate.rules.cost_rates.tolist(),
             portfolios=mandate.portfolios.weights.tolist(),
+            limits=[
+                WeightLimit(members=members.tolist(), min=low, max=high)
+                for members, low, high in zip(limits.members, limits.low, limits.high, strict=True)
+            ],
             payoff=PayoffTerms(
                 risk_aversion=payoff.risk_aversion if payoff.is_utility else None,
                 lower=payoff.lower,
@@ -71,6 +78,7 @@ class SolvedPolicy:
                 shortfall_penalty=payoff.shortfall_penalty,
                 miss_penalty=payoff.miss_penalty,
             ),
+            next_step=steps.stop if steps.stop < mandate.steps else None,
             value_function=self.function.describe(mandate, steps),
         )
 
@@ -118,6 +126,4 @@ class SolvedPolicy:
 
 def warm_up() -> None:
     """Compile or load the kernels that answer allocations."""
-    from engine.rehearsal import rehearse_allocations
-
     rehearse_allocations()

@@ -1,5 +1,7 @@
 """Tiny problems that make every kernel compile, or load from the cache, before real work comes."""
 
+from itertools import product
+
 import numpy as np
 
 from api_schemas.spec import JobSpec
@@ -10,22 +12,24 @@ from engine.solvers import SOLVERS
 
 
 def rehearsal_specs() -> list[JobSpec]:
-    """One for each distinct solver. A history has no Gaussian noise, so SciPy stays unloaded."""
+    """Each distinct solver, with and without predictors."""
     methods = {solver: method for method, solver in reversed(SOLVERS.items())}.values()
+    # A history has no Gaussian noise, so SciPy stays unloaded.
     series = {"a": (0.05 * np.sin(np.arange(16.0) ** 2)).tolist()}
-    market = {"model": "history", "kind": "returns", "dynamics": "var", "shrinkage": 0}
+    history = {"model": "history", "kind": "returns", "series": series}
+    markets = [history, history | {"dynamics": "var", "shrinkage": 0}]
     return [
         JobSpec.model_validate(
             {
                 "assets": ["a"],
-                "market": market | {"series": series},
+                "market": market,
                 "horizon": {"periods": 2},
                 "target": {"lower": 1.0, "upper": 1.1},
                 "transaction_costs": {"proportional": 0.001},
                 "solver": {"method": method, "paths": 100, "mesh": 0.5, "evaluation_paths": 100},
             }
         )
-        for method in methods
+        for method, market in product(methods, markets)
     ]
 
 

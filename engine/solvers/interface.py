@@ -41,12 +41,14 @@ class Solution(NamedTuple):
 
 
 class Workload(NamedTuple):
-    """What one backward pass is expected to take."""
+    """What one backward pass is expected to take. `engine.effort` prices the operations."""
 
-    core_seconds: float
+    operations: dict[str, float]
+    operations_per_decision: dict[str, float]
     memory_bytes: float
-    stored_numbers: float
     stored_bytes: float
+    strain: dict[str, float]
+    """For each setting, by pointer: how many times the work of its usual value it brings."""
 
 
 class Solver(NamedTuple):

@@ -12,7 +12,19 @@ import numpy as np
 
 from engine.arrays import Floats, Singles
 from engine.compiled.jit import Fields, inlined, kernel
-from engine.compiled.lanes import LANES, Lanes, fetch, lane_count, load, minimum, padded, repeat, store, total, where
+from engine.compiled.lanes import (
+    LANES,
+    Lanes,
+    fetch,
+    lane_count,
+    load,
+    minimum,
+    padded,
+    repeat,
+    store,
+    total,
+    where,
+)
 from engine.mandate import Mandate
 from engine.period import Numbers
 from engine.solvers.grid.lookup import Grid, locate

@@ -37,14 +37,16 @@ class Switching(NamedTuple):
     """[held]"""
 
 
+def level_count(dearest: float) -> int:
+    return min(1 + math.ceil(dearest / _COST_BETWEEN_LEVELS), _MOST_LEVELS)
+
+
 def switching_costs(mandate: Mandate) -> Switching:
     menu, rates = mandate.portfolios.weights, mandate.rules.cost_rates
     held = menu if mandate.has_costs else menu[:1]
     costs = np.array([np.abs(menu - row) @ rates for row in held], np.float32)
     dearest = float(costs.max())
-    levels = np.linspace(
-        0, dearest, min(1 + math.ceil(dearest / _COST_BETWEEN_LEVELS), _MOST_LEVELS)
-    )
+    levels = np.linspace(0, dearest, level_count(dearest))
     if dearest:
         costs *= np.float32((len(levels) - 1) / dearest)
     return Switching(levels, costs, np.abs(held) @ rates)
@@ -94,28 +96,28 @@ def _best(
     best: Singles,
 ) -> None:
     """best[state, held, node] from worth[state, portfolio, node], a vector of nodes at a time."""
-    grid, level_count = Grid(*grid_fields), len(switching.levels)
+    grid, count_of_levels = Grid(*grid_fields), len(switching.levels)
     for state in range(len(worth)):
         for first in range(0, len(grid.nodes), LANES):
             assured = repeat(-np.inf, load(levels, (0, 0, 0)))
             for portfolio in range(len(levels)):
                 row = worth[state, portfolio]
                 worst = repeat(np.inf, assured)
-                for level in range(level_count):
+                for level in range(count_of_levels):
                     factor = (1 - switching.levels[level]) * shifts[state, portfolio]
                     for lane in range(LANES):
                         wealth = grid.nodes[np.uint64(first + lane)] * factor + offsets[state]
                         cell, fraction = locate(grid, wealth)
                         left, right = row[np.uint64(cell)], row[np.uint64(cell + 1)]
                         levels[portfolio, level, lane] = left + fraction * (right - left)
-                for level in range(level_count):
+                for level in range(count_of_levels):
                     worst = minimum(worst, load(levels, (portfolio, level, 0)))
                 assured = maximum(assured, worst)
             # A portfolio that loses to another even at their most unequal costs is never chosen.
             count = 0
             for portfolio in range(len(levels)):
                 hope = assured
-                for level in range(level_count):
+                for level in range(count_of_levels):
                     hope = maximum(hope, load(levels, (portfolio, level, 0)))
                 if bits(hope > assured):
                     contenders[count] = portfolio

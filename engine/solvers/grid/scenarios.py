@@ -142,7 +142,8 @@ def _pooled(growth: Floats) -> Floats:
     at_cuts = np.array([np.interp(cuts, np.arange(count + 1), row) for row in totals])
     pooled = np.diff(at_cuts, axis=1) * SCENARIOS / count
     wanted, left = growth.std(axis=1, keepdims=True), pooled.std(axis=1, keepdims=True)
-    return np.where(left > 1e-12, mean + pooled * wanted / left.clip(min=1e-12), growth[:, :1])
+    restored = mean + pooled * wanted / left.clip(min=1e-12)
+    return np.clip(restored, growth.min(axis=1, keepdims=True), growth.max(axis=1, keepdims=True))
 
 
 def _typical_benchmark(

@@ -2,8 +2,11 @@
 
 from engine.compiled.lanes import LANES
 from engine.mandate import Mandate
+from engine.market.noise import ResampledNoise
 from engine.problem import Problem
 from engine.solvers.grid.factors import find_factors
+from engine.solvers.grid.improvement import level_count
+from engine.solvers.grid.scenarios import SCENARIOS, STATES
 from engine.solvers.interface import Workload
 
 
@@ -15,12 +18,34 @@ def node_count(mandate: Mandate, factors: int) -> int:
 
 
 def grid_workload(problem: Problem) -> Workload:
-    factors = find_factors(problem)
-    mandate = problem.mandate
-    stored = (
-        mandate.steps
-        * len(mandate.portfolios)
-        * node_count(mandate, len(factors))
-        * len(factors.terms)
+    mandate, factors = problem.mandate, find_factors(problem)
+    steps, portfolios, terms = mandate.steps, len(mandate.portfolios), len(factors.terms)
+    cells = portfolios * node_count(mandate, len(factors))
+    noise = problem.market.noise
+    scenarios = min(len(noise.rows), SCENARIOS) if isinstance(noise, ResampledNoise) else SCENARIOS
+    reached = steps * scenarios * (portfolios if mandate.is_scale_free else cells)
+    states = STATES if len(factors) else 1
+    held = portfolios if mandate.has_costs else 1
+    levels = level_count(2 * float(mandate.rules.cost_rates.max()))
+    is_plain = terms == 1 and not (mandate.payoff.is_utility or mandate.is_relative)
+    trials = 4 * terms if terms > 1 else 1
+    stored = 4 * steps * cells * terms
+    return Workload(
+        operations={
+            "look-up": reached * (0.2 if is_plain else 1) + steps * states * cells * levels,
+            "multiply-add": (
+                reached * LANES * terms * (terms > 1) + steps * states * cells * held / 4
+            )
+            / 2,
+            "likelihood": reached * trials * mandate.payoff.is_utility / 20,
+            "table": steps * portfolios * (8 if terms > 1 else 1),
+        },
+        operations_per_decision={"look-up": portfolios * (4 if terms > 1 else 2)},
+        # Deciding keeps a second copy of the tables, with terms padded to a vector.
+        memory_bytes=stored * (1 + (LANES / terms if terms > 1 else 1))
+        + 8 * held * portfolios
+        + 4 * cells * (6 * terms + 4 * min(states, 16))
+        + 24 * portfolios * SCENARIOS,
+        stored_bytes=stored,
+        strain={"/horizon/periods": steps / 480},
     )
-    return Workload(stored * 3e-7, 8 * stored, stored, 4 * stored)

@@ -6,6 +6,7 @@ their power of u, so that at a given z each regression collapses to a short poly
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -28,8 +29,8 @@ class Basis:
     def blocks(self) -> list[slice]:
         """The terms of each power of u. The last block is that power alone."""
         degrees = [self.degree, 0] if self.additive else range(self.degree, -1, -1)
-        ends = np.cumsum([0, *(monomial_count(self.exogenous_count, each) for each in degrees)])
-        return [slice(int(ends[power]), int(ends[power + 1])) for power in range(len(degrees))]
+        ends = accumulate((monomial_count(self.exogenous_count, d) for d in degrees), initial=0)
+        return [slice(start, stop) for start, stop in pairwise(ends)]
 
     def __len__(self) -> int:
         return int(self.blocks[-1].stop)
