@@ -45,7 +45,7 @@ class _SharedDays:
     ends: Integers
 
     def period_of(self, days: Integers) -> Integers:
-        return np.searchsorted(self.ends, days)
+        return np.asarray(np.searchsorted(self.ends, days))
 
     def end_of(self, periods: Integers) -> Integers:
         return np.where(periods < 0, self.ends[0] - 1, self.ends[periods.clip(min=0)])

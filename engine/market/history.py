@@ -54,8 +54,8 @@ def _autoregressive(
     validation = walk_forward(before, after[:, : len(assets)])
     shrinkage = validation.best_shrinkage() if spec.shrinkage == "auto" else float(spec.shrinkage)
     # Only returns that earn or are tracked are shrunk: a yield must keep its persistence.
-    shrunk = np.arange(len(variables)) < len(needs.returns)
-    fit = fit_autoregression(before, after, shrinkage * shrunk)
+    amounts = np.where(np.arange(len(variables)) < len(needs.returns), shrinkage, 0.0)
+    fit = fit_autoregression(before, after, amounts)
     coefficients = np.zeros((len(variables), len(variables)))
     coefficients[:, columns] = fit.coefficients
     return Market(

@@ -36,7 +36,8 @@ class Validation:
         """For each equation, the share of the plain mean's squared error that forecasts remove."""
         errors = ((self.surprises - (1 - shrinkage) * self.tilts) ** 2).sum(axis=0)
         plain = (self.surprises**2).sum(axis=0)
-        return 1 - np.divide(errors, plain, out=np.ones_like(plain), where=plain > 0)
+        left: Floats = np.divide(errors, plain, out=np.ones_like(plain), where=plain > 0)
+        return 1 - left
 
     def best_shrinkage(self) -> float:
         gains = (self.surprises * self.tilts).sum(axis=1)

@@ -1,0 +1,83 @@
+"""What all stages of reading one file share: its options, its limits and its notes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+from api_schemas.dataset import UploadOptions
+from api_schemas.errors import InvalidRequestError
+
+MOST_COLUMNS = 30_000
+MOST_SERIES = 5_000
+HEAD_ROWS = 500
+"""A table must begin within this many rows, so that what is no table is refused at once."""
+
+
+class TooLargeError(ValueError):
+    """The file is beyond a limit. Over HTTP this is a 413."""
+
+
+class NoTableError(InvalidRequestError):
+    """No dated numbers were found."""
+
+
+class Number(str):
+    """A cell that a workbook stores as a number, so that no locale applies to it."""
+
+    __slots__ = ()
+
+
+class Row(NamedTuple):
+    """A row that is not blank."""
+
+    line: int
+    """In the file or sheet, from 1."""
+    cells: list[str]
+    """Trimmed."""
+
+    def at(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Reading:
+    options: UploadOptions
+    today: date
+    max_cells: int
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, finding: str, parameter: str | None = None) -> None:
+        """A guess that `parameter` overrides is not noted if that parameter settled it."""
+        if parameter is None:
+            text = f"{finding}."
+        elif getattr(self.options, parameter) == UploadOptions.model_fields[parameter].default:
+            text = f"{finding}. Override with {parameter}=."
+        else:
+            return
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def require_within_limits(self, rows: int, columns: int) -> None:
+        if columns > MOST_COLUMNS:
+            raise TooLargeError(f"The table has more than {MOST_COLUMNS:,} columns. Split it.")
+        if rows * columns > self.max_cells:
+            raise TooLargeError(
+                f"The table spans more than {self.max_cells:,} cells. Drop rows, columns or stray "
+                "far-off cells, or have the service's TARGETRANGE_MAX_DATASET_CELLS raised."
+            )
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(texts: Iterable[str], most: int = 8) -> str:
+    every = list(texts)
+    more = f" and {len(every) - most} more" if len(every) > most else ""
+    return ", ".join(map(quoted, every[:most])) + more
+
+
+def lines_of(lines: Sequence[int]) -> str:
+    more = f" and {len(lines) - 5} more" if len(lines) > 5 else ""
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{more}"
