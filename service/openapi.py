@@ -13,6 +13,7 @@ _MEANINGS = {
     409: "The job has already ended.",
     413: "The body is too large.",
     422: "The request cannot be carried out as written; `errors` says what to mend.",
+    429: "Too many requests or waiting jobs; try again after `Retry-After` seconds.",
     503: "The store is unreachable or full; try again after `Retry-After` seconds.",
 }
 

@@ -14,7 +14,13 @@ from starlette.routing import Match
 from api_schemas.errors import FieldError, InvalidRequestError, pointer
 from api_schemas.problem import PROBLEM_MEDIA_TYPE, ProblemDetails
 from engine.policy_file import PolicyFileError
-from store.errors import IdempotencyConflictError, JobEndedError, NewerFormatError, NotFoundError
+from store.errors import (
+    IdempotencyConflictError,
+    JobEndedError,
+    NewerFormatError,
+    NotFoundError,
+    QueueFullError,
+)
 
 # Errors whose own message is the problem's detail.
 _STATUS_OF: dict[type[Exception], int] = {
@@ -34,6 +40,7 @@ def answer_errors_as_problems(app: FastAPI) -> None:
     app.exception_handler(InvalidRequestError)(_invalid_request)
     app.exception_handler(RequestValidationError)(_invalid_parameter)
     app.exception_handler(IdempotencyConflictError)(_reused_key)
+    app.exception_handler(QueueFullError)(_queue_full)
     app.exception_handler(HTTPException)(_http_error)
     app.exception_handler(ClientDisconnect)(_cut_off)
     app.exception_handler(RedisError)(_store_unavailable)
@@ -79,6 +86,10 @@ async def _invalid_parameter(request: Request, error: RequestValidationError) ->
 async def _reused_key(request: Request, error: IdempotencyConflictError) -> Response:
     fault = InvalidRequestError.at("Idempotency-Key", detail=str(error))
     return await _invalid_request(request, fault)
+
+
+async def _queue_full(_: Request, error: QueueFullError) -> Response:
+    return problem(429, str(error), headers={"Retry-After": "5"})
 
 
 async def _http_error(request: Request, error: HTTPException) -> Response:

@@ -20,6 +20,16 @@ class IdempotencyConflictError(StoreError):
     """The idempotency key belongs to a different request."""
 
 
+class QueueFullError(StoreError):
+    """The owner has as many jobs waiting as is allowed."""
+
+    def __init__(self, limit: int) -> None:
+        super().__init__(
+            f"You have {limit} jobs waiting, the most allowed (TARGETRANGE_MAX_QUEUED_JOBS). "
+            "Submit this one when some have started, or cancel some."
+        )
+
+
 class NewerFormatError(StoreError):
     """A later release wrote the record."""
 
