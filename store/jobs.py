@@ -10,7 +10,7 @@ from api_schemas.base import Notice
 from api_schemas.job import JobKind, JobStatus
 from store import keys
 from store.broker import Broker
-from store.errors import IdempotencyConflictError, JobEndedError, NotFoundError
+from store.errors import IdempotencyConflictError, JobEndedError, NotFoundError, QueueFullError
 from store.keys import JobRef, PartRef
 from store.paging import newest_ids
 from store.records import NOTICES, JobRecord, new_id
@@ -23,6 +23,13 @@ class Idempotency:
     """The client's own name for the submission."""
     fingerprint: str
     """Tells a repeat of the request from another request under the same key."""
+
+    def check_repeats(self, first: JobRecord) -> None:
+        if first.fingerprint != self.fingerprint:
+            raise IdempotencyConflictError(
+                f"This key was used for a different request, which made job {first.id}. "
+                "Use a new key for a new request."
+            )
 
 
 class JobStore:
@@ -42,13 +49,15 @@ class JobStore:
         parts: int = 1,
         warnings: Sequence[Notice] = (),
         idempotency: Idempotency | None = None,
+        most_unfinished: int | None = None,
     ) -> JobRecord:
         """Store and queue a job, or find the one that the idempotency key made before.
 
-        Every part is handed the same `request`, and its own index.
+        Every part is handed the same `request`, and its own index. `most_unfinished` is how many
+        queued or running jobs the owner may have, this one included.
         """
         job = JobRef(owner, new_id("job"))
-        job_id = self._create(
+        stored_id = self._create(
             job,
             kind,
             parts,
@@ -56,15 +65,31 @@ class JobStore:
             NOTICES.dump_json(list(warnings)),
             keys.idempotency_field(idempotency.key) if idempotency else "",
             idempotency.fingerprint if idempotency else "",
-        ).decode()
-        record = self.get(owner, job_id)
-        if job_id == job.id:
-            self._broker.announce(PartRef(job, index) for index in range(parts))
-        elif idempotency and record.fingerprint != idempotency.fingerprint:
-            raise IdempotencyConflictError(
-                f"This key was used for a different request, which made job {job_id}. "
-                "Use a new key for a new request."
+            "" if most_unfinished is None else most_unfinished,
+        )
+        if stored_id is None:
+            raise QueueFullError(
+                f"You have {most_unfinished} jobs queued or running, which is the most. "
+                "Wait for one to end, or cancel one."
             )
+        record = self.get(owner, stored_id.decode())
+        if record.id == job.id:
+            self._broker.announce(PartRef(job, index) for index in range(parts))
+        elif idempotency:
+            idempotency.check_repeats(record)
+        return record
+
+    def find(self, owner: str, idempotency: Idempotency) -> JobRecord | None:
+        """The job that this key made, for as long as that job is kept."""
+        field = keys.idempotency_field(idempotency.key)
+        job_id = cast(bytes | None, self._client.hget(keys.idempotency(owner), field))
+        if job_id is None:
+            return None
+        try:
+            record = self.get(owner, job_id.decode())
+        except NotFoundError:  # It was deleted between the two reads.
+            return None
+        idempotency.check_repeats(record)
         return record
 
     def get(self, owner: str, job_id: str) -> JobRecord:

@@ -1,15 +1,21 @@
--- Store a job with its idempotency key. Returns the id of the job that the key stands for.
-local kind, parts, request, warnings, idempotency_field, fingerprint = unpack(ARGS)
+-- Store a job with its idempotency key. Returns the id of the job that the key stands for, or
+-- nil if the owner has too many unfinished jobs.
+local kind, parts, request, warnings, idempotency_field, fingerprint, most_unfinished = unpack(ARGS)
+
+local first = redis.call('HGET', IDEMPOTENCY, idempotency_field)
+if first then
+  return first
+end
+
+local unfinished = redis.call('ZCARD', JOBS_WITH.queued) + redis.call('ZCARD', JOBS_WITH.running)
+if most_unfinished ~= '' and unfinished >= tonumber(most_unfinished) then
+  return nil
+end
 
 if idempotency_field ~= '' then
-  local first = redis.call('HGET', IDEMPOTENCY, idempotency_field)
-  if first then
-    return first
-  end
   redis.call('HSET', IDEMPOTENCY, idempotency_field, JOB_ID)
   redis.call('HSET', JOB, 'idempotency_field', idempotency_field, 'fingerprint', fingerprint)
 end
-
 local sequence = redis.call('INCR', SEQUENCE)
 redis.call('SET', REQUEST, request)
 redis.call('HSET', JOB, 'format', FORMAT, 'id', JOB_ID, 'kind', kind, 'sequence', sequence,

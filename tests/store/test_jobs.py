@@ -1,11 +1,18 @@
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
 from api_schemas.base import Notice
 from store import keys
 from store.connection import durability_warnings
-from store.errors import IdempotencyConflictError, JobEndedError, NewerFormatError, NotFoundError
+from store.errors import (
+    IdempotencyConflictError,
+    JobEndedError,
+    NewerFormatError,
+    NotFoundError,
+    QueueFullError,
+)
 from store.jobs import Idempotency
 from store.keys import JobRef, PartRef
 from store.records import JOB_FORMAT, Outcome
@@ -107,3 +114,33 @@ def test_a_server_that_could_lose_data_is_reported(client):
     client.config_set("appendfsync", "everysec")
     (warning,) = durability_warnings(client)
     assert "appendfsync everysec" in warning
+
+
+def test_a_key_finds_its_job_and_refuses_another_request(store):
+    once = Idempotency("order 7", "one")
+    assert store.jobs.find(OWNER, once) is None
+    job_id = submit(store, idempotency=once)
+    assert store.jobs.find(OWNER, once).id == job_id
+    assert store.jobs.find("bob", once) is None
+    with pytest.raises(IdempotencyConflictError, match=job_id):
+        store.jobs.find(OWNER, Idempotency("order 7", "other"))
+
+
+def test_simultaneous_submissions_cannot_overfill_an_owners_queue(store):
+    def is_accepted(number):
+        with suppress(QueueFullError):
+            return submit(store, most_unfinished=3, idempotency=Idempotency(str(number), "same"))
+
+    with ThreadPoolExecutor(8) as pool:
+        accepted = {
+            n: job_id for n, job_id in enumerate(pool.map(is_accepted, range(16))) if job_id
+        }
+    assert len(accepted) == 3
+    number, job_id = accepted.popitem()
+    assert is_accepted(number) == job_id
+    assert submit(store, "bob", most_unfinished=3)
+
+    lease = claim(store, job_id)
+    assert not is_accepted(16)
+    store.leases.commit(lease, Outcome())
+    assert is_accepted(16)
