@@ -1,0 +1,69 @@
+"""The types that the client takes and gives."""
+
+from typing import TypedDict
+
+from api_schemas.allocation import Allocation, State
+from api_schemas.backtest import BacktestResult
+from api_schemas.base import Notice
+from api_schemas.coefficients import Coefficients
+from api_schemas.dataset import Dataset, DateOrder, DecimalMark, Separator
+from api_schemas.errors import FieldError
+from api_schemas.evaluation import Evaluation, Profile
+from api_schemas.job import Job, Progress
+from api_schemas.policy import Policy, PolicySummary
+from api_schemas.policy_entry import PolicyEntry
+from api_schemas.spec import JobSpec
+from api_schemas.sweep import SweepResult
+
+__all__ = [
+    "Allocation",
+    "BacktestJob",
+    "Coefficients",
+    "Dataset",
+    "Evaluation",
+    "FieldError",
+    "Job",
+    "JobSpec",
+    "Notice",
+    "Policy",
+    "PolicyEntry",
+    "PolicySummary",
+    "Profile",
+    "Progress",
+    "ReadingOptions",
+    "State",
+    "SweepJob",
+]
+
+
+class SweepJob(Job):
+    """A sweep that has succeeded."""
+
+    result: SweepResult
+
+
+class BacktestJob(Job):
+    """A backtest that has succeeded."""
+
+    result: BacktestResult
+
+
+class ReadingOptions(TypedDict, total=False):
+    """How to read an uploaded file, as in the route's query. What is left out is guessed."""
+
+    name: str | None
+    kinds: list[str]
+    column: list[str]
+    date_column: str
+    name_column: str
+    header_row: int
+    block: int
+    sheet: str
+    encoding: str
+    separator: Separator
+    decimal: DecimalMark
+    date_order: DateOrder
+    date_format: str
+    latest_year: int
+    first_of_month: str
+    missing: list[str]

@@ -1,0 +1,114 @@
+"""Solving in this process, with no server. The only module of the package that loads the engine."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from api_schemas.allocation import StateBatch
+from api_schemas.errors import InvalidRequestError, parse
+from engine.effort import Effort, estimate_effort
+from engine.policy import SolvedPolicy
+from engine.policy_file import PolicyFileError
+from engine.problem import build_problem
+from engine.solve import solve as solve_spec
+from targetrange.errors import InvalidInputError
+from targetrange.files import write_whole
+from targetrange.models import Allocation, JobSpec, PolicySummary, Profile, Progress, State
+from targetrange.plain import to_plain
+
+_POLICY_ID = "local"
+
+
+class LocalPolicy:
+    """A policy held in this process. Get one from `solve` or `LocalPolicy.load`."""
+
+    def __init__(self, solved: SolvedPolicy) -> None:
+        self._solved = solved
+
+    def __repr__(self) -> str:
+        summary = self._solved.summary
+        return (
+            f"<LocalPolicy {summary.spec.solver.method} on {summary.assets}: "
+            f"mean payoff {summary.evaluation.objective:.6g}, "
+            f"warnings {[warning.code for warning in summary.warnings]}>"
+        )
+
+    @property
+    def summary(self) -> PolicySummary:
+        """Its spec, market, evaluation, baselines and warnings."""
+        # A copy, so that nothing done to it can reach a saved file.
+        return self._solved.summary.model_copy(deep=True)
+
+    @property
+    def profile(self) -> Profile:
+        """Figures for charts: where paths end, their fan, and the mean weights."""
+        return self._solved.profile.model_copy(deep=True)
+
+    def allocate(self, state: State | Mapping[str, Any]) -> Allocation:
+        """What to hold in a state, such as `{"step": 0, "wealth": 1.0}`."""
+        with _public_errors():
+            return self._solved.allocate(parse(State, to_plain(state)), _POLICY_ID)
+
+    def allocate_batch(self, states: Iterable[State | Mapping[str, Any]]) -> list[Allocation]:
+        """What to hold in each state, in order."""
+        with _public_errors():
+            batch = parse(StateBatch, to_plain({"states": [*states]}))
+            return self._solved.allocate_batch(batch.states, _POLICY_ID)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the file that `load` and a service's import both read."""
+        write_whole(Path(path), self._solved.to_bytes())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a policy that was saved here or exported from a service."""
+        with _public_errors():
+            return cls(SolvedPolicy.from_bytes(Path(path).read_bytes()))
+
+
+def solve(
+    spec: JobSpec | Mapping[str, Any],
+    *,
+    on_progress: Callable[[Progress], None] | None = None,
+    threads: int | None = None,
+) -> LocalPolicy:
+    """Solve a spec here, by default on all cores, to the policy that a service would give.
+
+    The first call on a machine compiles the solver, which takes up to a minute.
+    """
+    if threads is not None and threads < 1:
+        raise InvalidInputError.at("threads", detail="Give 1 or more, or None for all cores.")
+
+    def report(stage: str, fraction: float) -> None:
+        if on_progress:
+            on_progress(Progress(stage=stage, fraction=fraction))
+
+    with _public_errors():
+        checked = parse(JobSpec, to_plain(spec))
+        _require_memory(estimate_effort(build_problem(checked)))
+        return LocalPolicy(solve_spec(checked, progress=report, threads=threads))
+
+
+def _require_memory(effort: Effort) -> None:
+    """The system would kill the notebook, with all its work, rather than raise."""
+    if not hasattr(os, "sysconf"):
+        return
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if effort.memory_bytes > installed:
+        detail = (
+            f"This would take about {effort.memory_bytes / 1e9:,.0f} GB of memory, and this "
+            f"machine has {installed / 1e9:,.0f}. {effort.advice}"
+        )
+        raise InvalidInputError.at(*effort.pointer.split("/")[1:], detail=detail)
+
+
+@contextmanager
+def _public_errors() -> Iterator[None]:
+    try:
+        yield
+    except InvalidRequestError as error:
+        raise InvalidInputError(error.errors) from None
+    except PolicyFileError as error:
+        raise InvalidInputError.at(detail=str(error)) from None
