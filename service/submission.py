@@ -42,6 +42,9 @@ def submit(
     request = parse_body(model, body)
     jobs = resources.store.jobs
     idempotency = None if key is None else Idempotency(key, _fingerprint(kind, request))
+    # Looked up first: a repeat gets its job even if a dataset that it names is gone by now.
+    if idempotency and (first := jobs.find(owner, idempotency)):
+        return first
     accepted = accept(resources, owner, request)
     return jobs.submit(
         owner,
@@ -50,6 +53,7 @@ def submit(
         parts=accepted.parts,
         warnings=accepted.warnings,
         idempotency=idempotency,
+        most_unfinished=resources.settings.max_queued_jobs,
     )
 
 
