@@ -19,10 +19,11 @@ from engine.backtest_schedule import Schedule
 from engine.effort import Effort
 from engine.problem import build_problem
 from engine.sweep import Sweep
-from service.admission import admit_part_count, admit_spec, admit_total
+from service.admission import admit_part_count, admit_sizes, admit_spec, admit_total
 from service.bodies import parse_body
 from service.context import Resources
 from service.inlining import inline_datasets
+from service.settings import limit_hint
 from store.jobs import Idempotency
 from store.orders import Order
 from store.records import JobRecord, Plan
@@ -76,6 +77,7 @@ def _accept_backtest(resources: Resources, owner: str, request: BacktestRequest)
     settings = resources.settings
     with _faults_in_spec():
         spec, notices = inline_datasets(resources.store.datasets, owner, request.spec)
+        admit_sizes(spec, settings)
         # On all the history, so that a fault of the spec is not blamed on the schedule.
         build_problem(spec)
         timeline = Timeline(spec)
@@ -108,6 +110,12 @@ def _admit_into(
     spec, notices = inline_datasets(resources.store.datasets, owner, spec)
     problem, effort = admit_spec(spec, resources.settings)
     order.add(spec, notices)
+    if len(order.data) > 1 and order.data_values > (most := resources.settings.max_dataset_cells):
+        detail = (
+            f"The points' different histories hold over {most:,} values between them. "
+            f"Split the points over several sweeps. {limit_hint('max_dataset_cells')}"
+        )
+        raise InvalidRequestError.at("market", detail=detail)
     return effort, [*notices, *problem.notices]
 
 

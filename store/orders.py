@@ -41,6 +41,11 @@ class Order(BaseModel):
             self.data.append(data)
         self.tasks.append(_Task(spec=body, data=self.data.index(data), notices=list(notices)))
 
+    @property
+    def data_values(self) -> int:
+        histories = (data.get("series") or {} for data in self.data)
+        return sum(len(values) for series in histories for values in series.values())
+
     def task(self, index: int) -> tuple[JobSpec, list[Notice]]:
         """A spec, and the warnings that its policy should carry."""
         task = self.tasks[index]

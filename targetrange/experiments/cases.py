@@ -1,0 +1,85 @@
+"""The problems that the paper solves, each as a change to one base spec."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from api_schemas.evaluation import Evaluation, Profile
+from api_schemas.sweep import SweepPoint
+
+Method = Literal["classical", "two_stage", "state_dependent"]
+METHOD_NAMES: dict[Method, str] = {
+    "classical": "Classical",
+    "two_stage": "Two-stage",
+    "state_dependent": "Two-stage, state-dependent deviation",
+}
+
+
+def base_spec(
+    market: Mapping[str, Any], assets: Sequence[str], solver: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The paper's setting: a least-squares autoregression, cash at 2% and costs of 0.1%."""
+    return {
+        "assets": list(assets),
+        "market": {"model": "history", "dynamics": "var", "shrinkage": 0, **market},
+        "risk_free_rate": 0.02,
+        "horizon": {"periods": 12, "periods_per_year": 12},
+        "transaction_costs": {"proportional": 0.001},
+        "solver": {"mesh": 0.2, "basis_degree": 2, **solver},
+    }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """Equal cases are solved once, however many experiments use them."""
+
+    payoff: Literal["skewed", "flat", "crra"] = "skewed"
+    lower: float | None = 1.0
+    upper: float | None = None
+    risk_aversion: float | None = None
+    relative: bool = False
+    """To equal weights in the assets, bought and held."""
+    stop_profit: bool = False
+    months: int = 12
+    method: Method = "two_stage"
+
+    def overrides(self, assets: Sequence[str]) -> dict[str, Any]:
+        """The case as a point of a sweep over `base_spec`."""
+        point: dict[str, Any] = {"horizon.periods": self.months, "payoff.type": self.payoff}
+        if self.method == "state_dependent":
+            point["solver.residual_deviation"] = self.method
+        else:
+            point["solver.method"] = self.method
+        if self.payoff == "crra":
+            return point | {"payoff.risk_aversion": self.risk_aversion}
+        point |= {"target.lower": self.lower, "target.upper": self.upper}
+        if self.relative:
+            weights = dict.fromkeys(assets, 1 / len(assets))
+            point["benchmark"] = {"weights": weights, "rebalanced": False}
+        return point | {"stop_profit": self.stop_profit}
+
+    @property
+    def label(self) -> str:
+        if self.payoff == "crra":
+            return f"CRRA, risk aversion {self.risk_aversion:g}"
+        upper = "∞)" if self.upper is None else f"{self.upper:g}]"
+        return f"{self.payoff.capitalize()} [{self.lower:g}, {upper}"
+
+
+def ranged(lower: float, upper: float | None, **settings: Any) -> Case:
+    """As in the paper, stop-profit is on wherever there is an upper target."""
+    return Case(lower=lower, upper=upper, stop_profit=upper is not None, **settings)
+
+
+def crra(risk_aversion: float, **settings: Any) -> Case:
+    return Case(payoff="crra", lower=None, risk_aversion=risk_aversion, **settings)
+
+
+class Solved(NamedTuple):
+    point: SweepPoint
+    evaluation: Evaluation
+    profile: Profile
+
+
+Results = Mapping[Case, Solved]
+"""A case that failed is left out."""

@@ -1,0 +1,78 @@
+"""Runs the experiments on a service, as one sweep, and writes what they found."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from api_schemas.dataset import Dataset
+from api_schemas.errors import suggestion
+from api_schemas.job import Job
+from api_schemas.sweep import SweepResult
+from targetrange.client import Client
+from targetrange.errors import TargetRangeError
+from targetrange.experiments.cases import Case, Results, Solved
+from targetrange.experiments.catalogue import EXPERIMENTS, Experiment
+from targetrange.experiments.page import render_page
+from targetrange.experiments.tables import records, write_csv
+
+PAGE_NAME = "index.html"
+
+_PAPERS_ASSETS = ["AGG", "SPY", "EFA", "EEM"]
+
+
+def choose_experiments(names: Sequence[str]) -> list[Experiment]:
+    """All of them, unless some are named."""
+    known = [experiment.name for experiment in EXPERIMENTS]
+    _require_among(names, known, "--only", "an experiment")
+    return [experiment for experiment in EXPERIMENTS if experiment.name in (names or known)]
+
+
+def choose_series(
+    dataset: Dataset, assets: Sequence[str], predictors: Sequence[str]
+) -> tuple[list[str], list[str]]:
+    """By default the paper's four funds are the assets, and all other series predict them."""
+    known = [series.name for series in dataset.series]
+    if not assets and not set(_PAPERS_ASSETS) <= set(known):
+        raise TargetRangeError(
+            f"The file lacks some of the paper's assets ({', '.join(_PAPERS_ASSETS)}). "
+            f"Name each of yours with --asset. It has: {', '.join(known)}."
+        )
+    _require_among(assets, known, "--asset", "a series of the file")
+    _require_among(predictors, known, "--predictor", "a series of the file")
+    chosen = list(assets or _PAPERS_ASSETS)
+    return chosen, [name for name in predictors or known if name not in chosen]
+
+
+def _require_among(names: Sequence[str], known: list[str], option: str, what: str) -> None:
+    for name in names:
+        if name not in known:
+            raise TargetRangeError(f"{option} {name!r} is not {what}. {suggestion(name, known)}")
+
+
+def distinct_cases(experiments: Sequence[Experiment]) -> list[Case]:
+    return list(dict.fromkeys(case for experiment in experiments for case in experiment.cases))
+
+
+def submit_cases(client: Client, spec: Mapping[str, Any], cases: Sequence[Case]) -> Job:
+    points = [case.overrides(spec["assets"]) for case in cases]
+    return client.submit({"spec": spec, "points": points}, kind="sweep")
+
+
+def collect(client: Client, cases: Sequence[Case], job: Job) -> Results:
+    """From the sweep of these cases, once it has succeeded."""
+    assert isinstance(job.result, SweepResult)
+    return {
+        case: Solved(point, point.evaluation, client.profile(point.policy_id))
+        for case, point in zip(cases, job.result.points, strict=True)
+        if point.evaluation and point.policy_id
+    }
+
+
+def write_findings(
+    client: Client, experiments: Sequence[Experiment], results: Results, folder: Path
+) -> None:
+    """A table for each experiment, and one page with them all."""
+    for experiment in experiments:
+        write_csv(folder / f"{experiment.name}.csv", records(experiment.cases, results))
+    example = client.get_policy(str(next(iter(results.values())).point.policy_id))
+    (folder / PAGE_NAME).write_text(render_page(experiments, results, example), encoding="utf-8")
