@@ -1,26 +1,47 @@
 """One API process, configured by its environment, on a listening socket that it inherits."""
 
+import gc
+import logging
 import socket
 import sys
 
 import uvicorn
 
+from engine.policy import warm_up
 from service.app import create_app
+from service.exposure import check_exposure
 from service.settings import ServiceSettings
 from store.logs import configure_logging
+
+_THREAD_TURN_SECONDS = 0.001
+"""Each time it wakes, the event loop waits this long for a busy thread. Python's own is 5 ms."""
+
+logger = logging.getLogger("service")
 
 
 def main(descriptor: int) -> None:
     configure_logging("api")
+    listener = socket.socket(fileno=descriptor)
+    try:
+        check_exposure(listener.getsockname()[0])
+    except ValueError as error:
+        sys.exit(str(error))
+    settings = ServiceSettings()
+    if count := settings.api_keys.short_keys:
+        logger.warning("API keys short enough to guess: %d. Use openssl rand -hex 32", count)
     config = uvicorn.Config(
-        create_app(ServiceSettings()),
+        create_app(settings),
         log_config=None,
         access_log=False,
         server_header=False,
         timeout_graceful_shutdown=5,
         ws="none",
     )
-    uvicorn.Server(config).run(sockets=[socket.socket(fileno=descriptor)])
+    warm_up()
+    # Every large batch would otherwise halt the process to search all of numba for garbage.
+    gc.freeze()
+    sys.setswitchinterval(_THREAD_TURN_SECONDS)
+    uvicorn.Server(config).run(sockets=[listener])
 
 
 if __name__ == "__main__":

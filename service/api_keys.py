@@ -57,6 +57,10 @@ class KeyRing:
     def __len__(self) -> int:
         return len(self._callers)
 
+    @property
+    def owners(self) -> frozenset[str]:
+        return frozenset(caller.owner for _, caller in self._callers)
+
     def identify(self, key: bytes) -> Caller | None:
         """Its time depends neither on which key matches nor on how much of one does."""
         offered, found = sha256(key).digest(), None

@@ -8,13 +8,29 @@ from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from engine.policy import warm_up
+from service.api_keys import DEFAULT_OWNER
 from service.context import Resources
+from service.gate import DOCS_ASSETS, Gate
+from service.metrics import Metrics, Traffic
+from service.observer import Observer
 from service.openapi import complete_openapi
 from service.policy_cache import PolicyCache
 from service.problems import answer_errors_as_problems
-from service.routes import allocations, backtests, datasets, health, jobs, policies, reports, sweeps
+from service.rate_limit import RateLimit
+from service.routes import (
+    allocations,
+    backtests,
+    datasets,
+    health,
+    jobs,
+    policies,
+    policy_files,
+    reports,
+    sweeps,
+)
 from service.settings import ServiceSettings
+from store.connection import connect_async
+from store.request_budgets import RequestBudgets
 from store.store import Store
 
 _DESCRIPTION = """
@@ -25,17 +41,41 @@ Multiperiod portfolio optimisation for a target range of wealth.
 3. Read the policy's evaluation and warnings.
 4. At each step, ask the policy for an allocation.
 
-Rates and weights are decimals: 0.02 is 2%.
+Rates and weights are decimals: 0.02 is 2%. Amounts are in one currency unit of your choice.
+If the service has API keys, give yours under **Authorize**.
 """
+_TAGS = {
+    "jobs": "Solves, sweeps and backtests. They run in the background.",
+    "policies": "What a solve leaves: a rule for every step and state.",
+    "allocations": "What a policy holds in a given state.",
+    "datasets": "Uploaded history, for a spec's market to name.",
+    "reports": "Pages for people to read.",
+    "health": "For monitoring.",
+}
+# Routes are tried in order, so those asked for most come first.
+_RESOURCES = (
+    health,
+    allocations,
+    jobs,
+    policies,
+    policy_files,
+    sweeps,
+    backtests,
+    datasets,
+    reports,
+)
 
 
 def create_app(settings: ServiceSettings) -> FastAPI:
+    traffic = Traffic()
+
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        warm_up()
-        async with aclosing(Store(settings)) as store:
+        async with aclosing(Store(settings)) as store, aclosing(connect_async(settings)) as client:
             cache = PolicyCache(store.policies, settings.policy_cache_bytes)
-            app.state.resources = Resources(settings, store, cache)
+            rate_limit = RateLimit(RequestBudgets(client, settings.max_requests_per_minute))
+            metrics = Metrics(traffic, cache, client, settings.api_keys.owners | {DEFAULT_OWNER})
+            app.state.resources = Resources(settings, store, cache, rate_limit, metrics)
             with store.reaper.running():
                 yield
 
@@ -44,18 +84,20 @@ def create_app(settings: ServiceSettings) -> FastAPI:
         version=version("targetrange"),
         description=_DESCRIPTION,
         redoc_url=None,
+        static_url=DOCS_ASSETS,
         lifespan=lifespan,
         # Generated clients name their methods after these ids.
         generate_unique_id_function=lambda route: route.name,
-        openapi_tags=[{"name": tag} for tag in ("jobs", "policies", "allocations", "health")],
+        openapi_tags=[{"name": name, "description": text} for name, text in _TAGS.items()],
         swagger_ui_parameters={"validatorUrl": None},
     )
-    # Routes are tried in order, so those asked for most come first.
-    for resource in (health, allocations, jobs, policies, sweeps, backtests, datasets, reports):
+    for resource in _RESOURCES:
         app.include_router(resource.router)
     app.add_api_route("/", _to_docs, include_in_schema=False)
+    app.add_middleware(Gate, keys=settings.api_keys)
+    app.add_middleware(Observer, traffic=traffic)  # Added last, so it sees the gate's refusals.
     answer_errors_as_problems(app)
-    complete_openapi(app)
+    complete_openapi(app, has_keys=bool(settings.api_keys))
     return app
 
 

@@ -11,36 +11,65 @@ from typing import Any, TypeVar
 from fastapi import HTTPException, Request, Response
 from pydantic import BaseModel
 from pydantic_core import to_json
+from starlette.concurrency import run_in_threadpool
 
 from api_schemas.errors import InvalidRequestError, parse
 from service.context import resources
+from service.json_shape import shape_of
+from service.settings import ServiceSettings, limit_hint
+
+LARGEST_BODY_ON_THE_LOOP = 32_768
+"""A real state is far smaller, and is answered in less time than a hop to a thread takes."""
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
 async def read_body(request: Request) -> bytes:
-    limit = resources(request).settings.max_body_bytes
+    """The body, provided that it is small and shallow enough to decode."""
+    settings = resources(request).settings
+    limit = settings.max_body_bytes
     chunks, size = [], 0
     async for chunk in request.stream():
         size += len(chunk)
         if size > limit:
-            raise HTTPException(
-                413,
-                f"The body is larger than {limit} bytes. Send less at once, or have the "
-                "service's TARGETRANGE_MAX_BODY_BYTES raised.",
-            )
+            raise _too_large(f"is larger than {limit:,} bytes", "max_body_bytes")
         chunks.append(chunk)
-    return b"".join(chunks)
+    body = b"".join(chunks)
+    if size > LARGEST_BODY_ON_THE_LOOP:
+        await run_in_threadpool(_check_shape, body, settings)
+    elif (
+        size > settings.max_body_values
+        or body.count(b"[") + body.count(b"{") > settings.max_body_depth
+    ):
+        _check_shape(body, settings)
+    return body
 
 
 def parse_body(model: type[_Model], body: bytes) -> _Model:
     """Decode and validate, or raise `InvalidRequestError`. Its time grows with the body."""
-    return parse(model, _decode(body))
+    return parse(model, decode_body(body))
 
 
 def json_response(answer: BaseModel) -> Response:
     """An answer that we built ourselves, sent without FastAPI validating it again."""
     return Response(to_json(answer), media_type="application/json")
+
+
+def _check_shape(body: bytes, settings: ServiceSettings) -> None:
+    shape = shape_of(body)
+    if shape.depth > settings.max_body_depth:
+        detail = (
+            f"The body is nested more than {settings.max_body_depth} deep. Send the JSON object "
+            f"that /docs describes. {limit_hint('max_body_depth')}"
+        )
+        raise InvalidRequestError.at(detail=detail)
+    if shape.values > settings.max_body_values:
+        raise _too_large(f"holds more than {settings.max_body_values:,} values", "max_body_values")
+
+
+def _too_large(fault: str, setting: str) -> HTTPException:
+    advice = "Split a batch, or upload history as a dataset."
+    return HTTPException(413, f"The body {fault}. {advice} {limit_hint(setting)}")
 
 
 class _RepeatedKeyError(Exception):
@@ -57,7 +86,8 @@ def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 _DECODER = json.JSONDecoder(object_pairs_hook=_refuse_repeats)
 
 
-def _decode(body: bytes) -> object:
+def decode_body(body: bytes) -> object:
+    """Of a body that `read_body` has passed."""
     if not body.strip():
         raise InvalidRequestError.at(detail="The body is empty. Send a JSON object.")
     try:
@@ -70,8 +100,6 @@ def _decode(body: bytes) -> object:
         detail = f"The body is not UTF-8 (see byte {error.start}). Save it in that encoding."
     except json.JSONDecodeError as error:
         detail = f"The body is not JSON. Line {error.lineno}, column {error.colno}: {error.msg}."
-    except RecursionError:
-        detail = "The body is nested too deeply. Send the object that /docs describes."
     except ValueError:
         detail = "A number in the body has thousands of digits. Shorten it."
     else:

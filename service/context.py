@@ -5,11 +5,16 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from service.api_keys import DEFAULT_OWNER as DEFAULT_OWNER
+from service.api_keys import Caller
+from service.metrics import Metrics
 from service.policy_cache import PolicyCache
+from service.rate_limit import RateLimit
 from service.settings import ServiceSettings
 from store.store import Store
 
-DEFAULT_OWNER = "default"
+CALLER = "targetrange.caller"
+"""Where in a request's scope the gate puts its `Caller`. A public route has none."""
 
 
 @dataclass(frozen=True)
@@ -17,6 +22,8 @@ class Resources:
     settings: ServiceSettings
     store: Store
     policy_cache: PolicyCache
+    rate_limit: RateLimit
+    metrics: Metrics
 
 
 def resources(request: Request) -> Resources:
@@ -25,9 +32,10 @@ def resources(request: Request) -> Resources:
     return found
 
 
-async def current_owner() -> str:
+async def current_owner(request: Request) -> str:
     """Whose records the request may see. `async`, or FastAPI would hop to a thread for it."""
-    return DEFAULT_OWNER
+    caller: Caller = request.scope[CALLER]
+    return caller.owner
 
 
 Owner = Annotated[str, Depends(current_owner)]

@@ -1,4 +1,4 @@
-"""Turns every error into an RFC 9457 problem."""
+"""Turns every foreseen error into an RFC 9457 problem. The observer answers for the rest."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -14,6 +14,7 @@ from starlette.routing import Match
 from api_schemas.errors import FieldError, InvalidRequestError, pointer
 from api_schemas.problem import PROBLEM_MEDIA_TYPE, ProblemDetails
 from engine.policy_file import PolicyFileError
+from service.settings import limit_hint
 from store.errors import (
     IdempotencyConflictError,
     JobEndedError,
@@ -43,8 +44,7 @@ def answer_errors_as_problems(app: FastAPI) -> None:
     app.exception_handler(QueueFullError)(_queue_full)
     app.exception_handler(HTTPException)(_http_error)
     app.exception_handler(ClientDisconnect)(_cut_off)
-    app.exception_handler(RedisError)(_store_unavailable)
-    app.exception_handler(Exception)(_unexpected)
+    app.exception_handler(RedisError)(store_unavailable)
 
 
 def problem(
@@ -89,7 +89,7 @@ async def _reused_key(request: Request, error: IdempotencyConflictError) -> Resp
 
 
 async def _queue_full(_: Request, error: QueueFullError) -> Response:
-    return problem(429, str(error), headers={"Retry-After": "5"})
+    return problem(429, f"{error} {limit_hint('max_queued_jobs')}", headers={"Retry-After": "5"})
 
 
 async def _http_error(request: Request, error: HTTPException) -> Response:
@@ -117,16 +117,10 @@ async def _cut_off(_: Request, __: ClientDisconnect) -> Response:
     return problem(400, "The connection closed before the body was complete.")
 
 
-async def _store_unavailable(_: Request, error: RedisError) -> Response:
+async def store_unavailable(_: Request, error: RedisError) -> Response:
     logger.warning("Redis cannot be used: %s", error)
     return problem(
         503,
         "The store is unreachable or full. Try again shortly.",
         headers={"Retry-After": "2"},
     )
-
-
-async def _unexpected(_: Request, __: Exception) -> Response:
-    # Starlette raises the error again after this answer, so the server logs it and hangs up.
-    detail = "The service failed on this request. Its log has the details."
-    return problem(500, detail, headers={"Connection": "close"})

@@ -9,6 +9,7 @@ from service.api_keys import KeyRing
 from store.settings import ENV_PREFIX, StoreSettings
 
 _MIB = 2**20
+_LARGEST_STORED_VALUE = 512 * _MIB  # Redis takes no more.
 
 
 def _key_ring(keys: object) -> object:
@@ -24,7 +25,7 @@ class ServiceSettings(StoreSettings):
     max_requests_per_minute: int = Field(default=1_200_000, ge=1, le=10**12)
     """Of one key, over all API processes."""
     max_queued_jobs: int = Field(default=1000, ge=1)
-    """Jobs of one owner that wait for a worker."""
+    """Jobs of one owner that are queued or running."""
     max_datasets_per_owner: int = Field(default=1000, ge=1)
     """Datasets that one owner keeps."""
 
@@ -38,12 +39,14 @@ class ServiceSettings(StoreSettings):
     """States in one request for allocations."""
     max_upload_bytes: int = Field(default=64 * _MIB, ge=1024)
     """The largest file of history."""
+    max_import_bytes: int = Field(default=_LARGEST_STORED_VALUE, ge=1024, le=_LARGEST_STORED_VALUE)
+    """The largest policy file that may be imported."""
     max_dataset_cells: int = Field(default=10_000_000, ge=1)
     """Rows times columns of a file of history."""
 
     max_assets: int = Field(default=100, ge=1)
     """Risky assets of a spec."""
-    max_series: int = Field(default=200, ge=1)
+    max_series: int = Field(default=500, ge=1)
     """Series or variables of a market."""
     max_rows: int = Field(default=100_000, ge=1)
     """Values in one series of history."""
@@ -62,14 +65,14 @@ class ServiceSettings(StoreSettings):
     """The estimated work of one solve."""
     max_solve_memory_bytes: int = Field(default=4096 * _MIB, ge=1)
     """The estimated memory of one solve."""
-    max_policy_bytes: int = Field(default=400 * _MIB, ge=1024, le=500 * _MIB)
-    """The size of a policy's file, estimated or imported. Redis takes no value over 512 MiB."""
+    max_policy_bytes: int = Field(default=400 * _MIB, ge=1024, le=_LARGEST_STORED_VALUE)
+    """The estimated size of one policy's file."""
     max_job_core_seconds: float = Field(default=86_400, gt=0)
     """The estimated work of a whole sweep or backtest."""
     max_job_policy_bytes: int = Field(default=2048 * _MIB, ge=1024)
     """The estimated size of all the policies of a sweep."""
 
 
-def how_to_raise(setting: str) -> str:
+def limit_hint(setting: str) -> str:
     """The last sentence of a refusal that the named setting caused."""
-    return f"The service's limit is {ENV_PREFIX}{setting.upper()}."
+    return f"The limit is the service's {ENV_PREFIX}{setting.upper()}."

@@ -1,7 +1,6 @@
 """Receiving a file: the body itself, or the field `file` of a multipart form."""
 
 from collections.abc import AsyncGenerator
-from typing import Any
 
 from fastapi import HTTPException, Request
 from python_multipart.exceptions import FormParserError
@@ -9,31 +8,33 @@ from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from api_schemas.errors import InvalidRequestError
+from service.openapi import file_body
+from service.settings import limit_hint
 
 _FORM_OVERHEAD = 2**14
-_BINARY = {"type": "string", "format": "binary"}
 
-FILE_BODY: dict[str, Any] = {
-    "requestBody": {
-        "required": True,
-        "description": "A CSV, TSV or xlsx file as it was saved. Its content type is not used.",
-        "content": {
-            "multipart/form-data": {
-                "schema": {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]}
-            },
-            "application/octet-stream": {"schema": _BINARY},
-        },
-    }
-}
+FILE_BODY = file_body("A CSV, TSV or xlsx file as it was saved. Its content type is not used.")
 """A route's `openapi_extra`."""
 
 
-async def receive_file(request: Request, limit: int) -> bytes:
+async def receive_file(
+    request: Request,
+    limit: int,
+    *,
+    setting: str = "max_upload_bytes",
+    advice: str = "Drop rows or columns.",
+) -> bytes:
+    """`setting` and `advice` are for the refusal of a file over the limit."""
+    detail = f"The file is larger than {limit} bytes. {advice} {limit_hint(setting)}"
+    too_large = HTTPException(413, detail)
     # Any other content type means the file itself: curl calls it a URL-encoded form.
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return b"".join([chunk async for chunk in _chunks(request, limit, 0)])
+        return b"".join([chunk async for chunk in _chunks(request, limit, too_large)])
     parser = MultiPartParser(
-        request.headers, _chunks(request, limit, _FORM_OVERHEAD), max_files=8, max_fields=32
+        request.headers,
+        _chunks(request, limit + _FORM_OVERHEAD, too_large),
+        max_files=8,
+        max_fields=32,
     )
     try:
         form = await parser.parse()
@@ -46,31 +47,23 @@ async def receive_file(request: Request, limit: int) -> bytes:
             raise InvalidRequestError.at(others[0], detail=detail)
         files = form.getlist("file")
         if len(files) != 1 or not isinstance(files[0], UploadFile):
-            detail = "Send one file in this field, with a file name: curl -F file=@prices.csv."
+            detail = "Send one file in this field, with a file name: curl -F file=@FILE."
             raise InvalidRequestError.at("file", detail=detail)
         content = await files[0].read()
     finally:
         await form.close()
     if len(content) > limit:
-        raise _too_large(limit)
+        raise too_large
     return content
 
 
-async def _chunks(request: Request, limit: int, overhead: int) -> AsyncGenerator[bytes]:
+async def _chunks(request: Request, limit: int, too_large: HTTPException) -> AsyncGenerator[bytes]:
     declared = request.headers.get("content-length", "")
-    if declared.isdecimal() and int(declared) > limit + overhead:
-        raise _too_large(limit)
+    if declared.isdecimal() and int(declared) > limit:
+        raise too_large
     size = 0
     async for chunk in request.stream():
         size += len(chunk)
-        if size > limit + overhead:
-            raise _too_large(limit)
+        if size > limit:
+            raise too_large
         yield chunk
-
-
-def _too_large(limit: int) -> HTTPException:
-    return HTTPException(
-        413,
-        f"The file is larger than {limit} bytes. Drop rows or columns, or have the service's "
-        "TARGETRANGE_MAX_UPLOAD_BYTES raised.",
-    )

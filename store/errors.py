@@ -21,13 +21,7 @@ class IdempotencyConflictError(StoreError):
 
 
 class QueueFullError(StoreError):
-    """The owner has as many jobs waiting as is allowed."""
-
-    def __init__(self, limit: int) -> None:
-        super().__init__(
-            f"You have {limit} jobs waiting, the most allowed (TARGETRANGE_MAX_QUEUED_JOBS). "
-            "Submit this one when some have started, or cancel some."
-        )
+    """The owner has as many unfinished jobs as is allowed."""
 
 
 class NewerFormatError(StoreError):

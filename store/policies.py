@@ -1,7 +1,8 @@
-"""Stored policies. One is written once, by the commit of its job, and never changes."""
+"""Stored policies. One is written once, by its job's commit or an import, and never changes."""
 
 import json
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, cast
 
 import redis
@@ -13,6 +14,7 @@ from store import keys
 from store.errors import NewerFormatError, NotFoundError
 from store.paging import newest_ids
 from store.records import moment, new_id
+from store.scripts import lua_source
 
 POLICY_FORMAT = 1
 
@@ -38,9 +40,18 @@ class PolicyStore:
     def __init__(self, client: redis.Redis, async_client: redis.asyncio.Redis) -> None:
         self._client = client
         self._async_client = async_client
+        self._create = client.register_script(lua_source("create_policy"))
+
+    def add(self, owner: str, policy: NewPolicy) -> Policy:
+        fields = policy.fields()
+        created_at = self._create(
+            keys=[keys.policy(owner, policy.id), keys.policy_index(owner), keys.sequence(owner)],
+            args=[policy.id, *chain.from_iterable(fields.items())],
+        )
+        return Policy(**dict(policy.summary), id=policy.id, created_at=moment(created_at))
 
     async def exists(self, owner: str, policy_id: str) -> bool:
-        """One round trip on the event loop, since every allocation asks this."""
+        """One round trip on the event loop, since allocations wait for it."""
         return bool(await self._async_client.exists(keys.policy(owner, policy_id)))
 
     def get(self, owner: str, policy_id: str) -> Policy:

@@ -1,9 +1,11 @@
-"""Checks for load balancers and supervisors."""
+"""Checks and metrics, for load balancers, supervisors and Prometheus."""
 
 from fastapi import APIRouter, Request
+from fastapi.responses import PlainTextResponse
 
 from api_schemas.health import Health
 from service.context import resources
+from service.gate import METRICS_PATH
 from service.openapi import problems
 
 router = APIRouter(tags=["health"])
@@ -20,3 +22,10 @@ async def check_readiness(request: Request) -> Health:
     """Answers 200 only when the store does."""
     await resources(request).store.ping()
     return Health()
+
+
+@router.get(METRICS_PATH, response_class=PlainTextResponse)
+async def get_metrics(request: Request) -> PlainTextResponse:
+    """This process's requests and cache, and the store's counts, in Prometheus's text format."""
+    content = await resources(request).metrics.exposition()
+    return PlainTextResponse(content, media_type="text/plain; version=0.0.4")

@@ -21,7 +21,7 @@ class CoefficientsQuery(BaseModel):
     model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
 
     step: int | None = Field(default=None, ge=0)
-    """Only this step, from 0 to N-1; by default all of them."""
+    """Only this step, from 0 to N-1; by default all from 0 that fit in one answer."""
 
 
 @router.get("")
@@ -41,9 +41,8 @@ def get_policy(request: Request, owner: Owner, policy_id: str) -> Policy:
 
 @router.delete("/{policy_id}", status_code=204, responses=problems(404))
 async def delete_policy(request: Request, owner: Owner, policy_id: str) -> None:
-    """Delete a policy for good."""
-    await run_in_threadpool(resources(request).store.policies.delete, owner, policy_id)
-    resources(request).policy_cache.forget(owner, policy_id)
+    """Delete a policy for good. After this answer, no API process answers from it."""
+    await resources(request).policy_cache.delete(owner, policy_id)
 
 
 @router.get("/{policy_id}/coefficients", response_model=Coefficients, responses=problems(404))

@@ -1,0 +1,63 @@
+"""Carry a policy from one service to another, as one file."""
+
+import asyncio
+
+from fastapi import APIRouter, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from api_schemas.errors import InvalidRequestError
+from api_schemas.policy import Policy
+from engine.policy import SolvedPolicy
+from engine.policy_file import PolicyFileError
+from service.context import Owner, resources
+from service.openapi import BINARY, file_body, problems
+from service.uploads import receive_file
+from store.policies import NewPolicy, PolicyStore
+
+_ZIP = "application/zip"
+# Checking and storing a file takes several times its size in memory.
+_importers = asyncio.Semaphore(2)
+
+router = APIRouter(prefix="/v1/policies", tags=["policies"], responses=problems(503))
+
+
+@router.get(
+    "/{policy_id}/export",
+    response_class=Response,
+    responses={200: {"content": {_ZIP: {"schema": BINARY}}}, **problems(404)},
+)
+def export_policy(request: Request, owner: Owner, policy_id: str) -> Response:
+    """One versioned file with a checksum. It holds the spec, and so any history in the spec."""
+    file = resources(request).store.policies.file(owner, policy_id)
+    # The policy exists, so the id is one of ours and safe in a header.
+    headers = {"Content-Disposition": f'attachment; filename="{policy_id}.zip"'}
+    return Response(file, headers=headers, media_type=_ZIP)
+
+
+@router.post(
+    "/import",
+    status_code=201,
+    responses=problems(413, 422),
+    openapi_extra=file_body("A policy file, exactly as the export route gave it."),
+)
+async def import_policy(request: Request, response: Response, owner: Owner) -> Policy:
+    """Store an exported policy under a new id. It gives the same answers as the original."""
+    using = resources(request)
+    file = await receive_file(
+        request,
+        using.settings.max_import_bytes,
+        setting="max_import_bytes",
+        advice="Solve the policy again with fewer portfolios or periods.",
+    )
+    async with _importers:
+        policy = await run_in_threadpool(_keep, using.store.policies, owner, file)
+    response.headers["Location"] = f"{router.prefix}/{policy.id}"
+    return policy
+
+
+def _keep(policies: PolicyStore, owner: str, file: bytes) -> Policy:
+    try:
+        summary = SolvedPolicy.from_bytes(file).summary
+    except PolicyFileError as error:
+        raise InvalidRequestError.at(detail=str(error)) from None
+    return policies.add(owner, NewPolicy(summary, file))

@@ -1,0 +1,8 @@
+-- Store a policy that no job made. Returns when, in milliseconds.
+local POLICY, INDEX, SEQUENCE = unpack(KEYS)
+
+local clock = redis.call('TIME')
+local now = string.format('%d', clock[1] * 1000 + math.floor(clock[2] / 1000))
+redis.call('HSET', POLICY, 'created_at', now, unpack(ARGV, 2))
+redis.call('ZADD', INDEX, redis.call('INCR', SEQUENCE), ARGV[1])
+return now
