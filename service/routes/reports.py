@@ -1,10 +1,26 @@
 """Reports, and the figures behind their charts."""
 
-from fastapi import APIRouter, Request
+from collections.abc import Callable
+from typing import Any
+
+from fastapi import APIRouter, HTTPException, Request
+from fastapi.responses import HTMLResponse
+from starlette.concurrency import run_in_threadpool
 
 from api_schemas.evaluation import Profile
+from api_schemas.job import Job
+from api_schemas.sweep import SweepResult
 from service.context import Owner, resources
+from service.job_view import describe_job
 from service.openapi import problems
+from service.reports.backtest_report import backtest_report
+from service.reports.page import content_security_policy
+from service.reports.policy_report import policy_report
+from service.reports.sweep_report import sweep_report
+
+_NO_RESULT: dict[int | str, dict[str, Any]] = {
+    409: problems(409)[409] | {"description": "The job has no result, or none yet."}
+}
 
 router = APIRouter(prefix="/v1", responses=problems(404, 422, 503))
 
@@ -13,3 +29,46 @@ router = APIRouter(prefix="/v1", responses=problems(404, 422, 503))
 async def get_profile(request: Request, owner: Owner, policy_id: str) -> Profile:
     """The figures behind the report's charts: where paths end, their fan, and the mean weights."""
     return (await resources(request).policy_cache.get(owner, policy_id)).profile
+
+
+@router.get("/policies/{policy_id}/report", tags=["policies"], response_class=HTMLResponse)
+async def get_policy_report(request: Request, owner: Owner, policy_id: str) -> HTMLResponse:
+    """The policy in plain words and charts: one HTML page of about 5 MB that works offline."""
+    policy = await resources(request).policy_cache.get(owner, policy_id)
+    return await _page(lambda: policy_report(policy, policy_id))
+
+
+@router.get(
+    "/jobs/{job_id}/report", tags=["jobs"], response_class=HTMLResponse, responses=_NO_RESULT
+)
+async def get_job_report(request: Request, owner: Owner, job_id: str) -> HTMLResponse:
+    """The job's result as one HTML page that works offline.
+
+    For a solve it is the report of its policy; for a sweep, sensitivity and frontier plots; for a
+    backtest, promised against realised.
+    """
+    jobs = resources(request).store.jobs
+    job = await run_in_threadpool(lambda: describe_job(jobs.get(owner, job_id)))
+    if job.policy_id:
+        return await get_policy_report(request, owner, job.policy_id)
+    if (result := job.result) is None:
+        raise _no_result(job)
+    if isinstance(result, SweepResult):
+        return await _page(lambda: sweep_report(job, result))
+    return await _page(lambda: backtest_report(job, result))
+
+
+async def _page(write: Callable[[], str]) -> HTMLResponse:
+    def respond() -> HTMLResponse:
+        return HTMLResponse(write(), headers={"Content-Security-Policy": content_security_policy()})
+
+    return await run_in_threadpool(respond)
+
+
+def _no_result(job: Job) -> HTTPException:
+    if job.finished_at is None:
+        detail = f"This job is {job.status}, so it has no report yet. Ask again once it has ended."
+        return HTTPException(409, detail, {"Retry-After": "1"})
+    if job.error:
+        return HTTPException(409, f"This job failed, so it has no report. {job.error.message}")
+    return HTTPException(409, "This job was cancelled, so it has no report. Submit it again.")

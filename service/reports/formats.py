@@ -1,0 +1,108 @@
+"""Numbers and times, written for people."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from api_schemas.spec import Horizon
+
+MISSING = "\N{EN DASH}"
+Style = Callable[[float], str]
+
+_PERIOD_NAMES = {1: "year", 2: "half-year", 4: "quarter", 12: "month", 52: "week"}
+_MOST_PERIODS_ON_AN_AXIS = 60
+
+
+def money_style(scale: float) -> Style:
+    """Writes all amounts alike, to the precision that suits a wealth of about `scale`."""
+    decimals = max(0, 3 - math.floor(math.log10(1.05 * scale))) if scale > 0 else 3
+    return lambda amount: _typeset(
+        f"{amount:z,.{decimals}f}" if abs(amount) < 1e15 else f"{amount:.3e}"
+    )
+
+
+def number(value: float) -> str:
+    """A result, to four significant digits."""
+    return _typeset(f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:z.4g}")
+
+
+def exact(value: float) -> str:
+    """A number of the user's own, as they would have written it."""
+    return _typeset(f"{value:z,.12g}")
+
+
+def chance(share: float) -> str:
+    """Never rounds what can happen to 0%, nor what can fail to 100%."""
+    if share in (0, 1):
+        return f"{share:.0%}"
+    return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{share:.1%}"
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    return _typeset(f"{share:z,.{decimals}%}")
+
+
+def rate(share: float) -> str:
+    """A rate or limit of the user's own, without padding."""
+    return _typeset(f"{100 * share:z.6g}%")
+
+
+def optional(value: float | None, style: Style) -> str:
+    return MISSING if value is None else style(value)
+
+
+def count(amount: float, noun: str) -> str:
+    return f"{exact(amount)} {noun}{'' if amount == 1 else 's'}"
+
+
+def listing(items: Sequence[str], most: int | None = None) -> str:
+    """`a, b and c`, with any beyond `most` counted instead of named."""
+    if most is not None and len(items) > most + 1:
+        items = [*items[:most], f"{len(items) - most} others"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def mix(weights: Mapping[str, float], most: int | None = 5) -> str:
+    """A portfolio in words, largest holding first."""
+    held = sorted(weights.items(), key=lambda item: -abs(item[1]))
+    parts = [f"{percent(share, 0)} {name}" for name, share in held if abs(share) >= 0.005]
+    return listing(parts, most) or "100% cash"
+
+
+def _typeset(figure: str) -> str:
+    return figure.replace("-", "\N{MINUS SIGN}")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Tells steps as time since the start."""
+
+    horizon: Horizon
+
+    @property
+    def period(self) -> str:
+        return _PERIOD_NAMES.get(self.horizon.periods_per_year, "step")
+
+    @property
+    def length(self) -> str:
+        return self.span(self.horizon.periods)
+
+    @property
+    def axis_title(self) -> str:
+        return f"{'Year' if self._in_years else self.period.capitalize()}s from the start"
+
+    def position(self, step: float) -> float:
+        """Where a step lies on an axis."""
+        return step / self.horizon.periods_per_year if self._in_years else step
+
+    def span(self, steps: int) -> str:
+        years, rest = divmod(steps, self.horizon.periods_per_year)
+        return count(steps, self.period) if rest else count(years, "year")
+
+    def moment(self, step: int) -> str:
+        return f"After {self.span(step)}" if step else "At the start"
+
+    @property
+    def _in_years(self) -> bool:
+        horizon = self.horizon
+        return horizon.periods > max(_MOST_PERIODS_ON_AN_AXIS, 3 * horizon.periods_per_year)

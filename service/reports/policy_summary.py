@@ -1,0 +1,124 @@
+"""What a reader with one minute should learn of a policy."""
+
+from collections.abc import Callable
+
+from api_schemas.base import CASH
+from api_schemas.evaluation import Evaluation
+from service.reports.blocks import Table, Tile
+from service.reports.formats import MISSING, Style, chance, listing, mix, optional, percent, rate
+from service.reports.holdings_map import holdings_at, opening_holding
+from service.reports.subject import Subject
+from service.reports.wording import aim
+
+_STANDINGS = {"0.95": "Ahead", "0.5": "Typical", "0.05": "Behind"}
+
+
+def lead(subject: Subject) -> str:
+    outcome, money = subject.summary.evaluation, subject.money
+    quantiles = (outcome.excess or outcome).quantiles
+    low, high = money(quantiles["0.05"]), money(quantiles["0.95"])
+    sentences = [
+        f"The portfolio starts with {money(subject.spec.initial_wealth)}{_flows(subject)}."
+    ]
+    if outcome.probability_within is not None:
+        share = chance(outcome.probability_within)
+        sentences.append(f"Following this policy, it ends on target in {share} of simulated paths.")
+    ending = f"at {low}" if low == high else f"between {low} and {high}"
+    if (outcome.excess or outcome).standard_deviation < 1e-9 * subject.scale:
+        sentences.append(f"On every path, {subject.amount} ends {ending}.")
+    else:
+        sentences.append(f"Nine times in ten, {subject.amount} ends {ending}.")
+    if outcome.probability_of_ruin:
+        sentences.append(f"The money runs out in {chance(outcome.probability_of_ruin)} of paths.")
+    return " ".join(sentences)
+
+
+def tiles(subject: Subject) -> list[Tile]:
+    def tile(label: str, read: Callable[[Evaluation], float | None], style: Style) -> Tile:
+        own, *rivals = [(n, optional(read(each), style)) for n, each in subject.contenders.items()]
+        return Tile(label, own[1], rivals)
+
+    money = subject.money
+    if subject.target:
+        first = tile("Chance of ending on target", lambda e: e.probability_within, chance)
+    else:
+        first = tile("Worth as much as a sure", lambda e: e.certainty_equivalent, money)
+    versus = " against benchmark" if subject.relative else ""
+    return [
+        first,
+        tile("Chance of a loss", lambda e: e.probability_of_loss, chance),
+        tile(f"Average outcome{versus}", lambda e: (e.excess or e).mean, money),
+        tile(f"Average of worst 5%{versus}", lambda e: (e.excess or e).expected_shortfall, money),
+    ]
+
+
+def points(subject: Subject) -> list[tuple[str, str]]:
+    """Short answers to what an adviser asks next, by heading."""
+    found = {
+        "Its aim": aim(subject.spec.payoff, subject.target),
+        "First move": _first_move(subject),
+        "Locking in": _locking(subject),
+        "The limit": _limit(subject),
+        "Compared with": (
+            "All cash, and the constant mix that best serves the same aim: "
+            f"{mix(subject.summary.baselines.constant_mix.weights)}."
+        ),
+    }
+    return [(heading, words) for heading, words in found.items() if words]
+
+
+def midway(subject: Subject) -> Table | None:
+    """What it holds halfway on a good, a typical and a bad path, where those differ."""
+    step = subject.spec.horizon.periods // 2
+    amounts = [subject.profile.fan[quantile][step] for quantile in _STANDINGS]
+    if subject.money(amounts[0]) == subject.money(amounts[-1]):
+        return None
+    rows = []
+    holdings = holdings_at(subject.policy, step, amounts)
+    for standing, amount, held in zip(_STANDINGS.values(), amounts, holdings, strict=True):
+        words = (
+            "Cash, locked in" if held and held.locked else mix(held.weights) if held else MISSING
+        )
+        risk = optional(held.volatility if held else None, percent)
+        rows.append([f"{standing}, at {subject.money(amount)}", words, risk])
+    return Table([subject.clock.moment(step), "It holds", "Volatility"], rows, text_columns=2)
+
+
+def _flows(subject: Subject) -> str:
+    flows = subject.spec.cash_flows or []
+    totals = {
+        "paid in": sum(flow for flow in flows if flow > 0),
+        "to be withdrawn": -sum(flow for flow in flows if flow < 0),
+    }
+    parts = [f"{subject.money(total)} {verb}" for verb, total in totals.items() if total]
+    return f", with {listing(parts)} along the way" if parts else ""
+
+
+def _first_move(subject: Subject) -> str:
+    opening, mean = opening_holding(subject.policy), subject.profile.mean_weights
+    if opening.locked:
+        return "Hold cash for good: that alone secures the top of the range."
+    if not any(any(mean[name]) for name in mean if name != CASH):
+        return "Hold cash. It stays there on every path."
+    if subject.spec.horizon.periods == 1:
+        return f"Hold {mix(opening.weights)} until the end."
+    return f"Hold {mix(opening.weights)}, then ask the policy again each {subject.clock.period}."
+
+
+def _locking(subject: Subject) -> str:
+    locked = subject.summary.evaluation.probability_locked
+    if not locked:
+        return ""
+    return (
+        "Once cash alone secures the top of the range, it sells everything for good. That happens "
+        f"in {chance(locked)} of paths, which count as on target even if they end above it."
+    )
+
+
+def _limit(subject: Subject) -> str:
+    limit = subject.target.max_probability_below if subject.target else None
+    if limit is None:
+        return ""
+    verdict = "Met" if subject.summary.limit_met else "Not met"
+    below = optional(subject.summary.evaluation.probability_below, chance)
+    return f"{verdict}. It falls short in {below} of paths, where at most {rate(limit)} was asked."

@@ -1,0 +1,69 @@
+"""The API's terms in plain words, where several pages need them."""
+
+from api_schemas.spec import Method, Payoff, Target
+from service.reports.formats import exact
+
+METHODS: dict[Method, str] = {
+    "two_stage": "Two-stage least squares Monte Carlo",
+    "classical": "Classical least squares Monte Carlo",
+    "wealth_grid": "Dynamic programming on a wealth grid",
+}
+
+_WARNING_TITLES = {
+    "baseline_realised_more": "A simpler approach did better",
+    "baseline_scored_higher": "A simpler approach scored higher",
+    "explosive_var": "The market model is unstable",
+    "few_independent_windows": "The sample is small",
+    "heavy_left_tail": "When it misses, it can miss by a lot",
+    "limit_not_met": "The limit on missing the target is not met",
+    "promise_not_kept": "The promise was not kept",
+    "short_history": "The history is short",
+    "steered_down": "Wealth above the range is steered down",
+    "target_out_of_reach": "The target is out of reach",
+    "weak_predictors": "The predictors forecast poorly",
+}
+
+
+def warning_title(code: str) -> str:
+    return _WARNING_TITLES.get(code, code.replace("_", " ").capitalize())
+
+
+def amount_name(relative: bool) -> str:
+    """What the target bounds."""
+    return "wealth minus benchmark" if relative else "wealth"
+
+
+def goal(target: Target | None, relative: bool, length: str) -> str:
+    if target is None:
+        return f"Growing wealth over {length}"
+    if not relative:
+        return f"Aiming for {target_range(target)} in {length}"
+    if target.lower < 0:
+        return f"Aiming for {target_range(target)} against the benchmark in {length}"
+    margin = "" if (target.lower, target.upper) == (0, None) else f" by {target_range(target)}"
+    return f"Aiming to beat the benchmark{margin} in {length}"
+
+
+def target_range(target: Target) -> str:
+    if target.upper is None:
+        return f"at least {exact(target.lower)}"
+    return f"{exact(target.lower)} to {exact(target.upper)}"
+
+
+def aim(payoff: Payoff, target: Target | None) -> str:
+    """What the payoff rewards, and what it overlooks."""
+    if target is None or payoff.type == "crra":
+        return (
+            "It weighs growth against risk by power utility, with a risk aversion of "
+            f"{exact(payoff.risk_aversion or 0)}."
+        )
+    if payoff.type == "flat":
+        reward = "It seeks the best chance of ending on target, no matter where."
+    elif target.upper is None:
+        reward = "It seeks to end as far above the target as it can."
+    else:
+        reward = "It seeks to end as high in the range as it can."
+    if payoff.shortfall_penalty:
+        penalty = exact(payoff.shortfall_penalty)
+        return f"{reward} Falling short is penalised by its depth, with a weight of {penalty}."
+    return f"{reward} A wide miss counts no worse than a narrow one."
