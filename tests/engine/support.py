@@ -1,7 +1,5 @@
 """Shortcuts for tests of the engine, and the rules of the model written a second time."""
 
-import copy
-
 import numpy as np
 import pytest
 
@@ -11,21 +9,9 @@ from api_schemas.spec import JobSpec
 from engine.effort import estimate_effort
 from engine.problem import build_problem
 from engine.solve import solve
-from tests.support.specs import small_spec
+from tests.support.specs import changed, small_spec
 
 METHODS = ["two_stage", "classical", "wealth_grid"]
-
-
-def changed(spec, **changes):
-    """A copy with `solver__method="x"` standing for spec["solver"]["method"] = "x"."""
-    spec = copy.deepcopy(spec)
-    for path, value in changes.items():
-        *parents, leaf = path.split("__")
-        place = spec
-        for parent in parents:
-            place = place.setdefault(parent, {})
-        place[leaf] = value
-    return spec
 
 
 def small(**changes):

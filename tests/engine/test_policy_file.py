@@ -42,7 +42,7 @@ def test_ordinary_tools_can_open_the_file(policy):
 
 def test_any_changed_or_missing_byte_is_noticed(policy):
     data = policy.to_bytes()
-    for position in np.random.default_rng(0).integers(len(data), size=40).tolist() + [0, -70, -1]:
+    for position in [0, -70, -1, *np.random.default_rng(0).integers(len(data), size=40)]:
         flipped = bytearray(data)
         flipped[position] ^= 1
         for broken in (bytes(flipped), data[:position]):

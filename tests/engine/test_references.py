@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.engine.support import ask, changed, codes, measured, solved
-from tests.support.specs import shared_spec
+from tests.engine.support import ask, codes, measured, solved
+from tests.support.specs import changed, shared_spec
 
 pytestmark = pytest.mark.long
 GRID = {"solver__method": "wealth_grid", "solver__evaluation_paths": 200_000}

@@ -9,8 +9,8 @@ from engine.simulation import Entrant, simulate
 from engine.solvers.regression.backward import fit_regressions
 from engine.solvers.regression.deviation import fit_log_deviation
 from engine.solvers.regression.training import simulate_training
-from tests.engine.support import changed, measured, predictable, problem, small, solved
-from tests.support.specs import shared_spec
+from tests.engine.support import measured, predictable, problem, small, solved
+from tests.support.specs import changed, shared_spec
 from tests.support.transcription import Transcription
 
 

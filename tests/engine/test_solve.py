@@ -8,7 +8,6 @@ from api_schemas.allocation import State
 from tests.engine.support import (
     METHODS,
     ask,
-    changed,
     codes,
     crra,
     measured,
@@ -16,6 +15,7 @@ from tests.engine.support import (
     small,
     solved,
 )
+from tests.support.specs import changed
 
 every_method = pytest.mark.parametrize("method", METHODS)
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from tests.engine.brute_force import Tree
-from tests.engine.support import ask, changed, codes, crra, measured, predictable, small, solved
+from tests.engine.support import ask, codes, crra, measured, predictable, small, solved
+from tests.support.specs import changed
 
 GRID = {"solver__method": "wealth_grid"}
 

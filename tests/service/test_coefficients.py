@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from tests.engine.support import METHODS, changed, crra, predictable, small
+from tests.engine.support import METHODS, crra, predictable, small
 from tests.support.recomputation import recompute
+from tests.support.specs import changed
 
 SPECS = {
     "predictors, flows and a penalty": predictable(

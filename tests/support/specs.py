@@ -1,5 +1,6 @@
 """Job specs for tests."""
 
+import copy
 import json
 from pathlib import Path
 
@@ -24,6 +25,18 @@ def small_spec(**overrides):
         "solver": {"paths": 2000, "mesh": 0.25, "evaluation_paths": 4000},
         **overrides,
     }
+
+
+def changed(spec, **changes):
+    """A copy with `solver__method="x"` standing for spec["solver"]["method"] = "x"."""
+    spec = copy.deepcopy(spec)
+    for path, value in changes.items():
+        *parents, leaf = path.split("__")
+        place = spec
+        for parent in parents:
+            place = place.setdefault(parent, {})
+        place[leaf] = value
+    return spec
 
 
 def shared_path(*parts):

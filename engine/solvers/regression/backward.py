@@ -9,8 +9,6 @@ on the basis psi(z, w); and tabulate the result for the re-simulations of earlie
 All portfolios share the design matrix, so one factorisation per step serves them all.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from engine.arrays import Floats, Singles
@@ -22,12 +20,12 @@ from engine.solvers.interface import Coverage, Solution
 from engine.solvers.regression.deviation import fit_log_deviation
 from engine.solvers.regression.function import Regressions
 from engine.solvers.regression.future import FuturePolicy
+from engine.solvers.regression.least_squares import Moments, least_squares
 from engine.solvers.regression.surface import UTILITY_EXPONENT_LIMIT
 from engine.solvers.regression.training import Training, simulate_training
 from engine.solvers.regression.workload import basis_for, informative_predictors
 
 _CHUNK_PATHS = 500
-_RANK_TOLERANCE = 1e-11
 
 
 def solve_by_regression(problem: Problem, crew: Crew) -> Solution:
@@ -47,14 +45,6 @@ def fit_regressions(
     for done, step in enumerate(reversed(range(steps))):
         backward.fit(step, crew.part(effort[done] / effort[-1], effort[done + 1] / effort[-1]))
     return backward.fitted
-
-
-class _Moments(NamedTuple):
-    """Sums over paths of products of the design X and the regressands Y."""
-
-    xx: Floats
-    xy: Floats
-    yy: Floats
 
 
 class _BackwardPass:
@@ -87,19 +77,15 @@ class _BackwardPass:
         state = self._standardised_state(step)
         kept: dict[int, Floats] = {}
 
-        def moments(part: slice) -> _Moments:
+        def moments(part: slice) -> Moments:
             design = self._design(step, state, part)
             regressand = self._regressand(step, part, self._future.terminal_wealth(step, part))
             if fitted.state_dependent:
                 kept[part.start] = regressand
-            squares = np.einsum("pj,pj->j", regressand, regressand) if fitted.two_stage else 0.0
-            return _Moments(design.T @ design, design.T @ regressand, np.asarray(squares))
+            return Moments.of(design, regressand)
 
-        pieces = crew.part(0, 0.8).each(moments, self._parts)
-        total = next(pieces)
-        for piece in pieces:
-            total = _Moments(*map(np.add, total, piece))
-        coefficients, rank = _least_squares(total)
+        total = Moments.total(crew.part(0, 0.8).each(moments, self._parts))
+        coefficients, rank = least_squares(total)
         self._store_mean(step, coefficients)
         if fitted.state_dependent:
             for part in self._parts:
@@ -174,18 +160,6 @@ class _BackwardPass:
             chunks(self._portfolios, LANES),
         )
         self.fitted.log_deviation[step, : design.shape[1]] = np.hstack(etas)
-
-
-def _least_squares(moments: _Moments) -> tuple[Floats, int]:
-    """Coefficients and rank. Directions that the paths do not span get no weight."""
-    norms = np.sqrt(np.diag(moments.xx))
-    # A variable that never moves leaves only rounding errors, which must not be scaled up.
-    norms = np.maximum(norms, norms[0])[:, None]
-    values, vectors = np.linalg.eigh(moments.xx / norms / norms.T)
-    spanned = values > _RANK_TOLERANCE * values[-1]
-    kept = vectors[:, spanned]
-    coefficients = (kept / values[spanned]) @ (kept.T @ (moments.xy / norms)) / norms
-    return coefficients, int(spanned.sum())
 
 
 def _coverage(problem: Problem, training: Training) -> Coverage:

@@ -1,0 +1,34 @@
+"""Runs the benchmarks, each in a process of its own, and prints Markdown."""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+from benchmarks.problems import SPEC_VARIABLE
+from engine.parallel import usable_cores
+
+PARTS = ["solves", "queries", "startup", "rivals", "kernels", "scaling", "throughput", "quality"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
+    parser.add_argument(
+        "--spec", type=Path, help="the paper's problem on real history, in place of a synthetic one"
+    )
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    if options.spec:
+        os.environ[SPEC_VARIABLE] = str(options.spec.resolve())
+    machine = f"{platform.machine()}, {usable_cores()} cores, Python {platform.python_version()}"
+    print(f"{machine}; {'real' if options.spec else 'synthetic'} history", flush=True)
+    for part in options.parts or PARTS:
+        print(f"\n## {part}\n", flush=True)
+        subprocess.run([sys.executable, "-m", f"benchmarks.{part}"], check=True)
+
+
+main()

@@ -1,0 +1,127 @@
+"""How much of each hot kernel is vector code, and what share of one core's peak it reaches.
+
+Peak is the rate of the yardstick's matrix product on one core, halved for float64. Operations
+are the additions, multiplications and divisions that a kernel's formulas need, counted from its
+source; comparisons, look-ups and stores count for nothing.
+"""
+
+import os
+import re
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from api_schemas.spec import JobSpec
+from benchmarks.measures import YARDSTICK_SIZE, print_table, yardstick
+from benchmarks.problems import independent, paper
+
+_CLOSED_FORM = {32: 102, 64: 188}
+_TRADE = 19
+_ARITHMETIC = re.compile(r"= f(?:add|sub|mul|div) (?:\w+ )*?(<\d+ x )?(?:float|double)")
+
+
+@dataclass
+class Probe:
+    name: str
+    module: str
+    bits: int
+    count: Callable[..., float]
+    """Operations in one call, from its arguments."""
+    seconds: float = 0.0
+    operations: float = 0.0
+
+    def attach(self) -> None:
+        module = import_module(f"engine.{self.module}")
+        self.kernel = getattr(module, self.name)
+        setattr(module, self.name, self)
+
+    def __call__(self, *arguments: Any) -> None:
+        compiled, started = bool(self.kernel.signatures), time.thread_time()
+        self.kernel(*arguments)
+        if compiled:
+            self.seconds += time.thread_time() - started
+            self.operations += self.count(*arguments)
+
+    def row(self, single_peak: float) -> list[str]:
+        found = _ARITHMETIC.findall(self.kernel.inspect_llvm(self.kernel.signatures[0]))
+        rate = self.operations / self.seconds
+        return [
+            f"`{self.module}.{self.name}`",
+            f"float{self.bits}",
+            f"{sum(map(bool, found))} of {len(found)}",
+            f"{rate / 1e9:.1f}",
+            f"{rate / (single_peak * 32 / self.bits):.0%}",
+        ]
+
+
+def _active(state: tuple[Any, ...], span: tuple[int, int] = (0, 1 << 40)) -> int:
+    return int((state[3][slice(*span)] == 0).sum())
+
+
+def _resimulated(*arguments: Any) -> float:
+    rules, first_step, ends = arguments[2], arguments[5], arguments[-1]
+    later_steps = len(rules.flows) - 1 - first_step
+    return float(later_steps * ends.size * ends.shape[1] * (_CLOSED_FORM[32] + _TRADE))
+
+
+RESIMULATE = Probe("resimulate", "solvers.regression.future", 32, _resimulated)
+PROBES = [
+    Probe(
+        "draw_up_shortlists",
+        "solvers.regression.future",
+        32,
+        lambda *a: (
+            (a[5][1] - a[5][0]) * a[2].shortlists.shape[2] * len(a[6]) * (_CLOSED_FORM[32] + _TRADE)
+        ),
+    ),
+    Probe(
+        "_decide",
+        "solvers.regression.function",
+        64,
+        lambda *a: _active(a[4], a[5]) * a[3].shape[1] * (_CLOSED_FORM[64] + _TRADE),
+    ),
+    Probe("_hold_each", "baselines", 64, lambda *a: a[-1].size * a[4].shape[1] * 44),
+    Probe("_average", "solvers.grid.expectation", 64, lambda *a: len(a[3]) * len(a[7]) * 7),
+    Probe("_interpolate", "solvers.grid.expectation", 32, lambda *a: a[-1].size * 3),
+    Probe("_best", "solvers.grid.improvement", 32, lambda *a: a[2].size * len(a[1].levels) * 7),
+    Probe(
+        "choose",
+        "solvers.grid.function",
+        32,
+        lambda *a: _active(a[2]) * a[0][1].shape[1] * (_TRADE + 5 * a[0][1].shape[2]),
+    ),
+]
+
+
+def main() -> None:
+    # Only a kernel that this process compiled can show its code.
+    with tempfile.TemporaryDirectory() as empty_cache:
+        os.environ["NUMBA_CACHE_DIR"] = empty_cache
+        from engine.parallel import assemble_crew, serial_algebra
+        from engine.problem import build_problem
+        from engine.solve import solve
+        from engine.solvers.regression.backward import fit_regressions
+        from engine.solvers.regression.training import simulate_training
+
+        for probe in PROBES:
+            probe.attach()
+        grid = {"solver__method": "wealth_grid"}
+        for spec in (paper(), paper(**grid), independent(**grid)):
+            solve(JobSpec.model_validate(spec), threads=1)
+        # With every portfolio listed and no path locking, the number of values is known.
+        RESIMULATE.attach()
+        problem = build_problem(JobSpec.model_validate(paper(stop_profit=False, solver__paths=500)))
+        with assemble_crew(1) as crew:
+            fit_regressions(problem, simulate_training(problem, crew), crew, shortlisted=False)
+        with serial_algebra():
+            peak = 2 * YARDSTICK_SIZE**3 / yardstick()
+        print(f"One core's peak: {peak / 1e9:.0f} GFLOP/s in float32\n")
+        headings = ["kernel", "type", "vector instructions", "GFLOP/s", "share of peak"]
+        print_table(headings, (probe.row(peak) for probe in [RESIMULATE, *PROBES]))
+
+
+if __name__ == "__main__":
+    main()

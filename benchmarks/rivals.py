@@ -1,0 +1,75 @@
+"""The backward pass against the plain NumPy transcription, and its regressions against StOpt's.
+
+StOpt's own driver cannot take a problem written in Python, so only what both do is compared:
+twelve times, building the second-order basis in 14 variables and fitting 126 regressands to it.
+"""
+
+import numpy as np
+from pystopt.regression import GlobalCanonicalRegression
+
+from api_schemas.spec import JobSpec
+from benchmarks.measures import median_seconds, print_table, seconds
+from benchmarks.problems import paper
+from engine.arrays import Floats
+from engine.parallel import assemble_crew, chunks
+from engine.problem import build_problem
+from engine.solve import warm_up
+from engine.solvers.regression.backward import fit_regressions
+from engine.solvers.regression.basis import Basis
+from engine.solvers.regression.least_squares import Moments, least_squares
+from engine.solvers.regression.training import simulate_training
+from tests.support.transcription import Transcription
+
+
+def against_transcription(cost: float, paths: int, periods: int) -> list[str]:
+    spec = paper(
+        transaction_costs__proportional=cost, solver__paths=paths, horizon__periods=periods
+    )
+    problem = build_problem(JobSpec.model_validate(spec))
+    menu, cash = problem.mandate.portfolios.weights, problem.mandate.rules.cash_growth
+    with assemble_crew() as crew:
+        training = simulate_training(problem, crew)
+        ours = median_seconds(lambda: fit_regressions(problem, training, crew))
+    plain = Transcription(menu, periods, cash, cost, lower=1.0, upper=1.1)
+    returns = training.returns.astype(float)
+    theirs = seconds(lambda: plain.fit(training.predictors, returns, training.wealth))
+    size = f"{paths:,} paths, {periods} steps, cost {cost:g}"
+    return [f"NumPy transcription: {size}", f"{theirs:.2f}", f"{ours:.3f}", f"{theirs / ours:,.0f}"]
+
+
+def against_stopt() -> list[str]:
+    random = np.random.default_rng(0)
+    state, regressands = random.standard_normal((10_000, 14)), random.standard_normal((10_000, 126))
+    by_variable, by_portfolio = np.asfortranarray(state.T), np.asfortranarray(regressands.T)
+    basis = Basis(13, 2, additive=False)
+
+    def moments(part: slice) -> Moments:
+        return Moments.of(basis.design(state[part, :-1], state[part, -1]), regressands[part])
+
+    with assemble_crew() as crew:
+
+        def fit() -> Floats:
+            return least_squares(Moments.total(crew.each(moments, chunks(len(state), 500))))[0]
+
+        ours = median_seconds(lambda: [fit() for _ in range(12)])
+        fitted = basis.design(state[:, :-1], state[:, -1]) @ fit()
+
+    def rival() -> GlobalCanonicalRegression:
+        return GlobalCanonicalRegression(False, by_variable, 2)
+
+    theirs = median_seconds(
+        lambda: [rival().getCoordBasisFunctionMultiple(by_portfolio) for _ in range(12)]
+    )
+    np.testing.assert_allclose(rival().getAllSimulationsMultiple(by_portfolio).T, fitted, atol=1e-8)
+    label = "StOpt: the regressions alone, 10,000 paths, 12 steps"
+    return [label, f"{theirs:.2f}", f"{ours:.3f}", f"{theirs / ours:.1f}"]
+
+
+def main() -> None:
+    warm_up()
+    rows = [against_transcription(0, 1000, 12), against_transcription(0.001, 1000, 3)]
+    print_table(["rival", "its seconds", "ours", "ratio"], [*rows, against_stopt()])
+
+
+if __name__ == "__main__":
+    main()
