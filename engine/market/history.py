@@ -22,6 +22,7 @@ _SHORT_YEARS = 5
 _SHORT_ROWS = 30
 _ROWS_PER_COEFFICIENT = 10
 _WILDEST_LOG_RETURN = 2.0
+_HARMFUL_R2 = -0.05
 
 
 def build_history(spec: HistoryMarket, needs: Needs) -> Market:
@@ -81,19 +82,23 @@ def _scores(validation: Validation, assets: list[str], shrinkage: float) -> dict
 def _warn_if_weak(
     spec: HistoryMarket, validation: Validation, assets: list[str], shrinkage: float
 ) -> list[Notice]:
-    ignored = spec.shrinkage == "auto" and shrinkage == 1
-    scores = _scores(validation, assets, 0.0 if ignored else shrinkage)
+    is_auto = spec.shrinkage == "auto"
+    distrusted = is_auto and (shrinkage == 1 or validation.r_squared(0).mean() < 0)
+    scores = _scores(validation, assets, 0.0 if distrusted else shrinkage)
+    # Beside an asset that can be forecast, one that cannot scores a little below 0, harmlessly.
+    if not distrusted and sum(scores.values()) >= 0 and min(scores.values()) > _HARMFUL_R2:
+        return []
     worse = ", ".join(f"{name!r} (R² {score:.3f})" for name, score in scores.items() if score < 0)
     if worse:
         finding = f"forecast worse than the plain mean for {worse}"
-    elif ignored:
-        finding = "forecast no better than the plain mean, beyond what chance would give"
     else:
-        return []
-    if ignored:
+        finding = "forecast no better than the plain mean, beyond what chance would give"
+    if distrusted and shrinkage == 1:
         upshot = 'So shrinkage is 1 and they are ignored: dynamics "iid" gives as much, sooner.'
-    elif spec.shrinkage == "auto":
-        upshot = "They are kept for the assets as a whole; distrust the timing of those named."
+    elif distrusted:
+        upshot = f"That is before shrinkage, which keeps {1 - shrinkage:.0%} of each forecast."
+    elif is_auto:
+        upshot = "They are kept for the other assets' sake; distrust the timing of those named."
     else:
         upshot = (
             "The evaluation takes these forecasts for true, so it promises too much. "

@@ -1,5 +1,6 @@
 """Cuts one table out of a file's rows, leaving titles, notes and further tables aside."""
 
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -14,6 +15,8 @@ _MOST_HEADER_ROWS = 20
 _SAMPLE_CELLS = 60
 
 _Role = Literal["dated", "misdated", "undated", "headings", "remark"]
+_Between = deque[tuple[Row, _Role]]
+"""The rows since the last dated one."""
 
 
 @dataclass
@@ -91,7 +94,7 @@ class Blocks:
 
     def _cut(self, rows: list[Row]) -> list[Block]:
         blocks: list[Block] = []
-        between: list[tuple[Row, _Role]] = []
+        between: _Between = deque()
         for row in rows:
             if (role := self._role(row)) != "dated":
                 between.append((row, role))
@@ -110,9 +113,7 @@ class Blocks:
             self._close(blocks[-1], between)
         return blocks
 
-    def _continues(
-        self, block: Block, between: list[tuple[Row, _Role]], cell: str, spelling: Spelling
-    ) -> bool:
+    def _continues(self, block: Block, between: _Between, cell: str, spelling: Spelling) -> bool:
         same_precision = spelling.precision == block.precision
         if not between:
             return same_precision or spelling.form not in NUMERIC_FORMS or spelling.precision > 4
@@ -133,30 +134,33 @@ class Blocks:
         is_prose = len(between) == 1 and sum(map(bool, headings[0])) < len(block.rows[-1].cells) - 1
         return same_precision and goes_on and is_prose
 
-    def _open(
-        self, blocks: list[Block], between: list[tuple[Row, _Role]], spelling: Spelling
-    ) -> Block:
+    def _open(self, blocks: list[Block], between: _Between, spelling: Spelling) -> Block:
         if blocks:
             self._close(blocks[-1], between)
         misdated: list[Row] = []
         # The first row of all is no slip: it may be headings that are numbers.
         while len(between) > 1 and between[-1][1] == "misdated":
             misdated.append(between.pop()[0])
-        above = [row for row, _ in between[-_MOST_HEADER_ROWS:]]
+        above = [row for row, _ in between][-_MOST_HEADER_ROWS:]
         return Block(above, misdated[::-1], precision=spelling.precision)
 
-    def _close(self, block: Block, below: list[tuple[Row, _Role]]) -> None:
+    def _close(self, block: Block, below: _Between) -> None:
         """Rows that go straight on under another spelling of dates are no footnotes."""
-        count = 0
-        for row, role in below:
-            if role != "misdated" or row.line > block.rows[-1].line + 1:
-                break
-            if sum(map(str.isalpha, row.at(self.date_columns[0]))) > 3:
-                break
-            block.rows.append(row)
-            count += 1
-        del below[:count]
+        while below and below[0][1] == "misdated" and self._follows_on(block, below[0][0]):
+            block.rows.append(below.popleft()[0])
+        if len(block.rows) > 2 and self._is_stamp(*block.rows[-3:]):
+            block.rows.pop()
+
+    def _follows_on(self, block: Block, row: Row) -> bool:
+        letters = sum(map(str.isalpha, row.at(self.date_columns[0])[:_SAMPLE_CELLS]))
+        return row.line == block.rows[-1].line + 1 and letters <= 3
+
+    def _is_stamp(self, before: Row, last: Row, row: Row) -> bool:
+        """The date of the download, alone below the table."""
+        is_set_off = row.line - last.line > last.line - before.line
+        return not self._beside_date(row) and (is_set_off or len(row.cells) < len(last.cells))
 
     def _has_values(self, block: Block) -> bool:
-        with_numbers = (row for row in block.rows if any(map(is_number, self._beside_date(row))))
-        return len(block.rows) > 1 and next(with_numbers, None) is not None
+        dated = set(self.date_columns)
+        cells = (c for row in block.rows for at, c in enumerate(row.cells) if c and at not in dated)
+        return len(block.rows) > 1 and any(map(is_number, cells))

@@ -39,10 +39,14 @@ class _Candidate:
             return True
         if 4 * self.numbers > len(self.dates):
             return False
-        keys = [date[1:] for date in self.dates if date.precision == self.dates[0].precision]
+        first = self.dates[0]
+        if self.is_headed or (first.form == "digits" and first.month is not None):
+            return True
+        keys = [date[1:] for date in self.dates if date.precision == first.precision]
         in_order = keys in (sorted(keys), sorted(keys, reverse=True)) and keys[0] != keys[-1]
-        is_compact = self.dates[0].form == "digits" and self.dates[0].month is not None
-        return self.is_headed or is_compact or (self.column <= 1 and in_order)
+        no_year_skipped = all(abs(a.year - b.year) <= 1 for a, b in pairwise(self.dates))
+        is_enough = first.month is None or len(keys) >= _FEWEST_ROWS
+        return self.column <= 1 and in_order and no_year_skipped and is_enough
 
     @property
     def label(self) -> str:

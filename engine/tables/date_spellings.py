@@ -1,6 +1,7 @@
 """What one cell may mean as a date. Whatever takes the whole column to decide is in `dates`."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
 from typing import Literal, NamedTuple
@@ -37,6 +38,8 @@ _TIME = re.compile(
 )
 _WEEKDAY = re.compile(r"^[^\W\d]{2,10}\.?,? (?=\d\d?[-/.]\d|\d{4}-\d)")
 _ONLY_WORDS_AND_DIGITS = re.compile(r"[\w .,/'-]+")
+# Words and everyday numbers, which are most of what is asked about.
+_SURELY_NO_DATE = re.compile(r"\D*|[-+$]?\d{1,3}[.,](?:\d{1,3}|\d{5,})%?")
 _TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th|er)?|([^\W\d_]+)")
 
 
@@ -89,7 +92,9 @@ def spell(cell: str, date_format: str | None = None) -> Spelling | None:
         return None
     if date_format is not None:
         return _by_format(cell, date_format)
-    text = " ".join(cell.lstrip("'=").strip('"').split())
+    if _SURELY_NO_DATE.fullmatch(cell):
+        return None
+    text = " ".join(unicodedata.normalize("NFKC", cell).lstrip("'=").strip('"').split())
     text = _WEEKDAY.sub("", _TIME.sub("", text) if ":" in text else text)
     for pattern, build in _COMPILED:
         if found := pattern.fullmatch(text):

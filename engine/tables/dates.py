@@ -117,8 +117,8 @@ def _guess_order(spelled: dict[str, Spelling], latest_year: int, reading: Readin
             )
             cell = quoted(list(spelled)[differing[0]])
             detail = (
-                f"Dates such as {cell} are ambiguous: nothing in the file tells whether the day or "
-                f"the month comes first. Give {choices}."
+                f"Dates such as {cell} are ambiguous: nothing in the file tells whether the day, "
+                f"month or year comes first. Give {choices}."
             )
             raise InvalidRequestError.at("date_order", detail=detail)
     reading.note(

@@ -33,6 +33,8 @@ _LEGACY_ENCODINGS = [
 ]
 _NOT_FOR_FILES = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7", "undefined"}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+# What Chinese and Korean turn into when they are read as Japanese.
+_HALF_WIDTH_KANA = re.compile(r"[\uff61-\uff9f]")
 _MARKUP = re.compile(r"\s*<(?:!doctype|html|head|body|table|\?xml)", re.IGNORECASE)
 _JSON = re.compile(r'\s*(?:\{\s*"|\[\s*[\[{])')
 
@@ -45,7 +47,7 @@ def decode(content: bytes, reading: Reading) -> str:
         text = _decode_as(content, reading.options.encoding)
     else:
         text = _decode_by_guess(content, reading)
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00\r\n")
     head = text[:_SAMPLE_BYTES]
     if len(_CONTROL.findall(head)) > len(head) / 100:
         raise not_a_table("binary data")
@@ -88,15 +90,28 @@ def _decode_by_guess(content: bytes, reading: Reading) -> str:
         try:
             return content.decode("utf-8")
         except UnicodeDecodeError as error:
-            encoding = _legacy_encoding(content, error.start)
+            foreign = _foreign_lines(content, error.start)
+        if _is_mostly_utf8(content):
+            reading.note("Read as utf-8, though some bytes are not: check the names", "encoding")
+            return content.decode("utf-8", errors="replace")
+        encoding = _legacy_encoding(foreign)
     reading.note(f"Not UTF-8, so read as {encoding}: check the letters in names", "encoding")
     return content.decode(encoding, errors="replace")
 
 
-def _legacy_encoding(content: bytes, first_foreign: int) -> str:
+def _is_mostly_utf8(content: bytes) -> bool:
+    text = content[:_SAMPLE_BYTES].decode("utf-8", errors="replace")
+    foreign = len(text) - len(text.encode("ascii", errors="ignore"))
+    return foreign > 4 * text.count("\ufffd")
+
+
+def _foreign_lines(content: bytes, first_foreign: int) -> bytes:
     start = content.rfind(b"\n", 0, first_foreign) + 1
     lines = content[start : start + _SAMPLE_BYTES].splitlines()
-    foreign = b"\n".join([line for line in lines if not line.isascii()][:50])
+    return b"\n".join([line for line in lines if not line.isascii()][:50])
+
+
+def _legacy_encoding(foreign: bytes) -> str:
     # A heading or two are too little for statistics, but known words settle it.
     known = {encoding: _known_words(foreign, encoding) for encoding in _LEGACY_ENCODINGS}
     if any(known.values()):
@@ -104,8 +119,9 @@ def _legacy_encoding(content: bytes, first_foreign: int) -> str:
     # Lone accents and currency signs are nearly always Western; other scripts fill whole words.
     if not re.search(rb"[\x80-\xff]{3}", foreign):
         return _WESTERN
-    best = charset_normalizer.from_bytes(foreign, cp_isolation=_LEGACY_ENCODINGS).best()
-    return best.encoding if best else _WESTERN
+    matches = charset_normalizer.from_bytes(foreign, cp_isolation=_LEGACY_ENCODINGS)
+    likely = (match.encoding for match in matches if not _HALF_WIDTH_KANA.search(str(match)))
+    return next(likely, _WESTERN)
 
 
 def _known_words(sample: bytes, encoding: str) -> int:

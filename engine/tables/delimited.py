@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -23,7 +24,8 @@ _SEPARATORS: dict[Separator, str] = {
 _SAMPLE_CHARACTERS = 2**20
 _SAMPLE_COLUMNS = 40
 _MOST_LINES_IN_A_ROW = 10
-_PADDING = " \t\r\n\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff"
+_LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+")
+_PADDING = " \0\t\r\n\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 
 def find_separator(text: str, reading: Reading) -> Separator:
@@ -52,9 +54,10 @@ def split_rows(text: str, separator: Separator, reading: Reading) -> Iterator[Ro
 
 
 def _lines(text: str, separator: Separator, reading: Reading) -> Iterator[str]:
-    lines = max(text.count("\n"), text.count("\r"))
-    reading.require_within_limits(lines, 1)
-    for line in io.StringIO(text, newline=None):
+    reading.require_within_limits(max(text.count("\n"), text.count("\r")), 2)
+    # Not through `StringIO`, whose copy takes four bytes for each character.
+    for found in _LINE.finditer(text):
+        line = found[0]
         if len(line) > MOST_COLUMNS and separator != "space":
             reading.require_within_limits(1, line.count(_SEPARATORS[separator]))
         yield line.strip() if separator == "space" else line

@@ -1,6 +1,7 @@
 """What the rows above a table say of each column: its label, and in a quote table its field."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ from engine.tables.vocabulary import (
 )
 
 _LONGEST_NAME = 100
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ufeff]")
 _JOINT = re.compile(r"[ ._:|/,-]+")
 _PUNCTUATION = " ()'\""
 
@@ -42,7 +44,7 @@ class Header:
 
 def clean_name(text: str) -> str:
     """One line of printable text, short enough for a job to name."""
-    printable = "".join(c if c.isprintable() else " " for c in text[: 10 * _LONGEST_NAME])
+    printable = _UNPRINTABLE.sub(" ", unicodedata.normalize("NFC", text[: 10 * _LONGEST_NAME]))
     return " ".join(printable.split())[:_LONGEST_NAME].strip()
 
 

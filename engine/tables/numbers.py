@@ -22,10 +22,12 @@ _DRESSED = re.compile(
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?(?:[eE][-+]?[0-9]{1,3})?)"
     rf"(?P<after>\)? ?(?:{_SIGN}|%)? ?[-)]?)"
 )
+_FULL_WIDTH = 0xFEE0
 _VARIANTS = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2011", "-")
     | dict.fromkeys("\u00a0\u202f\u2009", " ")
-    | {"\u2019": "'", "\uff05": "%"}
+    | {"\u2019": "'"}
+    | {chr(code + _FULL_WIDTH): chr(code) for code in b"0123456789.,+-%$"}
 )
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 # Thousands come in threes, or in India in twos before the last three.
@@ -39,7 +41,7 @@ _TO_PLAIN: dict[DecimalMark, dict[int, int | None]] = {
     "point": str.maketrans("", "", ",' "),
     "comma": str.maketrans(",", ".", ".' "),
 }
-_PLAIN_CELLS = re.compile(r"[-+.0-9eE\n]*")
+_PLAIN_CELLS = {"point": re.compile(r"[-+.0-9eE]*"), "comma": re.compile(r"[-+,0-9eE]*")}
 _DIGIT = re.compile(r"\d")
 
 
@@ -58,7 +60,8 @@ class Numbers:
 def _undress(cell: str) -> re.Match[str] | None:
     if len(cell) > _LONGEST:
         return None
-    return _DRESSED.fullmatch(cell.translate(_VARIANTS).lstrip("'=").strip('"'))
+    text = cell if cell.isascii() else cell.translate(_VARIANTS)
+    return _DRESSED.fullmatch(text.lstrip("'=").strip('"'))
 
 
 def _marks_that_fit(digits: str) -> list[DecimalMark]:
@@ -73,7 +76,7 @@ def is_number(cell: str) -> bool:
 def is_blank(cell: str) -> bool:
     """Empty, or a usual mark for a missing value."""
     word = folded(cell)
-    return not word or word in MISSING_WORDS
+    return not word or word in MISSING_WORDS or cell.startswith("#")
 
 
 def is_text(cells: Sequence[str]) -> bool:
@@ -101,12 +104,13 @@ def decimal_evidence(cells: Iterable[str], enough: int = 25) -> tuple[DecimalMar
 
 
 def read_numbers(cells: Sequence[str], mark: DecimalMark, missing: list[str] | None) -> Numbers:
-    numbers = _read_plain(cells) if mark == "point" else None
-    numbers = numbers or _read_dressed(cells, mark)
+    numbers = _read_plain(cells, mark) or _read_dressed(cells, mark)
     values = numbers.values
     values[np.abs(values) > LARGEST] = UNREADABLE
     for sentinel in _USUAL_SENTINELS if missing is None else missing:
-        if missing is None or is_number(sentinel):
+        if missing is None:
+            hits = values == float(sentinel)
+        elif is_number(sentinel):
             hits = values == _read_dressed([sentinel], _mark_of(sentinel, mark)).values[0]
         else:
             hits = np.array([cell == sentinel for cell in cells])
@@ -120,9 +124,11 @@ def _mark_of(cell: str, otherwise: DecimalMark) -> DecimalMark:
     return decimal_evidence([cell])[0] or otherwise
 
 
-def _read_plain(cells: Sequence[str]) -> Numbers | None:
+def _read_plain(cells: Sequence[str], mark: DecimalMark) -> Numbers | None:
     """The quick way, for a column of nothing but bare numbers and blanks."""
-    if _PLAIN_CELLS.fullmatch("\n".join(cells)):
+    if _PLAIN_CELLS[mark].fullmatch("".join(cells)):
+        if mark == "comma":
+            cells = [cell.replace(",", ".") for cell in cells]
         with suppress(ValueError):
             values = np.array([float(cell or "nan") for cell in cells])
             return Numbers(values, np.zeros(len(cells), dtype=np.bool_))

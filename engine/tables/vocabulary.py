@@ -6,11 +6,12 @@ import re
 import unicodedata
 from enum import IntEnum
 
+_NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
+
 
 def folded(text: str) -> str:
     """Without case, accents, punctuation and spaces: `Adj. Close*` is `adjclose`."""
-    letters = unicodedata.normalize("NFKD", text[:200]).casefold()
-    return "".join(letter for letter in letters if letter.isalnum())
+    return _NOT_ALPHANUMERIC.sub("", unicodedata.normalize("NFKD", text[:200]).casefold())
 
 
 def _words(text: str) -> frozenset[str]:
@@ -45,7 +46,7 @@ UNIT_WORDS = _words(
     """unit units currency einheit währung devise moneda percent pct index points pts level
     frequency source multiplier"""
 ) | _words(CURRENCIES.replace("|", " "))
-MISSING_WORDS = _words("null nan na nana none nil nd nc nv ka missing nat x div0 value ref num")
+MISSING_WORDS = _words("null nan na none nil nd nc nv ka missing nat")
 
 
 class Field(IntEnum):
