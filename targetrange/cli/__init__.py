@@ -1,23 +1,55 @@
 """The `targetrange` command. Modules import what is heavy only once their command runs."""
 
+import io
+import os
 import sys
-from importlib.metadata import version
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from targetrange.cli import demo, processes
+from targetrange.cli import allocating, demo, paper, processes, records, solving, transfer
 from targetrange.cli.display import printable
-from targetrange.errors import TargetRangeError
+from targetrange.cli.failures import explain
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(demo.demo)
-app.command()(processes.serve)
-app.command()(processes.worker)
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Run the service": [demo.demo, processes.serve, processes.worker],
+    "Solve and allocate": [
+        solving.solve,
+        allocating.allocate,
+        solving.sweep,
+        solving.backtest,
+        paper.paper,
+    ],
+    "Files": [transfer.upload, transfer.report, transfer.export, transfer.import_],
+    "What the service keeps": [
+        records.jobs,
+        records.policies,
+        records.datasets,
+        records.show,
+        records.coefficients,
+        solving.wait,
+        records.cancel,
+        records.delete,
+    ],
+}
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="TARGETRANGE_URL names the service, and TARGETRANGE_API_KEY holds your key to it.",
+)
+for _panel, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(_command)
 
 
 def _print_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         typer.echo(version("targetrange"))
         raise typer.Exit
 
@@ -35,8 +67,14 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name may lie outside the locale.
     try:
         app(prog_name="targetrange")
-    except TargetRangeError as error:
-        typer.echo(f"Error: {printable(str(error))}", err=True)
-        sys.exit(1)
+    except Exception as error:
+        if os.environ.get("TARGETRANGE_TRACEBACK"):
+            raise
+        message, status = explain(error)
+        for line in printable(message).splitlines():
+            typer.echo(f"Error: {line}", err=True)
+        sys.exit(status)

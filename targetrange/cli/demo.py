@@ -1,72 +1,98 @@
-"""The `demo` command: one example from spec to allocation, over HTTP."""
+"""The `demo` command: one problem by two solvers, from spec to allocation, over HTTP."""
+
+from __future__ import annotations
 
 import json
+import os
+import secrets
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
-from pydantic_core import to_json
 
-from api_schemas.policy import Policy
+import targetrange
 from targetrange.addresses import DEFAULT_HOST
 from targetrange.cli import display
-from targetrange.client import Client
+from targetrange.cli.display import percent, say
+from targetrange.cli.options import AsJson
+from targetrange.cli.views.policies import goal, print_outcomes
 from targetrange.errors import TargetRangeError
 from targetrange.launcher.signals import interrupt_on_stop_signals
 
-_ABOUT_THE_MARKET = (
-    "The market is lognormal, with parameters estimated from the monthly history of the funds "
-    "AGG, SPY, EFA and EEM, 2003-09 to 2016-03. "
-    "Every figure assumes that model; none is a forecast."
+if TYPE_CHECKING:
+    from targetrange import Allocation, Client, Job, Policy
+
+_METHODS = ("two_stage", "wealth_grid")
+_ABOUT = (
+    "The payoff is the gain if it lands in that range, and 0 otherwise. The market is lognormal, "
+    "with parameters estimated from the monthly history of the funds AGG, SPY, EFA and EEM, "
+    "2003-09 to 2016-03. Every figure assumes that model; none is a forecast."
 )
+
+
+class _Result(NamedTuple):
+    job: Job
+    policy: Policy
+    allocation: Allocation
 
 
 def demo(
     url: Annotated[
         str | None,
-        typer.Option(envvar="TARGETRANGE_URL", help="Use this service, rather than start one."),
+        typer.Option(
+            "--url",
+            metavar="URL",
+            envvar="TARGETRANGE_URL",
+            help="Use this service, rather than start one.",
+        ),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+    as_json: AsJson = False,
 ) -> None:
-    """Solve an example and show its outcome and an allocation."""
-    spec = json.loads((files("targetrange") / "demo_spec.json").read_bytes())
+    """Solve an example by both main solvers, and compare them."""
     interrupt_on_stop_signals()
-    with ExitStack() as stack:
-        client = stack.enter_context(Client(url or stack.enter_context(_temporary_service())))
-        job = display.wait_with_progress_bar(client, client.submit(spec))
-        policy = client.get_policy(str(job.policy_id))
-        allocation = client.allocate(policy.id, {"step": 0, "wealth": policy.spec.initial_wealth})
-
+    with targetrange.Client(url) if url else _temporary_service() as client:
+        results = {method: _solve(client, method) for method in _METHODS}
     if as_json:
-        typer.echo(to_json({"job": job, "policy": policy, "allocation": allocation}, indent=2))
+        display.print_json({method: result._asdict() for method, result in results.items()})
         return
-    display.output.print(f"\n{_goal(policy)}\n{_ABOUT_THE_MARKET}")
-    display.print_outcome(policy)
-    display.print_allocation(allocation, policy.spec.initial_wealth)
-    if url is None:
-        display.output.print("\nFor a problem of your own, run `targetrange serve` and open /docs.")
+    _print_comparison(results)
+    if not url:
+        say("\nNext: `targetrange serve`, and then `targetrange solve` on a spec of your own.")
 
 
-def _goal(policy: Policy) -> str:
-    spec = policy.spec
-    assert spec.target is not None
-    return (
-        f"The goal: start with {spec.initial_wealth:,.10g} and end, {spec.horizon.periods} months "
-        f"later, between {spec.target.lower:,.10g} and {spec.target.upper:,.10g}, as near the top "
-        "as can be."
-    )
+def _solve(client: Client, method: str) -> _Result:
+    spec = json.loads((files("targetrange") / "demo_spec.json").read_bytes())
+    queued = client.submit(spec | {"solver": {"method": method}})
+    job = display.wait_with_progress_bar(client, queued, label=method)
+    policy = client.get_policy(str(job.policy_id))
+    start = {"step": 0, "wealth": policy.spec.initial_wealth}
+    return _Result(job, policy, client.allocate(policy.id, start))
+
+
+def _print_comparison(results: Mapping[str, _Result]) -> None:
+    policies = {method: result.policy for method, result in results.items()}
+    say(f"\n{goal(policies[_METHODS[0]])} {_ABOUT}\n")
+    print_outcomes(policies)
+    for method, policy in policies.items():
+        display.print_warnings(policy.warnings, method)
+    say()
+    weights = [result.allocation.weights for result in results.values()]
+    rows = [[name, *(percent(each[name]) for each in weights)] for name in weights[0]]
+    display.print_table(["Allocation at step 0", *results], rows)
 
 
 @contextmanager
-def _temporary_service() -> Iterator[str]:
+def _temporary_service() -> Iterator[Client]:
     from targetrange.launcher.launch import running_service
 
-    display.messages.print("Starting the API, a worker and a store.")
-    display.messages.print("The first run also compiles the solver, which takes a while.")
+    display.tell("Starting the API, a worker and a store.")
+    display.tell("A first start compiles the solvers, which takes up to a minute.")
+    # Its own key, whatever keys the environment holds for another service.
+    key = os.environ["TARGETRANGE_API_KEYS"] = secrets.token_hex()
     with tempfile.TemporaryDirectory(prefix="targetrange-") as folder:
         log = Path(folder) / "service.log"
         try:
@@ -80,8 +106,9 @@ def _temporary_service() -> Iterator[str]:
                     workers=1,
                     output=output,
                 ) as service,
+                targetrange.Client(service.url, api_key=key) as client,
             ):
-                yield service.url
+                yield client
         except TargetRangeError:
-            display.messages.print(log.read_text(errors="replace"), soft_wrap=True)
+            display.tell(log.read_text(errors="replace"))
             raise

@@ -1,23 +1,46 @@
-"""Jobs, policies and allocations on a terminal."""
+"""Text, tables, JSON and progress on a terminal or in a pipe."""
 
-from collections.abc import Callable, Mapping, Sequence
+from __future__ import annotations
 
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import typer
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from api_schemas.allocation import Allocation
-from api_schemas.base import Notice
-from api_schemas.job import Job
-from api_schemas.policy import Policy
-from targetrange.client import Client
+if TYPE_CHECKING:
+    from targetrange import Client, Job, Notice
 
-_Style = Callable[[float], str]
+Style = Callable[[float], str]
 
-# Without markup, since names come from users and may hold square brackets.
-output = Console(markup=False, highlight=False, emoji=False)
-messages = Console(markup=False, highlight=False, emoji=False, stderr=True)
+_UNWRAPPED = 1_000_000
+_LONG_QUEUE_SECONDS = 8.0
+_WHY_QUEUED = (
+    "Still queued. The workers are busy, none is running, or a first start is compiling the "
+    "solver, which takes up to a minute."
+)
+
+
+def _console(*, stderr: bool) -> Console:
+    is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
+    # Without markup, since names come from users and may hold square brackets.
+    return Console(
+        markup=False,
+        highlight=False,
+        emoji=False,
+        stderr=stderr,
+        width=None if is_terminal else _UNWRAPPED,
+    )
+
+
+output = _console(stderr=False)
+messages = _console(stderr=True)
 
 
 def printable(text: str) -> str:
@@ -25,89 +48,107 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def wait_with_progress_bar(client: Client, job: Job) -> Job:
+def say(text: str = "") -> None:
+    """A part of the command's result."""
+    output.print(printable(text))
+
+
+def tell(text: str, style: str | None = None) -> None:
+    """A remark beside the result, which a pipe does not get."""
+    messages.print(printable(text), style=style)
+
+
+def print_json(value: object) -> None:
+    from pydantic_core import to_jsonable_python
+
+    # ASCII only, so that it is safe in any terminal and reads alike under any locale.
+    typer.echo(json.dumps(to_jsonable_python(value), indent=2))
+
+
+def print_warnings(warnings: Iterable[Notice], about: str = "") -> None:
+    for warning in warnings:
+        label = f"Warning ({about})" if about else "Warning"
+        output.print(printable(f"{label}: {warning.message}"), style="yellow")
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> None:
+    """The first `labels` columns are text and the rest figures. Nothing is ever cut off."""
+    cells = [[printable(cell) for cell in row] for row in (headings, *rows)]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    least_width = 0
+    for index, column in enumerate(zip(*cells, strict=True)):
+        # An id or a figure that was broken across lines could be copied wrongly.
+        longest_word = max((len(word) for cell in column for word in cell.split()), default=1)
+        least_width += longest_word + 2
+        table.add_column(
+            column[0],
+            justify="left" if index < labels else "right",
+            overflow="fold",
+            no_wrap=all(" " not in cell for cell in column),
+            min_width=longest_word,
+        )
+    for row in cells[1:]:
+        table.add_row(*row)
+    if least_width - 2 > output.width:
+        _print_as_records(cells[0], cells[1:])
+    else:
+        output.print(table, crop=False)
+
+
+def _print_as_records(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    for first, *others in rows:
+        output.print(f"{headings[0]}: {first}", style="bold")
+        for heading, cell in zip(headings[1:], others, strict=True):
+            output.print(f"  {heading}: {cell}")
+
+
+def wait_with_progress_bar(
+    client: Client, job: Job, *, timeout: float | None = None, label: str = ""
+) -> Job:
     columns = (
-        TextColumn("{task.description:<12}", markup=False),
+        TextColumn("{task.description:<24}", markup=False),
         BarColumn(),
         TaskProgressColumn(),
         TimeElapsedColumn(),
     )
-    with Progress(*columns, console=messages) as bar:
-        task = bar.add_task(job.progress.stage, total=1)
+    explain_at = time.monotonic() + _LONG_QUEUE_SECONDS
+    bar = Progress(*columns, console=messages, transient=True)
+    task = bar.add_task("", total=1)
 
-        def show(now: Job) -> None:
-            stage = printable(now.progress.stage)
-            bar.update(task, description=stage, completed=now.progress.fraction)
+    def show(now: Job) -> None:
+        nonlocal explain_at
+        stage = printable(f"{label} {now.progress.stage}".strip())
+        bar.update(task, description=stage, completed=now.progress.fraction)
+        if now.status == "queued" and time.monotonic() > explain_at:
+            tell(_WHY_QUEUED)
+            explain_at = float("inf")
 
-        return client.wait(job.id, on_progress=show)
-
-
-def print_outcome(policy: Policy) -> None:
-    """The policy's evaluation beside its baselines', and its warnings."""
-    mix, cash = policy.baselines.constant_mix, policy.baselines.cash
-    evaluations = (policy.evaluation, mix.evaluation, cash.evaluation)
-    table = _table(f"On {policy.evaluation.paths:,} fresh paths", "Policy", "Constant mix", "Cash")
-    for label, field, style in _outcome_rows(policy):
-        figures = [getattr(evaluation, field) for evaluation in evaluations]
-        if figures[0] is not None:
-            table.add_row(label, *("" if x is None else style(x) for x in figures))
-    output.print(table)
-    output.print(f"The best constant mix is {_mix(mix.weights)}.")
-    print_warnings(policy.warnings)
+    if not sys.stderr.isatty():
+        return client.wait(job.id, timeout=timeout, on_progress=show)
+    with bar:
+        return client.wait(job.id, timeout=timeout, on_progress=show)
 
 
-def print_allocation(allocation: Allocation, wealth: float) -> None:
-    money = _money(wealth)
-    table = _table(f"Allocation at step {allocation.step}", "Weight", "Trade")
-    trades = allocation.trades or {}
-    for name, weight in allocation.weights.items():
-        trade = money(trades[name]) if name in trades else ""
-        table.add_row(printable(name), _percent(weight), trade)
-    output.print(table)
-    output.print(f"The trades cost {money(allocation.cost)}.")
-    print_warnings(allocation.warnings)
+def percent(share: float) -> str:
+    """A share that is not exactly none or all never reads as if it were."""
+    if 0 < share < 0.0005:
+        return "<0.1%"
+    return ">99.9%" if 0.9995 <= share < 1 else f"{share:z.1%}"
 
 
-def print_warnings(warnings: Sequence[Notice]) -> None:
-    for warning in warnings:
-        output.print(f"Warning: {printable(warning.message)}", style="yellow")
-
-
-def _table(subject: str, *figures: str) -> Table:
-    table = Table(subject, box=box.SIMPLE_HEAD)
-    for heading in figures:
-        table.add_column(heading, justify="right")
-    return table
-
-
-def _mix(weights: Mapping[str, float]) -> str:
-    held = (f"{_percent(weight)} {printable(name)}" for name, weight in weights.items() if weight)
-    return ", ".join(held)
-
-
-def _percent(share: float) -> str:
-    return f"{share:.1%}"
-
-
-def _money(scale: float) -> _Style:
+def money(scale: float) -> Style:
     """Amounts to the precision that suits a wealth of about `scale`, all alike."""
     decimals = 0 if scale >= 10_000 else 2 if scale >= 100 else 4
     return lambda amount: f"{amount:z,.{decimals}f}"
 
 
-def _outcome_rows(policy: Policy) -> list[tuple[str, str, _Style]]:
-    """Each row's label, its field of the evaluation, and how to write it."""
-    money = _money(policy.evaluation.mean)
-    payoff = money if policy.spec.payoff.type == "skewed" else "{:z.4g}".format
-    return [
-        ("Mean payoff", "objective", payoff),
-        ("  its standard error", "objective_standard_error", payoff),
-        ("Ends below the range", "probability_below", _percent),
-        ("Ends within it", "probability_within", _percent),
-        ("Ends above it", "probability_above", _percent),
-        ("Locks in the upper target", "probability_locked", _percent),
-        ("Ends with a loss", "probability_of_loss", _percent),
-        ("Mean final wealth", "mean", money),
-        ("Mean of the worst 5%", "expected_shortfall", money),
-        ("Mean costs paid", "costs_paid", money),
-    ]
+def figure(value: float | None, style: Style) -> str:
+    return "" if value is None else style(value)
+
+
+def mix(weights: Mapping[str, float]) -> str:
+    return ", ".join(f"{percent(weight)} {name}" for name, weight in weights.items() if weight)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,43 @@
+"""Options that several commands share."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from targetrange.addresses import DEFAULT_URL
+from targetrange.errors import InvalidInputError
+
+KINDS = "prices, returns, percent_returns, log_returns or levels"
+
+Url = Annotated[
+    str | None,
+    typer.Option(
+        "--url", metavar="URL", help=f"The service; else TARGETRANGE_URL, else {DEFAULT_URL}."
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+JobId = Annotated[str, typer.Argument(metavar="JOB", help="The job's id.")]
+PolicyId = Annotated[str, typer.Argument(metavar="POLICY", help="The policy's id.")]
+
+
+def misuse(detail: str) -> InvalidInputError:
+    return InvalidInputError.at(detail=detail)
+
+
+def split_pair(option: str, text: str) -> tuple[str, str]:
+    """The two sides of `NAME=VALUE`. A name may hold `=` itself, as the ticker GC=F does."""
+    name, _, value = text.rpartition("=")
+    if not name:
+        raise misuse(f"{option} takes NAME=VALUE, not {text!r}.")
+    return name, value
+
+
+def by_name(option: str, texts: Sequence[str] | None) -> dict[str, str]:
+    """The values of an option that is repeated once for each name."""
+    values: dict[str, str] = {}
+    for name, value in (split_pair(option, text) for text in texts or ()):
+        if name in values:
+            raise misuse(f"{option} gives {name!r} twice. Keep one.")
+        values[name] = value
+    return values

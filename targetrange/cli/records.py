@@ -1,0 +1,133 @@
+"""Commands that list, show, cancel and delete what the service keeps."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+import targetrange
+from targetrange.cli import display
+from targetrange.cli.options import AsJson, JobId, PolicyId, Url, misuse
+from targetrange.cli.views.datasets import print_dataset, print_datasets
+from targetrange.cli.views.jobs import print_job, print_jobs
+from targetrange.cli.views.policies import print_policies, print_policy
+
+_Item = TypeVar("_Item")
+_Limit = Annotated[
+    int, typer.Option(metavar="N", min=0, max=10**9, help="The most to list; 0 for all.")
+]
+
+
+def jobs(
+    status: Annotated[
+        str | None,
+        typer.Option(
+            "--status", metavar="STATUS", help="queued, running, succeeded, failed or cancelled."
+        ),
+    ] = None,
+    limit: _Limit = 20,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """List jobs, newest first."""
+    query: dict[str, Any] = {"status": status}  # The service checks it.
+    with targetrange.Client(url) as client:
+        _list("jobs", client.list_jobs(**query), limit, as_json, print_jobs)
+
+
+def policies(limit: _Limit = 20, url: Url = None, as_json: AsJson = False) -> None:
+    """List policies, newest first."""
+    with targetrange.Client(url) as client:
+        _list("policies", client.list_policies(), limit, as_json, print_policies)
+
+
+def datasets(limit: _Limit = 20, url: Url = None, as_json: AsJson = False) -> None:
+    """List datasets, newest first."""
+    with targetrange.Client(url) as client:
+        _list("datasets", client.list_datasets(), limit, as_json, print_datasets)
+
+
+def show(
+    record_id: Annotated[str, typer.Argument(metavar="ID", help="A job, policy or dataset.")],
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show a job, policy or dataset."""
+    with targetrange.Client(url) as client:
+        match kind_of(record_id):
+            case "job":
+                _show(client.get_job(record_id), as_json, print_job)
+            case "policy":
+                _show(client.get_policy(record_id), as_json, print_policy)
+            case _:
+                _show(client.get_dataset(record_id), as_json, print_dataset)
+
+
+def coefficients(
+    policy_id: PolicyId,
+    step: Annotated[int | None, typer.Option(metavar="N", help="Only this step.")] = None,
+    url: Url = None,
+    _: Annotated[bool, typer.Option("--json", hidden=True)] = True,
+) -> None:
+    """Print a policy's value function, as JSON."""
+    with targetrange.Client(url) as client:
+        found = client.coefficients(policy_id, step=step)
+    display.print_json(found)
+    if step is None and found.next_step is not None:
+        display.tell(f"This policy is large: ask for steps from {found.next_step} on with --step.")
+
+
+def cancel(job_id: JobId, url: Url = None, as_json: AsJson = False) -> None:
+    """End a job that is queued or running."""
+    with targetrange.Client(url) as client:
+        _show(client.cancel_job(job_id), as_json, print_job)
+
+
+def delete(
+    ids: Annotated[list[str], typer.Argument(metavar="ID...", help="Jobs, policies or datasets.")],
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Delete jobs, policies or datasets, for good."""
+    kinds = {record_id: kind_of(record_id) for record_id in ids}
+    with targetrange.Client(url) as client:
+        deleters = {
+            "job": client.delete_job,
+            "policy": client.delete_policy,
+            "dataset": client.delete_dataset,
+        }
+        for record_id, kind in kinds.items():
+            deleters[kind](record_id)
+            (display.tell if as_json else display.say)(f"Deleted {record_id}.")
+    if as_json:
+        display.print_json({"deleted": list(kinds)})
+
+
+def kind_of(record_id: str) -> str:
+    kind = record_id.partition("_")[0]
+    if kind not in ("job", "policy", "dataset"):
+        raise misuse(f"{record_id!r} is not an id. Ids begin with job_, policy_ or dataset_.")
+    return kind
+
+
+def _show(item: _Item, as_json: bool, view: Callable[[_Item], None]) -> None:
+    (display.print_json if as_json else view)(item)
+
+
+def _list(
+    noun: str,
+    items: Iterator[_Item],
+    limit: int,
+    as_json: bool,
+    view: Callable[[Sequence[_Item]], None],
+) -> None:
+    listed = list(islice(items, limit or None))
+    if as_json:
+        display.print_json({"items": listed})
+    elif listed:
+        view(listed)
+    else:
+        display.say(f"There are no {noun}.")
+    if next(items, None) is not None:
+        display.tell(f"There are older {noun}; --limit 0 lists them all.")

@@ -1,0 +1,1 @@
+"""The service's answers, laid out for people."""

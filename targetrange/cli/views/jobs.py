@@ -1,0 +1,138 @@
+"""Jobs, and the tables of sweeps and backtests."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from targetrange.cli import display
+from targetrange.cli.display import count, figure, percent, print_table, say
+from targetrange.cli.views.policies import aim_of, payoff_style, span
+
+if TYPE_CHECKING:
+    from api_schemas.backtest import BacktestResult, BacktestWindow
+    from api_schemas.sweep import SweepPoint, SweepResult
+    from targetrange import Job
+
+
+def print_jobs(jobs: Sequence[Job]) -> None:
+    rows = [[job.id, job.kind, _status(job), f"{job.created_at:%Y-%m-%d %H:%M}"] for job in jobs]
+    print_table(["Job", "Kind", "Status", "Created (UTC)"], rows, labels=4)
+
+
+def print_job(job: Job) -> None:
+    say(f"Job {job.id} ({job.kind}): {_status(job)}")
+    if job.error:
+        say(f"{job.error.code}: {job.error.message}")
+    if job.policy_id:
+        say(f"Its policy is {job.policy_id}.")
+    if result := job.result:
+        if result.kind == "sweep":
+            _print_sweep(result)
+        else:
+            _print_backtest(result)
+    display.print_warnings(job.warnings)
+
+
+def _status(job: Job) -> str:
+    return f"running, {job.progress.fraction:.0%}" if job.status == "running" else job.status
+
+
+def _print_sweep(result: SweepResult) -> None:
+    means = [point.evaluation.mean for point in result.points if point.evaluation]
+    money = display.money(max(means, default=1))
+    figures = {
+        "Payoff": ("objective", _any_payoff),
+        "Within": ("probability_within", percent),
+        "Loss": ("probability_of_loss", percent),
+        "Mean": ("mean", money),
+        "Worst 5%": ("expected_shortfall", money),
+    }
+    rows = [
+        [
+            str(point.index),
+            *(_setting(point, path) for path in result.varied),
+            *(figure(getattr(point.evaluation, f, None), style) for f, style in figures.values()),
+        ]
+        for point in result.points
+    ]
+    say("Every figure assumes the spec's market model; none is a forecast.\n")
+    print_table(["#", *result.varied, *figures], rows, labels=1 + len(result.varied))
+    say()
+    rows = [[str(p.index), p.policy_id or p.status, _codes(p)] for p in result.points]
+    print_table(["#", "Policy", "Warnings"], rows, labels=3)
+    say("\n`targetrange show POLICY` has a point's baselines, and its warnings in words.")
+    _print_failures("point", result.points)
+
+
+def _any_payoff(value: float) -> str:
+    """For a column whose points may have payoffs of different units."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:z#.4g}"
+
+
+def _setting(point: SweepPoint, path: str) -> str:
+    value = point.overrides.get(path, "")
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _codes(point: SweepPoint) -> str:
+    return ", ".join(warning.code for warning in point.warnings)
+
+
+def _print_backtest(result: BacktestResult) -> None:
+    setup, scores = result.setup, result.summary
+    say(
+        f"{count(result.scored_windows, 'window')} of {span(setup.horizon)}, "
+        f"{result.independent_windows} of them independent. Each was solved by {setup.method} on "
+        f"its past alone, aiming at {aim_of(setup.target, setup.payoff)}.\n"
+    )
+    money = display.money(max(scores.cash.realised.mean, setup.initial_wealth))
+    payoff = payoff_style(setup.payoff, money)
+    rows = [_window_row(window, money) for window in result.windows]
+    print_table(["From", "To", "Policy", "Constant mix", "Cash"], rows, labels=2)
+    say()
+    columns = {
+        "Policy, promised": scores.policy.promised,
+        "Policy, realised": scores.policy.realised,
+        "Mix, promised": scores.constant_mix.promised,
+        "Mix, realised": scores.constant_mix.realised,
+        "Cash, realised": scores.cash.realised,
+    }
+    rows = [
+        [label, *(figure(getattr(each, field), style) for each in columns.values())]
+        for label, field, style in (
+            ("Mean payoff", "objective", payoff),
+            ("Certainty equivalent", "certainty_equivalent", money),
+            ("Ends within the range", "probability_within", percent),
+            ("Ends with a loss", "probability_of_loss", percent),
+            ("Mean final wealth", "mean", money),
+            ("Mean lead on the benchmark", "mean_excess", money),
+            ("Worst case", "worst_case", money),
+            ("Turnover", "turnover", "{:.2f}".format),
+        )
+        if getattr(scores.policy.realised, field) is not None
+    ]
+    print_table(["Over all windows", *(name.replace(", ", "\n") for name in columns)], rows)
+    say("\nThe worst case is the 1% quantile as promised, and the worst window as realised.")
+    if (error := scores.policy.objective_standard_error) is not None:
+        say(f"The policy's realised payoff has a standard error of about {payoff(error)}.")
+    _print_failures("window", result.windows)
+
+
+def _window_row(window: BacktestWindow, money: display.Style) -> list[str]:
+    dates = [window.start_date or f"period {window.start_period}", window.end_date or ""]
+    if window.run is None:
+        return [*dates, window.status, "", ""]
+    rivals = (window.run.policy, window.run.constant_mix, window.run.cash)
+    return [*dates, *(money(each.realised.wealth) for each in rivals)]
+
+
+def _print_failures(noun: str, parts: Sequence[SweepPoint | BacktestWindow]) -> None:
+    indices_by_cause = defaultdict(list)
+    for part in parts:
+        if part.error:
+            indices_by_cause[part.error.message].append(str(part.index))
+    for cause, indices in indices_by_cause.items():
+        say(f"{count(len(indices), noun)} failed ({', '.join(indices)}): {cause}")
