@@ -1,6 +1,6 @@
 """Promised against realised on the paper's problem, for three market models and two solvers.
 
-    python benchmarks/walk_forward.py HISTORY.csv
+    python -m benchmarks.walk_forward HISTORY.csv
 
 HISTORY.csv holds month-end prices: a `date` column (ISO) and one column for each series named
 below. The windows are those of `POST /v1/backtests`, run here in one process. Prints Markdown.

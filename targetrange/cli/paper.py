@@ -1,13 +1,18 @@
 """The `paper` command: the paper's experiments, rerun over HTTP on a history of one's own."""
 
 from collections import defaultdict
-from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+import targetrange
+from targetrange.cli import display
+from targetrange.cli.demo import _temporary_service
+from targetrange.cli.histories import HistoryFile, upload_file
+from targetrange.cli.options import AsJson, misuse, split_pair
 from targetrange.errors import TargetRangeError
+from targetrange.launcher.signals import interrupt_on_stop_signals
 
 _Names = list[str] | None
 
@@ -45,30 +50,24 @@ def paper(
         str | None,
         typer.Option(envvar="TARGETRANGE_URL", help="Use this service, rather than start one."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Rerun the paper's experiments on a history, and write tables and a page of figures."""
-    from pydantic_core import to_json
-
-    from targetrange.cli import display
-    from targetrange.cli.demo import _temporary_service
-    from targetrange.client import Client
     from targetrange.experiments import rerun
     from targetrange.experiments.cases import base_spec
     from targetrange.experiments.tables import records
-    from targetrange.launcher.signals import interrupt_on_stop_signals
 
     experiments = rerun.choose_experiments(only or [])
     cases = rerun.distinct_cases(experiments)
-    upload_options = _upload_options(kind, reading or [])
-    _make_folder(output)
+    history = HistoryFile(file, _readings(reading or []) | {"kind": kind})
+    # Before the solving, so that no work is lost to a folder that cannot be made.
+    output.mkdir(parents=True, exist_ok=True)
     interrupt_on_stop_signals()
-    with ExitStack() as stack:
-        client = stack.enter_context(Client(url or stack.enter_context(_temporary_service())))
-        dataset = client.upload(file, **upload_options)
+    with targetrange.Client(url) if url else _temporary_service() as client:
+        dataset = upload_file(client, history)
         try:
             for note in dataset.notes:
-                display.messages.print(display.printable(note))
+                display.tell(note)
             assets, predictors = rerun.choose_series(dataset, asset or [], predictor or [])
             market = {
                 "datasets": [dataset.id],
@@ -77,41 +76,28 @@ def paper(
                 "end": end,
             }
             solver = {"paths": paths, "evaluation_paths": evaluation_paths, "seed": seed}
-            job = rerun.submit_cases(client, base_spec(market, assets, solver), cases)
+            queued = rerun.submit_cases(client, base_spec(market, assets, solver), cases)
         finally:
             client.delete_dataset(dataset.id)  # The job has its own copy.
-        shared_warnings = job.warnings
-        job = display.wait_with_progress_bar(client, job)
+        job = display.wait_with_progress_bar(client, queued)
         results = rerun.collect(client, cases, job)
         rerun.write_findings(client, experiments, results, output)
 
     if as_json:
         tables = {each.name: records(each.cases, results) for each in experiments}
-        typer.echo(to_json({"tables": tables, "warnings": job.warnings}, indent=2))
+        display.print_json({"tables": tables, "warnings": job.warnings})
     else:
-        display.print_warnings(shared_warnings)
-        page = display.printable(str(output / rerun.PAGE_NAME))
-        display.output.print(f"Solved {len(results)} problems. Open {page}; CSVs lie beside it.")
+        display.print_warnings(queued.warnings)  # Those of the history, not of single problems.
+        display.say(f"Solved {len(results)} problems. Open {output / rerun.PAGE_NAME}.")
     if failures := [notice.message for notice in job.warnings if notice.code == "points_failed"]:
         raise TargetRangeError(failures[0])
 
 
-def _upload_options(kind: str, readings: list[str]) -> dict[str, Any]:
-    options = defaultdict(list)
-    for reading in readings:
-        name, equals, value = reading.partition("=")
-        if not equals or name in ("kind", "file"):
-            detail = "Write NAME=VALUE, as date_order=day_first. The kind has its own --kind."
-            raise typer.BadParameter(detail, param_hint="--reading")
-        options[name].append(value)
-    return {"kind": kind, **options}
-
-
-def _make_folder(folder: Path) -> None:
-    """Before the solving, so that no work is lost to a folder that cannot be written."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise TargetRangeError(
-            f"Cannot make {folder}: {error.strerror}. Change --output."
-        ) from None
+def _readings(texts: list[str]) -> dict[str, object]:
+    """Each value in a list, as some parameters may be repeated."""
+    values = defaultdict(list)
+    for name, value in (split_pair("--reading", text) for text in texts):
+        if name == "kind":
+            raise misuse("Give the kind with --kind.")
+        values[name].append(value)
+    return dict(values)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle, pairwise
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from plotly.graph_objects import Bar, Figure, Scatter
 
@@ -23,7 +23,6 @@ class Axis(NamedTuple):
     field: str
     """Of the case, or else of its evaluation."""
     tick_format: str = ""
-    scale: Literal["linear", "log"] = "linear"
 
     def read(self, case: Case, solved: Solved) -> float | None:
         source = case if hasattr(case, self.field) else solved.evaluation
@@ -89,7 +88,6 @@ def _figure(x: Axis, y: Axis) -> Figure:
         name: {
             "title": {"text": axis.title, "standoff": 8},
             "tickformat": axis.tick_format,
-            "type": axis.scale,
             "automargin": True,
             "zeroline": False,
         }

@@ -9,7 +9,7 @@ from api_schemas.errors import suggestion
 from api_schemas.job import Job
 from api_schemas.sweep import SweepResult
 from targetrange.client import Client
-from targetrange.errors import TargetRangeError
+from targetrange.errors import InvalidInputError
 from targetrange.experiments.cases import Case, Results, Solved
 from targetrange.experiments.catalogue import EXPERIMENTS, Experiment
 from targetrange.experiments.page import render_page
@@ -33,8 +33,8 @@ def choose_series(
     """By default the paper's four funds are the assets, and all other series predict them."""
     known = [series.name for series in dataset.series]
     if not assets and not set(_PAPERS_ASSETS) <= set(known):
-        raise TargetRangeError(
-            f"The file lacks some of the paper's assets ({', '.join(_PAPERS_ASSETS)}). "
+        raise InvalidInputError.at(
+            detail=f"The file lacks some of the paper's assets ({', '.join(_PAPERS_ASSETS)}). "
             f"Name each of yours with --asset. It has: {', '.join(known)}."
         )
     _require_among(assets, known, "--asset", "a series of the file")
@@ -46,7 +46,8 @@ def choose_series(
 def _require_among(names: Sequence[str], known: list[str], option: str, what: str) -> None:
     for name in names:
         if name not in known:
-            raise TargetRangeError(f"{option} {name!r} is not {what}. {suggestion(name, known)}")
+            detail = f"{option} {name!r} is not {what}. {suggestion(name, known)}"
+            raise InvalidInputError.at(detail=detail)
 
 
 def distinct_cases(experiments: Sequence[Experiment]) -> list[Case]:
