@@ -1,11 +1,13 @@
 """The Celery queue. A message only says which part to look at; the job's record is the truth."""
 
 import logging
+import math
 import ssl
 from collections.abc import Iterable
 from urllib.parse import parse_qs, urlsplit
 
 from celery import Celery
+from kombu import Queue
 from kombu.exceptions import OperationalError
 from redis import RedisError
 
@@ -32,9 +34,15 @@ def create_celery(settings: StoreSettings) -> Celery:
             "socket_timeout": settings.redis_timeout_seconds,
             "socket_connect_timeout": settings.redis_timeout_seconds,
             "ack_emulation": False,  # Leases bring work back; Celery need not track it too.
+            "max_retries": 0,  # When publishing. A request must not wait for what the reaper does.
+            # Drops a connection that died in silence, which by default takes up to 51 seconds.
+            "health_check_interval": math.ceil(settings.redis_timeout_seconds),
+            "queue_order_strategy": "sorted",  # By name, which puts the front queue first.
+            "priority_steps": [0],  # One list for each queue.
         },
         accept_content=["json"],
         task_default_queue=keys.QUEUE,
+        task_queues=[Queue(name, routing_key=name) for name in (keys.FRONT_QUEUE, keys.QUEUE)],
         task_ignore_result=True,
         task_publish_retry=False,
         worker_enable_remote_control=False,
@@ -50,11 +58,15 @@ class Broker:
     def __init__(self, settings: StoreSettings) -> None:
         self._celery = create_celery(settings)
 
-    def announce(self, parts: Iterable[PartRef]) -> None:
-        """Send a message for each part. What cannot be sent now, the reaper sends later."""
+    def announce(self, parts: Iterable[PartRef], *, ahead: bool = False) -> None:
+        """Send a message for each part. What cannot be sent now, the reaper sends later.
+
+        `ahead` is for parts that have waited their turn once already.
+        """
+        queue = keys.FRONT_QUEUE if ahead else keys.QUEUE
         try:
             for part in parts:
-                self._celery.send_task(RUN_PART_TASK, args=[str(part)])
+                self._celery.send_task(RUN_PART_TASK, args=[str(part)], queue=queue)
         except (OperationalError, RedisError) as error:
             logger.warning("Could not reach the queue, and will try again: %s", error)
 

@@ -8,6 +8,7 @@ from urllib.parse import quote, unquote
 from api_schemas.job import JobStatus
 
 QUEUE = "targetrange:queue"  # list of Celery messages
+FRONT_QUEUE = "targetrange:front-queue"  # likewise, served first: parts that had their turn before
 WAITING = "targetrange:waiting"  # queued parts, by when their message was last sent
 LEASES = "targetrange:leases"  # running parts, by when their lease runs out
 ENDED = "targetrange:ended"  # ended jobs, by when they ended
@@ -44,6 +45,9 @@ class PartRef:
     def parse(cls, text: str) -> Self:
         job, index = text.rsplit("/", 1)
         return cls(JobRef.parse(job), int(index))
+
+    def log_fields(self) -> dict[str, str | int]:
+        return {"job_id": self.job.id, "part": self.index}
 
 
 def job(ref: JobRef) -> str:
@@ -86,6 +90,11 @@ def dataset_index(owner: str) -> str:
 def sequence(owner: str) -> str:
     """A counter that orders an owner's records; the cursors of lists are its values."""
     return f"{_of(owner)}:sequence"
+
+
+def roster(pool: str) -> str:
+    """The workers that share a pool of cores, by when their entry lapses."""
+    return f"targetrange:roster:{sha256(pool.encode()).hexdigest()[:24]}"
 
 
 def _of(owner: str) -> str:

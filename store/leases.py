@@ -1,6 +1,5 @@
 """Jobs as a worker handles them: claim a part, keep its lease, then commit it or hand it back."""
 
-import secrets
 from dataclasses import dataclass
 from itertools import chain
 
@@ -36,9 +35,11 @@ class LeaseStore:
         self._commit = JobScript(client, "commit")
         self._hand_back = JobScript(client, "hand_back")
 
-    def claim(self, part: PartRef) -> Lease | None:
-        """Take a part; None if it is not queued, as when a message comes twice."""
-        token = secrets.token_hex(12)
+    def claim(self, part: PartRef, token: str) -> Lease | None:
+        """Take a part; None if it is not queued, as when a message comes twice.
+
+        `token` names the attempt. If the reply is lost, the same token gets the same lease.
+        """
         reply = self._claim(part.job, part.index, token, self._lease_ms)
         if reply is None:
             return None
@@ -64,5 +65,5 @@ class LeaseStore:
         """Leave the part to another worker, without using up an attempt."""
         held = bool(self._hand_back(lease.part.job, lease.part.index, lease.token))
         if held:
-            self._broker.announce([lease.part])
+            self._broker.announce([lease.part], ahead=True)
         return held

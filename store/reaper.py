@@ -4,14 +4,13 @@ Every API process and every worker runs a reaper. The scripts make it safe for t
 """
 
 import logging
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 
-from redis import Redis, RedisError
+from redis import Redis
 
 from api_schemas.job import JobError
 from store import keys
+from store.background import repeating
 from store.broker import Broker
 from store.errors import NewerFormatError
 from store.keys import JobRef, PartRef
@@ -30,64 +29,51 @@ class Reaper:
     def __init__(self, client: Redis, broker: Broker, settings: StoreSettings) -> None:
         self._broker = broker
         self._settings = settings
+        self._lease_ms = milliseconds(settings.lease_seconds)
         self._survey = client.register_script(lua_source("survey"))
         self._recover = JobScript(client, "recover")
         self._delete = JobScript(client, "delete")
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
+    def running(self, *, expire_jobs: bool = True) -> AbstractContextManager[None]:
         """Reap in a background thread for as long as the block lasts."""
-        stop = threading.Event()
-        thread = threading.Thread(target=self._reap_until, args=[stop], name="reaper", daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            stop.set()
-            thread.join()
+        return repeating(
+            lambda: self.reap(expire_jobs=expire_jobs),
+            self._settings.lease_seconds / _ROUNDS_PER_LEASE,
+            "look for lost work",
+        )
 
-    def reap(self) -> None:
+    def reap(self, *, expire_jobs: bool = True) -> None:
         """One round."""
-        lease_ms = milliseconds(self._settings.lease_seconds)
-        parts, expired_jobs, patience_ms = self._survey(
-            keys=[keys.WAITING, keys.LEASES, keys.ENDED, keys.QUEUE, keys.REAPER],
+        parts, expired_jobs = self._survey(
+            keys=[keys.WAITING, keys.LEASES, keys.ENDED, keys.QUEUE, keys.FRONT_QUEUE, keys.REAPER],
             args=[
-                lease_ms,
-                lease_ms * _BACKLOG_PATIENCE_IN_LEASES,
+                self._lease_ms,
+                self._lease_ms * _BACKLOG_PATIENCE_IN_LEASES,
                 milliseconds(self._settings.job_retention_seconds),
                 _MOST_PER_ROUND,
             ],
         )
         # A newer release's jobs are left to its own reapers.
-        for job in expired_jobs:
+        for job in expired_jobs if expire_jobs else ():
             with suppress(NewerFormatError):
                 self._delete(JobRef.parse(job.decode()))
         for part in parts:
             with suppress(NewerFormatError):
-                self._recover_part(PartRef.parse(part.decode()), patience_ms)
+                self._recover_part(PartRef.parse(part.decode()))
 
-    def _recover_part(self, part: PartRef, patience_ms: int) -> None:
+    def _recover_part(self, part: PartRef) -> None:
         attempts = self._settings.max_attempts
         failure = JobError(
             code="attempts_exhausted",
             message=f"The worker died or fell silent in each of {attempts} attempts, most likely "
             "for lack of memory. Lower solver.paths, coarsen solver.mesh, or give workers more.",
         )
-        verdict = self._recover(
-            part.job, part.index, patience_ms, attempts, Outcome(error=failure).model_dump_json()
-        )
+        outcome = Outcome(error=failure).model_dump_json()
+        verdict = self._recover(part.job, part.index, self._lease_ms, attempts, outcome)
+        about = part.log_fields()
         if verdict == b"failed":
-            logger.error("%s failed: its worker was lost %d times", part.job.id, attempts)
+            logger.error("%s failed: it lost %d workers", part.job.id, attempts, extra=about)
         elif verdict == b"lease_lost":
-            logger.warning("%s lost its worker and is queued again", part.job.id)
+            logger.warning("%s lost its worker and is queued again", part.job.id, extra=about)
         if verdict in (b"lease_lost", b"message_lost"):
-            self._broker.announce([part])
-
-    def _reap_until(self, stop: threading.Event) -> None:
-        while not stop.wait(self._settings.lease_seconds / _ROUNDS_PER_LEASE):
-            try:
-                self.reap()
-            except RedisError as error:
-                logger.warning("The reaper cannot use Redis: %s", error)
-            except Exception:
-                logger.exception("The reaper failed, and will try again")
+            self._broker.announce([part], ahead=True)

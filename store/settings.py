@@ -22,7 +22,7 @@ class StoreSettings(BaseSettings):
     max_attempts: int = Field(default=3, ge=1)
     """How many workers may be lost on one job before it fails."""
     job_retention_seconds: float = Field(default=30 * 86_400, gt=0, le=1e10)
-    """How long an ended job is kept. Its policy stays until it is deleted."""
+    """How long the API keeps an ended job. Its policy stays until it is deleted."""
 
     @field_validator("redis_url")
     @classmethod

@@ -7,6 +7,7 @@ from store.jobs import JobStore
 from store.leases import LeaseStore
 from store.policies import PolicyStore
 from store.reaper import Reaper
+from store.roster import Roster
 from store.settings import StoreSettings
 
 
@@ -22,6 +23,7 @@ class Store:
         self.policies = PolicyStore(self._client, self._async_client)
         self.datasets = DatasetStore(self._client)
         self.reaper = Reaper(self._client, self._broker, settings)
+        self.roster = Roster(self._client, settings)
 
     async def ping(self) -> None:
         await self._async_client.ping()

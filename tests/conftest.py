@@ -7,7 +7,7 @@ import pytest
 
 from store.settings import ENV_PREFIX, StoreSettings
 from store.store import Store
-from tests.support.processes import Service, redis_server
+from tests.support.processes import Command, Service, redis_server
 from tests.support.specs import small_spec
 
 
@@ -45,6 +45,19 @@ def start_service(tmp_path):
         yield lambda *options, **settings: stack.enter_context(
             Service(tmp_path, *options, **settings)
         )
+
+
+@pytest.fixture
+def start_worker(tmp_path):
+    """Starts a `targetrange worker`, and waits until it takes jobs."""
+
+    def start(redis_url, **settings):
+        worker = stack.enter_context(Command(tmp_path, "worker", redis_url=redis_url, **settings))
+        worker.logged("Ready for jobs")
+        return worker
+
+    with ExitStack() as stack:
+        yield start
 
 
 @pytest.fixture

@@ -13,7 +13,8 @@ from store.broker import RUN_PART_TASK, create_celery
 from store.keys import PartRef
 from store.logs import configure_logging
 from store.store import Store
-from worker.runner import PartRunner
+from worker.cores import CoreShare
+from worker.runner import PartRunner, solver_thread
 from worker.settings import WorkerSettings
 
 logger = logging.getLogger("worker")
@@ -22,9 +23,15 @@ logger = logging.getLogger("worker")
 def main() -> None:
     configure_logging(f"worker[{os.getpid()}]")
     settings = WorkerSettings()
-    warm_up()
-    with closing(Store(settings)) as store, store.reaper.running():
-        _consume(PartRunner(store.leases, settings), settings)
+    with (
+        closing(Store(settings)) as store,
+        CoreShare(store.roster, settings) as cores,
+        # Retention is the API's to decide: a worker with other settings must not cut it short.
+        store.reaper.running(expire_jobs=False),
+        solver_thread() as solver,
+    ):
+        solver.submit(warm_up).result()
+        _consume(PartRunner(store.leases, solver, cores, settings), settings)
 
 
 def _consume(runner: PartRunner, settings: WorkerSettings) -> None:

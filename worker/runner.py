@@ -1,96 +1,150 @@
-"""Takes a part from claim to commit, whatever happens on the way."""
+"""Takes a part from claim to commit, whatever happens on the way.
+
+The work has a thread of its own, and so has the lease. The calling thread watches both, and can
+therefore end or hand back a part at once, even while a kernel is deaf to it.
+"""
 
 import logging
+import os
+import secrets
 import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from typing import TypeVar
 
 from redis import RedisError
 
-from api_schemas.errors import InvalidRequestError
-from api_schemas.job import JobError
+from store.background import repeating
 from store.errors import NewerFormatError
 from store.keys import PartRef
 from store.leases import Lease, LeaseStore
-from store.records import Outcome
-from worker.attempt import Attempt, DeadlineError, LeaseLostError, WorkerStoppingError
-from worker.kinds import RUNNERS, Product
+from worker.attempt import Attempt
+from worker.cores import CoreShare
+from worker.kinds import Product
+from worker.production import failure, produce
 from worker.settings import WorkerSettings
 
-_COMMIT_RETRY_SECONDS = 1.0
+# A renewal also carries progress and brings word of a cancellation, hence so often.
+_RENEWAL_SECONDS = 0.25
+_WATCH_SECONDS = 0.1
+_RETRY_SECONDS = 1.0
+_SOLVER_NICENESS = 10
+
+_Reply = TypeVar("_Reply")
 
 logger = logging.getLogger(__name__)
 
 
+class _LeaseLostError(Exception):
+    """The job was cancelled or deleted, or another worker has taken it over."""
+
+
+class _StoppingError(Exception):
+    """The worker was asked to stop."""
+
+
+def solver_thread() -> Executor:
+    """Yields to the API and to Redis. On Linux only it and the threads it starts do so."""
+    return ThreadPoolExecutor(1, "part", initializer=os.nice, initargs=(_SOLVER_NICENESS,))
+
+
 class PartRunner:
-    def __init__(self, leases: LeaseStore, settings: WorkerSettings) -> None:
+    def __init__(
+        self, leases: LeaseStore, solver: Executor, cores: CoreShare, settings: WorkerSettings
+    ) -> None:
         self._leases = leases
+        self._solver = solver
+        self._cores = cores
         self._settings = settings
-        self._stopping = threading.Event()
+        self._stopping = False  # Set by a signal handler, where taking a lock could deadlock.
 
     def stop(self) -> None:
-        """Have the part in hand, if there is one, handed back at its next step."""
-        self._stopping.set()
+        """Have the part in hand, if there is one, handed back."""
+        self._stopping = True
 
     def run(self, part: PartRef) -> None:
+        token = secrets.token_hex(12)
         try:
-            if lease := self._leases.claim(part):
+            if lease := self._insist(lambda: self._leases.claim(part, token), part, "claimed"):
                 self._attempt(lease)
-        except (RedisError, NewerFormatError) as error:
-            logger.warning("%s is left to the reaper: %s", part.job.id, error)
+        except (RedisError, NewerFormatError, _StoppingError) as error:
+            _log(logging.WARNING, part, f"is left to the reaper: {error.__cause__ or error}")
 
     def _attempt(self, lease: Lease) -> None:
-        job_id = lease.part.job.id
-        logger.info("%s started", job_id)
+        attempt = Attempt(lease, self._cores.threads())
+        _log(logging.INFO, lease.part, f"started on {attempt.threads} thread(s)")
+        work = self._solver.submit(produce, attempt)
         try:
-            with Attempt(lease, self._leases, self._settings, self._stopping) as attempt:
-                product = self._produce(attempt)
-                self._commit(lease, product)
-        except WorkerStoppingError:
+            ending = self._see_through(attempt, work)
+        except _LeaseLostError:
+            ending = "was cancelled, deleted or taken over"
+        except _StoppingError:
             self._leases.hand_back(lease)
-            logger.info("%s was handed back", job_id)
-        except LeaseLostError:
-            logger.info("%s was cancelled, deleted or taken over", job_id)
-        else:
-            error = product.outcome.error
-            logger.info("%s %s", job_id, f"failed: {error.code}" if error else "succeeded")
+            ending = "was handed back"
+        finally:
+            self._await_halt(attempt, work)
+        _log(logging.INFO, lease.part, ending)
 
-    def _produce(self, attempt: Attempt) -> Product:
-        """The same request would fail the same way again, so an error here is final."""
-        try:
-            return RUNNERS[attempt.lease.kind](attempt)
-        except (LeaseLostError, WorkerStoppingError):
-            raise
-        except DeadlineError:
-            return _failure(
-                "deadline_exceeded",
-                f"The job ran for more than {self._settings.job_deadline_seconds:g} seconds. Lower "
-                "solver.paths, coarsen solver.mesh, or raise TARGETRANGE_JOB_DEADLINE_SECONDS.",
-            )
-        except MemoryError:
-            return _failure(
-                "out_of_memory",
-                "The worker ran out of memory. Lower solver.paths or coarsen solver.mesh.",
-            )
-        except InvalidRequestError as error:
-            return _failure("invalid_request", str(error))
-        except Exception as error:
-            logger.exception("%s raised an error", attempt.lease.part.job.id)
-            return _failure(
-                "internal_error",
-                f"The solver raised {type(error).__name__}. The worker's log has the details.",
-            )
+    def _see_through(self, attempt: Attempt, work: Future[Product]) -> str:
+        """Keep the lease until the outcome is stored. Returns that outcome in words."""
+        lease, lost = attempt.lease, threading.Event()
 
-    def _commit(self, lease: Lease, product: Product) -> None:
-        """Wait out an outage rather than throw finished work away."""
+        def renew() -> None:
+            if not self._leases.renew(lease, *attempt.progress):
+                lost.set()
+
+        # The work goes on through an outage: if Redis is back in time, nothing is lost.
+        with repeating(renew, _RENEWAL_SECONDS, f"renew the lease of {lease.part.job.id}"):
+            try:
+                product = self._await_product(work, lost)
+            finally:
+                attempt.is_abandoned = True
+            outcome, policy = product.outcome, product.policy
+            if not self._insist(
+                lambda: self._leases.commit(lease, outcome, policy), lease.part, "stored"
+            ):
+                raise _LeaseLostError
+        return f"failed: {outcome.error.code}" if outcome.error else "succeeded"
+
+    def _await_product(self, work: Future[Product], lost: threading.Event) -> Product:
+        allowed = self._settings.job_deadline_seconds
+        deadline = time.monotonic() + allowed
+        while not wait([work], _WATCH_SECONDS).done:
+            if lost.is_set():
+                raise _LeaseLostError
+            if self._stopping:
+                raise _StoppingError
+            if time.monotonic() > deadline:
+                return failure(
+                    "deadline_exceeded",
+                    f"The job ran for more than {allowed:g} seconds. Lower solver.paths, coarsen "
+                    "solver.mesh, or raise TARGETRANGE_JOB_DEADLINE_SECONDS.",
+                )
+        return work.result()
+
+    def _insist(self, call: Callable[[], _Reply], part: PartRef, purpose: str) -> _Reply:
+        """Wait out an outage or a full Redis, but not for ever: a held part would never end."""
+        deadline = None
         while True:
             try:
-                if self._leases.commit(lease, product.outcome, product.policy):
-                    return
-                raise LeaseLostError
+                return call()
             except RedisError as error:
-                logger.warning("%s could not be stored yet: %s", lease.part.job.id, error)
-                if self._stopping.wait(_COMMIT_RETRY_SECONDS):
-                    raise WorkerStoppingError from error
+                if deadline is None:
+                    deadline = time.monotonic() + self._settings.job_deadline_seconds
+                    _log(logging.WARNING, part, f"cannot be {purpose} yet: {error}")
+                if self._stopping:
+                    raise _StoppingError from error
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(_RETRY_SECONDS)
+
+    def _await_halt(self, attempt: Attempt, work: Future[Product]) -> None:
+        """A thread cannot be killed. If it will not stop, the launcher replaces the process."""
+        if not wait([work], self._settings.lease_seconds).done:
+            _log(logging.CRITICAL, attempt.lease.part, "does not stop, so this worker ends")
+            os._exit(os.EX_SOFTWARE)
 
 
-def _failure(code: str, message: str) -> Product:
-    return Product(Outcome(error=JobError(code=code, message=message)))
+def _log(level: int, part: PartRef, event: str) -> None:
+    logger.log(level, "%s %s", part.job.id, event, extra=part.log_fields())

@@ -7,6 +7,6 @@ from store.settings import StoreSettings
 
 class WorkerSettings(StoreSettings):
     threads: int | None = Field(default=None, ge=1, le=1024)
-    """Threads of one solve; by default, all usable cores."""
+    """Threads of one solve; by default, this worker's share of its machine's cores."""
     job_deadline_seconds: float = Field(default=3600, gt=0)
     """How long one attempt may run before its job fails."""

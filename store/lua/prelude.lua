@@ -3,6 +3,9 @@
 -- A job is one hash. Beside its own fields it has, for each part n, `part:n` (JSON: status,
 -- attempts, fraction, and the token of the attempt that holds it) and, once that has ended,
 -- `outcome:n`. A queued part is in WAITING, a running one in LEASES, an ended one in neither.
+--
+-- A full Redis refuses a script only if its first write can take memory. So a script that adds a
+-- job or a policy begins with that, and is refused whole; the others begin with a removal.
 local JOB, REQUEST, WAITING, LEASES, ENDED, SEQUENCE, IDEMPOTENCY, ALL_JOBS = unpack(KEYS, 1, 8)
 local JOBS_WITH = {
   queued = KEYS[9], running = KEYS[10], succeeded = KEYS[11], failed = KEYS[12],
@@ -69,6 +72,7 @@ local function unschedule(index)
 end
 
 local function move_part(index, part, status)
+  unschedule(index)
   local before = part.status
   part.status = status
   save_part(index, part)
@@ -76,7 +80,6 @@ local function move_part(index, part, status)
     redis.call('HINCRBY', JOB, before .. '_parts', -1)
   end
   redis.call('HINCRBY', JOB, status .. '_parts', 1)
-  unschedule(index)
 end
 
 local function queue_part(index, part)

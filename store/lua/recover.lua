@@ -1,6 +1,6 @@
 -- Deal with a part that a survey found overdue, unless something has changed since.
 -- Returns `lease_lost` or `message_lost` if it needs a new message, `failed`, or nil.
-local index, patience_ms, max_attempts, failure = unpack(ARGS)
+local index, lease_ms, max_attempts, failure = unpack(ARGS)
 
 local part = load_part(index)
 if not part then
@@ -9,7 +9,8 @@ if not part then
 end
 
 local sent_at = redis.call('ZSCORE', WAITING, part_ref(index))
-if sent_at and sent_at + patience_ms <= NOW then
+if sent_at and sent_at + lease_ms <= NOW then
+  unschedule(index) -- For a full Redis.
   redis.call('ZADD', WAITING, NOW, part_ref(index))
   return 'message_lost'
 end

@@ -6,9 +6,7 @@ if not part then
   return 0
 end
 
--- A full Redis refuses a script only if its first write can take memory. Removing first
--- keeps the lease alive until there is room to commit.
-redis.call('ZREM', LEASES, part_ref(index))
+unschedule(index) -- For a full Redis: the lease must last until there is room to commit.
 redis.call('ZADD', LEASES, NOW + lease_ms, part_ref(index))
 part.fraction = tonumber(fraction)
 save_part(index, part)

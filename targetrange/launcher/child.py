@@ -11,8 +11,10 @@ from typing import IO
 
 # The shell leaves a watcher on a pipe from the launcher, then becomes the command. If the launcher
 # dies, even by kill -9, the pipe closes and the watcher stops the process group. Unlike Linux's
-# parent-death signal, this works on macOS too.
+# parent-death signal, this works on macOS too. Ignoring TTOU lets a background group write to
+# any terminal.
 _WITH_LIFELINE = """
+trap '' TTOU
 exec {pipe}<&0
 (read -r _ <&{pipe}; kill -TERM 0) >/dev/null 2>&1 &
 exec "$@" </dev/null {pipe}<&-
@@ -44,8 +46,9 @@ class Child:
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,
-            # Ctrl-C then reaches only the launcher, which stops Redis last.
-            start_new_session=True,
+            # Ctrl-C then reaches only the launcher, which stops Redis last. Not a new session:
+            # Linux may schedule those as equals, whatever the niceness of a worker.
+            process_group=0,
         )
 
     def exit_status(self) -> int | None:

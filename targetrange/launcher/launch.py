@@ -1,5 +1,6 @@
 """A whole service, or one more worker, for the length of a `with` block."""
 
+import errno
 import logging
 import socket
 import time
@@ -12,15 +13,17 @@ from typing import IO
 import httpx
 import redis
 
+from service.exposure import check_exposure
 from store.connection import connect, durability_warnings
 from store.settings import StoreSettings
-from targetrange.addresses import is_loopback
 from targetrange.errors import LaunchError
 from targetrange.launcher.embedded import embedded_server
-from targetrange.launcher.programs import api_program, read_settings, worker_programs
+from targetrange.launcher.programs import api_program, read_settings, worker_program
 from targetrange.launcher.supervisor import Supervisor
 
 _REDIS_PATIENCE_SECONDS = 5.0
+_PORT_PATIENCE_SECONDS = 2.0  # An API whose launcher was killed needs a moment to let go.
+_FIRST_START = "the API. At a first start it compiles the solver, which takes up to a minute"
 
 logger = logging.getLogger(__name__)
 
@@ -41,14 +44,18 @@ def running_service(
     workers: int,
     output: IO[bytes] | None = None,
 ) -> Iterator[RunningService]:
-    """Entered once the API is ready. Port 0 takes a free one."""
+    """Entered once the API is ready; jobs wait for the workers. Port 0 takes a free one."""
+    try:
+        check_exposure(host)
+    except ValueError as error:
+        raise LaunchError(str(error)) from None
     with ExitStack() as stack:
         embedded = None
         if redis_url is None:
             embedded = stack.enter_context(embedded_server(data_dir))
             redis_url = embedded.url
         listener = stack.enter_context(_listen(host, port))
-        programs = [api_program(redis_url, listener), *worker_programs(redis_url, workers)]
+        programs = [api_program(redis_url, listener), *[worker_program(redis_url)] * workers]
 
         supervisor = stack.enter_context(Supervisor(output))
         if embedded:
@@ -57,17 +64,17 @@ def running_service(
         supervisor.start(*programs)
         url = _url_of(listener)
         with httpx.Client(base_url=url, timeout=0.5, trust_env=False) as http:
-            supervisor.wait_until(lambda: _is_ready(http))
+            supervisor.wait_until(lambda: _is_ready(http), _FIRST_START)
         supervisor.keep_alive()
         yield RunningService(url, redis_url)
 
 
 @contextmanager
 def running_worker(redis_url: str) -> Iterator[None]:
-    programs = worker_programs(redis_url, 1)
+    program = worker_program(redis_url)
     with Supervisor() as supervisor:
         _await_redis(redis_url, supervisor, is_ours=False)
-        supervisor.start(*programs)
+        supervisor.start(program)
         supervisor.keep_alive()
         yield
 
@@ -75,16 +82,17 @@ def running_worker(redis_url: str) -> Iterator[None]:
 def _listen(host: str, port: int) -> socket.socket:
     """The launcher holds the socket, so requests wait rather than fail while the API restarts."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        listener = socket.create_server((host, port), family=family, backlog=2048)
-    except OSError as error:
-        raise LaunchError(
-            f"Cannot listen on {host} port {port}: {error.strerror}. "
-            "Choose another --host or --port."
-        ) from error
-    if not is_loopback(listener.getsockname()[0]):
-        logger.warning("Anyone who can reach %s can read and delete every job and policy", host)
-    return listener
+    deadline = time.monotonic() + _PORT_PATIENCE_SECONDS
+    while True:
+        try:
+            return socket.create_server((host, port), family=family, backlog=2048)
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE or time.monotonic() > deadline:
+                raise LaunchError(
+                    f"Cannot listen on {host} port {port}: {error.strerror}. "
+                    "Choose another --host or --port."
+                ) from error
+            time.sleep(0.05)
 
 
 def _url_of(listener: socket.socket) -> str:
@@ -115,6 +123,6 @@ def _await_redis(url: str, supervisor: Supervisor, *, is_ours: bool) -> None:
                     return False
                 raise LaunchError(f"Cannot use Redis: {error} Check --redis-url.") from error
 
-        supervisor.wait_until(answers)
+        supervisor.wait_until(answers, "Redis to load its data")
         for warning in durability_warnings(client):
             logger.warning(warning)

@@ -1,6 +1,5 @@
 """How the API and the workers are started, with their settings checked beforehand."""
 
-import os
 import socket
 import sys
 from typing import TypeVar
@@ -36,20 +35,16 @@ def api_program(redis_url: str, listener: socket.socket) -> Program:
     return Program(
         "API",
         [*_RUN_MODULE, "service", str(listener.fileno())],
-        {f"{ENV_PREFIX}REDIS_URL": redis_url},
+        _environment(redis_url),
         [listener.fileno()],
     )
 
 
-def worker_programs(redis_url: str, count: int) -> list[Program]:
-    """Workers that share this machine's cores, unless the settings give their threads."""
-    environment = {f"{ENV_PREFIX}REDIS_URL": redis_url}
-    if read_settings(WorkerSettings, redis_url).threads is None and count > 1:
-        environment[f"{ENV_PREFIX}THREADS"] = str(max(_usable_cores() // count, 1))
-    return [Program("worker", [*_RUN_MODULE, "worker"], environment)] * count
+def worker_program(redis_url: str) -> Program:
+    read_settings(WorkerSettings, redis_url)
+    return Program("worker", [*_RUN_MODULE, "worker"], _environment(redis_url))
 
 
-def _usable_cores() -> int:
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def _environment(redis_url: str) -> dict[str, str]:
+    # OpenBLAS would start a spinning thread for every core of the machine, in every process.
+    return {f"{ENV_PREFIX}REDIS_URL": redis_url, "OPENBLAS_NUM_THREADS": "1"}

@@ -11,6 +11,8 @@ from targetrange.launcher.child import Child, Program
 
 _STOP_GRACE_SECONDS = 10.0
 _LEAST_SECONDS_BETWEEN_STARTS = 2.0
+_SECONDS_BEFORE_EXPLAINING = 5.0
+_SECONDS_BETWEEN_REMINDERS = 30.0
 
 logger = logging.getLogger(__name__)
 
@@ -43,9 +45,13 @@ class Supervisor:
         for program in programs:
             self._tiers[-1].append(Child(program, self._output))
 
-    def wait_until(self, ready: Callable[[], bool]) -> None:
+    def wait_until(self, ready: Callable[[], bool], awaited: str = "a process to start") -> None:
         """Wait for a condition of start-up, during which no child may end."""
+        next_word = time.monotonic() + _SECONDS_BEFORE_EXPLAINING
         while not ready():
+            if time.monotonic() > next_word:
+                logger.info("Waiting for %s", awaited)
+                next_word = time.monotonic() + _SECONDS_BETWEEN_REMINDERS
             for tier in self._tiers:
                 for child in tier:
                     if (status := child.exit_status()) is not None:

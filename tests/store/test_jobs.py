@@ -63,7 +63,7 @@ def test_any_text_can_name_an_owner(store):
     owner = "a/b:job:ü %41"
     part = PartRef(JobRef(owner, submit(store, owner)), 0)
     assert PartRef.parse(str(part)) == part
-    assert store.leases.claim(part).request == b"the request"
+    assert store.leases.claim(part, "token").request == b"the request"
 
 
 def test_simultaneous_repeats_of_an_idempotency_key_make_one_job(store, client):

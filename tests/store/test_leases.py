@@ -17,6 +17,12 @@ def test_a_part_is_claimed_once_however_often_its_message_comes(store):
     assert job(store, job_id).parts[0].attempts == 1
 
 
+def test_a_claim_whose_reply_was_lost_can_be_repeated(store):
+    job_id = submit(store)
+    assert claim(store, job_id, token="one") == claim(store, job_id, token="one")
+    assert job(store, job_id).parts[0].attempts == 1
+
+
 def test_renewing_records_progress(store):
     job_id = submit(store)
     assert store.leases.renew(claim(store, job_id), "solving", 0.25)
@@ -67,13 +73,15 @@ def test_the_last_part_ends_the_job_which_fails_only_if_all_did(store, last, sta
     assert [part.outcome for part in record.parts] == [last, FAILURE]
 
 
-def test_a_full_server_refuses_new_jobs_whole_but_keeps_leases_and_deletes(store, client):
-    running, spare = submit(store), submit(store)
+def test_a_full_server_refuses_new_jobs_whole_but_lets_work_be_dropped(store, client):
+    running, spare = submit(store), submit(store, parts=2)
     lease = claim(store, running)
     client.config_set("maxmemory", 1)
     with pytest.raises(redis.OutOfMemoryError):
         submit(store)
     assert store.leases.renew(lease, "solving", 0.5)
+    assert store.leases.hand_back(lease)
+    assert store.jobs.cancel(OWNER, spare).status == "cancelled"
     store.jobs.delete(OWNER, spare)
     client.config_set("maxmemory", 0)
     assert [record.id for record in store.jobs.page(OWNER, None, 10, None)[0]] == [running]

@@ -10,8 +10,8 @@ class Api(httpx.Client):
     def __init__(self, url):
         super().__init__(base_url=url, timeout=PATIENCE_SECONDS, trust_env=False)
 
-    def submit(self, spec):
-        response = self.post("/v1/jobs", json=spec)
+    def submit(self, body, route="/v1/jobs"):
+        response = self.post(route, json=body)
         assert response.status_code == 202, response.text
         return response.json()["id"]
 
@@ -44,6 +44,13 @@ class Api(httpx.Client):
     def policy(self, policy_id):
         return self.get(f"/v1/policies/{policy_id}").raise_for_status().json()
 
+    def all_of(self, route, **query):
+        """The items of every page of a list."""
+        page = self.get(route, params=query).raise_for_status().json()
+        if page["next_cursor"] is None:
+            return page["items"]
+        return page["items"] + self.all_of(route, **query | {"cursor": page["next_cursor"]})
+
     def allocation(self, policy_id, **state):
         response = self.post(f"/v1/policies/{policy_id}/allocation", json=state)
         assert response.status_code == 200, response.text
@@ -68,13 +75,13 @@ def faults_of(response):
 
 def slow_spec():
     """A solve of a few seconds: long enough to be disturbed, short enough to be waited for."""
-    return small_spec(horizon={"periods": 24}, solver={"paths": 10_000, "mesh": 0.2})
+    return small_spec(horizon={"periods": 40}, solver={"paths": 10_000, "mesh": 0.2})
 
 
 def endless_spec():
     """A solve of minutes, in short steps, for tests that never let it finish."""
     return small_spec(
-        horizon={"periods": 360},
-        target={"lower": 1.0, "upper": 8.0},
+        horizon={"periods": 180},
+        target={"lower": 1.0, "upper": 3.0},
         solver={"paths": 10_000, "mesh": 0.05},
     )

@@ -45,14 +45,23 @@ def still_running(processes):
     return alive
 
 
+@contextmanager
+def frozen(process):
+    process.suspend()
+    try:
+        yield
+    finally:
+        process.resume()
+
+
 class Command:
     """A `targetrange` command in the background, with its output in a file under `folder`."""
 
-    def __init__(self, folder, *arguments, **settings):
+    def __init__(self, folder, *arguments, program=TARGETRANGE, **settings):
         with tempfile.NamedTemporaryFile(dir=folder, suffix=".log", delete=False) as log:
             self._log = Path(log.name)
             self.process = subprocess.Popen(
-                [*TARGETRANGE, *map(str, arguments)],
+                [*program, *map(str, arguments)],
                 env=environment(**settings),
                 cwd=folder,
                 stdout=log,
@@ -74,26 +83,39 @@ class Command:
         """The match of a pattern in the output, once it is there."""
 
         def probe():
-            assert self.process.poll() is None, self.log
-            return re.search(pattern, self.log)
+            has_ended, match = self.process.poll() is not None, re.search(pattern, self.log)
+            assert match or not has_ended, self.log
+            return match
 
         return eventually(probe)
 
     def descendants(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
+    def children(self, role):
+        """The running processes of the "service", "worker" or "redis", once there is one."""
+
+        def has_role(child):
+            with suppress(psutil.NoSuchProcess):
+                is_redis = child.name() == "valkey-server"
+                return is_redis if role == "redis" else child.cmdline()[3:4] == [role]
+
+        launcher = psutil.Process(self.process.pid)
+        return eventually(lambda: [*filter(has_role, still_running(launcher.children()))])
+
     def child(self, role):
-        """The running process of the "service", "worker" or "redis"."""
+        return self.children(role)[0]
 
-        def probe():
-            for child in still_running(psutil.Process(self.process.pid).children()):
+    def kill_everything(self):
+        """As a power cut would: no process gets to notice another's end."""
+        launcher = psutil.Process(self.process.pid)
+        launcher.suspend()
+        processes = [*self.descendants(), launcher]
+        for how in (signal.SIGSTOP, signal.SIGKILL):
+            for process in processes:
                 with suppress(psutil.NoSuchProcess):
-                    is_redis = child.name() == "valkey-server"
-                    if is_redis if role == "redis" else child.cmdline()[3:4] == [role]:
-                        return child
-            return None
-
-        return eventually(probe)
+                    process.send_signal(how)
+        eventually(lambda: not still_running(processes))
 
     def stop(self, how=signal.SIGTERM):
         """Signal the command, and return its exit status."""

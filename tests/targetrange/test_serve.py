@@ -3,7 +3,6 @@ import socket
 
 import pytest
 
-from targetrange.launcher.programs import worker_programs
 from tests.support.api import endless_spec
 from tests.support.processes import Service, run_command, still_running
 from tests.support.specs import small_spec
@@ -35,14 +34,6 @@ def test_stopping_leaves_nothing_running_and_a_restart_finds_everything(start_se
     assert second.api.policy(policy_id) == policy
     assert second.api.allocation(policy_id, **STATE) == allocation
     second.logged(f"{job_id} started")
-
-
-@pytest.mark.long
-def test_an_api_that_dies_comes_back_on_its_port(start_service):
-    service = start_service("--workers", 0)
-    service.child("service").kill()
-    service.logged("The API ended")
-    assert service.api.get("/readyz").is_success
 
 
 @pytest.mark.long
@@ -84,12 +75,8 @@ def test_a_redis_that_is_not_there_is_reported(tmp_path):
     assert "Check --redis-url" in refused.stderr
 
 
-def test_workers_share_the_cores_unless_told_otherwise(monkeypatch):
-    def threads(workers):
-        programs = worker_programs("unix:///unused", workers)
-        return [program.environment.get("TARGETRANGE_THREADS") for program in programs]
-
-    assert threads(1) == [None]
-    assert threads(4096) == ["1"] * 4096
-    monkeypatch.setenv("TARGETRANGE_THREADS", "3")
-    assert threads(2) == [None, None]
+def test_an_address_that_others_can_reach_is_refused_without_keys(tmp_path):
+    refused = run_command("serve", "--host", "0.0.0.0", "--port", 0, "--data-dir", tmp_path / "new")
+    assert refused.returncode == 1
+    assert "TARGETRANGE_API_KEYS" in refused.stderr
+    assert not (tmp_path / "new").exists()

@@ -1,0 +1,52 @@
+"""How many threads a solve may use, so that the workers of a machine do not oversubscribe it."""
+
+from contextlib import ExitStack, suppress
+from typing import Self
+
+from redis import RedisError
+
+from store.background import repeating
+from store.roster import Place, Roster
+from worker.core_pools import core_pools
+from worker.settings import WorkerSettings
+
+_RENEWALS_PER_LEASE = 5
+
+
+class CoreShare:
+    """While it is entered, this worker counts among those that share its cores, busy or not."""
+
+    def __init__(self, roster: Roster, settings: WorkerSettings) -> None:
+        self._roster = roster
+        self._settings = settings
+        self._pools = core_pools()
+        self._names = [pool.name for pool in self._pools]
+        self._places = [Place(rank=0, workers=1)] * len(self._pools)
+        self._exit = ExitStack()
+
+    def __enter__(self) -> Self:
+        with suppress(RedisError):
+            self._attend()
+        interval = self._settings.lease_seconds / _RENEWALS_PER_LEASE
+        self._exit.enter_context(repeating(self._attend, interval, "count this machine's workers"))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._exit.close()
+        with suppress(RedisError):
+            self._roster.leave(self._names)
+
+    def threads(self) -> int:
+        with suppress(RedisError):  # The last count will do.
+            self._attend()
+        shares = map(share_of, (pool.cores for pool in self._pools), self._places)
+        return self._settings.threads or min(shares)
+
+    def _attend(self) -> None:
+        self._places = self._roster.attend(self._names)
+
+
+def share_of(cores: int, place: Place) -> int:
+    """The shares add up to `cores`, unless there are more workers than that."""
+    even, spare = divmod(cores, place.workers)
+    return max(even + (place.rank < spare), 1)
