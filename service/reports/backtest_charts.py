@@ -64,16 +64,17 @@ def windows_chart(trial: Trial) -> Chart:
 
 
 def paths_chart(trial: Trial) -> Chart:
-    clock, traces = trial.clock, []
+    clock, traces, amounts = trial.clock, [], []
     for window, run in sorted(trial.runs, key=lambda pair: trial.fell_short(pair[1])):
         wealth = [*(decision.wealth for decision in run.decisions), run.policy.realised.wealth]
         times = [clock.position(step) for step in range(len(wealth))]
         tips = [hover(f"From {trial.opening(window)}", trial.money(each)) for each in wealth]
         colour = SHORT if trial.fell_short(run) else POLICY
+        amounts += wealth
         traces.append(line(times, wealth, colour, tips, width=1.3) | {"opacity": 0.65})
     # A relative target bounds wealth minus benchmark, which these paths are not.
     target = None if trial.relative else trial.target
-    ends = extent([each for path in traces for each in path["y"]], target, trial.scale)
+    ends = extent(amounts, target, trial.scale)
     return Chart(
         "Wealth through each window",
         traces,
@@ -87,15 +88,15 @@ def paths_chart(trial: Trial) -> Chart:
 
 
 def chance_chart(trial: Trial, title: str, field: str) -> Chart:
-    traces = []
+    traces, top = [], 0.01
     for side, colour in (("promised", _PROMISE), ("realised", POLICY)):
         scores = [getattr(getattr(trial.result.summary, name), side) for name in CONTENDERS]
         shares = [getattr(score, field) for score in scores]
+        top = max(top, *shares)
         labels = {"text": list(map(chance, shares)), "textposition": "outside", "cliponaxis": False}
         traces.append(
             trace("bar", list(CONTENDERS.values()), shares, marker={"color": colour}) | labels
         )
-    top = max(0.01, *(share for bars in traces for share in bars["y"]))
     return Chart(
         title,
         traces,

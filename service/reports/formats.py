@@ -10,15 +10,18 @@ MISSING = "\N{EN DASH}"
 Style = Callable[[float], str]
 
 _PERIOD_NAMES = {1: "year", 2: "half-year", 4: "quarter", 12: "month", 52: "week"}
-_MOST_PERIODS_ON_AN_AXIS = 60
+_MOST_PERIODS_ON_AN_AXIS = 24
 
 
 def money_style(scale: float) -> Style:
     """Writes all amounts alike, to the precision that suits a wealth of about `scale`."""
-    decimals = max(0, 3 - math.floor(math.log10(1.05 * scale))) if scale > 0 else 3
-    return lambda amount: _typeset(
-        f"{amount:z,.{decimals}f}" if abs(amount) < 1e15 else f"{amount:.3e}"
-    )
+    magnitude = math.floor(math.log10(2 * scale)) if scale > 0 else 0
+    decimals = 0 if magnitude >= 4 else 2 if magnitude >= 2 else 4 - min(magnitude, 0)
+    return lambda amount: fixed(amount, decimals) if abs(amount) < 1e15 else number(amount)
+
+
+def fixed(value: float, decimals: int) -> str:
+    return _typeset(f"{value:z,.{decimals}f}")
 
 
 def number(value: float) -> str:

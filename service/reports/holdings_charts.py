@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from service.reports.blocks import Chart, Json, Key
 from service.reports.formats import mix, percent
-from service.reports.holdings_map import Holding, HoldingsMap, spread
+from service.reports.holdings_map import Holding, HoldingsMap, sampled_steps
 from service.reports.plotting import (
     INK,
     TARGET_EDGE,
@@ -20,15 +20,14 @@ from service.reports.plotting import (
 from service.reports.subject import Subject
 
 _LOCKED = "#9fd0b1"
-_RISK_COLOURS = [[0, "#f3efe2"], [0.35, "#f4cf85"], [0.7, "#e08447"], [1, "#a8352f"]]
-_MOST_BARS = 60
-_MOST_PANELS = 5
+_RISK_COLOURS = [[0, "#f3efe2"], [0.35, "#f4cf85"], [0.7, "#e8975a"], [1, "#c2503f"]]
+_PANELS = 5
 _PANEL_WIDTH = 0.88
 
 
 def average_allocation(subject: Subject) -> Chart:
     clock, mean = subject.clock, subject.profile.mean_weights
-    steps = spread(subject.spec.horizon.periods, _MOST_BARS)
+    steps = sampled_steps(subject.spec.horizon)
     portfolios = [{name: mean[name][step] for name in mean} for step in steps]
     tips = [
         hover(clock.moment(step), mix(weights))
@@ -53,20 +52,16 @@ def risk_map(subject: Subject, held: HoldingsMap) -> Chart:
     clock, periods = subject.clock, subject.spec.horizon.periods
     edges = [clock.position(step) for step in (*held.steps, periods)]
     rows = list(zip(*held.columns, strict=True))
-    risks = [[round(c.volatility, 4) if c and not c.locked else None for c in row] for row in rows]
+    risks = [[round(c.risk, 4) if c and not c.locked else None for c in row] for row in rows]
     locks = [[1 if cell and cell.locked else None for cell in row] for row in rows]
     tips = [
         [_tip(subject, step, level, cell) for step, cell in zip(held.steps, row, strict=True)]
         for level, row in zip(held.levels, rows, strict=True)
     ]
-    scale = {
-        "title": {"text": "Volatility a year", "side": "right"},
-        "tickformat": ".1~%",
-        "thickness": 10,
-        "outlinewidth": 0,
-        "xpad": 4,
-    }
-    most = max([0.01, *(risk for row in risks for risk in row if risk)])
+    scale = {"tickformat": ".1~%", "thickness": 10, "outlinewidth": 0, "xpad": 6}
+    # The darkest colour is kept for the riskiest asset, or a calm policy would look wild.
+    volatilities = subject.summary.market.volatilities.values()
+    most = max(0.01, *volatilities, *(risk for row in risks for risk in row if risk))
     median = subject.profile.fan["0.5"]
     traces = [
         trace("heatmap", edges, held.levels, z=locks, showscale=False)
@@ -77,7 +72,7 @@ def risk_map(subject: Subject, held: HoldingsMap) -> Chart:
     ]
     locked = [Key("Locked in cash", _LOCKED)] if any(map(any, locks)) else []
     return Chart(
-        "How much risk it takes",
+        f"How much risk it takes: {subject.risk} a year",
         traces,
         _over_levels(subject, held, time_axis(clock)),
         [Key("Median path", INK, "line"), *locked, *_edge_keys(subject)],
@@ -86,7 +81,8 @@ def risk_map(subject: Subject, held: HoldingsMap) -> Chart:
 
 def mix_panels(subject: Subject, held: HoldingsMap) -> Chart:
     """For a few dates side by side: the portfolio at each level of wealth, as a stacked bar."""
-    chosen = spread(len(held.steps), _MOST_PANELS)
+    mapped = len(held.steps)
+    chosen = sorted({min(mapped * part // (_PANELS - 1), mapped - 1) for part in range(_PANELS)})
     places, levels, tips, stacks = [], [], [], []
     for place, at in enumerate(chosen):
         for level, cell in zip(held.levels, held.columns[at], strict=True):
@@ -143,7 +139,7 @@ def _tip(subject: Subject, step: int, level: float, cell: Holding | None) -> str
         return hover(heading, "Out of the policy's range")
     if cell.locked:
         return hover(heading, "Locked in cash")
-    return hover(heading, mix(cell.weights), f"Volatility {percent(cell.volatility)} a year")
+    return hover(heading, mix(cell.weights), f"{subject.risk.capitalize()} {percent(cell.risk)}")
 
 
 def _level_gap(held: HoldingsMap) -> float:
@@ -169,4 +165,4 @@ def _sleeve_keys(subject: Subject) -> list[Key]:
 
 
 def _edge_keys(subject: Subject) -> list[Key]:
-    return [Key("Target", TARGET_EDGE, "dash")] if subject.target else []
+    return [Key("Final target", TARGET_EDGE, "dash")] if subject.target else []

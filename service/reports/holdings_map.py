@@ -1,13 +1,15 @@
 """What a policy answers across time and wealth, asked as any client would ask it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
 from api_schemas.allocation import Allocation, State
-from api_schemas.base import CASH
-from api_schemas.policy import FittedMarket
+from api_schemas.policy import PolicySummary
+from api_schemas.spec import Horizon
 from engine.policy import SolvedPolicy
 
 _MOST_STEPS = 48
@@ -17,8 +19,8 @@ _LEVELS = 60
 @dataclass(frozen=True)
 class Holding:
     weights: dict[str, float]
-    volatility: float
-    """Annual, to first order in the assets' log returns."""
+    risk: float
+    """Annual volatility, or tracking error for a relative target; first order in log returns."""
     locked: bool
 
 
@@ -32,19 +34,22 @@ class HoldingsMap:
 
 
 def map_holdings(policy: SolvedPolicy, low: float, high: float) -> HoldingsMap:
-    steps = spread(policy.summary.spec.horizon.periods, _MOST_STEPS)
+    steps = sampled_steps(policy.summary.spec.horizon)
     levels = (low + (np.arange(_LEVELS) + 0.5) * (high - low) / _LEVELS).tolist()
     return HoldingsMap(steps, levels, [holdings_at(policy, step, levels) for step in steps])
 
 
-def spread(size: int, most: int) -> list[int]:
-    """At most `most` evenly spread indices, with the first and the last."""
-    return [round(at) for at in np.linspace(0, size - 1, min(size, most)).tolist()]
+def sampled_steps(horizon: Horizon) -> list[int]:
+    """Every step, or on a long horizon few enough to draw, at a stride that keeps to the years."""
+    per_year = horizon.periods_per_year
+    strides = count(math.ceil(horizon.periods / _MOST_STEPS))
+    stride = next(each for each in strides if per_year % each == 0 or each % per_year == 0)
+    return list(range(0, horizon.periods, stride))
 
 
 def opening_holding(policy: SolvedPolicy) -> Holding:
     state = State(step=0, wealth=policy.summary.spec.initial_wealth)
-    return _holding(policy.allocate(state, ""), policy.summary.market)
+    return _holding(policy.allocate(state, ""), policy.summary)
 
 
 def holdings_at(policy: SolvedPolicy, step: int, amounts: Sequence[float]) -> list[Holding | None]:
@@ -65,9 +70,7 @@ def holdings_at(policy: SolvedPolicy, step: int, amounts: Sequence[float]) -> li
     states = [typical.model_copy(update={"wealth": wealth}) for wealth in wealths if wealth > 0]
     answers = iter(policy.allocate_batch(states, ""))
     found = [next(answers) if wealth > 0 else None for wealth in wealths]
-    return [
-        _holding(each, summary.market) if each and not each.warnings else None for each in found
-    ]
+    return [_holding(each, summary) if each and not each.warnings else None for each in found]
 
 
 def assumptions(policy: SolvedPolicy) -> str:
@@ -81,19 +84,24 @@ def assumptions(policy: SolvedPolicy) -> str:
     if policy.summary.predictors:
         parts.append("The predictors stay at their starting values, listed under the market.")
     if policy.mandate.is_relative:
-        parts.append("The benchmark stands at its average value for each date.")
+        parts.append(
+            "The benchmark stands at its average value for each date, and tracking error is "
+            "against its starting weights."
+        )
     return " ".join(parts)
 
 
-def _holding(allocation: Allocation, market: FittedMarket) -> Holding:
+def _holding(allocation: Allocation, summary: PolicySummary) -> Holding:
+    market, benchmark = summary.market, summary.spec.benchmark
+    rival = benchmark.weights if benchmark else {}
     risks = {
-        name: weight * market.volatilities[name]
-        for name, weight in allocation.weights.items()
-        if weight and name != CASH
+        name: bet * volatility
+        for name, volatility in market.volatilities.items()
+        if (bet := allocation.weights.get(name, 0.0) - rival.get(name, 0.0))
     }
     variance = sum(
         own * other * market.correlations[name][partner]
         for name, own in risks.items()
         for partner, other in risks.items()
     )
-    return Holding(allocation.weights, max(variance, 0.0) ** 0.5, allocation.locked)
+    return Holding(allocation.weights, math.sqrt(max(variance, 0.0)), allocation.locked)

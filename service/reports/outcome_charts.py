@@ -53,7 +53,10 @@ def histogram(subject: Subject) -> Chart:
                 line(middles, shares[name], key.colour, dash=dash, width=1.5, shape="hvh")
             )
             top = max(top, *shares[name])
-    keys = [Key("This policy", POLICY), *([Key("Short of target", SHORT)] if target else [])]
+    keys = [Key("Policy", POLICY)]
+    # Spread over many bins, a likely miss looks slight: so its total is spelled out.
+    if short := subject.summary.evaluation.probability_below:
+        keys.append(Key(f"Short: {chance(short)} in all", SHORT))
     return Chart(
         "Share of paths that end at each amount",
         traces,
@@ -81,7 +84,7 @@ def cumulative(subject: Subject) -> Chart:
             line(edges, below["policy"], POLICY, tips, width=2.5),
         ],
         _over_amounts(subject, share_axis(range=[-0.01, 1.02])),
-        [Key("This policy", POLICY, "line"), _MIX_KEY, _CASH_KEY, *target_keys(subject.target)],
+        [Key("Policy", POLICY, "line"), _MIX_KEY, _CASH_KEY, *target_keys(subject.target)],
     )
 
 
@@ -116,7 +119,7 @@ def fan(subject: Subject) -> Chart:
         [
             Key("Median", POLICY, "line"),
             *(Key(label, fill) for *_, fill, label in reversed(_BANDS)),
-            *target_keys(subject.target),
+            *target_keys(subject.target, "Final target"),
         ],
     )
 
@@ -134,8 +137,12 @@ def _by_contender(shares: dict[str, list[float]], at: int) -> list[str]:
 
 
 def _over_amounts(subject: Subject, y: Json) -> Json:
+    own, *rivals = [(each.excess or each).quantiles for each in subject.contenders.values()]
+    # A baseline's long upper tail would squeeze the policy into a corner.
+    shown = [own["0.01"], own["0.99"], *(each[at] for each in rivals for at in ("0.05", "0.75"))]
+    low, high = extent(shown, subject.target, subject.scale)
     edges = subject.profile.bin_edges
-    ends = extent([edges[0], edges[-1]], subject.target, subject.scale)
+    ends = (low - (edges[1] - edges[0]), high + (edges[1] - edges[0]))
     return layout(
         axis(f"Final {subject.amount}", range=ends),
         y,

@@ -9,7 +9,6 @@ from service.reports.blocks import Json, Key
 from service.reports.formats import Clock
 
 INK = "#1b2733"
-MUTED = "#5b6875"
 POLICY = "#1f5f99"
 MIX = "#d9822b"
 CASH_LINE = "#5b6875"
@@ -18,6 +17,7 @@ TARGET_FILL = "#e2f2e7"
 TARGET_EDGE = "#4b9a6a"
 SERIES = ("#1f5f99", "#3fa7a0", "#e9b949", "#d1603d", "#8a63b0", "#7fb3e0", "#6f9a3c", "#d98cb3")
 
+_RULE = "#c5ccd3"
 _GRID = "rgba(27,39,51,0.08)"
 _HOVER_WIDTH = 40
 
@@ -63,7 +63,7 @@ def axis(title: str = "", **options: object) -> Json:
     return {
         "title": {"text": plain(title), "standoff": 8},
         "gridcolor": _GRID,
-        "linecolor": "#c5ccd3",
+        "linecolor": _RULE,
         "zeroline": False,
         "fixedrange": True,  # A finger on a chart must scroll the page.
         "automargin": True,
@@ -85,14 +85,12 @@ def time_axis(clock: Clock) -> Json:
 
 def layout(x: Json, y: Json, **options: object) -> Json:
     return {
-        "xaxis": {"showgrid": False, "showline": True, "ticks": "outside", "tickcolor": "#c5ccd3"}
-        | x,
+        "xaxis": {"showgrid": False, "showline": True, "ticks": "outside", "tickcolor": _RULE} | x,
         "yaxis": {"ticklabelstandoff": 6} | y,
         "margin": {"l": 8, "r": 14, "t": 10, "b": 8},
-        "font": {"color": MUTED, "size": 12},
         "hoverlabel": {
             "bgcolor": "white",
-            "bordercolor": "#c5ccd3",
+            "bordercolor": _RULE,
             "font": {"color": INK},
             "align": "left",
         },
@@ -129,8 +127,8 @@ def target_shapes(target: Target | None, along: str, ends: tuple[float, float]) 
     return [band, *edges] if low <= high else []
 
 
-def target_keys(target: Target | None) -> list[Key]:
-    return [Key("Target", "#bfe0ca")] if target else []
+def target_keys(target: Target | None, label: str = "Target") -> list[Key]:
+    return [Key(label, "#bfe0ca")] if target else []
 
 
 def extent(values: Sequence[float], target: Target | None, scale: float) -> tuple[float, float]:

@@ -31,6 +31,7 @@ def policy_report(policy: SolvedPolicy, policy_id: str) -> str:
         comparison=policy_tables.comparison(subject),
         market_story=policy_tables.market_story(subject),
         market=policy_tables.market_table(subject),
+        correlations=policy_tables.correlation_table(subject),
         predictors=policy_tables.predictor_table(subject),
         spec_facts=policy_tables.spec_facts(subject),
         spec_text=policy_tables.spec_text(subject.spec),

@@ -1,16 +1,18 @@
 """What a reader with one minute should learn of a policy."""
 
+import math
 from collections.abc import Callable
 
 from api_schemas.base import CASH
 from api_schemas.evaluation import Evaluation
 from service.reports.blocks import Table, Tile
-from service.reports.formats import MISSING, Style, chance, listing, mix, optional, percent, rate
-from service.reports.holdings_map import holdings_at, opening_holding
+from service.reports.formats import Style, chance, exact, listing, mix, optional, percent, rate
+from service.reports.holdings_map import Holding, holdings_at, opening_holding
 from service.reports.subject import Subject
 from service.reports.wording import aim
 
-_STANDINGS = {"0.95": "Ahead", "0.5": "Typical", "0.05": "Behind"}
+_STANDINGS = {"Ahead": "0.95", "Typical": "0.5", "Behind": "0.05"}
+_LIKE_RISK = 0.15
 
 
 def lead(subject: Subject) -> str:
@@ -18,7 +20,7 @@ def lead(subject: Subject) -> str:
     quantiles = (outcome.excess or outcome).quantiles
     low, high = money(quantiles["0.05"]), money(quantiles["0.95"])
     sentences = [
-        f"The portfolio starts with {money(subject.spec.initial_wealth)}{_flows(subject)}."
+        f"The portfolio starts with {exact(subject.spec.initial_wealth)}{_flows(subject)}."
     ]
     if outcome.probability_within is not None:
         share = chance(outcome.probability_within)
@@ -29,7 +31,10 @@ def lead(subject: Subject) -> str:
     else:
         sentences.append(f"Nine times in ten, {subject.amount} ends {ending}.")
     if outcome.probability_of_ruin:
-        sentences.append(f"The money runs out in {chance(outcome.probability_of_ruin)} of paths.")
+        ruin, loss = chance(outcome.probability_of_ruin), chance(outcome.probability_of_loss)
+        sentences.append(
+            f"The money runs out in {ruin} of paths, and {loss} return less than was paid in."
+        )
     return " ".join(sentences)
 
 
@@ -43,10 +48,14 @@ def tiles(subject: Subject) -> list[Tile]:
         first = tile("Chance of ending on target", lambda e: e.probability_within, chance)
     else:
         first = tile("Worth as much as a sure", lambda e: e.certainty_equivalent, money)
+    second = tile("Chance of a loss", lambda e: e.probability_of_loss, chance)
+    # With withdrawals added back, a portfolio can run dry and yet show no loss.
+    if any(e.probability_of_ruin > e.probability_of_loss for e in subject.contenders.values()):
+        second = tile("Chance of running out", lambda e: e.probability_of_ruin, chance)
     versus = " against benchmark" if subject.relative else ""
     return [
         first,
-        tile("Chance of a loss", lambda e: e.probability_of_loss, chance),
+        second,
         tile(f"Average outcome{versus}", lambda e: (e.excess or e).mean, money),
         tile(f"Average of worst 5%{versus}", lambda e: (e.excess or e).expected_shortfall, money),
     ]
@@ -57,6 +66,7 @@ def points(subject: Subject) -> list[tuple[str, str]]:
     found = {
         "Its aim": aim(subject.spec.payoff, subject.target),
         "First move": _first_move(subject),
+        "When behind": _when_behind(subject),
         "Locking in": _locking(subject),
         "The limit": _limit(subject),
         "Compared with": (
@@ -68,30 +78,58 @@ def points(subject: Subject) -> list[tuple[str, str]]:
 
 
 def midway(subject: Subject) -> Table | None:
-    """What it holds halfway on a good, a typical and a bad path, where those differ."""
-    step = subject.spec.horizon.periods // 2
-    amounts = [subject.profile.fan[quantile][step] for quantile in _STANDINGS]
+    """What it holds halfway on a good, a typical and a bad path."""
+    rows = [
+        [
+            f"{name}, at {subject.money(amount)}",
+            "Cash, locked in" if held.locked else mix(held.weights),
+            percent(held.risk),
+        ]
+        for name, (amount, held) in _standings(subject).items()
+    ]
+    headings = [subject.clock.moment(_halfway(subject)), "It holds", subject.risk.capitalize()]
+    return Table(headings, rows, text_columns=2) if rows else None
+
+
+def _halfway(subject: Subject) -> int:
+    return subject.spec.horizon.periods // 2
+
+
+def _standings(subject: Subject) -> dict[str, tuple[float, Holding]]:
+    """Empty where all paths still stand together."""
+    step = _halfway(subject)
+    amounts = [subject.profile.fan[quantile][step] for quantile in _STANDINGS.values()]
     if subject.money(amounts[0]) == subject.money(amounts[-1]):
-        return None
-    rows = []
-    holdings = holdings_at(subject.policy, step, amounts)
-    for standing, amount, held in zip(_STANDINGS.values(), amounts, holdings, strict=True):
-        words = (
-            "Cash, locked in" if held and held.locked else mix(held.weights) if held else MISSING
-        )
-        risk = optional(held.volatility if held else None, percent)
-        rows.append([f"{standing}, at {subject.money(amount)}", words, risk])
-    return Table([subject.clock.moment(step), "It holds", "Volatility"], rows, text_columns=2)
+        return {}
+    found = zip(_STANDINGS, amounts, holdings_at(subject.policy, step, amounts), strict=True)
+    return {name: (amount, held) for name, amount, held in found if held}
+
+
+def _when_behind(subject: Subject) -> str:
+    standings = _standings(subject)
+    if not {"Typical", "Behind"} <= standings.keys():
+        return ""
+    (_, typical), (amount, behind) = standings["Typical"], standings["Behind"]
+    if math.isclose(behind.risk, typical.risk, rel_tol=_LIKE_RISK):
+        verdict = "It takes much the same risk"
+    else:
+        verdict = f"It takes {'more' if behind.risk > typical.risk else 'less'} risk"
+    return (
+        f"{verdict}. {subject.clock.moment(_halfway(subject))}, with {subject.amount} at "
+        f"{subject.money(amount)}, it holds {mix(behind.weights)}: a {subject.risk} of "
+        f"{percent(behind.risk)} a year, against {percent(typical.risk)} on a typical "
+        "path."
+    )
 
 
 def _flows(subject: Subject) -> str:
     flows = subject.spec.cash_flows or []
     totals = {
         "paid in": sum(flow for flow in flows if flow > 0),
-        "to be withdrawn": -sum(flow for flow in flows if flow < 0),
+        "to pay out": -sum(flow for flow in flows if flow < 0),
     }
-    parts = [f"{subject.money(total)} {verb}" for verb, total in totals.items() if total]
-    return f", with {listing(parts)} along the way" if parts else ""
+    parts = [f"{exact(total)} {verb}" for verb, total in totals.items() if total]
+    return f" and has {listing(parts)} along the way" if parts else ""
 
 
 def _first_move(subject: Subject) -> str:

@@ -2,10 +2,10 @@
 
 import json
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import combinations, groupby
 
 from api_schemas.base import CASH
-from api_schemas.evaluation import Distribution, Evaluation
+from api_schemas.evaluation import Distribution
 from api_schemas.spec import Constraints, JobSpec
 from service.reports.blocks import Table
 from service.reports.formats import (
@@ -14,6 +14,7 @@ from service.reports.formats import (
     chance,
     count,
     exact,
+    fixed,
     listing,
     mix,
     number,
@@ -24,7 +25,8 @@ from service.reports.formats import (
 from service.reports.subject import Subject
 from service.reports.wording import METHODS, target_range
 
-_MOST_CORRELATED_SERIES = 8
+_LARGEST_MATRIX = 6
+_LONGEST_HEADING = 12
 _MOST_RUNS_OF_FLOWS = 6
 
 
@@ -49,19 +51,15 @@ def comparison(subject: Subject) -> Table:
     rows = [row(label, field, chance) for label, field in chances.items()]
     rows += _distribution_rows("Final wealth", evaluations, money)
     if own.excess:
-        rows += _distribution_rows("Against benchmark", _excesses(evaluations), money)
+        rows += _distribution_rows("Against benchmark", [e.excess or e for e in evaluations], money)
     rows += [
         row("Sure amount of equal worth", "certainty_equivalent", money),
         row("Average payoff", "objective", payoff),
-        row("Its standard error", "objective_standard_error", number),
+        row("Standard error of that", "objective_standard_error", number),
         row("Turnover", "turnover", lambda share: percent(share, 0)),
         row("Trading costs", "costs_paid", money),
     ]
     return Table(["", *subject.contenders], [each for each in rows if each[1] != MISSING])
-
-
-def _excesses(evaluations: Sequence[Evaluation]) -> list[Distribution]:
-    return [each.excess or each for each in evaluations]
 
 
 def _distribution_rows(name: str, each: Sequence[Distribution], money: Style) -> list[list[str]]:
@@ -92,21 +90,31 @@ def market_story(subject: Subject) -> str:
 
 def market_table(subject: Subject) -> Table:
     market = subject.summary.market
-    names = list(dict.fromkeys([*subject.summary.assets, *market.expected_returns]))
-    # A larger matrix fits neither a phone nor a sheet of paper.
-    partners = names if 1 < len(names) <= _MOST_CORRELATED_SERIES else []
     rows = [
-        [
-            f"{at}. {name}" if partners else name,
-            percent(market.expected_returns[name]),
-            percent(market.volatilities[name]),
-            *(exact(round(market.correlations[name][other], 2)) for other in partners),
-        ]
-        for at, name in enumerate(names, 1)
+        [name, percent(market.expected_returns[name]), percent(market.volatilities[name])]
+        for name in _priced_series(subject)
     ]
-    rows.append([CASH, percent(subject.spec.risk_free_rate), percent(0), *[""] * len(partners)])
-    correlations = [f"Corr. {at}" for at, _ in enumerate(partners, 1)]
-    return Table(["A year", "Expected return", "Volatility", *correlations], rows)
+    cash = [CASH, percent(subject.spec.risk_free_rate), percent(0)]
+    return Table(["Per year", "Expected return", "Volatility"], [*rows, cash])
+
+
+def correlation_table(subject: Subject) -> Table | None:
+    names, matrix = _priced_series(subject), subject.summary.market.correlations
+    if len(names) == 1:
+        return None
+    if len(names) <= _LARGEST_MATRIX and max(map(len, names)) <= _LONGEST_HEADING:
+        rows = [[name, *(fixed(matrix[name][other], 2) for other in names)] for name in names]
+        return Table(["Correlation", *names], rows)
+    # A larger matrix fits neither a phone nor a sheet of paper.
+    pairs = sorted(combinations(names, 2), key=lambda pair: -abs(matrix[pair[0]][pair[1]]))
+    rows = [[*pair, fixed(matrix[pair[0]][pair[1]], 2)] for pair in pairs[: len(names) + 1]]
+    heading = "Pair" if len(rows) == len(pairs) else "Most correlated pairs"
+    return Table([heading, "", "Correlation"], rows, text_columns=2)
+
+
+def _priced_series(subject: Subject) -> list[str]:
+    """The assets in the spec's order, then whatever else the benchmark holds."""
+    return list(dict.fromkeys([*subject.summary.assets, *subject.summary.market.expected_returns]))
 
 
 def predictor_table(subject: Subject) -> Table | None:
@@ -138,7 +146,7 @@ def spec_facts(subject: Subject) -> list[tuple[str, str]]:
         ),
         "Constraints": _constraints(spec.constraints, solver.mesh),
         "Solver": f"{METHODS[solver.method]}; {solver.paths:,} paths, seed {solver.seed}",
-        "Its own estimate": (
+        "Solver's estimate": (
             f"A payoff of {number(subject.summary.estimated_value)}. Rely on the measured "
             f"{number(subject.summary.evaluation.objective)} instead."
         ),

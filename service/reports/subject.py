@@ -36,6 +36,7 @@ class Subject:
         self.target = None if self.spec.payoff.type == "crra" else self.spec.target
         self.relative = policy.mandate.is_relative
         self.amount = amount_name(self.relative)
+        self.risk = "tracking error" if self.relative else "volatility"
         self.clock = Clock(self.spec.horizon)
         self.scale = policy.mandate.unit
         self.money = money_style(max(self.scale, self.summary.evaluation.quantiles["0.5"]))

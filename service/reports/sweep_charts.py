@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from api_schemas.evaluation import Evaluation
 from api_schemas.sweep import SweepPoint
 from service.reports.blocks import Chart, Json, Key
 from service.reports.plotting import (
@@ -16,7 +17,7 @@ from service.reports.plotting import (
     share_axis,
 )
 from service.reports.sweep_measures import Measure
-from service.reports.sweep_settings import Sensitivity, describe
+from service.reports.sweep_settings import Sensitivity, describe_point
 
 # Without orange, which stands for the constant mix.
 _CURVES = (POLICY, "#3fa7a0", "#8a63b0", "#a8352f", "#6f9a3c", "#7fb3e0", "#d98cb3", INK)
@@ -56,13 +57,12 @@ def sensitivity_chart(sensitivity: Sensitivity, measure: Measure) -> Chart:
 
 def frontier(sensitivity: Sensitivity, risk: Measure, reward: Measure) -> Chart:
     everyone = [point for points in sensitivity.curves.values() for point in points]
-    mixes = [point.baselines.constant_mix.evaluation for point in everyone if point.baselines]
+    mixes = {p.index: p.baselines.constant_mix.evaluation for p in everyone if p.baselines}
     mix_tips = [
-        hover(f"Constant mix for point {point.index}", *_figures(point, risk, reward, of_mix=True))
-        for point in everyone
-        if point.baselines
+        hover(f"Constant mix for point {index}", *_figures(each, risk, reward))
+        for index, each in mixes.items()
     ]
-    rivals = [risk.of(each) for each in mixes], [reward.of(each) for each in mixes]
+    rivals = list(map(risk.of, mixes.values())), list(map(reward.of, mixes.values()))
     traces = [dots(*rivals, MIX, mix_tips, symbol="circle-open", line={"width": 1.5})]
     for points, colour in zip(sensitivity.curves.values(), _colours(sensitivity), strict=True):
         curve = _curve(
@@ -115,10 +115,10 @@ def _axis_of(measure: Measure, values: Sequence[float | None], title: str = "") 
 
 
 def _tip(point: SweepPoint, *measures: Measure) -> str:
-    settings = describe(point.overrides) or "The spec as it stands"
-    return hover(f"Point {point.index}", settings, *_figures(point, *measures))
+    return hover(
+        f"Point {point.index}", describe_point(point), *_figures(point.evaluation, *measures)
+    )
 
 
-def _figures(point: SweepPoint, *measures: Measure, of_mix: bool = False) -> list[str]:
-    mix = point.baselines.constant_mix.evaluation if point.baselines else None
-    return [f"{each.label}: {each.text(mix if of_mix else point.evaluation)}" for each in measures]
+def _figures(evaluation: Evaluation | None, *measures: Measure) -> list[str]:
+    return [f"{each.label}: {each.text(evaluation)}" for each in measures]

@@ -9,8 +9,8 @@ from service.reports.formats import count, listing
 from service.reports.page import render
 from service.reports.sweep_charts import curve_keys, frontier, sensitivity_chart
 from service.reports.sweep_measures import Measure, Measures, measures_for
-from service.reports.sweep_settings import describe, sensitivities, value_text
-from service.reports.wording import warning_title
+from service.reports.sweep_settings import Sensitivity, describe_point, sensitivities, value_text
+from service.reports.wording import setting_name, warning_title
 
 _MOST_SETTINGS = 3
 _MOST_TIES = 3
@@ -21,15 +21,16 @@ def sweep_report(job: Job, result: SweepResult) -> str:
     measures = measures_for(evaluations)
     known = [each for each in measures if any(each.of(one) is not None for one in evaluations)]
     axes = sensitivities(result)[:_MOST_SETTINGS] if evaluations else []
+    varied = listing([setting_name(path) for path in result.varied], _MOST_SETTINGS)
     return render(
         "sweep.html",
-        title=f"Varying {listing(result.varied, _MOST_SETTINGS) or 'nothing'}",
+        title=f"Varying {varied}" if varied else "The spec as it stands",
         reference=job.id,
         lead=_lead(result.points),
         tiles=_tiles(result.points, measures, known),
         warnings=job.warnings,
         sensitivities=[
-            (axis.setting, curve_keys(axis), [sensitivity_chart(axis, each) for each in known])
+            (_heading(axis), curve_keys(axis), [sensitivity_chart(axis, each) for each in known])
             for axis in axes
         ],
         frontiers=[
@@ -40,6 +41,10 @@ def sweep_report(job: Job, result: SweepResult) -> str:
         table=_table(result, [each for each in known if each is not measures.deviation]),
         remarks=[(f"Point {point.index}", _remarks(point)) for point in result.points],
     )
+
+
+def _heading(axis: Sensitivity) -> str:
+    return f"Sensitivity to {setting_name(axis.setting)}" if axis.setting else "Point by point"
 
 
 def _lead(points: Sequence[SweepPoint]) -> str:
@@ -71,7 +76,7 @@ def _tiles(points: Sequence[SweepPoint], measures: Measures, known: list[Measure
         also = listing([str(point.index) for point in ties], _MOST_TIES)
         where = [
             (f"Point {first.index}", f"tied with {also}" if ties else ""),
-            (describe(first.overrides) or "The spec as it stands", ""),
+            (describe_point(first), ""),
         ]
         tiles.append(Tile(f"{superlative} {measure.label.lower()}", measure.style(best), where))
     return tiles
@@ -87,7 +92,7 @@ def _table(result: SweepResult, measures: Sequence[Measure]) -> Table:
         settings = (
             [value_text(point.overrides[path]) for path in paths]
             if by_column
-            else [describe(point.overrides) or "The spec as it stands"]
+            else [describe_point(point)]
         )
         name = str(point.index) if point.evaluation else f"{point.index} ({point.status})"
         rows.append([name, *settings, *(each.text(point.evaluation) for each in measures)])

@@ -38,7 +38,11 @@ def sensitivities(result: SweepResult) -> list[Sensitivity]:
     return found or [Sensitivity(None, by_index, ticks, {"": result.points}, ordered=False)]
 
 
-def describe(overrides: Mapping[str, object]) -> str:
+def describe_point(point: SweepPoint) -> str:
+    return _describe(point.overrides) or "The spec as it stands"
+
+
+def _describe(overrides: Mapping[str, object]) -> str:
     return ", ".join(f"{path} = {value_text(value)}" for path, value in overrides.items())
 
 
@@ -77,7 +81,7 @@ def _along(path: str, points: list[SweepPoint]) -> Sensitivity | None:
     positions = {point.index: places[_identity(point.overrides[path])] for point in points}
     curves: dict[str, list[SweepPoint]] = {}
     for group in groups.values():
-        label = describe(_apart_from(path, group[0]))
+        label = _describe(_apart_from(path, group[0]))
         if label in curves:  # Long values may differ only in what was cut off.
             label += f" (as at point {group[0].index})"
         curves[label] = sorted(group, key=lambda point: positions[point.index])

@@ -10,8 +10,8 @@ METHODS: dict[Method, str] = {
 }
 
 _WARNING_TITLES = {
-    "baseline_realised_more": "A simpler approach did better",
-    "baseline_scored_higher": "A simpler approach scored higher",
+    "baseline_realised_more": "A simpler approach did better on history",
+    "baseline_scored_higher": "A simpler approach scored higher in simulation",
     "explosive_var": "The market model is unstable",
     "few_independent_windows": "The sample is small",
     "heavy_left_tail": "When it misses, it can miss by a lot",
@@ -22,6 +22,23 @@ _WARNING_TITLES = {
     "target_out_of_reach": "The target is out of reach",
     "weak_predictors": "The predictors forecast poorly",
 }
+
+_SETTING_NAMES = {
+    "horizon.periods": "the horizon",
+    "payoff.risk_aversion": "risk aversion",
+    "payoff.shortfall_penalty": "the shortfall penalty",
+    "payoff.type": "the payoff",
+    "risk_free_rate": "the cash rate",
+    "solver.method": "the solver",
+    "target.lower": "the lower target",
+    "target.max_probability_below": "the limit on missing",
+    "target.upper": "the upper target",
+    "transaction_costs.proportional": "trading costs",
+}
+
+
+def setting_name(path: str) -> str:
+    return _SETTING_NAMES.get(path, path)
 
 
 def warning_title(code: str) -> str:
@@ -58,7 +75,7 @@ def aim(payoff: Payoff, target: Target | None) -> str:
             f"{exact(payoff.risk_aversion or 0)}."
         )
     if payoff.type == "flat":
-        reward = "It seeks the best chance of ending on target, no matter where."
+        reward = "It seeks the best chance of ending on target, and gains nothing by ending higher."
     elif target.upper is None:
         reward = "It seeks to end as far above the target as it can."
     else:

@@ -7,15 +7,17 @@ const charts = [...document.querySelectorAll(".chart")].map((element) => ({
 }));
 
 function drawCharts() {
-  const family = getComputedStyle(document.body).fontFamily;
+  const { color, fontFamily, fontSize } = getComputedStyle(document.querySelector("footer"));
+  const font = { color, family: fontFamily, size: 0.92 * parseFloat(fontSize) };
   for (const chart of charts) {
     const { clientWidth: width, clientHeight: height } = chart.element;
     if (chart.size === `${width}x${height}`) continue;
     chart.size = `${width}x${height}`;
     // Parsed afresh, as plotly writes the ranges that it works out into the layout.
     const { data, layout } = JSON.parse(chart.figure);
-    const sized = { ...layout, width, height, font: { ...layout.font, family } };
-    Plotly.newPlot(chart.element, data, sized, { displayModeBar: false });
+    const template = { layout: { xaxis: { title: { font } }, yaxis: { title: { font } } } };
+    const fitted = { ...layout, width, height, font, template };
+    Plotly.newPlot(chart.element, data, fitted, { displayModeBar: false });
   }
 }
 

@@ -1,0 +1,37 @@
+"""A report as its reader meets it, without a browser."""
+
+import json
+from html.parser import HTMLParser
+
+
+class Reading(HTMLParser):
+    def __init__(self, page):
+        super().__init__()
+        self.tags, self.rows, self.charts = set(), [], {}
+        self._words, self._within, self._title = [], None, None
+        self.feed(page)
+        self.text = " ".join(" ".join(self._words).split())
+
+    def row(self, name):
+        return next(row[1:] for row in self.rows if row[0] == name)
+
+    def handle_starttag(self, tag, attrs):
+        attributes = dict(attrs)
+        self.tags.add(tag)
+        self._within = attributes.get("type", tag)
+        self._title = attributes.get("aria-label", self._title)
+        if tag == "tr":
+            self.rows.append([])
+        elif tag in ("th", "td"):
+            self.rows[-1].append("")
+
+    def handle_endtag(self, tag):
+        self._within = None
+
+    def handle_data(self, data):
+        if self._within == "application/json":
+            self.charts.setdefault(self._title, json.loads(data))
+        elif self._within not in ("script", "style", "noscript"):
+            self._words.append(data)
+        if self._within in ("th", "td"):
+            self.rows[-1][-1] += data
