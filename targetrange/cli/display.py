@@ -6,19 +6,23 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import typer
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from targetrange import Client, Job, Notice
+    from targetrange import Client, Dataset, Job, Notice, Policy
+    from targetrange.cli.options import Form
 
+_Record = TypeVar("_Record", bound="Job | Policy | Dataset")
 Style = Callable[[float], str]
 
+_GAP = 2
 _UNWRAPPED = 1_000_000
 _LONG_QUEUE_SECONDS = 8.0
 _WHY_QUEUED = (
@@ -65,6 +69,19 @@ def print_json(value: object) -> None:
     typer.echo(json.dumps(to_jsonable_python(value), indent=2))
 
 
+def print_record(record: _Record, form: Form, view: Callable[[_Record], None]) -> None:
+    if form == "json":
+        print_json(record)
+    elif form == "text":
+        view(record)
+    else:
+        say(record.id)
+        for note in getattr(record, "notes", ()):
+            tell(f"Note: {note}", "dim")
+        for warning in getattr(record, "warnings", ()):
+            tell(f"Warning: {warning.message}", "yellow")
+
+
 def print_warnings(warnings: Iterable[Notice], about: str = "") -> None:
     for warning in warnings:
         label = f"Warning ({about})" if about else "Warning"
@@ -74,32 +91,36 @@ def print_warnings(warnings: Iterable[Notice], about: str = "") -> None:
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> None:
     """The first `labels` columns are text and the rest figures. Nothing is ever cut off."""
     cells = [[printable(cell) for cell in row] for row in (headings, *rows)]
+    widths = _column_widths(list(zip(*cells, strict=True)))
+    if widths is None:
+        _print_as_records(cells[0], cells[1:])
+        return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    least_width = 0
-    for index, column in enumerate(zip(*cells, strict=True)):
-        # An id or a figure that was broken across lines could be copied wrongly.
-        longest_word = max((len(word) for cell in column for word in cell.split()), default=1)
-        least_width += longest_word + 2
-        table.add_column(
-            column[0],
-            justify="left" if index < labels else "right",
-            overflow="fold",
-            no_wrap=all(" " not in cell for cell in column),
-            min_width=longest_word,
-        )
+    for index, (heading, width) in enumerate(zip(cells[0], widths, strict=True)):
+        table.add_column(heading, justify="left" if index < labels else "right", width=width)
     for row in cells[1:]:
         table.add_row(*row)
-    if least_width - 2 > output.width:
-        _print_as_records(cells[0], cells[1:])
-    else:
-        output.print(table, crop=False)
+    output.print(table)
+
+
+def _column_widths(columns: Sequence[Sequence[str]]) -> list[int] | None:
+    """None if the table cannot fit. Rich would break an id or a figure, to be copied wrongly."""
+    texts = ["\n".join(column) for column in columns]
+    widths = [max(map(cell_len, text.split("\n"))) for text in texts]
+    least = [max(map(cell_len, text.split()), default=0) for text in texts]
+    room = output.width - _GAP * (len(columns) - 1)
+    if sum(least) > room:
+        return None
+    while sum(widths) > room:
+        widths[max(range(len(widths)), key=lambda index: widths[index] - least[index])] -= 1
+    return widths
 
 
 def _print_as_records(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     for first, *others in rows:
         output.print(f"{headings[0]}: {first}", style="bold")
         for heading, cell in zip(headings[1:], others, strict=True):
-            output.print(f"  {heading}: {cell}")
+            output.print(f"  {' '.join(heading.split())}: {cell}")
 
 
 def wait_with_progress_bar(

@@ -16,6 +16,11 @@ from targetrange.errors import InvalidInputError, TargetRangeError
 if TYPE_CHECKING:
     from targetrange import Client, Dataset, FieldError
 
+_HOW_TO_OVERRIDE = (
+    "To say how a file is read, list it in the spec's market.files, as in "
+    "[{path: prices.csv, kind: prices, date_order: day_first}]."
+)
+
 
 class HistoryFile(NamedTuple):
     path: Path
@@ -55,7 +60,8 @@ def take_files_from_spec(spec: dict[str, Any], folder: Path) -> list[HistoryFile
     return files
 
 
-def upload_file(client: Client, file: HistoryFile) -> Dataset:
+def upload_file(client: Client, file: HistoryFile, how_to_override: str = "") -> Dataset:
+    """`how_to_override` follows a refusal that names a query parameter, as `date_order=`."""
     from api_schemas.dataset import UploadOptions
     from api_schemas.errors import suggestion
 
@@ -67,7 +73,10 @@ def upload_file(client: Client, file: HistoryFile) -> Dataset:
         return client.upload(read_bytes(file.path), **file.options)
     except InvalidInputError as error:
         faults = (f"{e.pointer[1:]}: {e.detail}" if e.pointer else e.detail for e in error.errors)
-        raise misuse("\n".join(f"{file.path}: {fault}" for fault in faults)) from None
+        message = "\n".join(f"{file.path}: {fault}" for fault in faults)
+        if any(f"{name}=" in message for name in UploadOptions.model_fields):
+            message = f"{message} {how_to_override}".rstrip()
+        raise misuse(message) from None
 
 
 @contextmanager
@@ -87,13 +96,13 @@ def files_as_datasets(
     file_names = {}
     with ExitStack() as stack:
         for file in files:
-            dataset = upload_file(client, file)
+            dataset = upload_file(client, file, _HOW_TO_OVERRIDE)
             stack.callback(_discard, client, dataset.id)
             file_names[f"/market/datasets/{len(ids)}"] = file_names[dataset.id] = str(file.path)
             ids.append(dataset.id)
             tell(f"Read {file.path}: {dataset.frequency}, {names_of(dataset)}.")
             for note in dataset.notes:
-                tell(f"  {note}")
+                tell(f"  {note}", "dim")
         try:
             yield
         except InvalidInputError as error:

@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -10,6 +10,9 @@ from targetrange.errors import InvalidInputError
 
 KINDS = "prices, returns, percent_returns, log_returns or levels"
 
+Form = Literal["text", "json", "id"]
+"""How a command prints its result."""
+
 Url = Annotated[
     str | None,
     typer.Option(
@@ -17,12 +20,19 @@ Url = Annotated[
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+IdOnly = Annotated[bool, typer.Option("--id", help="Print only the result's id, for a shell.")]
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="The job's id.")]
 PolicyId = Annotated[str, typer.Argument(metavar="POLICY", help="The policy's id.")]
 
 
 def misuse(detail: str) -> InvalidInputError:
     return InvalidInputError.at(detail=detail)
+
+
+def choose_form(as_json: bool, id_only: bool) -> Form:
+    if as_json and id_only:
+        raise misuse("Give either --json or --id, not both.")
+    return "json" if as_json else "id" if id_only else "text"
 
 
 def split_pair(option: str, text: str) -> tuple[str, str]:

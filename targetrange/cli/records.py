@@ -8,7 +8,7 @@ import typer
 
 import targetrange
 from targetrange.cli import display
-from targetrange.cli.options import AsJson, JobId, PolicyId, Url, misuse
+from targetrange.cli.options import AsJson, Form, JobId, PolicyId, Url, misuse
 from targetrange.cli.views.datasets import print_dataset, print_datasets
 from targetrange.cli.views.jobs import print_job, print_jobs
 from targetrange.cli.views.policies import print_policies, print_policy
@@ -54,14 +54,15 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Show a job, policy or dataset."""
+    form: Form = "json" if as_json else "text"
     with targetrange.Client(url) as client:
-        match kind_of(record_id):
+        match _kind_of(record_id):
             case "job":
-                _show(client.get_job(record_id), as_json, print_job)
+                display.print_record(client.get_job(record_id), form, print_job)
             case "policy":
-                _show(client.get_policy(record_id), as_json, print_policy)
+                display.print_record(client.get_policy(record_id), form, print_policy)
             case _:
-                _show(client.get_dataset(record_id), as_json, print_dataset)
+                display.print_record(client.get_dataset(record_id), form, print_dataset)
 
 
 def coefficients(
@@ -81,7 +82,7 @@ def coefficients(
 def cancel(job_id: JobId, url: Url = None, as_json: AsJson = False) -> None:
     """End a job that is queued or running."""
     with targetrange.Client(url) as client:
-        _show(client.cancel_job(job_id), as_json, print_job)
+        display.print_record(client.cancel_job(job_id), "json" if as_json else "text", print_job)
 
 
 def delete(
@@ -90,7 +91,7 @@ def delete(
     as_json: AsJson = False,
 ) -> None:
     """Delete jobs, policies or datasets, for good."""
-    kinds = {record_id: kind_of(record_id) for record_id in ids}
+    kinds = {record_id: _kind_of(record_id) for record_id in ids}
     with targetrange.Client(url) as client:
         deleters = {
             "job": client.delete_job,
@@ -104,15 +105,11 @@ def delete(
         display.print_json({"deleted": list(kinds)})
 
 
-def kind_of(record_id: str) -> str:
+def _kind_of(record_id: str) -> str:
     kind = record_id.partition("_")[0]
     if kind not in ("job", "policy", "dataset"):
         raise misuse(f"{record_id!r} is not an id. Ids begin with job_, policy_ or dataset_.")
     return kind
-
-
-def _show(item: _Item, as_json: bool, view: Callable[[_Item], None]) -> None:
-    (display.print_json if as_json else view)(item)
 
 
 def _list(

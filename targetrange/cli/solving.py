@@ -11,7 +11,17 @@ import typer
 import targetrange
 from targetrange.cli import display, histories
 from targetrange.cli.documents import DocumentError, read_document
-from targetrange.cli.options import KINDS, AsJson, JobId, Url, by_name, misuse
+from targetrange.cli.options import (
+    KINDS,
+    AsJson,
+    Form,
+    IdOnly,
+    JobId,
+    Url,
+    by_name,
+    choose_form,
+    misuse,
+)
 from targetrange.cli.views.jobs import print_job
 from targetrange.cli.views.policies import print_policy
 from targetrange.errors import ApiError, InvalidInputError, JobFailedError
@@ -52,9 +62,11 @@ def solve(
     idempotency_key: Key = None,
     url: Url = None,
     as_json: AsJson = False,
+    id_only: IdOnly = False,
 ) -> None:
     """Solve a spec and show how its policy fares."""
-    run = _Run(spec, history or [], kind, no_wait, timeout, idempotency_key, url, as_json)
+    form = choose_form(as_json, id_only)
+    run = _Run(spec, history or [], kind, no_wait, timeout, idempotency_key, url, form)
     run.carry_out("solve", _read_object(spec))
 
 
@@ -71,13 +83,15 @@ def sweep(
     idempotency_key: Key = None,
     url: Url = None,
     as_json: AsJson = False,
+    id_only: IdOnly = False,
 ) -> None:
     """Solve a spec at many settings and compare them."""
     request = _read_request(spec)
     values = {path: _values(path, text) for path, text in by_name("--vary", vary).items()}
     if values and isinstance(in_file := request.setdefault("vary", {}), dict):
         in_file.update(values)
-    run = _Run(spec, history or [], kind, no_wait, timeout, idempotency_key, url, as_json)
+    form = choose_form(as_json, id_only)
+    run = _Run(spec, history or [], kind, no_wait, timeout, idempotency_key, url, form)
     run.carry_out("sweep", request)
 
 
@@ -103,6 +117,7 @@ def backtest(
     idempotency_key: Key = None,
     url: Url = None,
     as_json: AsJson = False,
+    id_only: IdOnly = False,
 ) -> None:
     """Walk a spec through history: promised against realised."""
     schedule = {
@@ -112,14 +127,22 @@ def backtest(
         "training_periods": training_periods,
     }
     given = {name: value for name, value in schedule.items() if value is not None}
-    run = _Run(spec, history or [], kind, no_wait, timeout, idempotency_key, url, as_json)
+    form = choose_form(as_json, id_only)
+    run = _Run(spec, history or [], kind, no_wait, timeout, idempotency_key, url, form)
     run.carry_out("backtest", _read_request(spec) | given)
 
 
-def wait(job_id: JobId, timeout: Timeout = None, url: Url = None, as_json: AsJson = False) -> None:
+def wait(
+    job_id: JobId,
+    timeout: Timeout = None,
+    url: Url = None,
+    as_json: AsJson = False,
+    id_only: IdOnly = False,
+) -> None:
     """Wait for a job and show its result."""
+    form = choose_form(as_json, id_only)
     with targetrange.Client(url) as client:
-        _await_result(client, client.get_job(job_id), timeout, as_json)
+        _await_result(client, client.get_job(job_id), timeout, form)
 
 
 @dataclass(frozen=True)
@@ -133,16 +156,16 @@ class _Run:
     timeout: float | None
     idempotency_key: str | None
     url: str | None
-    as_json: bool
+    form: Form
 
     def carry_out(self, kind: JobKind, request: dict[str, Any]) -> None:
         with targetrange.Client(self.url) as client:
             job = self._submit(client, kind, request)
             if self.no_wait:
-                self._leave(job)
+                display.print_record(job, "json" if self.form == "json" else "id", print_job)
                 return
             try:
-                _await_result(client, job, self.timeout, self.as_json)
+                _await_result(client, job, self.timeout, self.form)
             except KeyboardInterrupt:
                 self._interrupt(client, job)
                 raise
@@ -159,14 +182,6 @@ class _Run:
         with histories.files_as_datasets(client, spec, files):
             return client.submit(request, kind=kind, idempotency_key=self.idempotency_key)
 
-    def _leave(self, job: Job) -> None:
-        if self.as_json:
-            display.print_json(job)
-            return
-        display.say(job.id)
-        for warning in job.warnings:
-            display.tell(f"Warning: {warning.message}", "yellow")
-
     def _interrupt(self, client: Client, job: Job) -> None:
         # A cancelled job would be all that a later run with the same key could get.
         if self.idempotency_key:
@@ -180,20 +195,17 @@ class _Run:
             display.tell(f"Cancelled job {job.id}.")
 
 
-def _await_result(client: Client, job: Job, timeout: float | None, as_json: bool) -> None:
+def _await_result(client: Client, job: Job, timeout: float | None, form: Form) -> None:
     try:
         job = display.wait_with_progress_bar(client, job, timeout=timeout)
     except JobFailedError as error:
-        if error.job.result and not as_json:  # The points of a sweep that did finish.
+        if error.job.result and form == "text":  # The points of a sweep that did finish.
             print_job(error.job)
         raise
-    policy = client.get_policy(job.policy_id) if job.policy_id else None
-    if as_json:
-        display.print_json(policy or job)
-    elif policy:
-        print_policy(policy)
+    if job.policy_id:
+        display.print_record(client.get_policy(job.policy_id), form, print_policy)
     else:
-        print_job(job)
+        display.print_record(job, form, print_job)
 
 
 def _read_object(path: Path) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import targetrange
 from targetrange.cli import display
 from targetrange.cli.documents import read_bytes
 from targetrange.cli.histories import HistoryFile, upload_file
-from targetrange.cli.options import KINDS, AsJson, PolicyId, Url, misuse
+from targetrange.cli.options import KINDS, AsJson, IdOnly, PolicyId, Url, choose_form, misuse
 from targetrange.cli.views.datasets import print_dataset
 from targetrange.cli.views.policies import print_policy
 from targetrange.files import write_whole
@@ -38,8 +38,10 @@ def upload(
     ] = None,
     url: Url = None,
     as_json: AsJson = False,
+    id_only: IdOnly = False,
 ) -> None:
     """Store a file of history and show how it was read."""
+    form = choose_form(as_json, id_only)
     query = {"kind": [kind]} | ({} if name is None else {"name": [name]})
     for text in option or ():
         parameter, equals, value = text.partition("=")
@@ -47,8 +49,8 @@ def upload(
             raise misuse(f"--option takes NAME=VALUE, not {text!r}.")
         query.setdefault(parameter, []).append(value)
     with targetrange.Client(url) as client:
-        dataset = upload_file(client, HistoryFile(file, query))
-    (display.print_json if as_json else print_dataset)(dataset)
+        dataset = upload_file(client, HistoryFile(file, query), "Pass that with --option.")
+    display.print_record(dataset, form, print_dataset)
 
 
 def report(
@@ -79,11 +81,13 @@ def import_(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="An exported or saved policy.")],
     url: Url = None,
     as_json: AsJson = False,
+    id_only: IdOnly = False,
 ) -> None:
     """Store a policy from its file."""
+    form = choose_form(as_json, id_only)
     with targetrange.Client(url) as client:
         policy = client.import_policy(read_bytes(file))
-    (display.print_json if as_json else print_policy)(policy)
+    display.print_record(policy, form, print_policy)
 
 
 def _save(content: bytes, path: Path, as_json: bool) -> None:

@@ -13,20 +13,34 @@ CHECKOUT = Path(__file__).parents[2]
 
 
 def test_the_demo_starts_and_stops_a_service_of_its_own(tmp_path):
-    with Command(tmp_path, "demo") as demo:
+    with Command(tmp_path, "demo", api_keys="ann:for-another-service") as demo:
         demo.child("worker")
         processes = demo.descendants()
         assert demo.process.wait() == 0
     assert not still_running(processes)
     text = " ".join(demo.log.split())
-    for expected in ("2003-09 to 2016-03", "Mean payoff", "Constant mix", "Allocation at step 0"):
+    for expected in (
+        "up to a minute",
+        "2003-09 to 2016-03",
+        "two_stage wealth_grid Constant mix Cash",
+        "Mean of the worst 5%",
+        "Allocation at step 0",
+    ):
         assert expected in text
 
 
+@pytest.mark.long
 def test_the_demo_can_use_a_running_service_and_print_json(service):
     printed = json.loads(run_command("demo", "--url", service.url, "--json").stdout)
-    assert printed["policy"] == service.api.policy(printed["job"]["policy_id"])
-    assert printed["allocation"]["policy_id"] == printed["policy"]["id"]
+    assert list(printed) == ["two_stage", "wealth_grid"]
+    for method, result in printed.items():
+        assert result["policy"] == service.api.policy(result["job"]["policy_id"])
+        assert result["policy"]["spec"]["solver"]["method"] == method
+        assert result["allocation"]["policy_id"] == result["policy"]["id"]
+    # The demo prints one set of baselines for both.
+    assert (
+        printed["two_stage"]["policy"]["baselines"] == printed["wealth_grid"]["policy"]["baselines"]
+    )
 
 
 def run(*command, cwd):

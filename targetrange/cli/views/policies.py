@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _PERIOD_NAMES = {1: "year", 4: "quarter", 12: "month", 52: "week"}
 _MOST_BATCH_WARNINGS = 10
-_SHOWN_WHEN_ZERO = ("objective", "probability_below", "probability_within", "probability_of_loss")
+_HIDDEN_WHEN_ZERO = ("probability_above", "probability_of_ruin", "costs_paid")
 
 
 def print_policy(policy: Policy) -> None:
@@ -32,11 +32,12 @@ def print_policy(policy: Policy) -> None:
 
 def goal(policy: Policy) -> str:
     spec = policy.spec
-    aim = aim_of(spec.target, spec.payoff)
-    if spec.target:
-        aim = f"{'wealth minus benchmark' if spec.benchmark else 'wealth'} of {aim}"
-    flows = ", with cash flows," if any(spec.cash_flows or ()) else ""
-    return f"The goal: from {spec.initial_wealth:,.12g}{flows} to {aim} in {span(spec.horizon)}."
+    flows = " and cash flows" if any(spec.cash_flows or ()) else ""
+    lead = " ahead of the benchmark" if spec.benchmark and spec.target else ""
+    return (
+        f"The goal: start with {spec.initial_wealth:,.12g}{flows}, and after {span(spec.horizon)} "
+        f"end with {aim_of(spec.target, spec.payoff)}{lead}."
+    )
 
 
 def aim_of(target: Target | None, payoff: Payoff) -> str:
@@ -81,7 +82,7 @@ def print_outcomes(policies: Mapping[str, Policy]) -> None:
             ("Mean of the worst 5%", "expected_shortfall", money),
             ("Mean costs paid", "costs_paid", money),
         )
-        if any(getattr(each, field) for each in evaluations) or field in _SHOWN_WHEN_ZERO
+        if any(getattr(each, field) for each in evaluations) or field not in _HIDDEN_WHEN_ZERO
         if getattr(first.evaluation, field) is not None
     ]
     if excesses := [each.excess for each in evaluations if each.excess]:
