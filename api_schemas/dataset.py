@@ -33,7 +33,7 @@ class UploadOptions(BaseModel):
     name: Name | None = None
     """What to call the series, in a file that yields one. By default its ticker or heading."""
     column: list[Name] = []
-    """A column to read, by heading or by number from 1. May be repeated."""
+    """A column to read, by heading, by ticker or by number from 1. May be repeated."""
     date_column: Name | None = None
     """The column of dates, by heading or by number from 1."""
     name_column: Name | None = None

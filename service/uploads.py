@@ -8,13 +8,9 @@ from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from api_schemas.errors import InvalidRequestError
-from service.openapi import file_body
 from service.settings import limit_hint
 
 _FORM_OVERHEAD = 2**14
-
-FILE_BODY = file_body("A CSV, TSV or xlsx file as it was saved. Its content type is not used.")
-"""A route's `openapi_extra`."""
 
 
 async def receive_file(

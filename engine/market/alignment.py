@@ -45,10 +45,11 @@ class _SharedDays:
     ends: Integers
 
     def period_of(self, days: Integers) -> Integers:
-        return np.asarray(np.searchsorted(self.ends, days))
+        return np.searchsorted(self.ends, days)
 
     def end_of(self, periods: Integers) -> Integers:
-        return np.where(periods < 0, self.ends[0] - 1, self.ends[periods.clip(min=0)])
+        eve_and_ends: Integers = np.append(self.ends[0] - 1, self.ends)
+        return eve_and_ends[periods + 1]
 
 
 def align_rows(series: Sequence[Observations]) -> Alignment:

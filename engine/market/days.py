@@ -103,7 +103,8 @@ def own_calendar(days: Integers) -> Months | Weeks | None:
     """The calendar that has one of these days in each period; None for daily or uneven ones."""
     spacing = spacing_of(days)
     months, weeks = round(spacing * 12 / DAYS_A_YEAR), round(spacing / 7)
-    is_four_weekly = spacing == 28 and len(days) > 2
+    # The last Fridays of months are mostly four weeks apart too, but often five.
+    is_four_weekly = len(days) > 3 and (np.diff(days) == 28).mean() > 0.8
     if months and abs(spacing - months * DAYS_A_YEAR / 12) <= 4 and not is_four_weekly:
         return Months(months)
     return Weeks(weeks) if weeks and abs(spacing - 7 * weeks) <= 1 else None

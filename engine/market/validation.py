@@ -15,8 +15,8 @@ import numpy as np
 from engine.arrays import Floats
 from engine.market.autoregression import standard_units
 
-# In standard errors: no trust up to the one-sided 5% level, and full trust from the second.
-_DOUBTED, _TRUSTED = 1.645, 3.0
+# In standard errors: no trust up to the one-sided 5% level, and full trust from the 0.5% level.
+_DOUBTED, _TRUSTED = 1.645, 2.576
 _MOST_REFITS = 120
 _FEWEST_REFITS = 4
 _REFIT_BUDGET = 2e8

@@ -115,7 +115,7 @@ class Columns:
 
     def _value_columns(self, headings: list[Heading], keys: list[Heading]) -> list[Heading]:
         if self._options.column:
-            found = [one for name in self._options.column for one in self._find(name, "column")]
+            found = [one for wanted in self._options.column for one in self._wanted(wanted)]
             if texts := [_label(one) for one in found if self._is_text(one)]:
                 detail = f"{listed(texts)} holds text. Name a column of numbers."
                 raise InvalidRequestError.at("column", detail=detail)
@@ -139,6 +139,10 @@ class Columns:
         if len(numeric) > 1:
             self._reading.note("Each column of numbers is a series of its own", "column")
         return numeric
+
+    def _wanted(self, wanted: str) -> list[Heading]:
+        quotes = [one for one in self._headings if one.ticker == wanted]
+        return self._closing_prices(quotes) if quotes else self._find(wanted, "column")
 
     def _is_filler(self, heading: Heading) -> bool:
         """Empty, or the row numbers that pandas and R write before the dates."""

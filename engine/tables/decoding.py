@@ -31,6 +31,9 @@ _LEGACY_ENCODINGS = [
     *(_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman"),
     *("cp932", "gb18030", "cp949", "cp950"),
 ]
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode(_WESTERN, "replace") for byte in range(128, 256)
+}
 _NOT_FOR_FILES = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7", "undefined"}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 # What Chinese and Korean turn into when they are read as Japanese.
@@ -92,8 +95,8 @@ def _decode_by_guess(content: bytes, reading: Reading) -> str:
         except UnicodeDecodeError as error:
             foreign = _foreign_lines(content, error.start)
         if _is_mostly_utf8(content):
-            reading.note("Read as utf-8, though some bytes are not: check the names", "encoding")
-            return content.decode("utf-8", errors="replace")
+            reading.note(f"Read as utf-8, and stray bytes as {_WESTERN}", "encoding")
+            return content.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
         encoding = _legacy_encoding(foreign)
     reading.note(f"Not UTF-8, so read as {encoding}: check the letters in names", "encoding")
     return content.decode(encoding, errors="replace")

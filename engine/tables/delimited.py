@@ -32,8 +32,10 @@ def find_separator(text: str, reading: Reading) -> Separator:
     if reading.options.separator:
         return reading.options.separator
     sample = text[:_SAMPLE_CHARACTERS]
-    scores = {name: _dated_rows(sample, name, reading) for name in _SEPARATORS if name != "space"}
-    best: Separator = max(scores, key=scores.__getitem__)
+    scores: dict[Separator, int] = {
+        name: _dated_rows(sample, name, reading) for name in _SEPARATORS if name != "space"
+    }
+    best = max(scores, key=scores.__getitem__)
     if scores[best] < 2 and _dated_rows(sample, "space", reading) > max(scores[best], 1):
         best = "space"
     elif not scores[best]:

@@ -22,6 +22,8 @@ from engine.tables.vocabulary import (
 _LONGEST_NAME = 100
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ufeff]")
 _JOINT = re.compile(r"[ ._:|/,-]+")
+_CORNER_WORDS = NAME_WORDS | DATE_WORDS | {""}
+"""What stands above the dates in a row that names columns."""
 _PUNCTUATION = " ()'\""
 
 
@@ -111,18 +113,14 @@ class _Finder:
         labels, current = [], ""
         for column in range(self._columns[-1] + 1):
             cell = row.at(column)
-            if cell and (
-                column != self._date_column or folded(cell) not in NAME_WORDS | DATE_WORDS
-            ):
+            if cell and (column != self._date_column or folded(cell) not in _CORNER_WORDS):
                 current = clean_name(cell)
             labels.append(current)
         return [labels[column] for column in self._columns]
 
     def _is_units(self, row: Row) -> bool:
-        words = {folded(label).removeprefix("in") for label in self._labels(row)}
-        return self._corner(row) in UNIT_WORDS or all(
-            not word or word in UNIT_WORDS or f"in{word}" in UNIT_WORDS for word in words
-        )
+        words = {folded(label.removeprefix("in ")) for label in self._labels(row)} - {""}
+        return self._corner(row) in UNIT_WORDS or words <= UNIT_WORDS
 
     def quote_headings(self) -> tuple[list[Row], list[Heading]] | None:
         for row in reversed(self._rows):
@@ -148,14 +146,20 @@ class _Finder:
         is_single = len({labels[at] for at in closes}) == len(closes)
         fitting = []
         for row in self._rows:
-            tickers, corner = self._spread(row), self._corner(row)
-            if row is fields_row or not all(tickers[at] for at in closes):
+            spread = self._spread(row)
+            tickers = {at: spread[at] for at in closes}
+            if row is fields_row or not all(tickers.values()):
                 continue
-            if is_single and (self._is_units(row) or corner not in NAME_WORDS | DATE_WORDS | {""}):
-                continue
-            if is_single and len({tickers[at] for at in closes}) > 1:
-                continue
-            if len({(labels[at], tickers[at]) for at in closes}) == len(closes):
+            if is_single:  # Any row would tell its closes apart, so this one must look the part.
+                fits = (
+                    self._corner(row) in _CORNER_WORDS
+                    and not self._is_units(row)
+                    and not any(map(field_of, tickers.values()))
+                    and (len(set(tickers.values())) <= 1 or Field.OTHER not in fields)
+                )
+            else:
+                fits = len({(labels[at], tickers[at]) for at in closes}) == len(closes)
+            if fits:
                 fitting.append(row)
         return max(reversed(fitting), key=self._rank, default=None)
 
@@ -204,12 +208,9 @@ def _are_distinct(labels: Sequence[str]) -> bool:
 def _is_quote_table(labels: Sequence[str], fields: Sequence[Field | None]) -> bool:
     """`LOW` and `OPEN` are tickers too, so one or two such words among many prove nothing."""
     known = [field for field in fields if field is not None]
-    others = [
-        label
-        for label, field in zip(labels, fields, strict=True)
-        if field is None and label and folded(label) not in NAME_WORDS | UNIT_WORDS
-    ]
-    if not any(known):
+    words = (folded(label) for label, field in zip(labels, fields, strict=True) if field is None)
+    others = [word for word in words if word not in _CORNER_WORDS and word not in UNIT_WORDS]
+    if not any(known):  # No closing price among them.
         return len(known) >= 3 and not others
     most_others = 0 if len(known) == 1 else len(known) if len(known) < 4 else 4 * len(known)
     return len(others) <= most_others

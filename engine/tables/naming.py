@@ -15,7 +15,7 @@ def final_names(names: list[str], reading: Reading) -> list[str]:
     if wanted is not None:
         detail = (
             f"name is for a single series, and this file has {len(names)}: {listed(names)}. "
-            "Choose one with column, or leave name out to keep them all."
+            "Leave name out to keep them all, or choose one with column."
         )
         raise InvalidRequestError.at("name", detail=detail)
     twins = [name for name, count in Counter(names).items() if count > 1]

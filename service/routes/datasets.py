@@ -14,9 +14,9 @@ from engine.tables.packing import pack
 from engine.tables.reading import TooLargeError
 from engine.tables.table import read_table
 from service.context import Owner, Resources, resources
-from service.openapi import problems
+from service.openapi import file_body, problems
 from service.paging import PageQuery
-from service.uploads import FILE_BODY, receive_file
+from service.uploads import receive_file
 from store.datasets import TooManyDatasetsError
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"], responses=problems(422, 503))
@@ -44,7 +44,7 @@ async def _check_query(request: Request, _: Owner) -> None:
     "",
     status_code=201,
     responses={409: _AT_LIMIT, **problems(413)},
-    openapi_extra=FILE_BODY,
+    openapi_extra=file_body("A CSV, TSV or xlsx file as it was saved, under any content type."),
     dependencies=[Depends(_check_query)],
 )
 async def upload_dataset(

@@ -44,6 +44,11 @@ def test_coarser_data_resamples_too(source, rule, per_year):
         assert_rows(history(market, per_year=per_year), log_returns(frame.resample(rule).last()))
 
 
+def test_the_last_fridays_of_months_are_monthly():
+    fridays = prices(frequency=pd.offsets.LastWeekOfMonth(weekday=4))
+    assert_rows(history(inline(fridays)), log_returns(fridays.resample("ME").last()))
+
+
 def test_kind_and_order_change_no_model():
     shuffled = inline(MONTHLY.sample(frac=1, random_state=0)[["B", "A"]])
     markets = [*every_kind(MONTHLY), shuffled, inline(DAILY), inline(MONTHLY, dates=None)]

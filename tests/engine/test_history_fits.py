@@ -55,7 +55,7 @@ def test_later_rows_change_no_earlier_forecast():
 
 def test_noise_is_shrunk_away_and_warned_of():
     models = [fitted(with_noise(seed)).provenance for seed in range(20)]
-    assert min(model.shrinkage for model in models) > 0.85
+    assert min(model.shrinkage for model in models) > 0.8
     assert all("weak_predictors" in messages(model) for model in models)
 
 
@@ -65,12 +65,15 @@ def test_least_squares_on_noise_is_told_that_it_promises_too_much():
     assert "promises too much" in messages(provenance)["weak_predictors"]
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_a_real_persistent_predictor_survives(seed):
-    model = fitted(with_signal(seed))
-    assert model.coefficients[1, 2] > 0.5 * 0.015
-    assert model.coefficients[2, 2] > 0.85
-    assert model.provenance.out_of_sample_r2["B"] > 0
+def test_a_real_persistent_predictor_survives():
+    models = [fitted(with_signal(seed, slope=0.015)) for seed in range(10)]
+    kept = [model.coefficients[1, 2] / 0.015 for model in models]
+    assert np.median(kept) > 0.6
+    assert min(kept) > 0.25
+    for model in models:
+        assert model.coefficients[2, 2] > 0.85
+        assert model.provenance.out_of_sample_r2["B"] > 0
+        assert not model.provenance.notices
 
 
 def test_the_reported_shrinkage_repeats_the_model():

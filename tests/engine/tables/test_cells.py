@@ -132,6 +132,11 @@ def test_encodings(encoding, head):
     assert "encoding=" in notes(content)
 
 
+def test_a_stray_byte_does_not_garble_the_rest():
+    content = lines("Date,Société Générale,Nestl?", "{d},{a},{b}").encode().replace(b"?", b"\xe9")
+    assert list(values(content)) == ["Société Générale", "Nestlé"]
+
+
 def test_the_encoding_can_be_named():
     content = lines("Date,Plzeň", "{d},{a}").encode("cp1250")
     assert list(values(content, encoding="cp1250")) == ["Plzeň"]

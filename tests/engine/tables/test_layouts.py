@@ -36,6 +36,7 @@ TWO_SERIES = {
         "Ticker,A,A,B,B\nPrice,Open,Close,Open,Close\nDate,,,,", "{d},1,{a},2,{b}"
     ),
     "merged tickers": lines(",A,,B,\nDate,Open,Close,Open,Close", "{d},1,{a},2,{b}"),
+    "a field of its own for each": lines("Date,A,B\n,Adj Close,Close", "{d},{a},{b}"),
     "merged fields": lines(",Close,,Volume,\nDate,A,B,A,B", "{d},{a},{b},1,2"),
     "field and ticker in one": lines(
         "Date,Close_A,Close_B,Adj Close_A,Adj Close_B", "{d},1,2,{a},{b}"
@@ -127,6 +128,7 @@ def test_parameters_override_each_guess():
     assert values(lines("Name,Ay,Bee\nDate,A,B", "{d},{a},{b}"), header_row=1)["Bee"] == B
     assert values(lines("Date,A,B", "{d},{a},{b}"), header_row=0)["column 3"] == B
     assert values(lines("Date,A,B", "{d},{a},{b}"), column=["b"]) == {"B": B}
+    assert values(TWO_SERIES["fields above tickers"], column=["B"], name="mine") == {"mine": B}
     assert values(long("date,n,x", "{d},{t},{v}"), name_column="n") == BOTH
     two_dates = lines("From,To,A", "2019-0{n}-01,{d},{a}")
     assert dates(two_dates, date_column="To") == DATES
@@ -143,7 +145,7 @@ def test_parameters_override_each_guess():
         (long("date,id,x,y", "{d},{t},{v},1"), {}, "/column", "'x', 'y'"),
         (long("date,x", "{d},{v}"), {}, "/name_column", "different values for one date"),
         (lines("Date,A,B", "{d},1,200.5,{b}"), {}, "/separator", "4 cells under 3 headings"),
-        (lines("Date,A,B", "{d},{a},{b}"), {"name": "x"}, "/name", "Choose one with column"),
+        (lines("Date,A,B", "{d},{a},{b}"), {"name": "x"}, "/name", "choose one with column"),
         (lines("Date,A,B", "{d},{a},{b}"), {"column": ["C"]}, "/column", "'A', 'B'"),
         (lines("Date,A,B", "{d},{a},{b}"), {"kinds": ["C:levels"]}, "/kinds", "no series 'C'"),
         (lines("Date,A", "{d},{a}"), {"block": 2}, "/block", "has 1 table"),
