@@ -61,7 +61,7 @@ def _lead(trial: Trial) -> str:
     return (
         f"In {count(len(ends), 'window')}{dates}, a policy was solved from the past alone and "
         f"followed through what came next. It ended {verb} in {times} of {len(ends)}, where the "
-        f"models had promised {chance(share)}."
+        f"models had expected {chance(share)}."
     )
 
 
@@ -79,7 +79,7 @@ def _tiles(trial: Trial) -> list[Tile]:
     return [
         tile("Ended on target", "probability_within", chance)
         if trial.target
-        else tile("Worth as much as a sure", "certainty_equivalent", money),
+        else tile("Certainty equivalent", "certainty_equivalent", money),
         tile("Ended with a loss", "probability_of_loss", chance),
         tile("Average against benchmark", "mean_excess", money)
         if trial.relative
@@ -96,7 +96,7 @@ def _comparison(trial: Trial) -> Table:
         ("Average final wealth", "mean", trial.money),
         ("Average against benchmark", "mean_excess", trial.money),
         ("Worst case", "worst_case", trial.money),
-        ("Sure amount of equal worth", "certainty_equivalent", trial.money),
+        ("Certainty equivalent", "certainty_equivalent", trial.money),
         ("Average payoff", "objective", number),
         ("Turnover", "turnover", lambda share: percent(share, 0)),
         ("Trading costs", "costs_paid", trial.money),

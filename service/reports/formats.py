@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from api_schemas.base import CASH
 from api_schemas.spec import Horizon
 
 MISSING = "\N{EN DASH}"
@@ -11,6 +12,7 @@ Style = Callable[[float], str]
 
 _PERIOD_NAMES = {1: "year", 2: "half-year", 4: "quarter", 12: "month", 52: "week"}
 _MOST_PERIODS_ON_AN_AXIS = 24
+_LEAST_WEIGHT = 0.005
 
 
 def money_style(scale: float) -> Style:
@@ -65,11 +67,18 @@ def listing(items: Sequence[str], most: int | None = None) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def mix(weights: Mapping[str, float], most: int | None = 5) -> str:
+def mix(weights: Mapping[str, float], most: int = 4) -> str:
     """A portfolio in words, largest holding first."""
-    held = sorted(weights.items(), key=lambda item: -abs(item[1]))
-    parts = [f"{percent(share, 0)} {name}" for name, share in held if abs(share) >= 0.005]
-    return listing(parts, most) or "100% cash"
+    borrowed = max(-weights.get(CASH, 0.0), 0.0)
+    held = [
+        (name, share)
+        for name, share in sorted(weights.items(), key=lambda item: -abs(item[1]))
+        if abs(share) >= _LEAST_WEIGHT and not (name == CASH and borrowed)
+    ]
+    if len(held) > most + 1:
+        held[most:] = [(f"in {len(held) - most} others", sum(share for _, share in held[most:]))]
+    words = listing([f"{percent(share, 0)} {name}" for name, share in held])
+    return f"{words}, with {percent(borrowed, 0)} borrowed" if borrowed >= _LEAST_WEIGHT else words
 
 
 def _typeset(figure: str) -> str:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
@@ -40,11 +39,11 @@ def map_holdings(policy: SolvedPolicy, low: float, high: float) -> HoldingsMap:
 
 
 def sampled_steps(horizon: Horizon) -> list[int]:
-    """Every step, or on a long horizon few enough to draw, at a stride that keeps to the years."""
+    """Every step, or on a long horizon few enough to draw, in step with the years if it can."""
     per_year = horizon.periods_per_year
-    strides = count(math.ceil(horizon.periods / _MOST_STEPS))
-    stride = next(each for each in strides if per_year % each == 0 or each % per_year == 0)
-    return list(range(0, horizon.periods, stride))
+    least = math.ceil(horizon.periods / _MOST_STEPS)
+    tidy = (n for n in range(least, 2 * least) if per_year % n == 0 or n % per_year == 0)
+    return list(range(0, horizon.periods, next(tidy, least)))
 
 
 def opening_holding(policy: SolvedPolicy) -> Holding:

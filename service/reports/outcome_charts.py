@@ -2,6 +2,7 @@
 
 from itertools import accumulate, pairwise
 
+from api_schemas.evaluation import Evaluation
 from service.reports.blocks import Chart, Json, Key
 from service.reports.formats import chance
 from service.reports.plotting import (
@@ -41,13 +42,15 @@ def histogram(subject: Subject) -> Chart:
     colours = [SHORT if target and middle < target.lower else POLICY for middle in middles]
     bars = trace("bar", middles, shares["policy"], tips, marker={"color": colours})
     top, traces = max(shares["policy"]), [bars]
+    if subject.is_sure(own := subject.summary.evaluation):
+        # Its one bar can be thinner than a pixel.
+        traces.append(_upright(own, SHORT if own.probability_below else POLICY, width=7))
     for name, key in (("constant_mix", _MIX_KEY), ("cash", _CASH_KEY)):
         dash = "dash" if key.mark == "dash" else "solid"
         outcome = getattr(subject.summary.baselines, name).evaluation
-        outcome = outcome.excess or outcome
         # A sure amount is marked where it lies: its bar would dwarf all others.
-        if outcome.standard_deviation < 1e-9 * subject.scale:
-            traces.append(line([outcome.mean] * 2, [0, 2], key.colour, dash=dash, width=1.5))
+        if subject.is_sure(outcome):
+            traces.append(_upright(outcome, key.colour, dash=dash, width=1.5))
         else:
             traces.append(
                 line(middles, shares[name], key.colour, dash=dash, width=1.5, shape="hvh")
@@ -129,6 +132,10 @@ def usual_amounts(subject: Subject) -> tuple[float, float]:
     quantiles = subject.profile.fan
     low, high = extent([*quantiles["0.05"], *quantiles["0.95"]], subject.target, subject.scale)
     return (low if subject.relative else max(low, 0.0)), high
+
+
+def _upright(sure: Evaluation, colour: str, **pen: object) -> Json:
+    return line([(sure.excess or sure).mean] * 2, [0, 1], colour, **pen)
 
 
 def _by_contender(shares: dict[str, list[float]], at: int) -> list[str]:

@@ -46,7 +46,12 @@ def trace(
 
 
 def line(
-    x: Sequence[object], y: Sequence[object], colour: str, tips: Sequence[str] = (), **pen: object
+    x: Sequence[object],
+    y: Sequence[object],
+    colour: str,
+    tips: Sequence[str] = (),
+    /,
+    **pen: object,
 ) -> Json:
     return trace("scatter", x, y, tips, mode="lines", line={"color": colour, "width": 2, **pen})
 

@@ -26,7 +26,7 @@ def lead(subject: Subject) -> str:
         share = chance(outcome.probability_within)
         sentences.append(f"Following this policy, it ends on target in {share} of simulated paths.")
     ending = f"at {low}" if low == high else f"between {low} and {high}"
-    if (outcome.excess or outcome).standard_deviation < 1e-9 * subject.scale:
+    if subject.is_sure(outcome):
         sentences.append(f"On every path, {subject.amount} ends {ending}.")
     else:
         sentences.append(f"Nine times in ten, {subject.amount} ends {ending}.")
@@ -47,7 +47,7 @@ def tiles(subject: Subject) -> list[Tile]:
     if subject.target:
         first = tile("Chance of ending on target", lambda e: e.probability_within, chance)
     else:
-        first = tile("Worth as much as a sure", lambda e: e.certainty_equivalent, money)
+        first = tile("Certainty equivalent", lambda e: e.certainty_equivalent, money)
     second = tile("Chance of a loss", lambda e: e.probability_of_loss, chance)
     # With withdrawals added back, a portfolio can run dry and yet show no loss.
     if any(e.probability_of_ruin > e.probability_of_loss for e in subject.contenders.values()):

@@ -53,9 +53,9 @@ def comparison(subject: Subject) -> Table:
     if own.excess:
         rows += _distribution_rows("Against benchmark", [e.excess or e for e in evaluations], money)
     rows += [
-        row("Sure amount of equal worth", "certainty_equivalent", money),
+        row("Certainty equivalent", "certainty_equivalent", money),
         row("Average payoff", "objective", payoff),
-        row("Standard error of that", "objective_standard_error", number),
+        row("Standard error of that", "objective_standard_error", payoff),
         row("Turnover", "turnover", lambda share: percent(share, 0)),
         row("Trading costs", "costs_paid", money),
     ]
@@ -162,7 +162,7 @@ def spec_text(spec: JobSpec) -> str:
 
 def _with_cash(weights: dict[str, float]) -> str:
     risky = {name: weight for name, weight in weights.items() if name != CASH}
-    return mix(risky | {CASH: 1 - sum(risky.values())}, most=None)
+    return mix(risky | {CASH: 1 - sum(risky.values())}, most=len(risky))
 
 
 def _benchmark(spec: JobSpec) -> str:

@@ -50,6 +50,10 @@ class Subject:
             "All cash": baselines.cash.evaluation,
         }
 
+    def is_sure(self, outcome: Evaluation) -> bool:
+        """Whether every path ends at the same amount."""
+        return (outcome.excess or outcome).standard_deviation < 1e-9 * self.scale
+
     @cached_property
     def sleeves(self) -> list[Sleeve]:
         """The calmest asset first, and cash last."""

@@ -46,7 +46,7 @@ def measures_for(evaluations: Sequence[Evaluation]) -> Measures:
 
     merit = Measure("Average payoff", _payoff, number)
     if evaluations and all(each.certainty_equivalent is not None for each in evaluations):
-        merit = Measure("Sure amount of equal worth", lambda each: each.certainty_equivalent, money)
+        merit = Measure("Certainty equivalent", lambda each: each.certainty_equivalent, money)
     return Measures(
         on_target=Measure("Chance of ending on target", lambda e: e.probability_within, chance),
         loss=Measure("Chance of a loss", lambda each: each.probability_of_loss, chance),

@@ -107,4 +107,4 @@ def _remarks(point: SweepPoint) -> str:
         return "Cancelled."
     limit = ["The limit on missing the target is met"] if point.limit_met else []
     titles = [warning_title(notice.code) for notice in point.warnings]
-    return ". ".join([f"Policy {point.policy_id}", *limit, *titles]) + "."
+    return ". ".join([f"Stored as {point.policy_id}", *limit, *titles]) + "."

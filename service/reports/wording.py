@@ -16,6 +16,7 @@ _WARNING_TITLES = {
     "few_independent_windows": "The sample is small",
     "heavy_left_tail": "When it misses, it can miss by a lot",
     "limit_not_met": "The limit on missing the target is not met",
+    "locked_from_start": "There is nothing to invest for",
     "promise_not_kept": "The promise was not kept",
     "short_history": "The history is short",
     "steered_down": "Wealth above the range is steered down",
@@ -72,7 +73,8 @@ def aim(payoff: Payoff, target: Target | None) -> str:
     if target is None or payoff.type == "crra":
         return (
             "It weighs growth against risk by power utility, with a risk aversion of "
-            f"{exact(payoff.risk_aversion or 0)}."
+            f"{exact(payoff.risk_aversion or 0)}. The certainty equivalent is the sure final "
+            "wealth that would be worth as much."
         )
     if payoff.type == "flat":
         reward = "It seeks the best chance of ending on target, and gains nothing by ending higher."

@@ -94,6 +94,7 @@ def test_long_horizons_are_sampled_by_the_year():
     horizon = Horizon(periods=480)
     assert sampled_steps(horizon) == list(range(0, 480, 12))
     assert sampled_steps(Horizon(periods=12)) == list(range(12))
+    assert len(sampled_steps(Horizon(periods=365, periods_per_year=365))) == 46
     assert (Clock(horizon).position(24), Clock(horizon).moment(18)) == (2, "After 18 months")
 
 
@@ -102,3 +103,5 @@ def test_rounding_hides_no_risk_and_no_holding():
     assert shown == ["0%", "<0.1%", "12.3%", ">99.9%", "100%"]
     assert (money_style(1)(-1e-9), money_style(1e6)(1234567.8)) == ("0.0000", "1,234,568")
     assert mix({"a": 0.2, "b": 0.0, "cash": 0.8}) == "80% cash and 20% a"
+    assert mix({"a": 1.5, "cash": -0.5}) == "150% a, with 50% borrowed"
+    assert mix(dict.fromkeys("abcde", 0.2), most=1) == "20% a and 80% in 4 others"
