@@ -14,4 +14,5 @@ RUN python -c "from engine.solve import warm_up; warm_up()"
 
 EXPOSE 8000
 ENTRYPOINT ["targetrange"]
+# On this address it starts only if TARGETRANGE_API_KEYS is set. Mount a volume on /data.
 CMD ["serve", "--host", "0.0.0.0"]

@@ -1,11 +1,18 @@
-# docker compose up --build --scale worker=3
+# Needs two secrets in a file named .env, where any other TARGETRANGE_* setting may go too.
+# docs/deployment.md has the steps.
 name: targetrange
+
+x-redis-url: &redis-url
+  TARGETRANGE_REDIS_URL: redis://:${REDIS_PASSWORD:?put a password of letters and digits in .env}@redis:6379/0
 
 x-targetrange: &targetrange
   build: .
   init: true
   restart: unless-stopped
   stop_grace_period: 15s
+  env_file:
+    - path: .env
+      required: false
   depends_on:
     redis:
       condition: service_healthy
@@ -13,9 +20,10 @@ x-targetrange: &targetrange
 services:
   api:
     <<: *targetrange
-    command: ["serve", "--host", "0.0.0.0", "--workers", "0"]
+    command: ["serve", "--host", "0.0.0.0", "--port", "8000", "--workers", "0"]
     environment:
-      TARGETRANGE_REDIS_URL: redis://redis:6379/0
+      <<: *redis-url
+      TARGETRANGE_API_KEYS: ${TARGETRANGE_API_KEYS:?put owner and key in .env, with a colon between}
     ports:
       - "127.0.0.1:${TARGETRANGE_PORT:-8000}:8000"
     healthcheck:
@@ -26,19 +34,30 @@ services:
         - from urllib.request import urlopen; urlopen("http://127.0.0.1:8000/readyz", timeout=4)
       interval: 10s
       timeout: 5s
-      start_period: 60s
+      start_period: 120s
 
+  # Replicas find each other through Redis and share the host's cores.
   worker:
     <<: *targetrange
     command: ["worker"]
     environment:
-      TARGETRANGE_REDIS_URL: redis://redis:6379/0
-      # Workers on one host share its cores: keep workers times threads within them.
-      TARGETRANGE_THREADS: ${TARGETRANGE_THREADS:-2}
+      <<: *redis-url
+      TARGETRANGE_API_KEYS: "" # A worker has no use for them.
 
   redis:
     image: redis:7.2-alpine
-    command: redis-server --appendonly yes --appendfsync always --maxmemory-policy noeviction
+    command:
+      - redis-server
+      - --appendonly
+      - "yes"
+      - --appendfsync
+      - always
+      - --maxmemory-policy
+      - noeviction
+      - --requirepass
+      - ${REDIS_PASSWORD}
+    environment:
+      REDISCLI_AUTH: ${REDIS_PASSWORD}
     restart: unless-stopped
     volumes:
       - redis-data:/data
@@ -46,7 +65,8 @@ services:
       test: ["CMD-SHELL", "redis-cli ping | grep -q PONG"]
       interval: 2s
       timeout: 2s
-      retries: 60
+      retries: 5
+      start_period: 10m # It loads every policy before it answers.
 
 volumes:
   redis-data:

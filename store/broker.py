@@ -2,13 +2,12 @@
 
 import logging
 import math
-import ssl
 from collections.abc import Iterable
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from celery import Celery
 from kombu import Queue
-from kombu.exceptions import OperationalError
+from kombu.exceptions import KombuError
 from redis import RedisError
 
 from store import keys
@@ -45,10 +44,10 @@ def create_celery(settings: StoreSettings) -> Celery:
         task_queues=[Queue(name, routing_key=name) for name in (keys.FRONT_QUEUE, keys.QUEUE)],
         task_ignore_result=True,
         task_publish_retry=False,
+        # Of no effect with early acks, but unless it is set Celery warns at every reconnection.
+        worker_cancel_long_running_tasks_on_connection_loss=True,
         worker_enable_remote_control=False,
     )
-    if url.startswith("rediss://"):
-        app.conf.broker_use_ssl = {"ssl_cert_reqs": ssl.CERT_REQUIRED}  # Kombu's default is none.
     return app
 
 
@@ -65,9 +64,13 @@ class Broker:
         """
         queue = keys.FRONT_QUEUE if ahead else keys.QUEUE
         try:
-            for part in parts:
-                self._celery.send_task(RUN_PART_TASK, args=[str(part)], queue=queue)
-        except (OperationalError, RedisError) as error:
+            # One by one, each message of a sweep would wait for the disk.
+            with self._celery.producer_or_acquire() as producer, producer.batch():
+                for part in parts:
+                    self._celery.send_task(
+                        RUN_PART_TASK, [str(part)], queue=queue, producer=producer
+                    )
+        except (KombuError, RedisError) as error:
             logger.warning("Could not reach the queue, and will try again: %s", error)
 
     def close(self) -> None:
@@ -75,9 +78,13 @@ class Broker:
 
 
 def _broker_url(redis_url: str) -> str:
-    """Kombu spells the URL of a unix socket differently from redis-py."""
+    """Kombu spells a socket and a database otherwise than redis-py, and knows fewer options."""
     url = urlsplit(redis_url)
-    if url.scheme != "unix":
-        return redis_url
-    database = parse_qs(url.query).get("db", ["0"])[0]
-    return f"redis+socket://{url.netloc}{url.path}?virtual_host={database}"
+    options = dict(parse_qsl(url.query))
+    if url.scheme == "unix":
+        return f"redis+socket://{url.netloc}{url.path}?virtual_host={options.get('db', 0)}"
+    database = options.get("db", url.path.strip("/") or 0)
+    tls = {name: value for name, value in options.items() if name.startswith("ssl_")}
+    if url.scheme == "rediss":
+        tls.setdefault("ssl_cert_reqs", "required")  # Kombu's default is to trust anyone.
+    return url._replace(path=f"/{database}", query=urlencode(tls)).geturl()

@@ -51,8 +51,8 @@ def start_service(tmp_path):
 def start_worker(tmp_path):
     """Starts a `targetrange worker`, and waits until it takes jobs."""
 
-    def start(redis_url, **settings):
-        worker = stack.enter_context(Command(tmp_path, "worker", redis_url=redis_url, **settings))
+    def start(redis_url, **options):
+        worker = stack.enter_context(Command(tmp_path, "worker", redis_url=redis_url, **options))
         worker.logged("Ready for jobs")
         return worker
 

@@ -30,6 +30,7 @@ def main() -> None:
         store.reaper.running(expire_jobs=False),
         solver_thread() as solver,
     ):
+        logger.info("Loading the solver. A first start compiles it, which takes up to a minute")
         solver.submit(warm_up).result()
         _consume(PartRunner(store.leases, solver, cores, settings), settings)
 

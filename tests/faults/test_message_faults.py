@@ -47,7 +47,7 @@ def test_a_message_repeated_during_and_after_its_job_changes_nothing(
     assert sum(worker.log.count(f"{job_id} started") for worker in workers) == 1
 
 
-def test_messages_that_make_no_sense_do_not_stop_a_worker(start_service):
+def test_messages_that_make_no_sense_hold_up_no_job(start_service):
     service = start_service()
     service.logged("Ready for jobs")
     with redis.Redis.from_url(service.redis_url) as client:

@@ -29,7 +29,7 @@ def test_a_solve_outlasts_the_death_of_another_process(start_service, undisturbe
     api.under_way(running)
     service.child(victim).kill()
     service.logged("starting it again")
-    eventually(lambda: api.get("/readyz").is_success)
+    eventually(api.is_ready)
 
     jobs = [api.ended(running), api.ended(queued)]
     assert [job["attempts"] for job in jobs] == [1, 1]
@@ -80,7 +80,7 @@ def test_a_frozen_redis_gets_503s_and_costs_no_attempt(start_service):
         for method, route, content in requests:
             assert_told_to_retry(api.request(method, route, timeout=15, **content))
 
-    eventually(lambda: api.get("/readyz").is_success)
+    eventually(api.is_ready)
     time.sleep(2 * LEASE_SECONDS)  # Time for a reaper to take the job, if it were going to.
     job = api.job(job_id)
     assert (job["status"], job["attempts"]) == ("running", 1)

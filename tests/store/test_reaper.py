@@ -14,6 +14,14 @@ def store(open_store):
     return open_store(lease_seconds=1, max_attempts=2)
 
 
+def submit_in_turn(store, count):
+    ids = []
+    for _ in range(count):
+        ids.append(submit(store))
+        time.sleep(0.002)  # Their ages are kept in milliseconds.
+    return ids
+
+
 def reap_until(store, condition):
     def probe():
         store.reaper.reap()
@@ -43,7 +51,7 @@ def test_after_an_outage_a_worker_may_still_renew(store):
 
 
 def test_only_as_many_messages_are_sent_again_as_are_missing(store, client):
-    ids = [submit(store) for _ in range(3)]
+    ids = submit_in_turn(store, 3)
     time.sleep(1.2)
     store.reaper.reap()
     assert client.llen(keys.FRONT_QUEUE) == 0
@@ -57,7 +65,7 @@ def test_only_as_many_messages_are_sent_again_as_are_missing(store, client):
 
 
 def test_a_loss_that_spare_messages_hide_is_mended_in_the_end(store, client):
-    lost, cancelled, _ = (submit(store) for _ in range(3))
+    lost, cancelled, _ = submit_in_turn(store, 3)
     client.rpop(keys.QUEUE)
     store.jobs.cancel(OWNER, cancelled)
     for part in client.zrange(keys.WAITING, 0, -1):

@@ -7,9 +7,10 @@ PATIENCE_SECONDS = 300  # A first start compiles every kernel.
 
 def eventually(probe, patience=PATIENCE_SECONDS):
     """The first true value that `probe` returns."""
-    deadline = time.monotonic() + patience
+    started = time.monotonic()
     while not (value := probe()):
-        if time.monotonic() > deadline:
+        waited = time.monotonic() - started
+        if waited > patience:
             raise AssertionError(f"Still waiting after {patience} seconds")
-        time.sleep(0.02)
+        time.sleep(min(0.02 + waited / 10, 0.25))  # Probes take cores from what they wait for.
     return value
