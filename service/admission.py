@@ -10,17 +10,18 @@ from engine.effort import Effort, estimate_effort
 from engine.problem import Problem, build_problem
 from service.settings import ServiceSettings, limit_hint
 
+_COUNTLESS = 10**18  # A product of many lists can have more digits than Python will print.
 _USE_FEWER = "Use fewer."
 _DROP_SERIES = "Leave out the series that the problem does not need."
 _DROP_ROWS = "Send a shorter or less frequent history."
 
 
 def _duration(seconds: float) -> str:
-    return f"{seconds / 3600:,.1f} hours" if seconds >= 7200 else f"{seconds:,.4g} seconds"
+    return f"{seconds:,.0f} seconds" if seconds >= 100 else f"{seconds:.3g} seconds"
 
 
 def _size(size: float) -> str:
-    return f"{size / 2**20:,.{0 if size >= 2**24 else 3}f} MiB"
+    return f"{size / 2**20:,.0f} MiB" if size >= 2**24 else f"{size:,.0f} bytes"
 
 
 class _Demand(NamedTuple):
@@ -61,8 +62,7 @@ def admit_sizes(spec: JobSpec, settings: ServiceSettings) -> None:
 
 def admit_part_count(count: int, settings: ServiceSettings, *path: str | int) -> None:
     """For the points of a sweep or the windows of a backtest, set by the field at `path`."""
-    # A product of many lists can have more digits than Python will print.
-    claim = "This makes {} solves" if count < 10**18 else "This makes countless solves"
+    claim = "This makes {} solves"
     _require(settings, _Demand("max_job_parts", count, claim, pointer(path), _fewer_parts(path)))
 
 
@@ -90,7 +90,7 @@ def _require(settings: ServiceSettings, *demands: _Demand) -> None:
     for setting, amount, claim, where, advice, spelt in demands:
         limit = getattr(settings, setting)
         if amount > limit and setting not in faults:
-            stated = claim.format(spelt(amount)) if "{}" in claim else claim
+            stated = claim.format(spelt(amount) if amount < _COUNTLESS else "countless")
             detail = f"{stated}, and the most is {spelt(limit)}. {advice} {limit_hint(setting)}"
             faults[setting] = FieldError(pointer=where, detail=detail)
     if faults:

@@ -13,7 +13,7 @@ from service.context import Resources
 from service.gate import DOCS_ASSETS, Gate
 from service.metrics import Metrics, Traffic
 from service.observer import Observer
-from service.openapi import complete_openapi
+from service.openapi import complete_openapi, operation_id
 from service.policy_cache import PolicyCache
 from service.problems import answer_errors_as_problems
 from service.rate_limit import RateLimit
@@ -49,21 +49,9 @@ _TAGS = {
     "policies": "What a solve leaves: a rule for every step and state.",
     "allocations": "What a policy holds in a given state.",
     "datasets": "Uploaded history, for a spec's market to name.",
-    "reports": "Pages for people to read.",
     "health": "For monitoring.",
 }
-# Routes are tried in order, so those asked for most come first.
-_RESOURCES = (
-    health,
-    allocations,
-    jobs,
-    policies,
-    policy_files,
-    sweeps,
-    backtests,
-    datasets,
-    reports,
-)
+_RESOURCES = (health, jobs, policies, policy_files, sweeps, backtests, datasets, reports)
 
 
 def create_app(settings: ServiceSettings) -> FastAPI:
@@ -86,11 +74,13 @@ def create_app(settings: ServiceSettings) -> FastAPI:
         redoc_url=None,
         static_url=DOCS_ASSETS,
         lifespan=lifespan,
-        # Generated clients name their methods after these ids.
-        generate_unique_id_function=lambda route: route.name,
+        generate_unique_id_function=operation_id,
         openapi_tags=[{"name": name, "description": text} for name, text in _TAGS.items()],
         swagger_ui_parameters={"validatorUrl": None},
     )
+    # Routes are tried in order, and those of an included router are matched twice. So the ones
+    # that are asked for thousands of times a second go first, and directly.
+    app.router.routes[:0] = allocations.router.routes
     for resource in _RESOURCES:
         app.include_router(resource.router)
     app.add_api_route("/", _to_docs, include_in_schema=False)

@@ -6,10 +6,11 @@ when it echoes a bad body. Routes therefore read theirs here, and declare them i
 
 import json
 from collections import Counter
+from itertools import islice
 from typing import Any, TypeVar
 
 from fastapi import HTTPException, Request, Response
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
@@ -20,6 +21,9 @@ from service.settings import ServiceSettings, limit_hint
 
 LARGEST_BODY_ON_THE_LOOP = 32_768
 """A real state is far smaller, and is answered in less time than a hop to a thread takes."""
+
+_MOST_FAULTS_LISTED = 50_000
+_OPENING_MEMBERS = 20
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -47,12 +51,32 @@ async def read_body(request: Request) -> bytes:
 
 def parse_body(model: type[_Model], body: bytes) -> _Model:
     """Decode and validate, or raise `InvalidRequestError`. Its time grows with the body."""
-    return parse(model, decode_body(body))
+    return validate_body(model, decode_body(body))
+
+
+def validate_body(model: type[_Model], decoded: object) -> _Model:
+    try:
+        return model.model_validate(decoded)
+    except ValidationError as error:
+        faults = error.error_count()
+    # Listing a million faults would take gigabytes, and only the first few are shown.
+    parse(model, decoded if faults <= _MOST_FAULTS_LISTED else _opening(decoded))
+    detail = f"The body has {faults:,} faults, too many to list. Send less, to see the first ones."
+    raise InvalidRequestError.at(detail=detail)
 
 
 def json_response(answer: BaseModel) -> Response:
     """An answer that we built ourselves, sent without FastAPI validating it again."""
     return Response(to_json(answer), media_type="application/json")
+
+
+def _opening(node: object) -> object:
+    """The same JSON, with only the first members of each list and object."""
+    if isinstance(node, dict):
+        return {key: _opening(value) for key, value in islice(node.items(), _OPENING_MEMBERS)}
+    if isinstance(node, list):
+        return [_opening(item) for item in node[:_OPENING_MEMBERS]]
+    return node
 
 
 def _check_shape(body: bytes, settings: ServiceSettings) -> None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
 from api_schemas.problem import PROBLEM_MEDIA_TYPE, ProblemDetails
@@ -37,6 +38,11 @@ _API_KEY = {
 }
 _FASTAPI_ERRORS = ("HTTPValidationError", "ValidationError")
 """FastAPI declares its own form of 422 for any route with a parameter. We never send it."""
+
+
+def operation_id(route: APIRoute) -> str:
+    """Generated clients name their methods after these."""
+    return route.name
 
 
 def json_body(model: type[BaseModel]) -> dict[str, Any]:

@@ -54,7 +54,7 @@ class ServiceSettings(StoreSettings):
     """Steps of a horizon."""
     max_paths: int = Field(default=5_000_000, ge=100)
     """Each of the paths to train on and the paths to evaluate on."""
-    max_groups: int = Field(default=200, ge=0)
+    max_groups: int = Field(default=64, ge=0)
     """Group constraints of a spec."""
     max_portfolios: int = Field(default=20_000, ge=1)
     """Candidate portfolios, from a mesh or a menu."""

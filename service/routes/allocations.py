@@ -10,16 +10,17 @@ from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
 from api_schemas.allocation import Allocation, AllocationBatch, State, StateBatch
-from api_schemas.errors import InvalidRequestError, parse
+from api_schemas.errors import InvalidRequestError
 from service.bodies import (
     LARGEST_BODY_ON_THE_LOOP,
     decode_body,
     json_response,
     parse_body,
     read_body,
+    validate_body,
 )
 from service.context import current_owner, resources
-from service.openapi import json_body, problems
+from service.openapi import json_body, operation_id, problems
 from service.settings import limit_hint
 
 # Large batches take turns. More threads would finish none sooner, and starve the event loop.
@@ -45,6 +46,7 @@ router = APIRouter(
     tags=["allocations"],
     responses=problems(404, 413, 422, 503),
     route_class=_DirectRoute,
+    generate_unique_id_function=operation_id,
 )
 
 
@@ -93,4 +95,4 @@ def _read_states(body: bytes, limit: int) -> list[State]:
             f"batches. {limit_hint('max_batch_states')}"
         )
         raise InvalidRequestError.at("states", detail=detail)
-    return parse(StateBatch, batch).states
+    return validate_body(StateBatch, batch).states

@@ -1,5 +1,18 @@
 import json
 import re
+from pathlib import Path
+
+from service.settings import ServiceSettings
+from store.logs import LogSettings
+from worker.settings import WorkerSettings
+
+
+def operations(document):
+    return {
+        f"{method.upper()} {path}": operation
+        for path, methods in document["paths"].items()
+        for method, operation in methods.items()
+    }
 
 
 def test_health_checks_pass(api):
@@ -22,9 +35,41 @@ def test_every_reference_in_the_openapi_document_resolves(api):
     assert api.get("/openapi.json").json() == document
 
 
-def test_the_documented_examples_work(api):
-    schemas = api.get("/openapi.json").json()["components"]["schemas"]
+def test_every_route_parameter_answer_and_field_is_described(api):
+    document = api.get("/openapi.json").json()
+    described = {}
+    for name, operation in operations(document).items():
+        described[name] = operation
+        described |= {f"{name} {each['name']}": each for each in operation.get("parameters", [])}
+        described |= {f"{name} {code}": each for code, each in operation["responses"].items()}
+        assert set(operation["tags"]) <= {tag["name"] for tag in document["tags"]}
+    for name, schema in document["components"]["schemas"].items():
+        described[name] = schema
+        described |= {f"{name}.{key}": each for key, each in schema.get("properties", {}).items()}
+    missing = [name for name, each in described.items() if not each.get("description")]
+    assert not missing, missing
+
+
+def test_the_example_of_every_json_body_runs_as_it_stands(api):
+    document = api.get("/openapi.json").json()
+    schemas = document["components"]["schemas"]
     policy_id = api.solve(schemas["JobSpec"]["examples"][0])
-    for route, model in [("allocation", "State"), ("allocations", "StateBatch")]:
-        answer = api.post(f"/v1/policies/{policy_id}/{route}", json=schemas[model]["examples"][0])
-        assert answer.status_code == 200
+    tried = set()
+    for name, operation in operations(document).items():
+        if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
+            model = body["schema"]["$ref"].rpartition("/")[2]
+            for example in schemas[model]["examples"]:
+                answer = api.request(*name.format(policy_id=policy_id).split(), json=example)
+                assert answer.is_success, (name, answer.text)
+                if answer.status_code == 202:
+                    assert api.ended(answer.json()["id"])["status"] == "succeeded"
+                tried.add(model)
+    assert tried >= {"JobSpec", "SweepRequest", "BacktestRequest", "State", "StateBatch"}
+
+
+def test_the_manual_has_every_route_and_setting(api):
+    manual = (Path(__file__).parents[2] / "docs" / "service.md").read_text()
+    paths = [re.sub(r"{\w+}", "{id}", path) for path in api.get("/openapi.json").json()["paths"]]
+    settings = (ServiceSettings, WorkerSettings, LogSettings)
+    names = [name.upper() for each in settings for name in each.model_fields]
+    assert [word for word in paths + names if not re.search(f"[` ]{word}[`?]", manual)] == []

@@ -3,7 +3,7 @@ import asyncio
 import pytest
 import redis
 
-from service.context import DEFAULT_OWNER
+from service.api_keys import DEFAULT_OWNER
 from service.policy_cache import PolicyCache
 from store import keys
 from store.errors import NotFoundError
