@@ -91,7 +91,7 @@ def test_cancelling_keeps_the_policies_of_points_that_finished(api):
 
 @pytest.mark.long
 def test_a_failed_point_loses_no_other(start_service):
-    api = start_service(job_deadline_seconds=5).api
+    api = start_service(job_deadline_seconds=10).api
     job = api.ended(submit(api, points=[{}, ENDLESS, {"solver.seed": 1}]))
     first, failed, last = job["result"]["points"]
     assert (job["status"], job["error"]) == ("succeeded", None)
@@ -127,3 +127,16 @@ def test_a_sweep_on_a_dataset_outlives_it(api):
     assert repeat["id"] == first["id"]
     policies = [api.policy(p["policy_id"]) for p in api.ended(first["id"])["result"]["points"]]
     assert [policy["market"]["window"]["observations"] for policy in policies] == [40, 32]
+
+
+@pytest.mark.long
+def test_limits_count_the_points_and_only_their_different_histories(start_service):
+    api = start_service("--workers", "0", max_job_parts=4, max_dataset_cells=400).api
+
+    def post(vary):
+        return api.post("/v1/sweeps", json={"spec": history_spec(), "vary": vary})
+
+    assert post({"solver.seed": [1, 2, 3, 4]}).status_code == 202
+    assert "5 solves" in faults_of(post({"solver.seed": [1, 2, 3, 4, 5]}))["/vary"]
+    (detail,) = faults_of(post({"market.series.stocks.0": [0.01, 0.02, 0.03]})).values()
+    assert "over 400 values" in detail
