@@ -17,12 +17,28 @@ CHECKS = (
     "response_schema_conformance",
     "ignored_auth",
 )
-# Deletions get made-up ids, so that the real records last for the other routes.
 CONFIGURATION = """
-[[operations]]
-exclude-method = "DELETE"
-parameters = {{ job_id = "{job_id}", policy_id = "{policy_id}", dataset_id = "{dataset_id}" }}
+[parameters]
+job_id = "{job_id}"
+policy_id = "{policy_id}"
+dataset_id = "{dataset_id}"
 """
+
+
+def run_schemathesis(url, folder, *selection):
+    run = subprocess.run(
+        [
+            *(sys.executable, "-m", "schemathesis.cli", "run", f"{url}/openapi.json", *selection),
+            *("--header", f"Authorization: Bearer {KEY}", "--checks", ",".join(CHECKS)),
+            *("--phases", "examples,coverage,fuzzing", "--max-examples", "25", "--seed", "1"),
+            *("--suppress-health-check", "all", "--request-timeout", "120", "--no-shrink"),
+        ],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=1800,
+    )
+    assert run.returncode == 0, run.stdout + run.stderr
 
 
 @pytest.mark.long
@@ -35,19 +51,9 @@ def test_no_request_gets_a_5xx_or_an_answer_outside_the_document(start_service, 
     ids = {"job_id": job["id"], "policy_id": job["policy_id"], "dataset_id": dataset["id"]}
     (tmp_path / "schemathesis.toml").write_text(CONFIGURATION.format(**ids))
 
-    run = subprocess.run(
-        [
-            *(sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json"),
-            *("--header", f"Authorization: Bearer {KEY}", "--checks", ",".join(CHECKS)),
-            *("--phases", "examples,coverage,fuzzing", "--max-examples", "25", "--seed", "1"),
-            *("--suppress-health-check", "all", "--request-timeout", "120", "--no-shrink"),
-        ],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        timeout=1800,
-    )
-    print(run.stdout)
-    assert run.returncode == 0, run.stderr
-    assert f"/v1/policies/{job['policy_id']}/allocation 422" in service.log
+    # Deletions come last, so that the other routes meet real records.
+    run_schemathesis(service.url, tmp_path, "--exclude-method", "DELETE")
+    run_schemathesis(service.url, tmp_path, "--include-method", "DELETE")
+    assert f"GET /v1/jobs/{job['id']}/report 200" in service.log
+    assert f"DELETE /v1/policies/{job['policy_id']} 204" in service.log
     assert "Traceback" not in service.log

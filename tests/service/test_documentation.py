@@ -46,7 +46,8 @@ def test_every_route_parameter_answer_and_field_is_described(api):
     for name, schema in document["components"]["schemas"].items():
         described[name] = schema
         described |= {f"{name}.{key}": each for key, each in schema.get("properties", {}).items()}
-    missing = [name for name, each in described.items() if not each.get("description")]
+    # Pydantic leaves out a field's description where it repeats that of the field's model.
+    missing = [n for n, each in described.items() if not each.get("description", each.get("$ref"))]
     assert not missing, missing
 
 
