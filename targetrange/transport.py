@@ -24,7 +24,7 @@ _Answer = TypeVar("_Answer", bound=BaseModel)
 
 _FIRST_PAUSE_SECONDS = 0.25
 _LONGEST_PAUSE_SECONDS = 60.0
-_SHORTEST_PATIENCE_SECONDS = 1.0
+_SHORTEST_PATIENCE_SECONDS = 5.0  # Even a last look, at the deadline, gets time to be answered.
 _UNAVAILABLE = (502, 503, 504)
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
 

@@ -38,12 +38,21 @@ def parse_yaml(text: str) -> Any:
         mark = error.problem_mark
         place = f"Line {mark.line + 1}, column {mark.column + 1}" if mark else "This"
         cause = ", ".join(filter(None, (error.context, error.problem)))
-        mend = "Indent with spaces, not tabs." if "'\\t'" in cause else "Check indents and quotes."
-        raise DocumentError(f"{place} is not YAML: {cause}. {mend}") from None
+        raise DocumentError(f"{place} is not YAML: {cause}. {_mend(text, cause)}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise DocumentError(f"Line {line} holds a control character. Remove it.") from None
     return None if root is None else _Builder().build(root)
+
+
+def _mend(text: str, cause: str) -> str:
+    """Names the causes that an editor does not show."""
+    if repr("\t") in cause:
+        return "Indent with spaces, not tabs."
+    if (at := text.find("\xa0")) >= 0:
+        line = text.count("\n", 0, at) + 1
+        return f"Line {line} holds a no-break space: retype it."
+    return "Check indents and quotes."
 
 
 class _Builder:

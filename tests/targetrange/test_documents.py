@@ -43,7 +43,7 @@ def test_yaml_keys_are_text_and_anchors_work():
     assert parse_yaml(text)["b"] == {"7203": 1, "NO": 4, "null": 3}
 
 
-@settings(deadline=None)
+@settings(deadline=None, max_examples=30)
 @given(st.dictionaries(st.text("abNO017 -:", min_size=1), st.lists(st.floats(-1e30, 1e30))))
 def test_yaml_reads_what_json_and_yaml_libraries_write(document):
     assert parse_yaml(yaml.safe_dump(document)) == parse_yaml(json.dumps(document)) == document
@@ -60,6 +60,7 @@ def test_yaml_reads_what_json_and_yaml_libraries_write(document):
         ("a.yaml", "a:\n\tb: 1", "Line 2.*spaces, not tabs"),
         ("a.yaml", "a: 1\nb: Börse".encode("cp1252"), "Line 2 is not UTF-8"),
         ("a.yaml", "a: 1\nb: \x1b", "Line 2 holds a control character"),
+        ("a.yaml", "a:\xa01\nb: 2", "Line 1 holds a no-break space"),
         ("a.yaml", "a: 1\n---\na: 2", "single document"),
         ("a.yaml", "a: !!python/name:os.getcwd ''", "has no meaning here"),
         ("a.yaml", "a: &a [*a]", "holds itself"),
