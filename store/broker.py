@@ -41,7 +41,8 @@ def create_celery(settings: StoreSettings) -> Celery:
         },
         accept_content=["json"],
         task_default_queue=keys.QUEUE,
-        task_queues=[Queue(name, routing_key=name) for name in (keys.FRONT_QUEUE, keys.QUEUE)],
+        # A list needs no declaring, and a full Redis would refuse that at every reconnection.
+        task_queues=[Queue(name, no_declare=True) for name in (keys.FRONT_QUEUE, keys.QUEUE)],
         task_ignore_result=True,
         task_publish_retry=False,
         # Of no effect with early acks, but unless it is set Celery warns at every reconnection.

@@ -72,7 +72,7 @@ class Reaper:
         verdict = self._recover(part.job, part.index, self._lease_ms, attempts, outcome)
         about = part.log_fields()
         if verdict == b"failed":
-            logger.error("%s failed: it lost %d workers", part.job.id, attempts, extra=about)
+            logger.error("%s lost its worker and has no attempt left", part.job.id, extra=about)
         elif verdict == b"lease_lost":
             logger.warning("%s lost its worker and is queued again", part.job.id, extra=about)
         if verdict in (b"lease_lost", b"message_lost"):

@@ -11,13 +11,9 @@ from tests.support.waiting import eventually
 STATE = {"step": 2, "wealth": 1.03, "holdings": {"stocks": 0.5}}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
-    ("how", "status"),
-    [
-        (signal.SIGINT, 0),
-        pytest.param(signal.SIGTERM, 0, marks=pytest.mark.long),
-        pytest.param(signal.SIGKILL, -signal.SIGKILL, marks=pytest.mark.long),
-    ],
+    ("how", "status"), [(signal.SIGINT, 0), (signal.SIGTERM, 0), (signal.SIGKILL, -signal.SIGKILL)]
 )
 def test_stopping_leaves_nothing_running_and_a_restart_finds_everything(start_service, how, status):
     first = start_service()

@@ -1,0 +1,58 @@
+"""What earlier releases stored must still be served. Never edit a sample to make this pass."""
+
+import json
+
+import pytest
+
+from tests.store.make_sample import SAMPLE
+from tests.store.snapshots import KEY, OWNER, SAMPLES, load
+
+
+def assert_holds(answer, recorded, where):
+    """An answer may have gained fields, and rounding may differ between processors."""
+    if isinstance(recorded, dict):
+        for name, value in recorded.items():
+            assert name in answer, f"{where}/{name}"
+            assert_holds(answer[name], value, f"{where}/{name}")
+    elif where.endswith("/warnings"):  # Advice may be added.
+        assert {each["code"] for each in recorded} <= {each["code"] for each in answer}, where
+    elif isinstance(recorded, list):
+        assert len(answer) == len(recorded), where
+        for index, value in enumerate(recorded):
+            assert_holds(answer[index], value, f"{where}/{index}")
+    elif isinstance(recorded, float):
+        assert answer == pytest.approx(recorded, rel=1e-6, abs=1e-9), where
+    elif not where.endswith("/message"):  # An error may be reworded; its code may not change.
+        assert answer == recorded, where
+
+
+def evaluations(api, job):
+    assert job["status"] == "succeeded", job
+    if job["kind"] == "backtest":
+        return job["result"]["summary"]
+    rows = job["result"]["points"] if job["kind"] == "sweep" else [job]
+    return [api.policy(row["policy_id"])["evaluation"] for row in rows]
+
+
+def test_todays_formats_have_a_sample():
+    assert SAMPLE.exists(), "Run python -m tests.store.make_sample"
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.json")), ids=lambda path: path.stem)
+def test_a_stored_sample_is_served_and_its_unfinished_jobs_run(
+    path, client, redis_url, start_service, start_worker
+):
+    sample = json.loads(path.read_text())
+    load(client, sample["records"])
+    settings = {"api_keys": f"{OWNER}:{KEY}", "job_retention_seconds": 1e10, "lease_seconds": 2}
+    api = start_service("--workers", 0, redis_url=redis_url, **settings).api
+    api.headers["Authorization"] = f"Bearer {KEY}"
+    for exchange in sample["exchanges"]:
+        answer = api.request(**exchange["request"]).raise_for_status().json()
+        assert_holds(answer, exchange["answer"], exchange["request"]["url"])
+
+    start_worker(redis_url)
+    for job_id, (route, body) in sample["unfinished"].items():
+        stored, fresh = api.ended(job_id), api.ended(api.submit(body, route))
+        assert evaluations(api, stored) == evaluations(api, fresh)
