@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import Any, cast
 
 import redis
@@ -40,14 +39,20 @@ class PolicyStore:
     def __init__(self, client: redis.Redis, async_client: redis.asyncio.Redis) -> None:
         self._client = client
         self._async_client = async_client
-        self._create = client.register_script(lua_source("create_policy"))
+        self._list = client.register_script(lua_source("list_policy"))
 
     def add(self, owner: str, policy: NewPolicy) -> Policy:
-        fields = policy.fields()
-        created_at = self._create(
-            keys=[keys.policy(owner, policy.id), keys.policy_index(owner), keys.sequence(owner)],
-            args=[policy.id, *chain.from_iterable(fields.items())],
+        key = keys.policy(owner, policy.id)
+        transaction = self._client.pipeline(transaction=True)
+        # Outside the script, which would copy a large file twice more.
+        for name, value in policy.fields().items():
+            transaction.hset(key, name, value)
+        self._list(
+            keys=[key, keys.policy_index(owner), keys.sequence(owner)],
+            args=[policy.id],
+            client=transaction,
         )
+        created_at = transaction.execute()[-1]
         return Policy(**dict(policy.summary), id=policy.id, created_at=moment(created_at))
 
     async def exists(self, owner: str, policy_id: str) -> bool:

@@ -1,8 +1,8 @@
--- Store a policy that no job made. Returns when, in milliseconds.
+-- Date an imported policy and put it on its owner's list. Returns the date, in milliseconds.
 local POLICY, INDEX, SEQUENCE = unpack(KEYS)
 
 local clock = redis.call('TIME')
 local now = string.format('%d', clock[1] * 1000 + math.floor(clock[2] / 1000))
-redis.call('HSET', POLICY, 'created_at', now, unpack(ARGV, 2))
+redis.call('HSET', POLICY, 'created_at', now)
 redis.call('ZADD', INDEX, redis.call('INCR', SEQUENCE), ARGV[1])
 return now
