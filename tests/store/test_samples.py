@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from store import keys
 from tests.store.make_sample import SAMPLE
 from tests.store.snapshots import KEY, OWNER, SAMPLES, load
 
@@ -45,6 +46,8 @@ def test_a_stored_sample_is_served_and_its_unfinished_jobs_run(
 ):
     sample = json.loads(path.read_text())
     load(client, sample["records"])
+    for schedule in (keys.WAITING, keys.LEASES):  # Overdue, whatever this machine's clock says.
+        client.zunionstore(schedule, {schedule: 0})
     settings = {"api_keys": f"{OWNER}:{KEY}", "job_retention_seconds": 1e10, "lease_seconds": 2}
     api = start_service("--workers", 0, redis_url=redis_url, **settings).api
     api.headers["Authorization"] = f"Bearer {KEY}"
