@@ -70,14 +70,6 @@ def _resimulated(*arguments: Any) -> float:
 RESIMULATE = Probe("resimulate", "solvers.regression.future", 32, _resimulated)
 PROBES = [
     Probe(
-        "draw_up_shortlists",
-        "solvers.regression.future",
-        32,
-        lambda *a: (
-            (a[5][1] - a[5][0]) * a[2].shortlists.shape[2] * len(a[6]) * (_CLOSED_FORM[32] + _TRADE)
-        ),
-    ),
-    Probe(
         "_decide",
         "solvers.regression.function",
         64,

@@ -25,8 +25,6 @@ from engine.solvers.regression.surface import UTILITY_EXPONENT_LIMIT
 from engine.solvers.regression.training import Training, simulate_training
 from engine.solvers.regression.workload import basis_for, informative_predictors
 
-_CHUNK_PATHS = 500
-
 
 def solve_by_regression(problem: Problem, crew: Crew) -> Solution:
     training = simulate_training(problem, crew.part(0, 0.02))
@@ -52,7 +50,6 @@ class _BackwardPass:
         mandate, solver = problem.mandate, problem.spec.solver
         self._payoff, self._training = mandate.payoff, training
         self._portfolios = len(mandate.portfolios)
-        self._parts = chunks(training.wealth.shape[1], _CHUNK_PATHS)
         self._columns = informative_predictors(problem)
         self._relative = mandate.is_relative
         basis = basis_for(problem)
@@ -84,20 +81,20 @@ class _BackwardPass:
                 kept[part.start] = regressand
             return Moments.of(design, regressand)
 
-        total = Moments.total(crew.part(0, 0.8).each(moments, self._parts))
+        total = Moments.total(crew.part(0, 0.85).each(moments, self._future.parts))
         coefficients, rank = least_squares(total)
         self._store_mean(step, coefficients)
         if fitted.state_dependent:
-            for part in self._parts:
+            for part in self._future.parts:
                 kept[part.start] -= self._design(step, state, part) @ coefficients
-            residuals = np.vstack([kept.pop(part.start) for part in self._parts])
-            self._fit_deviation(step, state, residuals, crew.part(0.8, 0.9))
+            residuals = np.vstack([kept.pop(part.start) for part in self._future.parts])
+            self._fit_deviation(step, state, residuals, crew.part(0.85, 0.95))
         elif fitted.two_stage:
             squares = total.yy - np.einsum("kj,kj->j", coefficients, total.xy)
             variance = squares / max(len(state) - rank, 1)
             fitted.log_deviation[step, 0] = np.log(np.maximum(variance, LEAST_DEVIATION**2)) / 2
         if step > 0:
-            self._future.extend(step, state[:, :-1], crew.part(0.9, 1))
+            self._future.extend(step, state[:, :-1], crew.part(0.95, 1))
 
     def _standardised_state(self, step: int) -> Floats:
         """[path, variable]. Sets the step's centres and scales."""

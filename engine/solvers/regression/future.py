@@ -8,14 +8,8 @@ from engine.mandate import Mandate
 from engine.parallel import Crew, chunks
 from engine.period import cash_equivalent, compounding
 from engine.solvers.regression.function import Regressions, StepSurface
-from engine.solvers.regression.resimulation import (
-    WORD_BITS,
-    Choices,
-    Fan,
-    Paths,
-    draw_up_shortlists,
-    resimulate,
-)
+from engine.solvers.regression.resimulation import Fan, Paths, resimulate
+from engine.solvers.regression.shortlists import WORD_BITS, Choices
 from engine.solvers.regression.surface import Surface
 from engine.solvers.regression.training import Training
 from engine.solvers.regression.workload import shortlist_nodes
@@ -28,7 +22,8 @@ class FuturePolicy:
         self, mandate: Mandate, training: Training, fitted: Regressions, shortlisted: bool
     ) -> None:
         self._mandate, self._training, self._fitted = mandate, training, fitted
-        self._shortlisted = shortlisted
+        self.parts = chunks(training.wealth.shape[1], _CHUNK_PATHS)
+        """The only pieces in which paths may be re-simulated side by side."""
         steps, paths = training.wealth.shape
         rules = mandate.rules
         columns = mandate.portfolios.columns.astype(np.float32)
@@ -48,13 +43,17 @@ class FuturePolicy:
             extra=np.zeros((steps, width), np.float32),
         )
         nodes = shortlist_nodes(fitted.basis)
+        sharing = 1 if self._rows > 1 else _CHUNK_PATHS
         words = -(-width // WORD_BITS)
         self._choices = Choices(
             cost_rates=rules.cost_rates.astype(np.float32),
             columns=columns,
             nodes=np.full((steps, max(nodes, LANES)), np.inf, np.float32),
-            shortlists=np.empty((steps, self._rows, nodes, words), np.int64),
+            shortlists=np.zeros((steps, -(-paths // sharing), nodes, words), np.int64),
+            paths_per_list=sharing,
         )
+        if not shortlisted:
+            self._choices.shortlists[:] = _every_portfolio(self._choices)
         cash_factor = compounding(rules.cash_growth, steps)
         self._paths = Paths(
             returns=training.returns,
@@ -96,13 +95,6 @@ class FuturePolicy:
         def tabulate(part: slice) -> None:
             deviation = source.collapse(exogenous[part], surface.polynomial[step, part])
             surface.deviation[step, part if fitted.state_dependent else 0] = deviation
-            if not self._shortlisted:
-                choices.shortlists[step, part] = _every_portfolio(choices)
-                return
-            scores = np.zeros(choices.columns.shape[1], np.float32)
-            span = (part.start, part.stop)
-            payoff = self._mandate.payoff
-            draw_up_shortlists(surface, payoff, choices, self._paths.benchmark, step, span, scores)
 
         crew.map(tabulate, chunks(self._rows, _CHUNK_PATHS))
 

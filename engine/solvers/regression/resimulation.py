@@ -2,22 +2,18 @@
 
 This is nearly all of the method's work: N^2/2 x paths x portfolios decisions, each among all
 portfolios. Two things make it quick. Sixteen starting portfolios of one path move as one vector.
-And each path and date has a shortlist, at each of a few wealth nodes, of the portfolios that can
-win there from some holdings; only those near the lanes' wealth are valued, exactly.
+And only the portfolios on the shortlists near the path's wealth are valued, exactly.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from engine.arrays import Floats, Singles
 from engine.compiled.jit import inlined, kernel
 from engine.compiled.lanes import (
     LANES,
     Lanes,
-    bit_count,
-    bits,
     fetch,
     largest,
     load,
@@ -31,20 +27,10 @@ from engine.compiled.lanes import (
 )
 from engine.payoffs import Payoff
 from engine.period import Rules, grow, is_safe, locks, pay_flow, sale_proceeds, trade
+from engine.solvers.regression.shortlists import WORD_BITS, Choices, draw_up, is_blank, nodes_around
 from engine.solvers.regression.surface import Surface, continuation
 
 _OPEN = -1.0
-WORD_BITS = 64
-
-
-class Choices(NamedTuple):
-    cost_rates: Singles
-    columns: Singles
-    """[asset, portfolio]"""
-    nodes: Singles
-    """[step, node]: rising amounts, padded with infinity."""
-    shortlists: NDArray[np.int64]
-    """[step, path, node, word]: bit j says that portfolio j can win. One path may stand for all."""
 
 
 class Paths(NamedTuple):
@@ -55,48 +41,6 @@ class Paths(NamedTuple):
     cash_factor: Floats
     cash_offset: Floats
     """[step]: cash held from a step ends at factor x cash + offset."""
-
-
-@kernel
-def draw_up_shortlists(
-    surface: Surface,
-    payoff: Payoff,
-    choices: Choices,
-    benchmark: Singles,
-    step: int,
-    span: tuple[int, int],
-    scores: Singles,
-) -> None:
-    """A portfolio can win only if, already held, it beats paying to move to the best one."""
-    columns = choices.columns
-    dearest = 0.0
-    for rate in choices.cost_rates:
-        dearest = max(dearest, 2.0 * rate)
-    for path in range(span[0], span[1]):
-        for node in range(choices.shortlists.shape[2]):
-            amount = repeat(choices.nodes[step, node], load(scores, 0))
-            top = repeat(-np.inf, amount)
-            for at in range(0, len(scores), LANES):
-                score = continuation(surface, payoff, step, path, at, amount, amount)
-                store(scores, at, score)
-                top = maximum(score, top)
-            peak, best = largest(top), 0
-            for at in range(len(scores) - LANES, -1, -LANES):
-                found = bits(load(scores, at) >= peak)
-                if found:
-                    best = at + lowest_bit(found)
-            loss_per_cost = repeat(0.0, amount)
-            if dearest > 0:
-                poorer = amount - (amount + benchmark[step, path]) * dearest
-                after = continuation(surface, payoff, step, path, best, poorer, 0.0)
-                loss_per_cost = abs(peak - after) * (1 / dearest)
-            words = choices.shortlists[step, path, node]
-            for word in range(len(words)):
-                words[word] = 0
-            for at in range(0, len(scores), LANES):
-                cost, _ = trade(choices.cost_rates, columns, at, columns, best, amount)
-                listed = bits(load(scores, at) >= peak - loss_per_cost * cost)
-                words[at // WORD_BITS] |= listed << (at % WORD_BITS)
 
 
 class Fan(NamedTuple):
@@ -110,11 +54,13 @@ class Fan(NamedTuple):
     top_cost: Singles
     top_weights: Singles
     """[asset, lane]: with the three before, the best portfolio so far in a decision."""
+    scratch: Singles
 
     @classmethod
     def like(cls, columns: Singles) -> "Fan":
-        wealth, score, turnover, cost = np.zeros((4, columns.shape[1]), np.float32)
-        return cls(wealth, np.zeros_like(columns), score, turnover, cost, np.zeros_like(columns))
+        wealth, score, turnover, cost, scratch = np.zeros((5, columns.shape[1]), np.float32)
+        held, weights = np.zeros_like(columns), np.zeros_like(columns)
+        return cls(wealth, held, score, turnover, cost, weights, scratch)
 
 
 @kernel
@@ -144,8 +90,22 @@ def resimulate(
             if low > high:
                 break
             rival = paths.benchmark[step, path]
-            first, last = _nodes_around(choices, step, low - rival, high - rival)
-            lists = choices.shortlists[step, min(path, choices.shortlists.shape[1] - 1)]
+            first, last = nodes_around(choices, step, low - rival, high - rival)
+            lists = choices.shortlists[step, path // choices.paths_per_list]
+            for node in range(first, last + 1):
+                if is_blank(lists[node]):
+                    amount = choices.nodes[step, node]
+                    draw_up(
+                        surface,
+                        payoff,
+                        choices,
+                        step,
+                        path,
+                        amount,
+                        rival,
+                        fan.scratch,
+                        lists[node],
+                    )
             for word in range(lists.shape[1]):
                 listed = 0
                 for node in range(first, last + 1):
@@ -190,18 +150,6 @@ def _settle(
     end = where(earlier < 0.0, end, earlier)
     store(outcome, at, end)
     return end
-
-
-@inlined
-def _nodes_around(choices: Choices, step: int, low: float, high: float) -> tuple[int, int]:
-    """The last node at or below `low`, and the first at or above `high`."""
-    first, last = -1, 0
-    for at in range(0, choices.nodes.shape[1], LANES):
-        nodes = load(choices.nodes, (step, at))
-        first += bit_count(bits(nodes <= low))
-        last += bit_count(bits(nodes < high))
-    last = min(last, choices.shortlists.shape[2] - 1)
-    return min(max(first, 0), last), last
 
 
 @inlined
