@@ -94,7 +94,7 @@ def profile(mandate: Mandate, outcomes: dict[str, Outcomes]) -> Profile:
     """`outcomes` holds the `policy` and its baselines."""
     policy, unit = outcomes["policy"], mandate.unit
     paths = len(policy.amount)
-    edges = _bin_edges(mandate, [each.amount for each in outcomes.values()])
+    edges = _bin_edges(mandate, policy.amount, [each.amount for each in outcomes.values()])
     inner = edges[1:-1] - EDGE
     fan = np.quantile(np.sort(policy.amount_by_step, axis=1), _QUANTILES, axis=1) * unit
     weights = with_cash(policy.weights_by_step.sum(axis=-1) / paths)
@@ -113,11 +113,29 @@ def profile(mandate: Mandate, outcomes: dict[str, Outcomes]) -> Profile:
     )
 
 
-def _bin_edges(mandate: Mandate, amounts: list[Floats]) -> Floats:
+def check_profile(stored: Profile, mandate: Mandate) -> None:
+    """Raises ValueError unless `stored` has the shape that `profile` gives."""
+    tables = {
+        "shares": (["policy", "cash", "constant_mix"], max(len(stored.bin_edges) - 1, 1)),
+        "fan": (list(map(str, _QUANTILES)), mandate.steps + 1),
+        "mean_weights": ([*mandate.assets, CASH], mandate.steps),
+    }
+    for field, (names, length) in tables.items():
+        lengths = {name: len(row) for name, row in getattr(stored, field).items()}
+        if lengths != dict.fromkeys(names, length):
+            raise ValueError(f"profile.{field} has the wrong shape")
+    if len(stored.mean_benchmark or []) != (mandate.steps + 1) * mandate.is_relative:
+        raise ValueError("profile.mean_benchmark has the wrong shape")
+
+
+def _bin_edges(mandate: Mandate, own: Floats, amounts: list[Floats]) -> Floats:
     """Equal bins over nearly all paths, with the target's edges on bin edges where they fit."""
     payoff = mandate.payoff
     ends = np.concatenate([np.quantile(each, [0.005, 0.995]) for each in amounts])
-    low, high = float(ends.min()), float(ends.max())
+    # A baseline's long tail may widen the policy's own range, but not crowd it into one bin.
+    own_low, own_high = np.quantile(own, [0.005, 0.995])
+    reach = max(own_high - own_low, 0.25 * abs(own_high))
+    low, high = max(ends.min(), own_low - reach), min(ends.max(), own_high + reach)
     width = max(high - low, 0.04 * max(abs(high), 1.0)) / _HISTOGRAM_BINS
     if width < (span := payoff.upper - payoff.lower) < math.inf:
         width = span / round(span / width)

@@ -14,6 +14,7 @@ from api_schemas.evaluation import Profile
 from api_schemas.policy import PolicySummary
 from engine.allocation import Allocator
 from engine.decision import Strategy
+from engine.evaluation import check_profile
 from engine.mandate import Mandate
 from engine.policy_file import PolicyFileError, pack, unpack
 from engine.records import Restorer, flatten
@@ -113,6 +114,7 @@ class SolvedPolicy:
             )
             if not (assets and restorer.axes["portfolios"] and policy.mandate.unit > 0):
                 raise ValueError("it offers nothing to invest in")
+            check_profile(policy.profile, policy.mandate)
             policy.allocate(State(step=0, wealth=summary.spec.initial_wealth), "")
         except (KeyError, ValueError) as error:
             raise PolicyFileError.damaged(str(error).splitlines()[0]) from error

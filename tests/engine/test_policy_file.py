@@ -58,6 +58,13 @@ def test_arrays_that_do_not_fit_together_are_refused_despite_a_good_checksum(pol
                 SolvedPolicy.from_bytes(pack(header, arrays | {name: np.delete(array, 0, axis)}))
 
 
+def test_chart_data_of_the_wrong_shape_is_refused(policy):
+    header, arrays = unpack(policy.to_bytes())
+    header["profile"]["fan"]["0.5"].pop()
+    with pytest.raises(PolicyFileError, match="fan"):
+        SolvedPolicy.from_bytes(pack(header, arrays))
+
+
 def test_a_newer_format_asks_for_an_upgrade(policy):
     header, arrays = unpack(policy.to_bytes())
     with pytest.raises(PolicyFileError, match="Upgrade"):

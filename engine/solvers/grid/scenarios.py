@@ -143,7 +143,8 @@ def _pooled(growth: Floats) -> Floats:
     pooled = np.diff(at_cuts, axis=1) * SCENARIOS / count
     wanted, left = growth.std(axis=1, keepdims=True), pooled.std(axis=1, keepdims=True)
     restored = mean + pooled * wanted / left.clip(min=1e-12)
-    return np.clip(restored, growth.min(axis=1, keepdims=True), growth.max(axis=1, keepdims=True))
+    least, most = growth.min(axis=1, keepdims=True), growth.max(axis=1, keepdims=True)
+    return np.asarray(np.clip(restored, least, most))
 
 
 def _typical_benchmark(
