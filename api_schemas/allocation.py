@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field, StringConstraints
 
-from api_schemas.base import Answer, Name, Notice, Request, Weight, WholeNumber
+from api_schemas.base import Answer, LongList, Name, Notice, Request, Weight, WholeNumber
 
 
 class State(Request):
@@ -39,7 +39,7 @@ class StateBatch(Request):
         }
     )
 
-    states: list[State]
+    states: LongList[State]
     """The states, in any order of steps."""
 
 

@@ -1,6 +1,6 @@
 """What all wire models share: strictness, names, numbers and warnings."""
 
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
 
@@ -31,6 +31,10 @@ def _whole(value: object) -> object:
     # JSON has one kind of number: 1e4 and 12.0 are whole numbers too.
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
+
+_Item = TypeVar("_Item")
+LongList = Annotated[list[_Item], Field(fail_fast=True)]
+"""Reports its first bad item only: describing a million would take seconds and a gigabyte."""
 
 WholeNumber = BeforeValidator(_whole)
 NAME_PATTERN = r"^[^\x00-\x1f\x7f]+$"

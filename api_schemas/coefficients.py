@@ -48,11 +48,11 @@ class StepRules(Answer):
     cash_flow: float
     """Added to wealth first, over starting wealth."""
     lock_floor: float | None
-    """Stop-profit happens if selling everything raises this much; null if it never does."""
+    """Stop-profit happens if selling everything raises this many starting wealths."""
     safe_floor: float | None
-    """The policy holds cash if selling everything raises from this much up to `safe_ceiling`."""
+    """The policy holds cash if selling raises from this many starting wealths to the ceiling."""
     safe_ceiling: float | None
-    """Null for no limit."""
+    """Over starting wealth; null for no limit."""
 
 
 class Standardisation(Answer):

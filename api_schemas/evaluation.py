@@ -7,13 +7,13 @@ class Distribution(Answer):
     """A summary of an amount at the horizon, in currency."""
 
     mean: float
-    """Its mean."""
+    """The mean, in currency."""
     standard_deviation: float
-    """Its standard deviation."""
+    """The standard deviation, in currency."""
     expected_shortfall: float
-    """The mean of its worst 5%."""
+    """The mean of the worst 5%, in currency."""
     quantiles: dict[str, float]
-    """Its quantiles, keyed by probability from "0.01" to "0.99"."""
+    """Quantiles in currency, keyed by probability from "0.01" to "0.99"."""
 
 
 class Evaluation(Distribution):
@@ -22,7 +22,7 @@ class Evaluation(Distribution):
     paths: int
     """How many paths were simulated."""
     objective: float
-    """The mean payoff."""
+    """The mean payoff: currency for `skewed`, a probability for `flat`, utility for `crra`."""
     objective_standard_error: float
     """The sampling error of `objective`."""
     standard_errors: dict[str, float]
@@ -77,7 +77,7 @@ class Profile(Answer):
     shares: dict[str, list[float]]
     """Share of paths in each bin, for `policy`, `cash` and `constant_mix`."""
     fan: dict[str, list[float]]
-    """Quantiles of the amount at steps 0 to N, before each flow, keyed by probability."""
+    """Quantiles in currency at steps 0 to N, before each flow, keyed by probability."""
     mean_weights: dict[str, list[float]]
     """Mean weight of each asset and of cash at steps 0 to N-1."""
     mean_benchmark: list[float] | None

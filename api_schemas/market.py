@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, StringConstraints, Tag
 
-from api_schemas.base import Name, Request
+from api_schemas.base import LongList, Name, Request
 
 SeriesKind = Literal["prices", "returns", "percent_returns", "log_returns", "levels"]
 DateText = Annotated[str, StringConstraints(max_length=32)]
@@ -19,11 +19,11 @@ class HistoryMarket(Request):
 
     model: Literal["history"]
     """Selects this market model."""
-    series: dict[Name, list[float | None]] | None = None
+    series: dict[Name, LongList[float | None]] | None = None
     """Values by name, all of one length, oldest first unless `dates` says otherwise."""
-    dates: list[DateText] | None = None
+    dates: LongList[DateText] | None = None
     """One ISO date (2016-03-31 or 2016-03) for each row of `series`."""
-    datasets: Annotated[list[Name], Field(min_length=1)] | None = None
+    datasets: Annotated[LongList[Name], Field(min_length=1)] | None = None
     """Ids of uploaded datasets, in place of `series`."""
     kind: SeriesKind | None = None
     """What the numbers of `series` are. `levels` is a predictor used as it is, such as a yield."""
@@ -31,7 +31,7 @@ class HistoryMarket(Request):
     """The kind of single series, where it differs from `kind` or from their dataset's."""
     dynamics: Literal["iid", "var"] = "iid"
     """`iid` resamples whole rows; `var` fits a vector autoregression and resamples residuals."""
-    predictors: list[Name] = []
+    predictors: LongList[Name] = []
     """Further series that forecast returns under `var`. The assets' own last returns always do."""
     shrinkage: Shrinkage = "auto"
     """For `var`: from 0 (least squares) to 1 (no predictability), or chosen by validation."""
@@ -61,15 +61,15 @@ class VarMarket(Request):
 
     model: Literal["var"]
     """Selects this market model."""
-    variables: Annotated[list[Name], Field(min_length=1)]
+    variables: Annotated[LongList[Name], Field(min_length=1)]
     """The names of z, the assets among them. An asset's variable is its log return."""
-    intercept: list[float]
+    intercept: LongList[float]
     """One number per variable, per period."""
-    coefficients: list[list[float]]
+    coefficients: LongList[LongList[float]]
     """Row i is the equation of variable i; column k multiplies variable k's last value."""
-    covariance: list[list[float]]
+    covariance: LongList[LongList[float]]
     """Covariance of the noise, per period."""
-    initial_state: list[float]
+    initial_state: LongList[float]
     """Today's z."""
 
 

@@ -32,7 +32,7 @@ class FittedMarket(Answer):
     correlations: dict[str, dict[str, float]]
     """Correlations of one period's log returns."""
     initial_state: dict[str, float]
-    """The predictors at step 0."""
+    """The predictors at step 0: log returns as decimals, or levels in their own unit."""
     window: Window | None = None
     """The history used; null for a model given by parameters."""
     data_hash: str

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag
 
-from api_schemas.base import Money, Name, Request, Weight, WholeNumber
+from api_schemas.base import LongList, Money, Name, Request, Weight, WholeNumber
 from api_schemas.market import MarketSpec
 
 Method = Literal["two_stage", "classical", "wealth_grid"]
@@ -79,7 +79,7 @@ class TransactionCosts(Request):
 class Group(Request):
     """Limits on the total weight of several assets."""
 
-    assets: Annotated[list[Name], Field(min_length=1)]
+    assets: Annotated[LongList[Name], Field(min_length=1)]
     """The members; `cash` may be one."""
     min: Limit | None = None
     """Least total weight, as a decimal."""
@@ -92,9 +92,9 @@ class Constraints(Request):
 
     bounds: dict[Name, Annotated[list[Limit], Field(min_length=2, max_length=2)]] = {}
     """[min, max] weight by name, cash included; otherwise [0, 1]. A negative min allows shorts."""
-    groups: list[Group] = []
+    groups: LongList[Group] = []
     """Limits on sums of weights."""
-    portfolios: Annotated[list[dict[Name, Weight]], Field(min_length=1)] | None = None
+    portfolios: Annotated[LongList[dict[Name, Weight]], Field(min_length=1)] | None = None
     """A menu of model portfolios that replaces the mesh; what is left over in each is cash."""
 
 
@@ -138,7 +138,7 @@ class JobSpec(Request):
         }
     )
 
-    assets: Annotated[list[Name], Field(min_length=1)]
+    assets: Annotated[LongList[Name], Field(min_length=1)]
     """The risky assets. Cash is always there, named `cash`."""
     market: MarketSpec
     """How returns are drawn."""
@@ -160,7 +160,7 @@ class JobSpec(Request):
     """Move to cash for good once that secures `upper`. By default on wherever it applies."""
     transaction_costs: TransactionCosts = TransactionCosts()
     """What trading costs."""
-    cash_flows: list[Money] | None = None
+    cash_flows: LongList[Money] | None = None
     """One amount for each step 0 to N-1, in currency; positive is paid in."""
     constraints: Constraints = Constraints()
     """Which portfolios may be held."""

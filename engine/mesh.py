@@ -12,7 +12,8 @@ import numpy as np
 
 from engine.arrays import Integers
 
-_MOST_MOVES = 1_000_000
+_MOST_WORK = 5_000_000
+"""In running totals updated, which is about a second."""
 
 _State = tuple[int, ...]
 
@@ -34,14 +35,14 @@ class Mesh:
         """`ranges` bounds each position; `limits` includes the one that all sum to a whole."""
         self._moves: list[dict[_State, list[tuple[int, _State]]]] = []
         self._start: _State = (0,) * len(limits)
-        states, moves_made = {self._start}, 0
+        states, work = {self._start}, 0
         for position, (low, high) in enumerate(ranges):
             windows = [_window(limit, ranges, position) for limit in limits]
             layer = {}
             for state in states:
                 layer[state] = _moves_from(state, low, high, windows)
-                moves_made += 1 + len(layer[state])
-                if moves_made > _MOST_MOVES:
+                work += (1 + len(layer[state])) * (4 + len(limits))
+                if work > _MOST_WORK:
                     raise TooIntricateError
             self._moves.append(layer)
             states = {after for moves in layer.values() for _, after in moves}

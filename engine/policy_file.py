@@ -53,7 +53,7 @@ def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
                 member.compress_type != zipfile.ZIP_STORED for member in members
             ):
                 raise PolicyFileError.damaged("it was packed again")
-            header = json.loads(archive.read(_HEADER))
+            header = _decoded(archive.read(_HEADER))
             _check_version(header)
             if data[-_DIGEST_LENGTH:] != _digest(memoryview(data)):
                 raise PolicyFileError.damaged("its checksum does not match")
@@ -66,6 +66,13 @@ def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         raise
     except Exception as error:  # zipfile and NumPy raise a dozen kinds for broken bytes.
         raise PolicyFileError.damaged("it is cut short or altered") from error
+
+
+def _decoded(header: bytes) -> Any:
+    # Decoded, `[],` takes twenty times its bytes. No spec that can be solved comes near these.
+    if header.count(b"[") + header.count(b"{") > 5_000_000 or header.count(b",") > 30_000_000:
+        raise PolicyFileError.damaged("its header is far too large")
+    return json.loads(header)
 
 
 def _digest(whole: memoryview) -> bytes:

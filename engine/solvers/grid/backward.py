@@ -26,7 +26,7 @@ _DEVIATIONS_SEEN = 4.0
 
 def solve_on_grid(problem: Problem, crew: Crew) -> Solution:
     mandate, view = problem.mandate, MarketView(problem)
-    steps, count = mandate.steps, node_count(mandate, len(view.factors))
+    steps, count = mandate.steps, node_count(mandate, len(view.factors.terms))
     logs = np.log(view.moves(steps - 1).growth.clip(min=0.05))
     drift = float(logs.mean(axis=1).max())
     plan = NodePlan(mandate, count, float(logs.std(axis=1).max()), drift, view.final_benchmark)

@@ -9,18 +9,22 @@ from engine.solvers.grid.improvement import level_count
 from engine.solvers.grid.scenarios import SCENARIOS, STATES
 from engine.solvers.interface import Workload
 
+_COMFORTABLE_BYTES = 32e6
 
-def node_count(mandate: Mandate, factors: int) -> int:
+
+def node_count(mandate: Mandate, terms: int) -> int:
     """A whole number of vectors. Utility is nearly linear in wealth, so it needs few."""
     if mandate.payoff.is_utility:
         return LANES if mandate.is_scale_free else 3 * LANES
-    return (16 if factors else 24) * LANES
+    bytes_per_vector = 4 * LANES * mandate.steps * len(mandate.portfolios) * terms
+    affordable = int(_COMFORTABLE_BYTES // bytes_per_vector)
+    return LANES * min(max(affordable, 8), 24 if terms == 1 else 16)
 
 
 def grid_workload(problem: Problem) -> Workload:
     mandate, factors = problem.mandate, find_factors(problem)
     steps, portfolios, terms = mandate.steps, len(mandate.portfolios), len(factors.terms)
-    cells = portfolios * node_count(mandate, len(factors))
+    cells = portfolios * node_count(mandate, terms)
     noise = problem.market.noise
     scenarios = min(len(noise.rows), SCENARIOS) if isinstance(noise, ResampledNoise) else SCENARIOS
     reached = steps * scenarios * (portfolios if mandate.is_scale_free else cells)
