@@ -33,6 +33,7 @@ class _Accepted(NamedTuple):
     order: Order
     parts: int
     warnings: list[Notice]
+    plan: Plan | None = None
 
 
 def submit(
@@ -53,6 +54,7 @@ def submit(
         accepted.order.encode(),
         parts=accepted.parts,
         warnings=accepted.warnings,
+        plan=accepted.plan,
         idempotency=idempotency,
         most_unfinished=resources.settings.max_queued_jobs,
     )
@@ -70,7 +72,7 @@ def _accept_sweep(resources: Resources, owner: str, request: SweepRequest) -> _A
     points = sweep.checked(lambda spec: _admit_into(order, resources, owner, spec))
     admit_total([effort for effort, _ in points], resources.settings, sweep.size_field)
     warnings = [*sweep.notices(), *_common(warnings for _, warnings in points)]
-    return _Accepted(order, sweep.size, [*warnings, Plan(points=sweep.overrides())])
+    return _Accepted(order, sweep.size, warnings, Plan(points=sweep.overrides()))
 
 
 def _accept_backtest(resources: Resources, owner: str, request: BacktestRequest) -> _Accepted:
@@ -94,7 +96,7 @@ def _accept_backtest(resources: Resources, owner: str, request: BacktestRequest)
     order.add(spec)
     warnings = [*notices, *timeline.history.notices, *_common([first.notices, last.notices])]
     plan = Plan(windows=schedule.spans(), setup=schedule.setup())
-    return _Accepted(order, len(splits), [*warnings, plan])
+    return _Accepted(order, len(splits), warnings, plan)
 
 
 _KINDS: dict[JobKind, tuple[type[BaseModel], Callable[[Resources, str, Any], _Accepted]]] = {

@@ -13,7 +13,7 @@ from store.broker import Broker
 from store.errors import IdempotencyConflictError, JobEndedError, NotFoundError, QueueFullError
 from store.keys import JobRef, PartRef
 from store.paging import newest_ids
-from store.records import NOTICES, JobRecord, new_id
+from store.records import NOTICES, JobRecord, Plan, new_id
 from store.scripts import JobScript
 
 
@@ -48,6 +48,7 @@ class JobStore:
         *,
         parts: int = 1,
         warnings: Sequence[Notice] = (),
+        plan: Plan | None = None,
         idempotency: Idempotency | None = None,
         most_unfinished: int | None = None,
     ) -> JobRecord:
@@ -63,6 +64,7 @@ class JobStore:
             parts,
             request,
             NOTICES.dump_json(list(warnings)),
+            (plan or Plan()).model_dump_json(),
             keys.idempotency_field(idempotency.key) if idempotency else "",
             idempotency.fingerprint if idempotency else "",
             "" if most_unfinished is None else most_unfinished,

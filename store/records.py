@@ -10,9 +10,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self, cast
+from typing import Any, Self, cast
 
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, TypeAdapter
 
 from api_schemas.backtest import BacktestSetup, WindowRun, WindowSpan
 from api_schemas.base import Notice
@@ -34,21 +34,16 @@ def moment(milliseconds: bytes) -> datetime:
     return _EPOCH + timedelta(milliseconds=int(milliseconds))
 
 
-class Plan(Notice):
-    """What each part stands for, so that one that failed or never ran still has its row.
+class Plan(BaseModel):
+    """What each part stands for, so that one that failed or never ran still has its row."""
 
-    It is stored among the warnings known at submission, which outlast the job's order.
-    """
-
-    code: Literal["plan"] = "plan"
-    message: str = ""
-    points: list[dict[str, Any]] = Field(default_factory=list)
+    points: list[dict[str, Any]] = []
     """The overrides of each point of a sweep."""
-    windows: list[WindowSpan] = Field(default_factory=list)
+    windows: list[WindowSpan] = []
     setup: BacktestSetup | None = None
 
 
-NOTICES = TypeAdapter(list[Annotated[Plan | Notice, Field(union_mode="left_to_right")]])
+NOTICES = TypeAdapter(list[Notice])
 
 
 class PointFigures(BaseModel):
@@ -104,7 +99,6 @@ class JobRecord:
             raise NewerFormatError("job")
         text = {name.decode(): value.decode() for name, value in stored.items()}
         started, finished = stored.get(b"started_at"), stored.get(b"finished_at")
-        notices = NOTICES.validate_json(text["warnings"])
         return cls(
             id=text["id"],
             kind=cast(JobKind, text["kind"]),
@@ -113,8 +107,8 @@ class JobRecord:
             created_at=moment(stored[b"created_at"]),
             started_at=moment(started) if started else None,
             finished_at=moment(finished) if finished else None,
-            warnings=[notice for notice in notices if not isinstance(notice, Plan)],
-            plan=next((notice for notice in notices if isinstance(notice, Plan)), Plan()),
+            warnings=NOTICES.validate_json(text["warnings"]),
+            plan=Plan.model_validate_json(text["plan"]),
             fingerprint=text.get("fingerprint"),
             parts=[_decode_part(text, index) for index in range(int(text["parts"]))],
         )
