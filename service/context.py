@@ -5,7 +5,6 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from service.api_keys import DEFAULT_OWNER as DEFAULT_OWNER
 from service.api_keys import Caller
 from service.metrics import Metrics
 from service.policy_cache import PolicyCache

@@ -58,10 +58,6 @@ class Order(BaseModel):
     @classmethod
     def decode(cls, stored: bytes) -> Self:
         body = json.loads(stored)
-        if "format" not in body:  # A bare spec is the order to solve it.
-            order = cls()
-            order.add(parse(JobSpec, body))
-            return order
         if body["format"] > ORDER_FORMAT:
             raise NewerFormatError("job")
         return cls.model_validate(body)

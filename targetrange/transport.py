@@ -77,7 +77,8 @@ class Transport:
     def fetch(self, answer: type[_Answer], call: Call, deadline: float = math.inf) -> _Answer:
         response = self.send(call, deadline)
         try:
-            return answer.model_validate_json(response.content)
+            # A policy holds its spec, in which a later service may have new fields.
+            return answer.model_validate_json(response.content, extra="ignore")
         except ValidationError as error:
             raise self._foreign(response) from error
 

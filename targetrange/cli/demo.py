@@ -3,24 +3,18 @@
 from __future__ import annotations
 
 import json
-import os
-import secrets
-import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from importlib.resources import files
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
 import targetrange
-from targetrange.addresses import DEFAULT_HOST
 from targetrange.cli import display
 from targetrange.cli.display import percent, say
 from targetrange.cli.options import AsJson
+from targetrange.cli.temporary import temporary_service
 from targetrange.cli.views.policies import goal, print_outcomes
-from targetrange.errors import TargetRangeError
 from targetrange.launcher.signals import interrupt_on_stop_signals
 
 if TYPE_CHECKING:
@@ -54,7 +48,7 @@ def demo(
 ) -> None:
     """Solve an example by both main solvers, and compare them."""
     interrupt_on_stop_signals()
-    with targetrange.Client(url) if url else _temporary_service() as client:
+    with targetrange.Client(url) if url else temporary_service() as client:
         results = {method: _solve(client, method) for method in _METHODS}
     if as_json:
         display.print_json({method: result._asdict() for method, result in results.items()})
@@ -83,32 +77,3 @@ def _print_comparison(results: Mapping[str, _Result]) -> None:
     weights = [result.allocation.weights for result in results.values()]
     rows = [[name, *(percent(each[name]) for each in weights)] for name in weights[0]]
     display.print_table(["Allocation at step 0", *results], rows)
-
-
-@contextmanager
-def _temporary_service() -> Iterator[Client]:
-    from targetrange.launcher.launch import running_service
-
-    display.tell("Starting the API, a worker and a store.")
-    display.tell("A first start compiles the solvers, which takes up to a minute.")
-    # Its own key, whatever keys the environment holds for another service.
-    key = os.environ["TARGETRANGE_API_KEYS"] = secrets.token_hex()
-    with tempfile.TemporaryDirectory(prefix="targetrange-") as folder:
-        log = Path(folder) / "service.log"
-        try:
-            with (
-                log.open("ab") as output,
-                running_service(
-                    host=DEFAULT_HOST,
-                    port=0,
-                    data_dir=Path(folder),
-                    redis_url=None,
-                    workers=1,
-                    output=output,
-                ) as service,
-                targetrange.Client(service.url, api_key=key) as client,
-            ):
-                yield client
-        except TargetRangeError:
-            display.tell(log.read_text(errors="replace"))
-            raise

@@ -8,9 +8,9 @@ import typer
 
 import targetrange
 from targetrange.cli import display
-from targetrange.cli.demo import _temporary_service
 from targetrange.cli.histories import HistoryFile, upload_file
 from targetrange.cli.options import AsJson, misuse, split_pair
+from targetrange.cli.temporary import temporary_service
 from targetrange.errors import TargetRangeError
 from targetrange.launcher.signals import interrupt_on_stop_signals
 
@@ -35,7 +35,9 @@ def paper(
     end: Annotated[str | None, typer.Option(help="Last date to use, ISO.")] = None,
     reading: Annotated[
         _Names,
-        typer.Option(metavar="NAME=VALUE", help="An upload parameter, as date_order=day_first."),
+        typer.Option(
+            "--option", metavar="NAME=VALUE", help="An upload parameter, as date_order=day_first."
+        ),
     ] = None,
     only: Annotated[
         _Names, typer.Option(help="Run only this experiment, such as methods; repeat it.")
@@ -63,7 +65,7 @@ def paper(
     # Before the solving, so that no work is lost to a folder that cannot be made.
     output.mkdir(parents=True, exist_ok=True)
     interrupt_on_stop_signals()
-    with targetrange.Client(url) if url else _temporary_service() as client:
+    with targetrange.Client(url) if url else temporary_service() as client:
         dataset = upload_file(client, history)
         try:
             for note in dataset.notes:
@@ -96,7 +98,7 @@ def paper(
 def _readings(texts: list[str]) -> dict[str, object]:
     """Each value in a list, as some parameters may be repeated."""
     values = defaultdict(list)
-    for name, value in (split_pair("--reading", text) for text in texts):
+    for name, value in (split_pair("--option", text) for text in texts):
         if name == "kind":
             raise misuse("Give the kind with --kind.")
         values[name].append(value)

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from store.logs import configure_logging
 from targetrange.addresses import DEFAULT_HOST, DEFAULT_PORT
 from targetrange.launcher.signals import interrupt_on_stop_signals, wait_for_interrupt
 
@@ -36,6 +35,7 @@ def serve(
     ] = 1,
 ) -> None:
     """Run the API, workers and a durable store, until Ctrl-C."""
+    from store.logs import configure_logging
     from targetrange.launcher.launch import running_service
 
     configure_logging("serve")
@@ -59,6 +59,7 @@ def worker(
     ],
 ) -> None:
     """Run one more worker, on any machine, until Ctrl-C."""
+    from store.logs import configure_logging
     from targetrange.launcher.launch import running_worker
 
     configure_logging("worker")

@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from service.context import DEFAULT_OWNER
+from service.api_keys import DEFAULT_OWNER
 from store.orders import ORDER_FORMAT, Order
 from tests.support.api import endless_spec
 from tests.support.specs import small_spec
