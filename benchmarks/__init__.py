@@ -1,1 +1,1 @@
-"""Speed, as ratios within one run. `make bench` runs them all; docs/benchmarks.md has the figures."""
+"""Speed, as ratios within one run. `make bench` runs them; docs/benchmarks.md has the figures."""

@@ -17,7 +17,7 @@ class Measurement(NamedTuple):
     megabytes: float
 
 
-def measure(spec: Spec, runs: int = 3, **settings: Any) -> Measurement:
+def measure(spec: Spec, runs: int = 5, **settings: Any) -> Measurement:
     with warm_service(**settings) as service:
         taken = median_seconds(lambda: _solve(service.api, spec), runs)
         status = Path(f"/proc/{service.child('worker').pid}/status")
@@ -40,7 +40,7 @@ def main() -> None:
         "paper, two_stage": measure(paper()),
         "paper, wealth_grid": measure(paper(**grid)),
         "its assets, iid, wealth_grid": measure(independent(**grid)),
-        "40 years monthly, 3 assets, flows, wealth_grid": measure(lifetime()),
+        "40 years monthly, 3 assets, flows, wealth_grid": measure(lifetime(), runs=3),
         "paper, two_stage, one thread": measure(paper(), threads=1),
         "paper, wealth_grid, one thread": measure(paper(**grid), threads=1),
         "paper, two_stage, ten times the paths": measure(paper(solver__paths=100_000), runs=1),

@@ -30,7 +30,7 @@ from engine.period import Numbers
 from engine.solvers.grid.lookup import Grid, locate
 from engine.solvers.grid.scenarios import MarketView
 
-_NODES_AT_ONCE = 32
+_NODES_AT_ONCE = 128
 
 
 class Expectation:

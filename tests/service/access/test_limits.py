@@ -81,9 +81,20 @@ def test_a_deep_value_is_refused_even_where_any_value_is_allowed(api):
     assert "TARGETRANGE_MAX_BODY_DEPTH" in faults_of(refused)[""]
 
 
-@pytest.mark.parametrize(("sound", "pointer"), [(0, "/cash_flows/0"), (100, "")])
-def test_a_body_of_countless_faults_gets_a_short_answer(api, sound, pointer):
-    refused = api.post("/v1/jobs", json=small_spec(cash_flows=[0] * sound + ["0"] * 60_000))
+def holdings(sound):
+    return {f"a{number}": 0 if number < sound else "0" for number in range(60_000)}
+
+
+@pytest.mark.parametrize(
+    ("changes", "pointer"),
+    [
+        ({"cash_flows": [0] * 100 + ["0"] * 60_000}, "/cash_flows/100"),
+        ({"initial_holdings": holdings(0)}, "/initial_holdings/a0"),
+        ({"initial_holdings": holdings(100)}, ""),
+    ],
+)
+def test_a_body_of_countless_faults_gets_a_short_answer(api, changes, pointer):
+    refused = api.post("/v1/jobs", json=small_spec(**changes))
     assert pointer in faults_of(refused)
     assert len(refused.content) < 10_000
 
