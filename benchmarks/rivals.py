@@ -67,7 +67,7 @@ def against_stopt() -> list[str]:
 
 def main() -> None:
     warm_up()
-    rows = [against_transcription(0, 1000, 12), against_transcription(0.001, 1000, 3)]
+    rows = [against_transcription(0, 1000, 4), against_transcription(0.001, 500, 2)]
     print_table(["rival", "its seconds", "ours", "ratio"], [*rows, against_stopt()])
 
 

@@ -14,13 +14,13 @@ from engine.solvers import SOLVERS
 from engine.solvers.interface import Workload
 
 NANOSECONDS = {
-    "asset move": 0.3,
-    "closed form": 2.0,
-    "multiply-add": 0.05,
-    "likelihood": 200.0,
-    "look-up": 4.0,
-    "table": 50_000.0,
-    "path step": 100.0,
+    "asset move": 0.35,
+    "closed form": 0.64,
+    "multiply-add": 0.1,
+    "likelihood": 130.0,
+    "look-up": 3.0,
+    "table": 5200.0,
+    "path step": 49.0,
 }
 """Of one core's time, for each kind of operation."""
 
