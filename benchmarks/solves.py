@@ -43,7 +43,7 @@ def main() -> None:
         "40 years monthly, 3 assets, flows, wealth_grid": measure(lifetime(), runs=3),
         "paper, two_stage, one thread": measure(paper(), threads=1),
         "paper, wealth_grid, one thread": measure(paper(**grid), threads=1),
-        "paper, two_stage, ten times the paths": measure(paper(solver__paths=100_000), runs=1),
+        "paper, two_stage, ten times the paths": measure(paper(solver__paths=100_000), runs=3),
     }
     print_table(
         ["case", "seconds", "yardsticks", "worker's peak MB"],
