@@ -26,11 +26,11 @@ def median_seconds(work: Callable[[], object], runs: int = 3) -> float:
     return statistics.median(seconds(work) for _ in range(runs))
 
 
-def yardstick() -> float:
+def yardstick(runs: int = 5) -> float:
     """Seconds for one product of two 4096 x 4096 float32 matrices, on all cores."""
     left, right = np.random.default_rng(0).random((2, YARDSTICK_SIZE, YARDSTICK_SIZE), np.float32)
     left @ right
-    return median_seconds(lambda: left @ right, runs=5)
+    return median_seconds(lambda: left @ right, runs)
 
 
 @contextmanager

@@ -2,27 +2,49 @@
 
 import re
 import time
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from benchmarks.measures import median_seconds, print_table, warm_service, yardstick
+import numpy as np
+
+from benchmarks.measures import print_table, seconds, warm_service, yardstick
 from benchmarks.problems import Spec, independent, lifetime, paper
 from tests.support.api import Api
+from tests.support.processes import Service
 
 _POLL_SECONDS = 0.04
 
 
-class Measurement(NamedTuple):
-    seconds: float
-    megabytes: float
+class Case(NamedTuple):
+    spec: Spec
+    threads: int | None = None
 
 
-def measure(spec: Spec, runs: int = 5, **settings: Any) -> Measurement:
-    with warm_service(**settings) as service:
-        taken = median_seconds(lambda: _solve(service.api, spec), runs)
-        status = Path(f"/proc/{service.child('worker').pid}/status")
-        peak = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
-        return Measurement(taken, int(peak[1]) * 1024 / 1e6 if peak else float("nan"))
+def measure(cases: dict[str, Case], rounds: int) -> dict[str, float]:
+    """Print each case's figures, and return its median seconds.
+
+    Each case has a service of its own. They and the yardstick take turns, since a shared machine's
+    speed drifts by more than the differences that matter.
+    """
+    with ExitStack() as stack:
+        services = [
+            stack.enter_context(warm_service(**{"threads": threads} if threads else {}))
+            for _, threads in cases.values()
+        ]
+        work = [
+            partial(_solve, service.api, case.spec)
+            for service, case in zip(services, cases.values(), strict=True)
+        ]
+        turns = [[yardstick(runs=1), *map(seconds, work)] for _ in range(rounds)]
+        unit, *medians = np.median(turns, axis=0).tolist()
+        rows = [
+            [name, f"{taken:.2f}", f"{taken / unit:.1f}", f"{_peak_megabytes(service):.0f}"]
+            for name, taken, service in zip(cases, medians, services, strict=True)
+        ]
+    print_table(["case", "seconds", f"yardsticks of {unit:.2f} s", "worker's peak MB"], rows)
+    return dict(zip(cases, medians, strict=True))
 
 
 def _solve(api: Api, spec: Spec) -> None:
@@ -32,34 +54,31 @@ def _solve(api: Api, spec: Spec) -> None:
     assert job["status"] == "succeeded", job
 
 
+def _peak_megabytes(service: Service) -> float:
+    status = Path(f"/proc/{service.child('worker').pid}/status")
+    peak = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return int(peak[1]) * 1024 / 1e6 if peak else float("nan")
+
+
 def main() -> None:
-    unit = yardstick()
-    print(f"Yardstick: {unit:.2f} s\n")
     grid = {"solver__method": "wealth_grid"}
-    found = {
-        "paper, two_stage": measure(paper()),
-        "paper, wealth_grid": measure(paper(**grid)),
-        "its assets, iid, wealth_grid": measure(independent(**grid)),
-        "40 years monthly, 3 assets, flows, wealth_grid": measure(lifetime(), runs=3),
-        "paper, two_stage, one thread": measure(paper(), threads=1),
-        "paper, wealth_grid, one thread": measure(paper(**grid), threads=1),
-        "paper, two_stage, ten times the paths": measure(paper(solver__paths=100_000), runs=3),
-    }
-    print_table(
-        ["case", "seconds", "yardsticks", "worker's peak MB"],
-        (
-            [name, f"{each.seconds:.2f}", f"{each.seconds / unit:.2f}", f"{each.megabytes:.0f}"]
-            for name, each in found.items()
-        ),
+    taken = measure(
+        {
+            "paper, two_stage": Case(paper()),
+            "paper, two_stage, one thread": Case(paper(), threads=1),
+            "paper, two_stage, ten times the paths": Case(paper(solver__paths=100_000)),
+            "paper, wealth_grid": Case(paper(**grid)),
+            "paper, wealth_grid, one thread": Case(paper(**grid), threads=1),
+            "its assets, iid, wealth_grid": Case(independent(**grid)),
+            "40 years monthly, wealth_grid": Case(lifetime()),
+        },
+        rounds=5,
     )
     for method in ("two_stage", "wealth_grid"):
-        gain = found[f"paper, {method}, one thread"].seconds / found[f"paper, {method}"].seconds
+        gain = taken[f"paper, {method}, one thread"] / taken[f"paper, {method}"]
         print(f"- {method}: all threads are {gain:.2f} times as fast as one.")
-    usual, large = found["paper, two_stage"], found["paper, two_stage, ten times the paths"]
-    print(
-        f"- Ten times the paths take {large.seconds / usual.seconds:.1f} times the time and "
-        f"{large.megabytes / usual.megabytes:.1f} times the memory."
-    )
+    growth = taken["paper, two_stage, ten times the paths"] / taken["paper, two_stage"]
+    print(f"- Ten times the paths take {growth:.1f} times the time.")
 
 
 if __name__ == "__main__":
