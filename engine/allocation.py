@@ -11,6 +11,7 @@ from api_schemas.errors import InvalidRequestError
 from engine.cohort import Cohort
 from engine.decision import Status, Strategy
 from engine.mandate import Mandate
+from engine.names import cash_weight
 from engine.solvers.interface import Coverage
 from engine.states import Reading, read_state
 
@@ -62,7 +63,7 @@ class Allocator:
         for state, reading, code, wealth, benchmark, weights, cost, value in rows:
             invested = wealth - cost
             shares = {name: weights[index] for name, index in self._assets}
-            shares[CASH] = round(1 - sum(weights), 12) + 0.0
+            shares[CASH] = cash_weight(weights)
             trades = {
                 name: _tidy(weights[i] * invested - reading.held[i] * reading.wealth, wealth) * unit
                 for name, i in self._assets

@@ -19,6 +19,7 @@ from engine.evaluation import evaluate
 from engine.mandate import Mandate
 from engine.market.model import Needs
 from engine.market.series import read_history
+from engine.names import cash_weight
 from engine.parallel import Progress
 from engine.problem import build_problem
 from engine.simulation import Entrant, Outcomes, follow, market_periods
@@ -154,7 +155,7 @@ def _decisions(
     for step, chosen in enumerate(outcomes.weights_by_step[:, :, 0].tolist()):
         shares = dict(zip(mandate.assets, chosen, strict=True))
         weights = {name: shares[name] for name in timeline.spec.assets}
-        weights[CASH] = round(1 - sum(chosen), 12) + 0.0
+        weights[CASH] = cash_weight(chosen)
         date = timeline.date_after(split.start + step)
         decisions.append(WindowDecision(step=step, date=date, wealth=wealth[step], weights=weights))
     return decisions

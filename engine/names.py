@@ -26,6 +26,11 @@ def require_known(names: Iterable[str], known: Collection[str], *path: str | int
             raise InvalidRequestError.at(*path, name, detail=detail)
 
 
+def cash_weight(risky: Iterable[float]) -> float:
+    """What is left over, rounded so that 0.2 reads as 0.2 and obeys a bound of 0.2."""
+    return round(1 - sum(risky), 12) + 0.0
+
+
 def risky_weights(
     weights: Mapping[str, float], assets: Sequence[str], *path: str | int, long_only: bool = True
 ) -> list[float]:

@@ -18,6 +18,7 @@ from engine.evaluation import evaluate, profile
 from engine.loss_limit import solve_within_limit
 from engine.mandate import Mandate
 from engine.market.description import describe_market
+from engine.names import cash_weight
 from engine.parallel import Crew, Progress, assemble_crew
 from engine.policy import SolvedPolicy
 from engine.policy_file import FORMAT_VERSION
@@ -104,7 +105,7 @@ def _measure(
 def _baseline(problem: Problem, mix: ConstantMix, outcomes: Outcomes) -> Baseline:
     shares = dict(zip(problem.mandate.assets, mix.weights.tolist(), strict=True))
     weights = {name: shares[name] for name in problem.spec.assets}
-    weights[CASH] = round(1 - sum(shares.values()), 12) + 0.0
+    weights[CASH] = cash_weight(shares.values())
     return Baseline(weights=weights, evaluation=evaluate(problem.mandate, outcomes))
 
 

@@ -35,7 +35,7 @@ _NODES_AT_ONCE = 128
 
 class Expectation:
     def __init__(self, mandate: Mandate, view: MarketView) -> None:
-        self._mandate, self._view = mandate, view
+        self._mandate = mandate
         following, self._projection = view.next_terms
         self.terms = len(self._projection)
         self.width = 1 if self.terms == 1 else LANES
