@@ -1,15 +1,11 @@
 import json
-import os
 import shutil
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
+from tests.support.installing import CHECKOUT, install, run
 from tests.support.processes import Command, run_command, still_running
-
-CHECKOUT = Path(__file__).parents[2]
 
 
 def test_the_demo_starts_and_stops_a_service_of_its_own(tmp_path):
@@ -43,13 +39,6 @@ def test_the_demo_can_use_a_running_service_and_print_json(service):
     )
 
 
-def run(*command, cwd):
-    outside = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    done = subprocess.run(command, cwd=cwd, env=outside, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
 def repository_of_the_working_tree(folder):
     """A git repository of the files as they are now, committed or not."""
     names = run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=CHECKOUT)
@@ -67,14 +56,11 @@ def repository_of_the_working_tree(folder):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_demo_runs_when_installed_outside_the_checkout(tmp_path, source):
     repository = repository_of_the_working_tree(tmp_path / "repository")
-    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
-    pip = tmp_path / "venv/bin/pip"
+    package = f"git+{repository.as_uri()}"
     if source == "wheel":
-        run(pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, repository, cwd=tmp_path)
+        run(sys.executable, "-m", "pip", "wheel", "--no-deps", repository, cwd=tmp_path)
         (package,) = tmp_path.glob("*.whl")
-    else:
-        package = f"git+{repository.as_uri()}"
-    run(pip, "install", "--no-compile", "-c", CHECKOUT / "constraints.txt", package, cwd=tmp_path)
+    programs = install(package, tmp_path / "venv", CHECKOUT / "constraints.txt")
     shutil.rmtree(repository)
 
-    assert "Allocation at step 0" in run(tmp_path / "venv/bin/targetrange", "demo", cwd=tmp_path)
+    assert "Allocation at step 0" in run(programs / "targetrange", "demo", cwd=tmp_path)

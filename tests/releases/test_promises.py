@@ -1,0 +1,142 @@
+"""Programs written against a release keep working, and what it stored still opens."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from targetrange import LocalPolicy
+from tests.releases.usage import Usage, use
+from tests.support.compatibility import assert_holds
+from tests.support.installing import CHECKOUT, install, run
+from tests.support.processes import Service
+
+RELEASES = [
+    "4479d6f",
+]
+
+pytestmark = pytest.mark.long
+
+
+class Release(NamedTuple):
+    folder: Path
+    """Holds its `source`, its `venv` and the `data` of its service."""
+    usage: Usage
+    openapi: dict
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request, tmp_path_factory):
+    commit, folder = request.param, tmp_path_factory.mktemp("release")
+    if subprocess.run(["git", "cat-file", "-e", commit], cwd=CHECKOUT).returncode:
+        pytest.skip(f"{commit} is not in this copy's history; run git fetch --unshallow")
+    run("git", "archive", "--prefix=source/", "-o", folder / "source.tar", commit, cwd=CHECKOUT)
+    run("tar", "xf", "source.tar", cwd=folder)
+    programs = install(folder / "source", folder / "venv", folder / "source/constraints.txt")
+    program = ["env", "-u", "PYTHONPATH", programs / "targetrange"]
+    with Service(folder, program=program) as old:
+        return Release(folder, use(old.api), old.api.get("/openapi.json").json())
+
+
+@pytest.fixture(scope="module")
+def upgraded(release):
+    """Today's service, on the folder that the release left."""
+    with Service(release.folder) as service:
+        yield service
+
+
+def test_all_that_it_stored_gives_the_same_answers(release, upgraded):
+    for request, answer in release.usage.exchanges:
+        today = upgraded.api.request(**request).raise_for_status().json()
+        assert_holds(today, answer, request["url"])
+
+
+def test_all_that_it_stored_has_a_report(release, upgraded):
+    sweeps_and_backtests = [job for job in upgraded.api.all_of("/v1/jobs") if not job["policy_id"]]
+    for route in [*release.usage.exports, *(f"/v1/jobs/{j['id']}" for j in sweeps_and_backtests)]:
+        assert "<h1>" in upgraded.api.get(f"{route}/report").raise_for_status().text
+
+
+def test_its_exports_open_in_a_service_and_in_a_notebook(release, api, tmp_path):
+    batches = {each.request["url"]: each for each in release.usage.exchanges}
+    for route, export in release.usage.exports.items():
+        request, answer = batches[f"{route}/allocations"]
+        expected = [each | {"policy_id": "any"} for each in answer["allocations"]]
+        imported = api.post("/v1/policies/import", content=export).raise_for_status().json()
+        served = api.post(f"/v1/policies/{imported['id']}/allocations", json=request["json"])
+        (tmp_path / "export.zip").write_bytes(export)
+        local = LocalPolicy.load(tmp_path / "export.zip").allocate_batch(request["json"]["states"])
+        for today in (served.json()["allocations"], [each.model_dump() for each in local]):
+            assert_holds([each | {"policy_id": "any"} for each in today], expected, route)
+
+
+def test_its_specs_and_datasets_solve_to_the_same_figures(release, upgraded):
+    answers = {request["url"]: answer for request, answer in release.usage.exchanges}
+    policies = [answers[route] for route in release.usage.exports]
+    for policy in policies:
+        again = upgraded.api.policy(upgraded.api.solve(policy["spec"]))
+        assert_holds(again["evaluation"], policy["evaluation"], policy["id"])
+    again = upgraded.api.policy(upgraded.api.solve(release.usage.spec_on_dataset))
+    assert again["market"]["data_hash"] in {policy["market"]["data_hash"] for policy in policies}
+
+
+def test_its_examples_run_on_todays_package_and_its_client_on_todays_service(release, service):
+    examples = release.folder / "source/examples"
+    here = {"cwd": release.folder, "TARGETRANGE_URL": service.url}
+    today = here | {"PYTHONPATH": str(CHECKOUT)}
+    for program in sorted(examples.glob("*.py")):
+        assert run(sys.executable, program, **today)
+    for spec in sorted(examples.glob("*.yaml")):
+        assert "policy_" in run(sys.executable, "-m", "targetrange", "solve", spec, "--id", **today)
+    old_python = release.folder / "venv/bin/python"
+    assert "Step 11" in run(old_python, examples / "monthly_rebalancing.py", **here)
+
+
+def test_no_python_name_argument_or_flag_has_gone(release):
+    script = Path(__file__).with_name("surface.py")
+    old = run(release.folder / "venv/bin/python", script, cwd=release.folder)
+    today = run(sys.executable, script, cwd=release.folder, PYTHONPATH=str(CHECKOUT))
+    assert_holds(json.loads(today), json.loads(old), "")
+
+
+def test_no_route_field_choice_or_default_has_gone_and_no_request_needs_more(release, api):
+    old, today = (set(terms(each)) for each in (release.openapi, api.get("/openapi.json").json()))
+    assert len(old) > 1000
+    assert sorted(each for each in old - today if each[-2] != "requires") == []
+    demands = [each for each in today - old if each[-2] == "requires" and each[2] == "request"]
+    assert sorted(each for each in demands if (*each[:-2], "type", "object") in old) == []
+
+
+def terms(document):
+    """Every route, parameter, field, type, choice and default, by its path from a route."""
+
+    def within(schema, *path):
+        if "$ref" in schema:
+            name = schema["$ref"].rpartition("/")[2]
+            yield from within(document["components"]["schemas"][name], *path)
+        for option in schema.get("anyOf", []) + schema.get("oneOf", []):
+            yield from within(option, *path)
+        for name, field in schema.get("properties", {}).items():
+            yield from within(field, *path, name)
+        for key in ("items", "additionalProperties"):
+            if isinstance(schema.get(key), dict):
+                yield from within(schema[key], *path, "*")
+        yield from ((*path, "requires", name) for name in schema.get("required", []))
+        choices = [*schema.get("enum", []), *([schema["const"]] if "const" in schema else [])]
+        yield from ((*path, "choice", str(choice)) for choice in choices)
+        for key in ("type", "default"):
+            if isinstance(schema.get(key), str | int | float):
+                yield (*path, key, str(schema[key]))
+
+    for route, operations in document["paths"].items():
+        for method, operation in operations.items():
+            yield method, route
+            for parameter in operation.get("parameters", []):
+                yield from within(parameter["schema"], method, route, parameter["name"])
+            bodies = {"request": operation.get("requestBody", {}), **operation["responses"]}
+            for side, body in bodies.items():
+                for content in body.get("content", {}).values():
+                    yield from within(content.get("schema", {}), method, route, side)

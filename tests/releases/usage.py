@@ -1,0 +1,71 @@
+"""What a user of a release stores and asks, over HTTP."""
+
+from typing import NamedTuple
+
+from tests.engine.support import METHODS, crra, predictable, small
+from tests.support.histories import history_spec
+from tests.support.specs import changed
+
+_SPECS = [
+    small(initial_wealth=1, cash_flows=[0, 0.02, -0.03, 0], payoff={"shortfall_penalty": 2}),
+    small(target={"lower": 0}, payoff={"type": "flat"}, benchmark={"weights": {"stocks": 1}}),
+    small(constraints={"portfolios": [{}, {"bonds": 0.7, "stocks": 0.3}, {"stocks": 1}]}),
+    predictable(target={"lower": 1.0, "upper": 1.1, "max_probability_below": 0.1}),
+    crra(5),
+]
+
+
+class Exchange(NamedTuple):
+    request: dict
+    answer: dict
+
+
+class Usage(NamedTuple):
+    exchanges: list[Exchange]
+    exports: dict[str, bytes]
+    """By the route of the policy."""
+    spec_on_dataset: dict
+
+
+def use(api):
+    dataset_id = _upload(api)
+    on_dataset = history_spec() | {"market": {"model": "history", "datasets": [dataset_id]}}
+    specs = [changed(spec, solver__method=method) for spec in _SPECS for method in METHODS]
+    jobs = [api.submit(spec) for spec in [*specs, on_dataset]]
+    jobs += [
+        api.submit({"spec": on_dataset, "vary": {"target.upper": [1.05, 1.2]}}, "/v1/sweeps"),
+        api.submit({"spec": on_dataset, "first_period": 28, "stride": 4}, "/v1/backtests"),
+    ]
+    assert {api.ended(job_id)["status"] for job_id in jobs} == {"succeeded"}
+
+    routes = ["/v1/jobs", "/v1/policies", "/v1/datasets", f"/v1/datasets/{dataset_id}"]
+    routes += [f"/v1/jobs/{job_id}" for job_id in jobs]
+    requests, exports = [{"method": "GET", "url": route} for route in routes], {}
+    for entry in api.all_of("/v1/policies"):
+        route = f"/v1/policies/{entry['id']}"
+        parts = ("", "/profile", "/coefficients?step=1")
+        requests += [{"method": "GET", "url": route + part} for part in parts]
+        states = {"states": _states(api.policy(entry["id"]))}
+        requests += [{"method": "POST", "url": f"{route}/allocations", "json": states}]
+        exports[route] = api.get(f"{route}/export").raise_for_status().content
+    exchanges = [Exchange(each, api.request(**each).raise_for_status().json()) for each in requests]
+    return Usage(exchanges, exports, on_dataset)
+
+
+def _upload(api):
+    market = history_spec()["market"]
+    rows = zip(market["dates"], market["series"]["stocks"], market["series"]["bonds"], strict=True)
+    table = "date,stocks,bonds\n" + "".join(f"{day},{a:.5f},{b:.5f}\n" for day, a, b in rows)
+    return api.post("/v1/datasets?kind=returns", content=table).raise_for_status().json()["id"]
+
+
+def _states(policy):
+    market = {"predictors": dict.fromkeys(policy["predictors"], 0.01)}
+    if policy["spec"]["benchmark"]:
+        market["benchmark_value"] = 1.01
+    return [
+        {"step": step, "wealth": wealth, "holdings": holdings, **market}
+        for step in range(4)
+        for wealth in (0.9, 0.98, 1.0, 1.03, 1.12)
+        for holdings in ({}, {"stocks": 0.52, "bonds": 0.24})
+    ]
