@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.problems import SPEC_VARIABLE
-from engine.parallel import usable_cores
+from targetrange.engine.threads import usable_cores
 
 PARTS = ["solves", "queries", "startup", "rivals", "kernels", "scaling", "throughput", "quality"]
 

@@ -34,7 +34,7 @@ class Probe:
     operations: float = 0.0
 
     def attach(self) -> None:
-        module = import_module(f"engine.{self.module}")
+        module = import_module(f"targetrange.engine.{self.module}")
         self.kernel = getattr(module, self.name)
         setattr(module, self.name, self)
 
@@ -92,11 +92,11 @@ def main() -> None:
     # Only a kernel that this process compiled can show its code.
     with tempfile.TemporaryDirectory() as empty_cache:
         os.environ["NUMBA_CACHE_DIR"] = empty_cache
-        from engine.parallel import assemble_crew, serial_algebra
-        from engine.problem import build_problem
-        from engine.solve import solve
-        from engine.solvers.regression.backward import fit_regressions
-        from engine.solvers.regression.training import simulate_training
+        from targetrange.engine.problem.building import build_problem
+        from targetrange.engine.solvers.regression.backward import fit_regressions
+        from targetrange.engine.solvers.regression.training import simulate_training
+        from targetrange.engine.solving.solve import solve
+        from targetrange.engine.threads import assemble_crew, serial_algebra
 
         for probe in PROBES:
             probe.attach()

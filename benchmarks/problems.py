@@ -47,7 +47,7 @@ def lifetime(**changes: Any) -> Spec:
 
 def _synthetic_history() -> Spec:
     """150 months of the demo's four funds, and nine series that move with them."""
-    model = json.loads(files("targetrange").joinpath("demo_spec.json").read_text())["market"]
+    model = json.loads(files("targetrange.cli").joinpath("demo_spec.json").read_text())["market"]
     names = list(model["volatilities"])
     deviation = np.array([model["volatilities"][name] for name in names]) / np.sqrt(12)
     mean = np.log1p([model["expected_returns"][name] for name in names]) / 12 - deviation**2 / 2

@@ -4,7 +4,7 @@ from api_schemas.evaluation import Evaluation
 from api_schemas.spec import JobSpec
 from benchmarks.measures import print_table
 from benchmarks.problems import paper
-from engine.solve import solve
+from targetrange.engine.solving.solve import solve
 
 GRID = {"solver__method": "wealth_grid"}
 CHOICES = {

@@ -10,14 +10,14 @@ from pystopt.regression import GlobalCanonicalRegression
 from api_schemas.spec import JobSpec
 from benchmarks.measures import median_seconds, print_table, seconds
 from benchmarks.problems import paper
-from engine.arrays import Floats
-from engine.parallel import assemble_crew, chunks
-from engine.problem import build_problem
-from engine.solve import warm_up
-from engine.solvers.regression.backward import fit_regressions
-from engine.solvers.regression.basis import Basis
-from engine.solvers.regression.least_squares import Moments, least_squares
-from engine.solvers.regression.training import simulate_training
+from targetrange.arrays import Floats
+from targetrange.engine.problem.building import build_problem
+from targetrange.engine.solvers.regression.backward import fit_regressions
+from targetrange.engine.solvers.regression.basis import Basis
+from targetrange.engine.solvers.regression.least_squares import Moments, least_squares
+from targetrange.engine.solvers.regression.training import simulate_training
+from targetrange.engine.solving.solve import warm_up
+from targetrange.engine.threads import assemble_crew, chunks
 from tests.support.transcription import Transcription
 
 

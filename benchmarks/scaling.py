@@ -1,6 +1,6 @@
 """How cost grows with steps, portfolios and predictors, against the service's own estimates.
 
-Ends with the prices of `engine.effort.NANOSECONDS` that fit this machine best.
+Ends with the prices of `resource_estimate.NANOSECONDS` that fit this machine best.
 """
 
 import multiprocessing
@@ -15,10 +15,14 @@ from scipy.optimize import nnls
 from api_schemas.spec import JobSpec
 from benchmarks.measures import print_table
 from benchmarks.problems import Spec, independent, lifetime, paper
-from engine.effort import NANOSECONDS, count_operations, estimate_effort
-from engine.problem import build_problem
-from engine.solve import solve, warm_up
-from engine.solvers import SOLVERS
+from targetrange.engine.problem.building import build_problem
+from targetrange.engine.solvers import SOLVERS
+from targetrange.engine.solving.resource_estimate import (
+    NANOSECONDS,
+    count_operations,
+    estimate_effort,
+)
+from targetrange.engine.solving.solve import solve, warm_up
 
 
 class Cost(NamedTuple):

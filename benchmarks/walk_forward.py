@@ -15,9 +15,9 @@ from typing import Any
 
 from api_schemas.backtest import BacktestRequest, BacktestResult, BacktestWindow
 from api_schemas.errors import parse
-from engine.backtest import Timeline, run_window
-from engine.backtest_schedule import Schedule
-from engine.backtest_summary import summarise
+from targetrange.engine.studies.backtest_schedule import Schedule
+from targetrange.engine.studies.backtest_summary import summarise
+from targetrange.engine.studies.backtest_window import Timeline, run_window
 
 ASSETS = ["AGG", "SPY", "EFA", "EEM"]
 PREDICTORS = ["NIKKEI225", "FTSE100", "ASX200", "GOLD", "WTI", "JPYUSD", "USDEUR", "USDAUD"]

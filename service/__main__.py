@@ -7,11 +7,11 @@ import sys
 
 import uvicorn
 
-from engine.policy import warm_up
 from service.app import create_app
-from service.exposure import check_exposure
-from service.settings import ServiceSettings
-from store.logs import configure_logging
+from targetrange.engine.policy.solved import warm_up
+from targetrange.logs import configure_logging
+from targetrange.settings.exposure import check_exposure
+from targetrange.settings.service import ServiceSettings
 
 _THREAD_TURN_SECONDS = 0.001
 """Each time it wakes, the event loop waits this long for a busy thread. Python's own is 5 ms."""

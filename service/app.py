@@ -8,15 +8,14 @@ from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from service.api_keys import DEFAULT_OWNER
-from service.context import Resources
-from service.gate import DOCS_ASSETS, Gate
-from service.metrics import Metrics, Traffic
-from service.observer import Observer
+from service.error_responses import answer_errors_as_problems
+from service.guards.access import DOCS_ASSETS, Gate
 from service.openapi import complete_openapi, operation_id
-from service.policy_cache import PolicyCache
-from service.problems import answer_errors_as_problems
-from service.rate_limit import RateLimit
+from service.request_log import Observer
+from service.resources.context import Resources
+from service.resources.metrics import Metrics, Traffic
+from service.resources.policy_cache import PolicyCache
+from service.resources.rate_limit import RateLimit
 from service.routes import (
     allocations,
     backtests,
@@ -28,10 +27,11 @@ from service.routes import (
     reports,
     sweeps,
 )
-from service.settings import ServiceSettings
-from store.connection import connect_async
-from store.request_budgets import RequestBudgets
-from store.store import Store
+from targetrange.settings.api_keys import DEFAULT_OWNER
+from targetrange.settings.service import ServiceSettings
+from targetrange.store.connection import connect_async
+from targetrange.store.request_budgets import RequestBudgets
+from targetrange.store.store import Store
 
 _DESCRIPTION = """
 Multiperiod portfolio optimisation for a target range of wealth.

@@ -7,7 +7,7 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
 from api_schemas.problem import PROBLEM_MEDIA_TYPE, ProblemDetails
-from service.gate import PUBLIC_PATHS
+from service.guards.access import PUBLIC_PATHS
 
 BINARY = {"type": "string", "format": "binary"}
 

@@ -8,15 +8,15 @@ from typing import Any, Self
 
 from api_schemas.allocation import StateBatch
 from api_schemas.errors import InvalidRequestError, parse
-from engine.effort import Effort, estimate_effort
-from engine.policy import SolvedPolicy
-from engine.policy_file import PolicyFileError
-from engine.problem import build_problem
-from engine.solve import solve as solve_spec
+from targetrange.engine.policy.archive import PolicyFileError
+from targetrange.engine.policy.solved import SolvedPolicy
+from targetrange.engine.problem.building import build_problem
+from targetrange.engine.solving.resource_estimate import Effort, estimate_effort
+from targetrange.engine.solving.solve import solve as solve_spec
 from targetrange.errors import InvalidInputError
 from targetrange.files import write_whole
+from targetrange.json_values import to_plain
 from targetrange.models import Allocation, JobSpec, PolicySummary, Profile, Progress, State
-from targetrange.plain import to_plain
 
 _POLICY_ID = "local"
 

@@ -5,8 +5,8 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from store.settings import ENV_PREFIX, StoreSettings
-from store.store import Store
+from targetrange.settings.store import ENV_PREFIX, StoreSettings
+from targetrange.store.store import Store
 from tests.support.processes import Command, Service, redis_server
 from tests.support.specs import small_spec
 

@@ -8,14 +8,14 @@ from contextlib import closing
 from celery import signals
 from celery.exceptions import SecurityWarning
 
-from engine.solve import warm_up
-from store.broker import RUN_PART_TASK, create_celery
-from store.keys import PartRef
-from store.logs import configure_logging
-from store.store import Store
+from targetrange.engine.solving.solve import warm_up
+from targetrange.logs import configure_logging
+from targetrange.settings.worker import WorkerSettings
+from targetrange.store.broker import RUN_PART_TASK, create_celery
+from targetrange.store.keys import PartRef
+from targetrange.store.store import Store
 from worker.cores import CoreShare
 from worker.runner import PartRunner, solver_thread
-from worker.settings import WorkerSettings
 
 logger = logging.getLogger("worker")
 

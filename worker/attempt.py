@@ -1,6 +1,6 @@
 """One attempt at a part, as the work sees it."""
 
-from store.leases import Lease
+from targetrange.store.leases import Lease
 
 
 class AbandonedError(Exception):

@@ -5,10 +5,10 @@ from typing import Self
 
 from redis import RedisError
 
-from store.background import repeating
-from store.roster import Place, Roster
+from targetrange.settings.worker import WorkerSettings
+from targetrange.store.background import repeating
+from targetrange.store.roster import Place, Roster
 from worker.core_pools import core_pools
-from worker.settings import WorkerSettings
 
 _RENEWALS_PER_LEASE = 5
 

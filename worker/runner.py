@@ -15,15 +15,15 @@ from typing import TypeVar
 
 from redis import RedisError
 
-from store.background import repeating
-from store.errors import NewerFormatError
-from store.keys import PartRef
-from store.leases import Lease, LeaseStore
+from targetrange.settings.worker import WorkerSettings
+from targetrange.store.background import repeating
+from targetrange.store.errors import NewerFormatError
+from targetrange.store.keys import PartRef
+from targetrange.store.leases import Lease, LeaseStore
 from worker.attempt import Attempt
 from worker.cores import CoreShare
-from worker.kinds import Product
-from worker.production import failure, produce
-from worker.settings import WorkerSettings
+from worker.job_kinds import Product
+from worker.outcomes import failure, produce
 
 # A renewal also carries progress and brings word of a cancellation, hence so often.
 _RENEWAL_SECONDS = 0.25

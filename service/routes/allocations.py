@@ -11,7 +11,7 @@ from starlette.concurrency import run_in_threadpool
 
 from api_schemas.allocation import Allocation, AllocationBatch, State, StateBatch
 from api_schemas.errors import InvalidRequestError
-from service.bodies import (
+from service.guards.bodies import (
     LARGEST_BODY_ON_THE_LOOP,
     decode_body,
     json_response,
@@ -19,9 +19,9 @@ from service.bodies import (
     read_body,
     validate_body,
 )
-from service.context import current_owner, resources
 from service.openapi import json_body, operation_id, problems
-from service.settings import limit_hint
+from service.resources.context import current_owner, resources
+from targetrange.settings.service import limit_hint
 
 # Large batches take turns. More threads would finish none sooner, and starve the event loop.
 _large_batches = asyncio.Semaphore(2)

@@ -10,14 +10,14 @@ from starlette.concurrency import run_in_threadpool
 from api_schemas.dataset import Dataset, DatasetPage, UploadOptions
 from api_schemas.errors import InvalidRequestError
 from api_schemas.market import SeriesKind
-from engine.tables.packing import pack
-from engine.tables.reading import TooLargeError
-from engine.tables.table import read_table
-from service.context import Owner, Resources, resources
+from service.guards.uploads import receive_file
 from service.openapi import file_body, problems
-from service.paging import PageQuery
-from service.uploads import receive_file
-from store.datasets import TooManyDatasetsError
+from service.resources.context import Owner, Resources, resources
+from service.routes.paging import PageQuery
+from targetrange.histories.files.context import TooLargeError
+from targetrange.histories.files.table import read_table
+from targetrange.histories.series.packing import pack
+from targetrange.store.datasets import TooManyDatasetsError
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"], responses=problems(422, 503))
 

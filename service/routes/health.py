@@ -4,9 +4,9 @@ from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse
 
 from api_schemas.health import Health
-from service.context import resources
-from service.gate import METRICS_PATH
+from service.guards.access import METRICS_PATH
 from service.openapi import problems
+from service.resources.context import resources
 
 router = APIRouter(tags=["health"])
 

@@ -8,12 +8,12 @@ from starlette.concurrency import run_in_threadpool
 from api_schemas.job import Job, JobKind, JobStatus
 from api_schemas.page import JobPage
 from api_schemas.spec import JobSpec
-from service.bodies import read_body
-from service.context import Owner, resources
-from service.job_view import describe_job
+from service.guards.bodies import read_body
+from service.jobs.submission import submit
+from service.jobs.view import describe_job
 from service.openapi import json_body, problems
-from service.paging import PageQuery
-from service.submission import submit
+from service.resources.context import Owner, resources
+from service.routes.paging import PageQuery
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(422, 503))
 

@@ -9,10 +9,10 @@ from starlette.concurrency import run_in_threadpool
 from api_schemas.coefficients import Coefficients
 from api_schemas.page import PolicyPage
 from api_schemas.policy import Policy
-from service.bodies import json_response
-from service.context import Owner, resources
+from service.guards.bodies import json_response
 from service.openapi import problems
-from service.paging import PageQuery
+from service.resources.context import Owner, resources
+from service.routes.paging import PageQuery
 
 router = APIRouter(prefix="/v1/policies", tags=["policies"], responses=problems(422, 503))
 

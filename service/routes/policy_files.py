@@ -7,12 +7,12 @@ from starlette.concurrency import run_in_threadpool
 
 from api_schemas.errors import InvalidRequestError
 from api_schemas.policy import Policy
-from engine.policy import SolvedPolicy
-from engine.policy_file import PolicyFileError
-from service.context import Owner, resources
+from service.guards.uploads import receive_file
 from service.openapi import BINARY, file_body, problems
-from service.uploads import receive_file
-from store.policies import NewPolicy, PolicyStore
+from service.resources.context import Owner, resources
+from targetrange.engine.policy.archive import PolicyFileError
+from targetrange.engine.policy.solved import SolvedPolicy
+from targetrange.store.policies import NewPolicy, PolicyStore
 
 _ZIP = "application/zip"
 # Checking and storing a file takes several times its size in memory.

@@ -10,13 +10,13 @@ from starlette.concurrency import run_in_threadpool
 from api_schemas.evaluation import Profile
 from api_schemas.job import Job
 from api_schemas.sweep import SweepResult
-from service.context import Owner, resources
-from service.job_view import describe_job
+from service.jobs.view import describe_job
 from service.openapi import problems
-from service.reports.backtest_report import backtest_report
-from service.reports.page import content_security_policy
-from service.reports.policy_report import policy_report
-from service.reports.sweep_report import sweep_report
+from service.resources.context import Owner, resources
+from targetrange.reports.backtest.report import backtest_report
+from targetrange.reports.page import content_security_policy
+from targetrange.reports.policy.report import policy_report
+from targetrange.reports.sweep.report import sweep_report
 
 _NO_RESULT: dict[int | str, dict[str, Any]] = {
     409: problems(409)[409] | {"description": "The job has no result, or none yet."}

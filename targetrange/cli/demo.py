@@ -59,7 +59,7 @@ def demo(
 
 
 def _solve(client: Client, method: str) -> _Result:
-    spec = json.loads((files("targetrange") / "demo_spec.json").read_bytes())
+    spec = json.loads((files(__package__) / "demo_spec.json").read_bytes())
     queued = client.submit(spec | {"solver": {"method": method}})
     job = display.wait_with_progress_bar(client, queued, label=method)
     policy = client.get_policy(str(job.policy_id))

@@ -35,8 +35,8 @@ def serve(
     ] = 1,
 ) -> None:
     """Run the API, workers and a durable store, until Ctrl-C."""
-    from store.logs import configure_logging
     from targetrange.launcher.launch import running_service
+    from targetrange.logs import configure_logging
 
     configure_logging("serve")
     interrupt_on_stop_signals()
@@ -59,8 +59,8 @@ def worker(
     ],
 ) -> None:
     """Run one more worker, on any machine, until Ctrl-C."""
-    from store.logs import configure_logging
     from targetrange.launcher.launch import running_worker
+    from targetrange.logs import configure_logging
 
     configure_logging("worker")
     interrupt_on_stop_signals()

@@ -13,13 +13,13 @@ from typing import IO
 import httpx
 import redis
 
-from service.exposure import check_exposure
-from store.connection import connect, durability_warnings
-from store.settings import StoreSettings
 from targetrange.errors import LaunchError
 from targetrange.launcher.embedded import embedded_server
 from targetrange.launcher.programs import api_program, read_settings, worker_program
 from targetrange.launcher.supervisor import Supervisor
+from targetrange.settings.exposure import check_exposure
+from targetrange.settings.store import StoreSettings
+from targetrange.store.connection import connect, durability_warnings
 
 _REDIS_PATIENCE_SECONDS = 5.0
 _PORT_PATIENCE_SECONDS = 2.0  # An API whose launcher was killed needs a moment to let go.

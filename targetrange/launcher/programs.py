@@ -6,11 +6,11 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from service.settings import ServiceSettings
-from store.settings import ENV_PREFIX, StoreSettings
 from targetrange.errors import LaunchError
 from targetrange.launcher.child import Program
-from worker.settings import WorkerSettings
+from targetrange.settings.service import ServiceSettings
+from targetrange.settings.store import ENV_PREFIX, StoreSettings
+from targetrange.settings.worker import WorkerSettings
 
 _Settings = TypeVar("_Settings", bound=StoreSettings)
 

@@ -3,7 +3,7 @@
 import threading
 
 from worker.__main__ import main
-from worker.kinds import RUNNERS
+from worker.job_kinds import RUNNERS
 
 if __name__ == "__main__":
     RUNNERS["stubborn"] = lambda attempt: threading.Event().wait()

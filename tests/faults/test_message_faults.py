@@ -3,7 +3,7 @@
 import pytest
 import redis
 
-from store import keys
+from targetrange.store import keys
 from tests.faults.results import LEASE_SECONDS, assert_ended_once, result_of
 from tests.support.api import slow_spec
 from tests.support.specs import small_spec

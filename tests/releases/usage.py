@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from tests.engine.support import METHODS, crra, predictable, small
 from tests.support.histories import history_spec
 from tests.support.specs import changed
+from tests.targetrange.engine.support import METHODS, crra, predictable, small
 
 _SPECS = [
     small(initial_wealth=1, cash_flows=[0, 0.02, -0.03, 0], payoff={"shortfall_penalty": 2}),

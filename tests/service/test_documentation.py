@@ -2,9 +2,9 @@ import json
 import re
 from pathlib import Path
 
-from service.settings import ServiceSettings
-from store.logs import LogSettings
-from worker.settings import WorkerSettings
+from targetrange.logs import LogSettings
+from targetrange.settings.service import ServiceSettings
+from targetrange.settings.worker import WorkerSettings
 
 
 def operations(document):

@@ -12,9 +12,9 @@ from pathlib import Path
 import psutil
 import redis
 
-from store.settings import ENV_PREFIX
 from targetrange.launcher.embedded import embedded_server
 from targetrange.launcher.supervisor import Supervisor
+from targetrange.settings.store import ENV_PREFIX
 from tests.support.api import Api
 from tests.support.waiting import PATIENCE_SECONDS, eventually
 

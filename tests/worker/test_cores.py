@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import pytest
 
-from store.roster import Place
+from targetrange.store.roster import Place
 from tests.support.api import endless_spec
 from worker.core_pools import core_pools
 from worker.cores import share_of

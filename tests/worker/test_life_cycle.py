@@ -2,8 +2,8 @@ import time
 
 import pytest
 
-from service.api_keys import DEFAULT_OWNER
-from store.orders import ORDER_FORMAT, Order
+from targetrange.settings.api_keys import DEFAULT_OWNER
+from targetrange.store.orders import ORDER_FORMAT, Order
 from tests.support.api import endless_spec
 from tests.support.specs import small_spec
 from tests.support.waiting import eventually

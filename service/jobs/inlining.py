@@ -1,0 +1,105 @@
+"""A spec's datasets, copied into it, so that a job and its policy outlive them."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from api_schemas.base import CASH, Notice
+from api_schemas.dataset import Dataset
+from api_schemas.errors import InvalidRequestError
+from api_schemas.market import HistoryMarket, SeriesKind
+from api_schemas.names import require_distinct
+from api_schemas.spec import JobSpec
+from targetrange.engine.markets.model import Needs
+from targetrange.histories.joining.join import History, join_series
+from targetrange.histories.joining.selection import check_source, select_variables
+from targetrange.histories.series.days import day_number
+from targetrange.histories.series.observations import Observations
+from targetrange.histories.series.packing import unpack
+from targetrange.store.datasets import DatasetStore
+from targetrange.store.errors import NotFoundError
+
+
+class _Home(NamedTuple):
+    """Where a series is to be found."""
+
+    position: int
+    """Among the spec's datasets."""
+    dataset: Dataset
+    kind: SeriesKind
+
+
+def inline_datasets(
+    datasets: DatasetStore, owner: str, spec: JobSpec
+) -> tuple[JobSpec, list[Notice]]:
+    """An equivalent spec that needs no dataset, and what joining them cost."""
+    market = spec.market
+    if not isinstance(market, HistoryMarket) or market.datasets is None:
+        return spec, []
+    check_source(market)
+    require_distinct(spec.assets, "assets")
+    homes = defaultdict(list)
+    for position, dataset_id in enumerate(market.datasets):
+        with _pointing_at(position):
+            dataset = datasets.get(owner, dataset_id)
+        for series in dataset.series:
+            homes[series.name].append(_Home(position, dataset, series.kind))
+    tracked = [name for name in spec.benchmark.weights if name != CASH] if spec.benchmark else []
+    needs = Needs(spec.assets, tracked, spec.horizon.periods_per_year)
+    given = [
+        _fetch(datasets, owner, market, name, homes[name])
+        for name in select_variables(market, needs, homes, "these datasets")
+    ]
+    history = join_series(market, needs, given)
+    return spec.model_copy(update={"market": _inlined(market, history)}), history.notices
+
+
+@contextmanager
+def _pointing_at(position: int) -> Iterator[None]:
+    try:
+        yield
+    except NotFoundError as error:
+        detail = f"{error} GET /v1/datasets lists yours."
+        raise InvalidRequestError.at("market", "datasets", position, detail=detail) from None
+
+
+def _fetch(
+    datasets: DatasetStore, owner: str, market: HistoryMarket, name: str, homes: list[_Home]
+) -> Observations:
+    (position, dataset, uploaded_kind), *rivals = homes
+    if rivals:
+        detail = (
+            f"{name!r} is in both this dataset and {dataset.id}. Drop one of them, or upload it "
+            "again under another name= or with only the column= that you need."
+        )
+        raise InvalidRequestError.at("market", "datasets", rivals[0].position, detail=detail)
+    if name not in market.kinds and market.kind not in (None, uploaded_kind):
+        detail = (
+            f"{name!r} was uploaded as {uploaded_kind}, and kind applies only to inline series. "
+            "Remove it, or override the kinds of single series in kinds."
+        )
+        raise InvalidRequestError.at("market", "kind", detail=detail)
+    with _pointing_at(position):
+        days, values = unpack(datasets.series(owner, dataset.id, name))
+    return Observations(
+        name=name,
+        kind=market.kinds.get(name, uploaded_kind),
+        days=days,
+        values=values,
+        path=("market", "datasets", position),
+        known_on=day_number(dataset.created_at.date()),
+    )
+
+
+def _inlined(market: HistoryMarket, history: History) -> HistoryMarket:
+    kept = market.model_dump(exclude_unset=True, exclude={"datasets", "kind", "start", "end"})
+    kinds = ["levels" if is_level else "log_returns" for is_level in history.is_level]
+    return HistoryMarket.model_validate(
+        kept
+        | {
+            "series": dict(zip(history.variables, history.rows.T.tolist(), strict=True)),
+            "dates": history.dates,
+            "kinds": dict(zip(history.variables, kinds, strict=True)),
+        }
+    )

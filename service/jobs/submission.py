@@ -1,0 +1,140 @@
+"""Accepting a job: whatever can be known to be wrong is refused before anything is queued."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from hashlib import sha256
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
+
+from api_schemas.backtest import BacktestRequest
+from api_schemas.base import Notice
+from api_schemas.errors import InvalidRequestError
+from api_schemas.job import JobKind
+from api_schemas.spec import JobSpec
+from api_schemas.sweep import SweepRequest
+from service.guards.bodies import parse_body
+from service.guards.spec_limits import admit_part_count, admit_sizes, admit_spec, admit_total
+from service.jobs.inlining import inline_datasets
+from service.resources.context import Resources
+from targetrange.engine.problem.building import build_problem
+from targetrange.engine.solving.resource_estimate import Effort
+from targetrange.engine.studies.backtest_schedule import Schedule
+from targetrange.engine.studies.backtest_window import Timeline
+from targetrange.engine.studies.sweep import Sweep
+from targetrange.settings.service import limit_hint
+from targetrange.store.job_records import JobRecord, Plan
+from targetrange.store.jobs import Idempotency
+from targetrange.store.orders import Order
+
+
+class _Accepted(NamedTuple):
+    order: Order
+    parts: int
+    warnings: list[Notice]
+    plan: Plan | None = None
+
+
+def submit(
+    resources: Resources, owner: str, kind: JobKind, body: bytes, key: str | None
+) -> JobRecord:
+    """Check and queue a job. It fits markets, so call it off the event loop."""
+    model, accept = _KINDS[kind]
+    request = parse_body(model, body)
+    jobs = resources.store.jobs
+    idempotency = None if key is None else Idempotency(key, _fingerprint(kind, request))
+    # Looked up first: a repeat gets its job even if a dataset that it names is gone by now.
+    if idempotency and (first := jobs.find(owner, idempotency)):
+        return first
+    accepted = accept(resources, owner, request)
+    return jobs.submit(
+        owner,
+        kind,
+        accepted.order.encode(),
+        parts=accepted.parts,
+        warnings=accepted.warnings,
+        plan=accepted.plan,
+        idempotency=idempotency,
+        most_unfinished=resources.settings.max_queued_jobs,
+    )
+
+
+def _accept_solve(resources: Resources, owner: str, spec: JobSpec) -> _Accepted:
+    order = Order()
+    _, warnings = _admit_into(order, resources, owner, spec)
+    return _Accepted(order, 1, warnings)
+
+
+def _accept_sweep(resources: Resources, owner: str, request: SweepRequest) -> _Accepted:
+    sweep, order = Sweep(request), Order()
+    admit_part_count(sweep.size, resources.settings, sweep.size_field)
+    points = sweep.checked(lambda spec: _admit_into(order, resources, owner, spec))
+    admit_total([effort for effort, _ in points], resources.settings, sweep.size_field)
+    warnings = [*sweep.notices(), *_common(warnings for _, warnings in points)]
+    return _Accepted(order, sweep.size, warnings, Plan(points=sweep.overrides()))
+
+
+def _accept_backtest(resources: Resources, owner: str, request: BacktestRequest) -> _Accepted:
+    settings = resources.settings
+    with _faults_in_spec():
+        spec, notices = inline_datasets(resources.store.datasets, owner, request.spec)
+        admit_sizes(spec, settings)
+        # On all the history, so that a fault of the spec is not blamed on the schedule.
+        build_problem(spec)
+        timeline = Timeline(spec)
+    schedule = Schedule(request, timeline)
+    splits = schedule.splits
+    admit_part_count(len(splits), settings, "stride")
+    with _faults_in_spec():
+        # The ends stand for all: the first has the least data, and the last the most work.
+        first, _ = admit_spec(timeline.past_spec(splits[0]), settings)
+        last, effort = admit_spec(timeline.past_spec(splits[-1]), settings)
+    # A window's policy is followed and then dropped.
+    admit_total([effort._replace(policy_bytes=0)] * len(splits), settings, "stride")
+    order = Order(windows=list(splits))
+    order.add(spec)
+    warnings = [*notices, *timeline.history.notices, *_common([first.notices, last.notices])]
+    plan = Plan(windows=schedule.spans(), setup=schedule.setup())
+    return _Accepted(order, len(splits), warnings, plan)
+
+
+_KINDS: dict[JobKind, tuple[type[BaseModel], Callable[[Resources, str, Any], _Accepted]]] = {
+    "solve": (JobSpec, _accept_solve),
+    "sweep": (SweepRequest, _accept_sweep),
+    "backtest": (BacktestRequest, _accept_backtest),
+}
+
+
+def _admit_into(
+    order: Order, resources: Resources, owner: str, spec: JobSpec
+) -> tuple[Effort, list[Notice]]:
+    spec, notices = inline_datasets(resources.store.datasets, owner, spec)
+    problem, effort = admit_spec(spec, resources.settings)
+    order.add(spec, notices)
+    if len(order.data) > 1 and order.data_values > (most := resources.settings.max_dataset_cells):
+        detail = (
+            f"The points' different histories hold over {most:,} values between them. "
+            f"Split the points over several sweeps. {limit_hint('max_dataset_cells')}"
+        )
+        raise InvalidRequestError.at("market", detail=detail)
+    return effort, [*notices, *problem.notices]
+
+
+def _common(warnings_by_part: Iterable[list[Notice]]) -> list[Notice]:
+    first, *others = warnings_by_part
+    return [notice for notice in first if all(notice in other for other in others)]
+
+
+@contextmanager
+def _faults_in_spec() -> Iterator[None]:
+    try:
+        yield
+    except InvalidRequestError as error:
+        raise error.under("spec") from None
+
+
+def _fingerprint(kind: JobKind, request: BaseModel) -> str:
+    """Equal for bodies that differ only in spacing, order of keys or spelling of numbers."""
+    canonical = json.dumps([kind, request.model_dump(exclude_unset=True)], sort_keys=True)
+    return sha256(canonical.encode()).hexdigest()

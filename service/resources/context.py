@@ -1,0 +1,40 @@
+"""What routes work with: the process's resources, and the owner of the request."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from service.resources.metrics import Metrics
+from service.resources.policy_cache import PolicyCache
+from service.resources.rate_limit import RateLimit
+from targetrange.settings.api_keys import Caller
+from targetrange.settings.service import ServiceSettings
+from targetrange.store.store import Store
+
+CALLER = "targetrange.caller"
+"""Where in a request's scope the gate puts its `Caller`. A public route has none."""
+
+
+@dataclass(frozen=True)
+class Resources:
+    settings: ServiceSettings
+    store: Store
+    policy_cache: PolicyCache
+    rate_limit: RateLimit
+    metrics: Metrics
+
+
+def resources(request: Request) -> Resources:
+    # Not a dependency, as resolving one costs about as much as computing an allocation.
+    found: Resources = request.app.state.resources
+    return found
+
+
+async def current_owner(request: Request) -> str:
+    """Whose records the request may see. `async`, or FastAPI would hop to a thread for it."""
+    caller: Caller = request.scope[CALLER]
+    return caller.owner
+
+
+Owner = Annotated[str, Depends(current_owner)]

@@ -1,0 +1,293 @@
+"""A client of the REST API."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self, TypeVar, Unpack
+from uuid import uuid4
+
+from api_schemas.allocation import AllocationBatch
+from api_schemas.dataset import DatasetPage
+from api_schemas.health import Health
+from api_schemas.job import JobKind, JobStatus
+from api_schemas.market import SeriesKind
+from api_schemas.page import JobPage, Page, PolicyPage
+from targetrange.addresses import DEFAULT_URL
+from targetrange.client.transport import Call, Transport
+from targetrange.client.waiting import deadline_after, follow
+from targetrange.errors import InvalidInputError, UnreachableError
+from targetrange.models import (
+    Allocation,
+    BacktestJob,
+    Coefficients,
+    Dataset,
+    Job,
+    JobSpec,
+    Policy,
+    PolicyEntry,
+    Profile,
+    ReadingOptions,
+    State,
+    SweepJob,
+)
+
+_Item = TypeVar("_Item")
+_File = str | os.PathLike[str] | bytes
+_OnProgress = Callable[[Job], None] | None
+_SUBMISSIONS = {"solve": "/v1/jobs", "sweep": "/v1/sweeps", "backtest": "/v1/backtests"}
+
+
+class Client:
+    """Talks to one service, from any number of threads. Close it, or use it in a `with` block.
+
+    `url` and `api_key` default to `TARGETRANGE_URL` and `TARGETRANGE_API_KEY`. `timeout` is the
+    seconds that the service may stay silent. A request that is safe to repeat is tried up to
+    `retries` more times.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        api_key: str | None = None,
+        timeout: float = 60.0,
+        retries: int = 4,
+    ) -> None:
+        if url is None:
+            url = os.environ.get("TARGETRANGE_URL") or DEFAULT_URL
+        if api_key is None:
+            api_key = os.environ.get("TARGETRANGE_API_KEY")
+        self._transport = Transport(url, api_key, timeout, retries)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Client({self._transport.origin!r})"
+
+    def close(self) -> None:
+        """Close its connections."""
+        self._transport.close()
+
+    def is_ready(self) -> bool:
+        """Whether the service and its store answer now."""
+        try:
+            self._transport.fetch(Health, Call("GET", "/readyz"), deadline_after(0))
+        except UnreachableError:
+            return False
+        return True
+
+    def solve(
+        self,
+        spec: JobSpec | Mapping[str, Any],
+        *,
+        timeout: float | None = None,
+        on_progress: _OnProgress = None,
+        idempotency_key: str | None = None,
+    ) -> Policy:
+        """Solve a spec and wait for its policy. The options are those of `submit` and `wait`."""
+        job = self._run("solve", spec, timeout, on_progress, idempotency_key)
+        return self.get_policy(str(job.policy_id))
+
+    def sweep(
+        self,
+        spec: JobSpec | Mapping[str, Any],
+        *,
+        vary: Mapping[str, Sequence[Any]] | None = None,
+        points: Sequence[Mapping[str, Any]] | None = None,
+        timeout: float | None = None,
+        on_progress: _OnProgress = None,
+        idempotency_key: str | None = None,
+    ) -> SweepJob:
+        """Solve a spec at many settings, such as `vary={"target.upper": [1.1, 1.2]}`, and wait."""
+        request = _given(spec=spec, vary=vary, points=points)
+        job = self._run("sweep", request, timeout, on_progress, idempotency_key)
+        return SweepJob(**dict(job))
+
+    def backtest(
+        self,
+        spec: JobSpec | Mapping[str, Any],
+        *,
+        first_date: str | None = None,
+        first_period: int | None = None,
+        stride: int | None = None,
+        training_periods: int | None = None,
+        timeout: float | None = None,
+        on_progress: _OnProgress = None,
+        idempotency_key: str | None = None,
+    ) -> BacktestJob:
+        """Walk a spec forward through its history, fitting on the past alone, and wait."""
+        request = _given(
+            spec=spec,
+            first_date=first_date,
+            first_period=first_period,
+            stride=stride,
+            training_periods=training_periods,
+        )
+        job = self._run("backtest", request, timeout, on_progress, idempotency_key)
+        return BacktestJob(**dict(job))
+
+    def submit(
+        self,
+        request: JobSpec | Mapping[str, Any],
+        *,
+        kind: JobKind = "solve",
+        idempotency_key: str | None = None,
+    ) -> Job:
+        """Queue a job without waiting. A sweep's or backtest's request is `{"spec": ..., ...}`.
+
+        Retries never queue it twice. With an `idempotency_key` of yours, nor does a later call.
+        """
+        if kind not in _SUBMISSIONS:
+            raise InvalidInputError.at("kind", detail=f"Use one of: {', '.join(_SUBMISSIONS)}.")
+        key = str(uuid4()) if idempotency_key is None else idempotency_key
+        if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", key):
+            detail = "Use printable ASCII, with no space at either end."
+            raise InvalidInputError.at("idempotency_key", detail=detail)
+        call = Call.with_json(_SUBMISSIONS[kind], request, {"Idempotency-Key": key})
+        return self._transport.fetch(Job, call)
+
+    def wait(
+        self, job_id: str, *, timeout: float | None = None, on_progress: _OnProgress = None
+    ) -> Job:
+        """The job, once it has succeeded. `on_progress` is given the job at each look.
+
+        Raises `JobFailedError` if it ends otherwise, or `WaitTimeoutError` after `timeout` seconds.
+        """
+        deadline = deadline_after(timeout)
+        job = self._transport.fetch(Job, Call("GET", _path("jobs", job_id)), deadline)
+        return self._follow(job, deadline, on_progress)
+
+    def get_job(self, job_id: str) -> Job:
+        """The job as it stands."""
+        return self._transport.fetch(Job, Call("GET", _path("jobs", job_id)))
+
+    def list_jobs(self, *, status: JobStatus | None = None) -> Iterator[Job]:
+        """Your jobs without their `result`, newest first, fetched as you iterate."""
+        return self._items(JobPage, "/v1/jobs", status=status)
+
+    def cancel_job(self, job_id: str) -> Job:
+        """End a job that is queued or running."""
+        return self._transport.fetch(Job, Call("POST", _path("jobs", job_id, "cancel")))
+
+    def delete_job(self, job_id: str) -> None:
+        """Forget a job, stopping it if it runs. Its policies stay."""
+        self._transport.send(Call("DELETE", _path("jobs", job_id)))
+
+    def job_report(self, job_id: str) -> str:
+        """A self-contained HTML page on a solve, sweep or backtest."""
+        return self._transport.send(Call("GET", _path("jobs", job_id, "report"))).text
+
+    def allocate(self, policy_id: str, state: State | Mapping[str, Any]) -> Allocation:
+        """What to hold in a state, such as `{"step": 0, "wealth": 1.0}`."""
+        call = Call.with_json(_path("policies", policy_id, "allocation"), state)
+        return self._transport.fetch(Allocation, call)
+
+    def allocate_batch(
+        self, policy_id: str, states: Iterable[State | Mapping[str, Any]]
+    ) -> list[Allocation]:
+        """What to hold in each state, in order, by one request."""
+        call = Call.with_json(_path("policies", policy_id, "allocations"), {"states": [*states]})
+        return self._transport.fetch(AllocationBatch, call).allocations
+
+    def get_policy(self, policy_id: str) -> Policy:
+        """The policy's spec, market, evaluation, baselines and warnings."""
+        return self._transport.fetch(Policy, Call("GET", _path("policies", policy_id)))
+
+    def list_policies(self) -> Iterator[PolicyEntry]:
+        """Your policies in outline, newest first, fetched as you iterate."""
+        return self._items(PolicyPage, "/v1/policies")
+
+    def delete_policy(self, policy_id: str) -> None:
+        """Delete a policy for good."""
+        self._transport.send(Call("DELETE", _path("policies", policy_id)))
+
+    def policy_report(self, policy_id: str) -> str:
+        """A self-contained HTML page on a policy."""
+        return self._transport.send(Call("GET", _path("policies", policy_id, "report"))).text
+
+    def profile(self, policy_id: str) -> Profile:
+        """The figures behind the report's charts: where paths end, their fan, the mean weights."""
+        return self._transport.fetch(Profile, Call("GET", _path("policies", policy_id, "profile")))
+
+    def coefficients(self, policy_id: str, *, step: int | None = None) -> Coefficients:
+        """The value function of one step, or of the steps from 0 up to the answer's `next_step`."""
+        call = Call("GET", _path("policies", policy_id, "coefficients"), {"step": step})
+        return self._transport.fetch(Coefficients, call)
+
+    def export_policy(self, policy_id: str) -> bytes:
+        """The policy as one file, for `import_policy` or `LocalPolicy.load`."""
+        return self._transport.send(Call("GET", _path("policies", policy_id, "export"))).content
+
+    def import_policy(self, file: _File) -> Policy:
+        """Store an exported policy, given by its path or as bytes."""
+        return self._transport.fetch(Policy, Call.with_file("/v1/policies/import", _read(file), {}))
+
+    def upload(
+        self, file: _File, *, kind: SeriesKind, **options: Unpack[ReadingOptions]
+    ) -> Dataset:
+        """Store a CSV, TSV or xlsx history, given by its path or as bytes. Read its `notes`."""
+        call = Call.with_file("/v1/datasets", _read(file), {"kind": kind, **options})
+        return self._transport.fetch(Dataset, call)
+
+    def get_dataset(self, dataset_id: str) -> Dataset:
+        """What was read from the file, and each guess that went into it."""
+        return self._transport.fetch(Dataset, Call("GET", _path("datasets", dataset_id)))
+
+    def list_datasets(self) -> Iterator[Dataset]:
+        """Your datasets, newest first, fetched as you iterate."""
+        return self._items(DatasetPage, "/v1/datasets")
+
+    def delete_dataset(self, dataset_id: str) -> None:
+        """Delete a dataset for good. Jobs and policies keep their own copy."""
+        self._transport.send(Call("DELETE", _path("datasets", dataset_id)))
+
+    def _run(
+        self,
+        kind: JobKind,
+        request: JobSpec | Mapping[str, Any],
+        timeout: float | None,
+        on_progress: _OnProgress,
+        key: str | None,
+    ) -> Job:
+        deadline = deadline_after(timeout)
+        job = self.submit(request, kind=kind, idempotency_key=key)
+        return self._follow(job, deadline, on_progress)
+
+    def _follow(self, job: Job, deadline: float, on_progress: _OnProgress) -> Job:
+        call = Call("GET", _path("jobs", job.id))
+        return follow(
+            job,
+            lambda: self._transport.fetch(Job, call, deadline),
+            deadline=deadline,
+            longest_outage=self._transport.timeout,
+            on_progress=on_progress,
+        )
+
+    def _items(self, page_type: type[Page[_Item]], path: str, **query: object) -> Iterator[_Item]:
+        while True:
+            page = self._transport.fetch(page_type, Call("GET", path, query))
+            yield from page.items
+            if page.next_cursor is None:
+                return
+            query["cursor"] = page.next_cursor
+
+
+def _path(collection: str, record_id: object, *rest: str) -> str:
+    # An empty id, dots or a slash would name another route.
+    if not isinstance(record_id, str) or not re.fullmatch(r"[\w-]+", record_id, re.ASCII):
+        detail = f"{record_id!r:.60} is not an id. Give the `id` of one of your {collection}."
+        raise InvalidInputError.at(detail=detail)
+    return "/".join(("/v1", collection, record_id, *rest))
+
+
+def _given(**fields: object) -> dict[str, object]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _read(file: _File) -> bytes:
+    return file if isinstance(file, bytes) else Path(file).read_bytes()

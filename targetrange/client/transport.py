@@ -1,0 +1,186 @@
+"""HTTP for the client: the key, retries that are safe, and refusals as exceptions."""
+
+import json
+import math
+import random
+import re
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import Any, TypeVar
+
+import httpx
+from pydantic import BaseModel, ValidationError
+
+from api_schemas.problem import ProblemDetails
+from targetrange.addresses import DEFAULT_URL, is_loopback
+from targetrange.errors import ApiError, InvalidInputError, TargetRangeError, UnreachableError
+from targetrange.json_values import to_plain
+
+_Answer = TypeVar("_Answer", bound=BaseModel)
+
+_FIRST_PAUSE_SECONDS = 0.25
+_LONGEST_PAUSE_SECONDS = 60.0
+_SHORTEST_PATIENCE_SECONDS = 5.0  # Even a last look, at the deadline, gets time to be answered.
+_UNAVAILABLE = (502, 503, 504)
+_NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
+
+
+@dataclass(frozen=True)
+class Call:
+    """One request to the service."""
+
+    method: str
+    path: str
+    query: Mapping[str, Any] = field(default_factory=dict)
+    content: bytes | None = None
+    headers: Mapping[str, str] = field(default_factory=dict)
+    repeatable: bool = True
+    """Whether carrying it out twice is the same as once."""
+
+    @classmethod
+    def with_json(cls, path: str, body: object, headers: Mapping[str, str] | None = None) -> "Call":
+        # Encoded here, as httpx refuses NaN without saying where it is; the service does say.
+        content = json.dumps(to_plain(body)).encode()
+        return cls(
+            "POST", path, {}, content, {"Content-Type": "application/json", **(headers or {})}
+        )
+
+    @classmethod
+    def with_file(cls, path: str, content: bytes, query: Mapping[str, Any]) -> "Call":
+        headers = {"Content-Type": "application/octet-stream"}
+        return cls("POST", path, query, content, headers, repeatable=False)
+
+
+class Transport:
+    def __init__(self, url: str, api_key: str | None, timeout: float, retries: int) -> None:
+        if not 0 < timeout < math.inf:
+            raise InvalidInputError.at("timeout", detail="Give a number of seconds above 0.")
+        if retries < 0:
+            raise InvalidInputError.at("retries", detail="Give 0 or more.")
+        address = _http_url(url)
+        self.origin = f"{address.scheme}://{address.netloc.decode()}"
+        self.timeout, self._retries, self._has_key = timeout, retries, bool(api_key)
+        self._http = httpx.Client(
+            base_url=address,
+            headers={"Authorization": f"Bearer {_checked_key(api_key)}"} if api_key else {},
+            # A proxy named in the environment could not reach this machine's loopback.
+            trust_env=not is_loopback(address.host),
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def fetch(self, answer: type[_Answer], call: Call, deadline: float = math.inf) -> _Answer:
+        response = self.send(call, deadline)
+        try:
+            # A policy holds its spec, in which a later service may have new fields.
+            return answer.model_validate_json(response.content, extra="ignore")
+        except ValidationError as error:
+            raise self._foreign(response) from error
+
+    def send(self, call: Call, deadline: float = math.inf) -> httpx.Response:
+        """The successful response. No retry starts after `deadline`, on the monotonic clock."""
+        attempt, may_have_arrived = 0, False
+        while True:
+            outcome = self._try(call, deadline)
+            if isinstance(outcome, httpx.Response):
+                deleted_before = may_have_arrived and call.method == "DELETE"
+                if outcome.is_success or (deleted_before and outcome.status_code == 404):
+                    return outcome
+                if outcome.status_code not in (429, *_UNAVAILABLE):
+                    raise self._failure(outcome)
+                may_have_arrived |= outcome.status_code != 429
+            else:
+                may_have_arrived |= not isinstance(outcome, _NEVER_SENT)
+            pause = _pause(outcome, attempt)
+            if (
+                attempt == self._retries
+                or (may_have_arrived and not call.repeatable)
+                or pause > min(_LONGEST_PAUSE_SECONDS, deadline - time.monotonic())
+            ):
+                raise self._failure(outcome)
+            time.sleep(pause)
+            attempt += 1
+
+    def _try(self, call: Call, deadline: float) -> httpx.Response | httpx.RequestError:
+        time_left = max(deadline - time.monotonic(), _SHORTEST_PATIENCE_SECONDS)
+        try:
+            return self._http.request(
+                call.method,
+                call.path,
+                params={name: value for name, value in call.query.items() if value is not None},
+                content=call.content,
+                headers=call.headers,
+                timeout=min(self.timeout, time_left),
+            )
+        except httpx.RequestError as error:
+            return error
+        except (httpx.InvalidURL, UnicodeEncodeError):
+            detail = "An id or option is too long, or is not valid text. Check what was given."
+            raise InvalidInputError.at(detail=detail) from None
+
+    def _failure(self, outcome: httpx.Response | httpx.RequestError) -> TargetRangeError:
+        if isinstance(outcome, httpx.RequestError):
+            return UnreachableError(
+                f"No answer from {self.origin} ({str(outcome) or type(outcome).__name__}). "
+                "Check the URL, or start a service with `targetrange serve`."
+            )
+        try:
+            problem = ProblemDetails.model_validate_json(outcome.content)
+        except ValidationError:
+            return self._foreign(outcome)
+        if problem.errors:
+            return InvalidInputError(problem.errors)
+        if outcome.status_code in _UNAVAILABLE:
+            return UnreachableError(f"{self.origin} is unavailable. {problem.detail}")
+        if outcome.status_code == 401:
+            fault = "does not know this API key" if self._has_key else "needs an API key"
+            mend = "Set TARGETRANGE_API_KEY to one of its keys, without the owner's name."
+            return ApiError(401, f"{self.origin} {fault}. {mend}")
+        return ApiError(outcome.status_code, problem.detail)
+
+    def _foreign(self, response: httpx.Response) -> TargetRangeError:
+        detail = (
+            f"{self.origin} answered {response.status_code}, but not as this release of "
+            "targetrange does. Check the URL, any proxy on the way, and the service's version."
+        )
+        if response.status_code in _UNAVAILABLE:
+            return UnreachableError(detail)
+        return ApiError(response.status_code, detail)
+
+
+def _pause(outcome: httpx.Response | httpx.RequestError, attempt: int) -> float:
+    # Jitter keeps clients that failed together from coming back together.
+    backoff = min(_FIRST_PAUSE_SECONDS * 2.0 ** min(attempt, 16), 8.0) * random.uniform(0.5, 1)
+    if isinstance(outcome, httpx.RequestError):
+        return backoff
+    return max(backoff, _seconds_asked(outcome.headers.get("Retry-After", "")))
+
+
+def _seconds_asked(retry_after: str) -> float:
+    if retry_after.isdecimal():
+        return float(retry_after)
+    with suppress(TypeError, ValueError):
+        return (parsedate_to_datetime(retry_after) - datetime.now(UTC)).total_seconds()
+    return 0.0
+
+
+def _checked_key(key: str) -> str:
+    """Checked here, since the error that httpx gives for a bad header would quote the key."""
+    if not re.fullmatch(r"[!-~]+", key.strip()):
+        detail = "The API key holds a space or a character outside ASCII. Copy it again."
+        raise InvalidInputError.at(detail=detail)
+    return key.strip()
+
+
+def _http_url(url: str) -> httpx.URL:
+    with suppress(httpx.InvalidURL, UnicodeError):
+        address = httpx.URL(url.strip())
+        is_plain = not (address.userinfo or address.query) and (address.port or 0) < 2**16
+        if address.scheme in ("http", "https") and address.host and is_plain:
+            return address
+    raise InvalidInputError.at(detail=f"The service's URL must look like {DEFAULT_URL}.")

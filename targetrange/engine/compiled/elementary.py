@@ -1,0 +1,140 @@
+"""Exponential, logarithm and the normal distribution on vectors, without branches.
+
+Each reduces its argument to a short interval and evaluates a Chebyshev interpolant there, made
+from the reference function when the kernel is compiled. Results are good to about 1e-5 in
+float32 and 1e-12 in float64: relatively, except for the logarithm.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from targetrange.arrays import Floats
+from targetrange.engine.compiled.jit import inlined
+from targetrange.engine.compiled.lanes import Lanes, maximum, minimum, primitive, where
+from targetrange.engine.compiled.vector_type import FUSED, call_llvm
+
+_LOG2_E = 1 / math.log(2)
+_LOG_2 = math.log(2)
+_DENSITY_AT_ZERO = 1 / math.sqrt(2 * math.pi)
+_TAIL_SCALE = 3.0
+
+
+def _constant(like: Any, value: Any) -> Any:
+    return like.type([value] * like.type.count)
+
+
+def _estrin(builder: Any, coefficients: list[Any], x: Any) -> Any:
+    """A polynomial, pair by pair: its chain of dependent steps is far shorter than Horner's."""
+    while len(coefficients) > 1:
+        pairs = [
+            builder.fadd(low, builder.fmul(high, x, flags=FUSED), flags=FUSED)
+            for low, high in zip(coefficients[::2], coefficients[1::2], strict=False)
+        ]
+        coefficients = pairs + coefficients[2 * len(pairs) :]
+        x = builder.fmul(x, x)
+    return coefficients[0]
+
+
+def _interpolant(
+    function: Callable[[Floats], Floats], low: float, high: float, degrees: dict[int, int]
+) -> Callable[..., Any]:
+    """A polynomial equal to `function` on [low, high], of a degree set by the float's bits."""
+
+    def typing(_: Any, vector: Any) -> Any:
+        def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
+            degree = degrees[vector.dtype.bitwidth]
+            series = np.polynomial.Chebyshev.interpolate(function, degree, domain=[low, high])
+            coefficients = series.convert(kind=np.polynomial.Polynomial).coef.real
+            return _estrin(builder, [_constant(values[0], c) for c in coefficients], values[0])
+
+        return vector(vector), generate
+
+    return primitive(typing)
+
+
+def _scaled_mills_ratio(y: Floats) -> Floats:
+    """Phi(-x) / phi(x) / (1 - y) at y = (x - s) / (x + s), which is smooth on all of [-1, 1]."""
+    from scipy.special import erfcx  # Slow to import, and needed only while compiling.
+
+    x = _TAIL_SCALE * (1 + y) / (1 - y)
+    return np.asarray(math.sqrt(math.pi / 2) * erfcx(x / math.sqrt(2)) / (1 - y))
+
+
+_power_of_two_near_zero = _interpolant(np.exp2, -0.5, 0.5, {32: 5, 64: 11})
+_log_near_three_halves = _interpolant(lambda x: np.log(1.5 + x), -0.5, 0.5, {32: 8, 64: 18})
+_mills_interpolant = _interpolant(_scaled_mills_ratio, -1, 1, {32: 7, 64: 21})
+
+
+def _layout(vector: Any) -> tuple[Any, int, int]:
+    """A float vector's integer twin, the bits of its fraction, and its exponent's bias."""
+    details = np.finfo(str(vector.dtype))
+    return ir.VectorType(ir.IntType(details.bits), vector.count), details.nmant, details.maxexp - 1
+
+
+@primitive
+def _nearest_whole(_: Any, vector: Any) -> Any:
+    return vector(vector), lambda _c, b, _s, values: call_llvm(b, "rint", values[0].type, *values)
+
+
+@primitive
+def _whole_power_of_two(_: Any, vector: Any) -> Any:
+    def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
+        integers, fraction_bits, bias = _layout(vector)
+        # Adding 2^fraction_bits leaves the biased exponent in the lowest bits.
+        biased = builder.fadd(values[0], _constant(values[0], 2.0**fraction_bits + bias))
+        whole = builder.bitcast(biased, integers)
+        return builder.bitcast(builder.shl(whole, _constant(whole, fraction_bits)), biased.type)
+
+    return vector(vector), generate
+
+
+@primitive
+def _binary_exponent(_: Any, vector: Any) -> Any:
+    def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
+        integers, fraction_bits, bias = _layout(vector)
+        raw = builder.bitcast(values[0], integers)
+        biased = builder.lshr(raw, _constant(raw, fraction_bits))
+        return builder.sitofp(builder.sub(biased, _constant(raw, bias)), values[0].type)
+
+    return vector(vector), generate
+
+
+@primitive
+def _exponent_limit(_: Any, vector: Any) -> Any:
+    """The largest power of two used, short of the format's so that products stay normal."""
+    limit = _layout(vector)[2] - 24.0
+    return vector(vector), lambda _c, _b, _s, values: _constant(values[0], limit)
+
+
+@inlined
+def _power_of_two(x: Lanes) -> Lanes:
+    whole = _nearest_whole(x)
+    return _power_of_two_near_zero(x - whole) * _whole_power_of_two(whole)
+
+
+@inlined
+def exp(x: Lanes) -> Lanes:
+    """e^x, held short of overflow and underflow."""
+    limit = _exponent_limit(x)
+    return _power_of_two(maximum(minimum(x * _LOG2_E, limit), -limit))
+
+
+@inlined
+def log(x: Lanes) -> Lanes:
+    """The natural logarithm of x, which is taken to be at least 1e-30."""
+    x = maximum(x, 1e-30)
+    exponent = _binary_exponent(x)
+    return exponent * _LOG_2 + _log_near_three_halves(x * _whole_power_of_two(-exponent) - 1.5)
+
+
+@inlined
+def normal_tail(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Phi(-|x|) and phi(x). Both are exactly 0 beyond |x| = 11.9 in float32, 37.2 in float64."""
+    exponent = x * x * (-0.5 * _LOG2_E)
+    density = where(exponent > -_exponent_limit(x), _power_of_two(exponent), 0.0) * _DENSITY_AT_ZERO
+    complement = (2 * _TAIL_SCALE) / (abs(x) + _TAIL_SCALE)
+    return density * complement * _mills_interpolant(1.0 - complement), density

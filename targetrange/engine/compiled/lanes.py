@@ -1,0 +1,177 @@
+"""What kernels do with vectors, beyond the operators of `targetrange.engine.compiled.vector_type`.
+
+A *lane* is one number of a vector. `fetch`, `store`, `where` and their kin also take plain
+numbers, so one formula serves one path or sixteen. Arrays must be C-contiguous, and padded
+(see `padded`) so that a whole vector fits after every index used.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from targetrange.engine.compiled.jit import inlined
+from targetrange.engine.compiled.vector_type import (
+    VECTOR_BYTES,
+    VectorType,
+    call_llvm,
+    convert,
+    widest,
+)
+
+Lanes: TypeAlias = Any
+"""A vector inside a kernel or, where a function allows it, a plain number."""
+
+LANES = VECTOR_BYTES // 4
+"""Lanes in a vector of float32; a multiple of those in a vector of float64."""
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+
+def padded_length(length: int) -> int:
+    return -(-length // LANES) * LANES
+
+
+def padded(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """A copy whose last axis fills whole vectors, by repeating its last entry."""
+    return np.asarray(array.take(np.arange(padded_length(array.shape[-1])), axis=-1, mode="clip"))
+
+
+def primitive(typing: Callable[..., Any]) -> Callable[..., Any]:
+    """A numba intrinsic: `typing` maps argument types to (signature, code generator)."""
+    return intrinsic(typing)  # type: ignore[no-any-return]
+
+
+def _address(context: Any, builder: Any, call: Any, values: Any, element: Any) -> Any:
+    """Pointer to `element` at array[index], which are the call's first two arguments."""
+    array_type, index_type = call.args[:2]
+    array = context.make_array(array_type)(context, builder, values[0])
+    if isinstance(index_type, types.BaseTuple):
+        parts = zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True)
+        index = [context.cast(builder, part, kind, types.intp) for part, kind in parts]
+    else:
+        index = [context.cast(builder, values[1], index_type, types.intp)]
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    return builder.bitcast(pointer, context.get_value_type(element).as_pointer())
+
+
+def _load(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    pointer = _address(context, builder, call, values, call.return_type)
+    return builder.load(pointer, align=call.args[0].dtype.bitwidth // 8)
+
+
+@primitive
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The vector that starts at array[index]."""
+    return (VectorType(array.dtype)(array, index), _load) if array.layout == "C" else None
+
+
+@primitive
+def fetch(_: Any, array: Any, index: Any, like: Any) -> Any:
+    """`load` if `like` is a vector, else the single number array[index]."""
+    result = VectorType(array.dtype) if isinstance(like, VectorType) else array.dtype
+    return (result(array, index, like), _load) if array.layout == "C" else None
+
+
+@primitive
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write a vector, or a single number, at array[index]."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> None:
+        pointer = _address(context, builder, call, values, value)
+        builder.store(values[2], pointer, align=array.dtype.bitwidth // 8)
+
+    fits = array.layout == "C" and getattr(value, "dtype", value) == array.dtype
+    return (types.none(array, index, value), generate) if fits else None
+
+
+@primitive
+def repeat(_: Any, number: Any, like: Any) -> Any:
+    """`number` in the form of `like`."""
+
+    def generate(context: Any, builder: Any, _call: Any, values: Any) -> Any:
+        return convert(context, builder, values[0], number, widest(like))
+
+    return widest(like)(number, like), generate
+
+
+@primitive
+def lane_count(_: Any, array: Any) -> Any:
+    """How many of the array's numbers make a vector."""
+    count = VectorType(array.dtype).count
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
+
+
+@primitive
+def where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    result = widest(chosen, otherwise)
+
+    def generate(context: Any, builder: Any, _call: Any, values: Any) -> Any:
+        first = convert(context, builder, values[1], chosen, result)
+        return builder.select(
+            values[0], first, convert(context, builder, values[2], otherwise, result)
+        )
+
+    return result(condition, chosen, otherwise), generate
+
+
+@inlined
+def maximum(left: Lanes, right: Lanes) -> Lanes:
+    return where(left > right, left, right)
+
+
+@inlined
+def minimum(left: Lanes, right: Lanes) -> Lanes:
+    return where(left < right, left, right)
+
+
+def _reduction(name: str) -> Callable[..., Any]:
+    def typing(_: Any, vector: Any) -> Any:
+        def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
+            element = values[0].type.element
+            return call_llvm(builder, f"vector.reduce.{name}", element, *values, flags=("nnan",))
+
+        return vector.dtype(vector), generate
+
+    return primitive(typing)
+
+
+largest = _reduction("fmax")
+smallest = _reduction("fmin")
+
+
+@primitive
+def total(_: Any, vector: Any) -> Any:
+    def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
+        zero = values[0].type.element(0.0)
+        return call_llvm(
+            builder, "vector.reduce.fadd", zero.type, zero, *values, flags=("reassoc",)
+        )
+
+    return vector.dtype(vector), generate
+
+
+@primitive
+def bits(_: Any, mask: Any) -> Any:
+    """A mask as an integer: bit k is lane k."""
+
+    def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.count)), ir.IntType(64))
+
+    return types.int64(mask), generate
+
+
+@primitive
+def lowest_bit(_: Any, word: Any) -> Any:
+    """Position of the lowest set bit of a non-zero integer."""
+    return word(word), lambda _c, builder, _s, values: builder.cttz(values[0], ir.IntType(1)(1))
+
+
+@primitive
+def bit_count(_: Any, word: Any) -> Any:
+    return word(word), lambda _c, builder, _s, values: builder.ctpop(values[0])

@@ -1,0 +1,20 @@
+"""Market models. Each turns its part of a spec into the one `Market` that solvers know."""
+
+from collections.abc import Callable
+from typing import Any
+
+from api_schemas.market import MarketSpec
+from targetrange.engine.markets.explicit_var import build_explicit_var
+from targetrange.engine.markets.history import build_history
+from targetrange.engine.markets.lognormal import build_lognormal
+from targetrange.engine.markets.model import Market, Needs
+
+_BUILDERS: dict[str, Callable[[Any, Needs], Market]] = {
+    "history": build_history,
+    "lognormal": build_lognormal,
+    "var": build_explicit_var,
+}
+
+
+def build_market(spec: MarketSpec, needs: Needs) -> Market:
+    return _BUILDERS[spec.model](spec, needs)

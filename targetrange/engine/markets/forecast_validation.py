@@ -1,0 +1,73 @@
+"""Walk-forward validation of forecasts, and the shrinkage that it supports.
+
+Each later row is forecast from earlier rows alone. With e its distance from the mean so far and
+d that of the least-squares forecast, shrinkage s leaves the error e - (1 - s) d. The sum of its
+squares is least at 1 - s = sum(e d) / sum(d d). That ratio is itself noisy, and an optimiser
+exploits whatever noise is left in. So it is trusted only as far as sum(e d) stands clear of
+zero, which is Clark and West's (2007) test of nested forecasts.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from targetrange.arrays import Floats
+from targetrange.engine.markets.autoregression import standard_units
+
+# In standard errors: no trust up to the one-sided 5% level, and full trust from the 0.5% level.
+_DOUBTED, _TRUSTED = 1.645, 2.576
+_MOST_REFITS = 120
+_FEWEST_REFITS = 4
+_REFIT_BUDGET = 2e8
+"""Refits times regressors cubed: keeps a submission with hundreds of predictors quick."""
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Both arrays are [forecast, equation], in units of the equation's own deviation."""
+
+    surprises: Floats
+    """e"""
+    tilts: Floats
+    """d"""
+
+    def r_squared(self, shrinkage: float) -> Floats:
+        """For each equation, the share of the plain mean's squared error that forecasts remove."""
+        errors = ((self.surprises - (1 - shrinkage) * self.tilts) ** 2).sum(axis=0)
+        plain = (self.surprises**2).sum(axis=0)
+        left: Floats = np.divide(errors, plain, out=np.ones_like(plain), where=plain > 0)
+        return 1 - left
+
+    def best_shrinkage(self) -> float:
+        gains = (self.surprises * self.tilts).sum(axis=1)
+        if gains.sum() <= 0:
+            return 1.0
+        evidence = gains.sum() / np.sqrt((gains**2).sum())
+        trust = np.clip((evidence - _DOUBTED) / (_TRUSTED - _DOUBTED), 0, 1)
+        weight = min(1.0, gains.sum() / (self.tilts**2).sum())
+        # Rounded, so that the reported figure, given back as a number, repeats the model.
+        return round(float(1 - trust * weight), 2)
+
+
+def walk_forward(before: Floats, after: Floats) -> Validation:
+    """Forecast `after` [row, equation] from `before` [row, regressor] over an expanding window."""
+    rows, regressors = before.shape
+    # For conditioning only: a least-squares forecast does not depend on origin or unit.
+    x, y = ((part - part.mean(axis=0)) / standard_units(part) for part in (before, after))
+    first = min(max(rows // 3, 3 * (regressors + 1)), rows - rows // 4)
+    refits = int(np.clip(_REFIT_BUDGET / regressors**3, _FEWEST_REFITS, _MOST_REFITS))
+    origins = np.unique(np.linspace(first, rows, refits + 1).astype(np.int64))
+    both = np.column_stack([x, y])
+    sums, products = both[:first].sum(axis=0), x[:first].T @ both[:first]
+    surprises, tilts = [], []
+    for origin, stop in pairwise(origins):
+        means = sums / origin
+        centred = products - origin * np.outer(means[:regressors], means)
+        slopes = np.linalg.lstsq(centred[:, :regressors], centred[:, regressors:], rcond=1e-10)[0]
+        coming = both[origin:stop]
+        surprises.append((coming - means)[:, regressors:])
+        tilts.append((coming - means)[:, :regressors] @ slopes)
+        sums += coming.sum(axis=0)
+        products += coming[:, :regressors].T @ coming
+    return Validation(np.vstack(surprises), np.vstack(tilts))

@@ -1,0 +1,147 @@
+"""Markets fitted to history: resampled rows, or an autoregression with resampled residuals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from api_schemas.base import Notice
+from api_schemas.errors import InvalidRequestError, suggestion
+from api_schemas.market import HistoryMarket
+from api_schemas.policy import Window
+from targetrange.arrays import Floats
+from targetrange.engine.markets.autoregression import fit_autoregression
+from targetrange.engine.markets.forecast_validation import Validation, walk_forward
+from targetrange.engine.markets.model import Market, Needs, Provenance, fingerprint
+from targetrange.engine.markets.noise import ResampledNoise
+from targetrange.histories.joining.inline import read_history
+from targetrange.histories.joining.join import History
+from targetrange.histories.joining.selection import regressors_of
+from targetrange.histories.series.observations import LARGEST
+
+_SHORT_YEARS = 5
+_SHORT_ROWS = 30
+_ROWS_PER_COEFFICIENT = 10
+_WILDEST_LOG_RETURN = 2.0
+_HARMFUL_R2 = -0.05
+
+
+def build_history(spec: HistoryMarket, needs: Needs) -> Market:
+    history = read_history(spec, needs)
+    variables, rows, dates = history.variables, history.rows, history.dates
+    regressors = regressors_of(spec, needs)
+    predictors = [name for name in variables if name in regressors]
+    first, last = (dates[0], dates[-1]) if dates else (None, None)
+    provenance = Provenance(
+        data_hash=fingerprint(variables, rows),
+        window=Window(first_date=first, last_date=last, observations=len(rows)),
+        notices=[*history.notices, *_warn_if_short(history, needs, len(predictors))],
+    )
+    if spec.dynamics == "var":
+        return _autoregressive(spec, needs, history, predictors, provenance)
+    mean = rows.mean(axis=0)
+    return Market.independent(variables, mean, ResampledNoise(rows - mean), provenance)
+
+
+def _autoregressive(
+    spec: HistoryMarket,
+    needs: Needs,
+    history: History,
+    predictors: list[str],
+    provenance: Provenance,
+) -> Market:
+    variables, assets = history.variables, sorted(needs.assets)
+    columns = [variables.index(name) for name in predictors]
+    before, after = history.rows[:-1, columns], history.rows[1:]
+    validation = walk_forward(before, after[:, : len(assets)])
+    shrinkage = validation.best_shrinkage() if spec.shrinkage == "auto" else float(spec.shrinkage)
+    # Only returns that earn or are tracked are shrunk: a yield must keep its persistence.
+    amounts = np.where(np.arange(len(variables)) < len(needs.returns), shrinkage, 0.0)
+    fit = fit_autoregression(before, after, amounts)
+    coefficients = np.zeros((len(variables), len(variables)))
+    coefficients[:, columns] = fit.coefficients
+    return Market(
+        variables=variables,
+        predictors=predictors,
+        intercept=fit.intercept,
+        coefficients=coefficients,
+        noise=ResampledNoise(fit.residuals),
+        initial_state=_initial_state(spec, history, predictors),
+        provenance=replace(
+            provenance,
+            shrinkage=shrinkage,
+            out_of_sample_r2=_scores(validation, assets, shrinkage),
+            notices=[*provenance.notices, *_warn_if_weak(spec, validation, assets, shrinkage)],
+        ),
+    )
+
+
+def _scores(validation: Validation, assets: list[str], shrinkage: float) -> dict[str, float]:
+    return dict(zip(assets, validation.r_squared(shrinkage).tolist(), strict=True))
+
+
+def _warn_if_weak(
+    spec: HistoryMarket, validation: Validation, assets: list[str], shrinkage: float
+) -> list[Notice]:
+    is_auto = spec.shrinkage == "auto"
+    distrusted = is_auto and (shrinkage == 1 or validation.r_squared(0).mean() < 0)
+    scores = _scores(validation, assets, 0.0 if distrusted else shrinkage)
+    # Beside an asset that can be forecast, one that cannot scores a little below 0, harmlessly.
+    if not distrusted and sum(scores.values()) >= 0 and min(scores.values()) > _HARMFUL_R2:
+        return []
+    worse = ", ".join(f"{name!r} (R² {score:.3f})" for name, score in scores.items() if score < 0)
+    if worse:
+        finding = f"forecast worse than the plain mean for {worse}"
+    else:
+        finding = "forecast no better than the plain mean, beyond what chance would give"
+    if distrusted and shrinkage == 1:
+        upshot = 'So shrinkage is 1 and they are ignored: dynamics "iid" gives as much, sooner.'
+    elif distrusted:
+        upshot = f"That is before shrinkage, which keeps {1 - shrinkage:.0%} of each forecast."
+    elif is_auto:
+        upshot = "They are kept for the other assets' sake; distrust the timing of those named."
+    else:
+        upshot = (
+            "The evaluation takes these forecasts for true, so it promises too much. "
+            f'Set shrinkage to "auto", which would choose {validation.best_shrinkage():g}.'
+        )
+    message = f"Out of sample, the predictors {finding}. {upshot}"
+    return [Notice(code="weak_predictors", message=message)]
+
+
+def _warn_if_short(history: History, needs: Needs, regressors: int) -> list[Notice]:
+    rows = len(history.rows)
+    years = rows / needs.periods_per_year
+    if years <= _SHORT_YEARS or rows < _SHORT_ROWS:
+        errors = history.rows[:, : len(needs.assets)].std(axis=0) * needs.periods_per_year
+        consequence = (
+            f"the mean return of {history.variables[errors.argmax()]!r} has a standard error of "
+            f"{errors.max() / np.sqrt(rows):.1%} a year"
+        )
+    elif rows < _ROWS_PER_COEFFICIENT * (regressors + 1):
+        consequence = f"each forecast has {regressors + 1} coefficients to fit"
+    else:
+        return []
+    message = (
+        f"The history is short: {rows} periods ({years:.1f} years), and {consequence}. "
+        "The evaluation leaves that uncertainty out. Give a longer history."
+    )
+    return [Notice(code="short_history", message=message)]
+
+
+def _initial_state(spec: HistoryMarket, history: History, predictors: list[str]) -> Floats:
+    state: Floats = history.rows[-1].copy()
+    for name, value in (spec.initial_state or {}).items():
+        path = ("market", "initial_state", name)
+        if name not in predictors:
+            detail = f"{name!r} is not a predictor. {suggestion(name, predictors)}"
+            raise InvalidRequestError.at(*path, detail=detail)
+        column = history.variables.index(name)
+        if history.is_level[column]:
+            largest, wanted = LARGEST, "level, in the unit of its history"
+        else:
+            largest = max(_WILDEST_LOG_RETURN, np.abs(history.rows[:, column]).max())
+            wanted = "log return, as a decimal: not a price or a percent"
+        if abs(value) > largest:
+            raise InvalidRequestError.at(*path, detail=f"Give the last period's {wanted}.")
+        state[column] = value
+    return state

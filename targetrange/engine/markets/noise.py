@@ -1,0 +1,90 @@
+"""One period's surprises, with mean zero: resampled rows of history, or Gaussian."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from targetrange.arrays import Floats
+
+
+class Noise(Protocol):
+    @property
+    def covariance(self) -> Floats: ...
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        """Independent draws, [draw, variable]."""
+
+    def scenarios(self, count: int, random: np.random.Generator) -> Floats:
+        """At most `count` equally likely rows whose average stands in for an expectation."""
+
+
+@dataclass(frozen=True)
+class ResampledNoise:
+    rows: Floats
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return self.rows.T @ self.rows / len(self.rows)
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        return self.rows.take(random.integers(len(self.rows), size=count), axis=0)
+
+    def scenarios(self, count: int, random: np.random.Generator) -> Floats:
+        if len(self.rows) <= count:
+            return self.rows
+        # Evenly through the rows ranked by their common movement, which keeps both tails.
+        deviations = np.sqrt(np.diag(self.covariance))
+        ranking = np.argsort((self.rows / np.where(deviations > 0, deviations, 1)).sum(axis=1))
+        picks = ((np.arange(count) + 0.5) * len(self.rows) / count).astype(np.int64)
+        return with_moments(self.rows[ranking[picks]], self.covariance)
+
+
+@dataclass(frozen=True)
+class GaussianNoise:
+    covariance: Floats
+
+    @cached_property
+    def _root(self) -> Floats:
+        return square_root(self.covariance)
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        return random.standard_normal((count, len(self.covariance))) @ self._root
+
+    def scenarios(self, count: int, random: np.random.Generator) -> Floats:
+        """Sobol points, moved to the middles of their strata. `count` is a power of two."""
+        from scipy.special import ndtri  # Slow to import, and only one solver needs them.
+        from scipy.stats import qmc
+
+        points = qmc.Sobol(len(self.covariance), rng=random).random(count)
+        standard = ndtri((np.floor(points * count) + 0.5) / count)
+        return with_moments(standard, np.eye(len(self.covariance))) @ self._root
+
+
+def square_root(covariance: Floats) -> Floats:
+    """R with R.T @ R = covariance, singular or not, whatever the variables' units."""
+    deviations = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(correlation_of(covariance))
+    return np.asarray((vectors * np.sqrt(values.clip(min=0))) @ vectors.T * deviations)
+
+
+def correlation_of(covariance: Floats) -> Floats:
+    """A variable that never moves is taken to be uncorrelated with the others."""
+    deviations = np.sqrt(np.diag(covariance))
+    units = np.where(deviations > 0, deviations, 1.0)
+    correlation: Floats = covariance / np.outer(units, units)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
+
+
+def is_possible(correlation: Floats) -> bool:
+    """Whether some random vector has these correlations, allowing for rounded figures."""
+    return bool(np.linalg.eigvalsh(correlation)[0] > -1e-8)
+
+
+def with_moments(rows: Floats, covariance: Floats) -> Floats:
+    """The rows, adjusted linearly to have mean zero and exactly this covariance."""
+    centred = rows - rows.mean(axis=0)
+    whitened = centred @ np.linalg.pinv(square_root(centred.T @ centred / len(rows)))
+    return np.asarray(whitened @ square_root(covariance))

@@ -1,0 +1,1 @@
+"""How a strategy fares: simulation, baselines, the evaluation and the warnings it gives."""

@@ -1,0 +1,144 @@
+"""From the outcomes of many paths to the figures that a user reads, in currency."""
+
+import math
+
+import numpy as np
+
+from api_schemas.base import CASH
+from api_schemas.evaluation import Distribution, Evaluation, Profile
+from targetrange.arrays import Floats
+from targetrange.engine.measuring.simulation import Outcomes
+from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.rules.payoffs import EDGE
+from targetrange.engine.rules.portfolios import with_cash
+
+_QUANTILES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
+_TAIL = 0.05
+_HISTOGRAM_BINS = 80
+
+
+def evaluate(mandate: Mandate, outcomes: Outcomes) -> Evaluation:
+    payoff, unit = mandate.payoff, mandate.unit
+    scores = payoff.score(outcomes.amount, outcomes.locked, outcomes.ruined) * mandate.payoff_unit
+    wealth = outcomes.wealth * unit
+    events = {
+        "probability_of_loss": outcomes.wealth + outcomes.withdrawn < outcomes.paid_in * (1 - EDGE),
+        "probability_of_ruin": outcomes.ruined,
+    }
+    if not payoff.is_utility:
+        below = payoff.is_below(outcomes.amount, outcomes.ruined) & ~outcomes.locked
+        above = payoff.is_above(outcomes.amount) & ~outcomes.locked & ~below
+        events |= {
+            "probability_below": below,
+            "probability_within": ~below & ~above,
+            "probability_above": above,
+        }
+    if np.isfinite(mandate.rules.lock_floor).any():
+        events["probability_locked"] = outcomes.locked
+    chances = {name: float(happened.mean()) for name, happened in events.items()}
+    width = payoff.upper - payoff.lower
+    certain = None
+    if payoff.is_utility:
+        logs = np.log(np.maximum(outcomes.wealth, 1e-300))
+        certain = unit * math.exp(payoff.log_certainty_equivalent(logs))
+    return Evaluation(
+        **_distribution(wealth).model_dump(),
+        paths=len(wealth),
+        objective=float(scores.mean()),
+        objective_standard_error=standard_error(scores),
+        standard_errors={
+            "mean": standard_error(wealth),
+            "expected_shortfall": standard_error(
+                np.minimum(wealth - np.quantile(wealth, _TAIL), 0) / _TAIL
+            ),
+            **{name: standard_error(happened * 1.0) for name, happened in events.items()},
+        },
+        probability_below=chances.get("probability_below"),
+        probability_within=chances.get("probability_within"),
+        probability_above=chances.get("probability_above"),
+        probability_locked=chances.get("probability_locked"),
+        probability_of_loss=chances["probability_of_loss"],
+        probability_of_ruin=chances["probability_of_ruin"],
+        location_ratio=(
+            float(outcomes.amount.mean() - payoff.lower) / width if 0 < width < math.inf else None
+        ),
+        turnover=float(outcomes.turnover.mean()),
+        costs_paid=float(outcomes.costs.mean()) * unit,
+        certainty_equivalent=certain,
+        excess=_distribution(outcomes.amount * unit) if mandate.is_relative else None,
+    )
+
+
+def standard_error(values: Floats) -> float:
+    return _deviation(values) / math.sqrt(len(values))
+
+
+def _deviation(values: Floats) -> float:
+    # Scaled first: utilities at a high risk aversion overflow when squared.
+    spread = float(np.ptp(values))
+    return spread * float(((values - values[0]) / spread).std(ddof=1)) if spread else 0.0
+
+
+def _distribution(amounts: Floats) -> Distribution:
+    ordered = np.sort(amounts)
+    quantiles = np.quantile(ordered, _QUANTILES).tolist()
+    return Distribution(
+        mean=float(ordered.mean()),
+        standard_deviation=_deviation(ordered),
+        expected_shortfall=float(ordered[: math.ceil(_TAIL * len(ordered))].mean()),
+        quantiles=dict(zip(map(str, _QUANTILES), quantiles, strict=True)),
+    )
+
+
+def profile(mandate: Mandate, outcomes: dict[str, Outcomes]) -> Profile:
+    """`outcomes` holds the `policy` and its baselines."""
+    policy, unit = outcomes["policy"], mandate.unit
+    paths = len(policy.amount)
+    edges = _bin_edges(mandate, policy.amount, [each.amount for each in outcomes.values()])
+    inner = edges[1:-1] - EDGE
+    fan = np.quantile(np.sort(policy.amount_by_step, axis=1), _QUANTILES, axis=1) * unit
+    weights = with_cash(policy.weights_by_step.sum(axis=-1) / paths)
+    benchmark = policy.benchmark_by_step.sum(axis=-1) / paths * unit
+    return Profile(
+        bin_edges=(edges * unit).tolist(),
+        shares={
+            name: (np.bincount(np.digitize(each.amount, inner), minlength=len(edges) - 1) / paths)
+            .astype(float)
+            .tolist()
+            for name, each in outcomes.items()
+        },
+        fan=dict(zip(map(str, _QUANTILES), fan.tolist(), strict=True)),
+        mean_weights=dict(zip([*mandate.assets, CASH], weights.T.tolist(), strict=True)),
+        mean_benchmark=benchmark.tolist() if mandate.is_relative else None,
+    )
+
+
+def check_profile(stored: Profile, mandate: Mandate) -> None:
+    """Raises ValueError unless `stored` has the shape that `profile` gives."""
+    tables = {
+        "shares": (["policy", "cash", "constant_mix"], max(len(stored.bin_edges) - 1, 1)),
+        "fan": (list(map(str, _QUANTILES)), mandate.steps + 1),
+        "mean_weights": ([*mandate.assets, CASH], mandate.steps),
+    }
+    for field, (names, length) in tables.items():
+        lengths = {name: len(row) for name, row in getattr(stored, field).items()}
+        if lengths != dict.fromkeys(names, length):
+            raise ValueError(f"profile.{field} has the wrong shape")
+    if len(stored.mean_benchmark or []) != (mandate.steps + 1) * mandate.is_relative:
+        raise ValueError("profile.mean_benchmark has the wrong shape")
+
+
+def _bin_edges(mandate: Mandate, own: Floats, amounts: list[Floats]) -> Floats:
+    """Equal bins over nearly all paths, with the target's edges on bin edges where they fit."""
+    payoff = mandate.payoff
+    ends = np.concatenate([np.quantile(each, [0.005, 0.995]) for each in amounts])
+    # A baseline's long tail may widen the policy's own range, but not crowd it into one bin.
+    own_low, own_high = np.quantile(own, [0.005, 0.995])
+    reach = max(own_high - own_low, 0.25 * abs(own_high))
+    low, high = max(ends.min(), own_low - reach), min(ends.max(), own_high + reach)
+    width = max(high - low, 0.04 * max(abs(high), 1.0)) / _HISTOGRAM_BINS
+    if width < (span := payoff.upper - payoff.lower) < math.inf:
+        width = span / round(span / width)
+    first = math.floor((low - payoff.lower) / width) - 1
+    last = math.ceil((high - payoff.lower) / width) + 1
+    return payoff.lower + width * np.arange(first, last + 1)

@@ -1,0 +1,180 @@
+"""Strategies followed side by side along the same market paths."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from targetrange.arrays import Flags, Floats
+from targetrange.engine.problem.building import Problem
+from targetrange.engine.randomness import Stream, generator
+from targetrange.engine.rules.benchmark import BenchmarkPaths
+from targetrange.engine.rules.cohort import Cohort
+from targetrange.engine.rules.decision import Status, Strategy
+from targetrange.engine.rules.period import Rules
+from targetrange.engine.threads import Crew, chunks
+
+_CHUNK_PATHS = 2500
+_TRACKED_PATHS = 10_000
+
+
+class Period(NamedTuple):
+    """The market during one period, along many paths."""
+
+    predictors: Floats
+    """[path, predictor], as known when the period opens."""
+    gross_returns: Floats
+    """[path, asset]"""
+    benchmark_before: Floats | None
+    """Before the step's flow."""
+    benchmark_after: Floats | None
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Where each path ended, over starting wealth. Paths run along the last axis."""
+
+    wealth: Floats
+    amount: Floats
+    """Wealth less any benchmark."""
+    locked: Flags
+    ruined: Flags
+    turnover: Floats
+    costs: Floats
+    withdrawn: Floats
+    paid_in: Floats
+    amount_by_step: Floats
+    """[step 0 to N, path], for the first paths only."""
+    benchmark_by_step: Floats
+    """[step 0 to N, chunk]: sums over paths."""
+    weights_by_step: Floats
+    """[step, asset, chunk]: sums over paths."""
+
+
+class Entrant(NamedTuple):
+    strategy: Strategy
+    rules: Rules
+
+
+def market_periods(
+    problem: Problem, start: Floats, states: Iterable[Floats], benchmark_start: Floats | None = None
+) -> Iterator[Period]:
+    """The periods between the market's `start` and each of its `states`, all [path, variable]."""
+    mandate = problem.mandate
+    rival = None
+    if problem.benchmark:
+        value = np.full(len(start), mandate.initial_wealth)
+        value = value if benchmark_start is None else benchmark_start
+        rival = BenchmarkPaths(problem.benchmark, value, mandate.rules.cash_growth)
+    opening = start
+    for step, closing in enumerate(states):
+        before = rival.value if rival else None
+        if rival:
+            rival.advance(step, mandate.rules.flows[step], closing)
+        yield Period(
+            opening.take(problem.market.predictor_columns, axis=1),
+            np.exp(closing[:, : len(mandate.assets)]),
+            before,
+            rival.value if rival else None,
+        )
+        opening = closing
+
+
+def fresh_periods(problem: Problem, stream: Stream, part: slice) -> Iterator[Period]:
+    """Simulated periods from today's state, for one chunk of a stream's paths."""
+    start = problem.market.today(part.stop - part.start)
+    random = generator(problem.spec.solver.seed, stream, part.start)
+    return market_periods(
+        problem, start, problem.market.paths(start, problem.mandate.steps, random)
+    )
+
+
+def simulate(
+    problem: Problem, entrants: Sequence[Entrant], stream: Stream, paths: int, crew: Crew
+) -> list[Outcomes]:
+    def run(part: slice) -> list[Outcomes]:
+        periods = fresh_periods(problem, stream, part)
+        tracked = part.start < _TRACKED_PATHS
+        return follow(problem, entrants, periods, part.stop - part.start, tracked, crew.check)
+
+    parts = crew.map(run, chunks(paths, _CHUNK_PATHS))
+    return [_joined(pieces) for pieces in zip(*parts, strict=True)]
+
+
+def follow(
+    problem: Problem,
+    entrants: Sequence[Entrant],
+    periods: Iterable[Period],
+    paths: int,
+    tracked: bool = True,
+    check: Callable[[], None] = lambda: None,
+) -> list[Outcomes]:
+    """Take each entrant through the periods, simulated or real."""
+    ledgers = [_Ledger(problem, entrant, paths, tracked) for entrant in entrants]
+    for step, period in enumerate(periods):
+        check()
+        for ledger in ledgers:
+            ledger.advance(step, period)
+    return [ledger.outcomes() for ledger in ledgers]
+
+
+class _Ledger:
+    """A cohort, and the running totals that describe it afterwards."""
+
+    def __init__(self, problem: Problem, entrant: Entrant, paths: int, tracked: bool) -> None:
+        mandate = problem.mandate
+        self._strategy = entrant.strategy
+        self._cohort = Cohort.at_start(mandate, paths, entrant.rules)
+        self._turnover, self._costs, self._withdrawn = np.zeros((3, paths))
+        self._paid_in = np.full(paths, mandate.initial_wealth)
+        self._benchmark = np.full(paths, mandate.initial_wealth * mandate.is_relative)
+        self._amounts = np.empty((mandate.steps + 1, paths * tracked))
+        self._benchmarks = np.empty((mandate.steps + 1, 1))
+        self._weights = np.empty((mandate.steps, len(mandate.assets), 1))
+        self._record(0)
+
+    def advance(self, step: int, period: Period) -> None:
+        cohort = self._cohort
+        if (flow := cohort.rules.flows[step]) > 0:
+            self._paid_in += flow * ((cohort.wealth > 0) | (step == 0))
+        elif flow < 0:
+            self._withdrawn += np.minimum(cohort.wealth, -flow)
+        done = cohort.rebalance(step, self._strategy, period.predictors, period.benchmark_before)
+        self._turnover += done.turnover
+        self._costs += done.cost
+        self._weights[step, :, 0] = done.weights.sum(axis=1)
+        cohort.grow(period.gross_returns)
+        if period.benchmark_after is not None:
+            self._benchmark = period.benchmark_after
+        self._record(step + 1)
+
+    def _record(self, step: int) -> None:
+        self._benchmarks[step] = self._benchmark.sum()
+        if self._amounts.size:
+            np.subtract(self._cohort.wealth, self._benchmark, out=self._amounts[step])
+
+    def outcomes(self) -> Outcomes:
+        cohort = self._cohort
+        return Outcomes(
+            wealth=cohort.wealth,
+            amount=cohort.wealth - self._benchmark,
+            locked=cohort.status == Status.LOCKED,
+            ruined=cohort.wealth <= 0,
+            turnover=self._turnover,
+            costs=self._costs,
+            withdrawn=self._withdrawn,
+            paid_in=self._paid_in,
+            amount_by_step=self._amounts,
+            benchmark_by_step=self._benchmarks,
+            weights_by_step=self._weights,
+        )
+
+
+def _joined(pieces: Sequence[Outcomes]) -> Outcomes:
+    return Outcomes(
+        **{
+            field.name: np.concatenate([getattr(piece, field.name) for piece in pieces], axis=-1)
+            for field in fields(Outcomes)
+        }
+    )

@@ -1,0 +1,1 @@
+"""A solved policy: states in, allocations out, and the form in which it is stored."""

@@ -1,0 +1,131 @@
+"""A solved policy: it answers states, and turns into bytes and back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from numpy.typing import NDArray
+
+from api_schemas.allocation import Allocation, State
+from api_schemas.coefficients import Coefficients, PayoffTerms, WeightLimit
+from api_schemas.errors import InvalidRequestError
+from api_schemas.evaluation import Profile
+from api_schemas.policy import PolicySummary
+from targetrange.engine.measuring.evaluation import check_profile
+from targetrange.engine.policy.allocation import Allocator
+from targetrange.engine.policy.archive import PolicyFileError, pack, unpack
+from targetrange.engine.policy.fields import Restorer, flatten
+from targetrange.engine.rules.decision import Strategy
+from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.solvers import SOLVERS
+from targetrange.engine.solvers.interface import Coverage, ValueFunction
+from targetrange.engine.solving.warm_up import rehearse_allocations
+
+_MOST_COEFFICIENTS = 2_000_000
+
+
+@dataclass(frozen=True)
+class SolvedPolicy:
+    summary: PolicySummary
+    profile: Profile
+    mandate: Mandate
+    function: ValueFunction
+    coverage: Coverage
+
+    @cached_property
+    def strategy(self) -> Strategy:
+        return self.function.strategy(self.mandate)
+
+    @cached_property
+    def _allocator(self) -> Allocator:
+        return Allocator(self.mandate, self.strategy, self.coverage, self.summary.assets)
+
+    def allocate(self, state: State, policy_id: str) -> Allocation:
+        return self._allocator.one(state, policy_id)
+
+    def allocate_batch(self, states: Sequence[State], policy_id: str) -> list[Allocation]:
+        return self._allocator.many(states, policy_id)
+
+    def coefficients(self, step: int | None = None) -> Coefficients:
+        """Of one step, or of all steps from 0 as far as they make a body that a client can take."""
+        mandate, payoff = self.mandate, self.mandate.payoff
+        if step is None:
+            count = sum(array.size for array in self._flattened()[1].values())
+            steps = range(mandate.steps)[: max(1, _MOST_COEFFICIENTS * mandate.steps // count)]
+        elif 0 <= step < mandate.steps:
+            steps = range(step, step + 1)
+        else:
+            detail = f"Give a step from 0 to {mandate.steps - 1}."
+            raise InvalidRequestError.at("step", detail=detail)
+        limits = mandate.portfolios.limits
+        return Coefficients(
+            method=self.summary.spec.solver.method,
+            starting_wealth=mandate.unit,
+            cash_growth=mandate.rules.cash_growth,
+            assets=mandate.assets,
+            cost_rates=mandate.rules.cost_rates.tolist(),
+            portfolios=mandate.portfolios.weights.tolist(),
+            limits=[
+                WeightLimit(members=members.tolist(), min=low, max=high)
+                for members, low, high in zip(limits.members, limits.low, limits.high, strict=True)
+            ],
+            payoff=PayoffTerms(
+                risk_aversion=payoff.risk_aversion if payoff.is_utility else None,
+                lower=payoff.lower,
+                upper=payoff.upper if payoff.upper < float("inf") else None,
+                level=payoff.level,
+                slope=payoff.slope,
+                shortfall_penalty=payoff.shortfall_penalty,
+                miss_penalty=payoff.miss_penalty,
+            ),
+            next_step=steps.stop if steps.stop < mandate.steps else None,
+            value_function=self.function.describe(mandate, steps),
+        )
+
+    @cached_property
+    def nbytes(self) -> int:
+        """Roughly the memory that the policy takes once it has answered."""
+        arrays = sum(array.nbytes for array in self._flattened()[1].values())
+        return 2 * arrays + 4 * len(self.summary.model_dump_json()) + 2000 * self.mandate.steps
+
+    def to_bytes(self) -> bytes:
+        records, arrays = self._flattened()
+        readable = {"summary": self.summary, "profile": self.profile}
+        header = {name: model.model_dump(mode="json") for name, model in readable.items()}
+        return pack(header | records, arrays)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "SolvedPolicy":
+        """Raises `PolicyFileError` for anything but a whole policy of a known format."""
+        header, arrays = unpack(data)
+        try:
+            summary = PolicySummary.model_validate(header["summary"])
+            axes = {"ends": 2, "steps": summary.spec.horizon.periods}
+            assets = len(summary.assets)
+            restorer = Restorer(arrays, axes | {"assets": assets, "positions": assets + 1})
+            function_type = SOLVERS[summary.spec.solver.method].function_type
+            policy = cls(
+                summary,
+                Profile.model_validate(header["profile"]),
+                restorer.restore(Mandate, header["mandate"], "mandate"),
+                restorer.restore(function_type, header["function"], "function"),
+                restorer.restore(Coverage, header["coverage"], "coverage"),
+            )
+            if not (assets and restorer.axes["portfolios"] and policy.mandate.unit > 0):
+                raise ValueError("it offers nothing to invest in")
+            check_profile(policy.profile, policy.mandate)
+            policy.allocate(State(step=0, wealth=summary.spec.initial_wealth), "")
+        except (KeyError, ValueError) as error:
+            raise PolicyFileError.damaged(str(error).splitlines()[0]) from error
+        return policy
+
+    def _flattened(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+        arrays: dict[str, NDArray[Any]] = {}
+        parts = ("mandate", "function", "coverage")
+        return {name: flatten(getattr(self, name), name, arrays) for name in parts}, arrays
+
+
+def warm_up() -> None:
+    """Compile or load the kernels that answer allocations."""
+    rehearse_allocations()

@@ -1,0 +1,85 @@
+"""A client's state, checked against its policy and put into the engine's units."""
+
+from typing import NamedTuple
+
+from api_schemas.allocation import State
+from api_schemas.errors import InvalidRequestError
+from api_schemas.names import require_known, risky_weights
+from targetrange.engine.rules.mandate import Mandate
+
+
+class Reading(NamedTuple):
+    wealth: float
+    held: list[float]
+    held_is_known: bool
+    predictors: list[float]
+    benchmark: float
+
+
+def read_state(state: State, mandate: Mandate) -> Reading:
+    if state.step >= mandate.steps:
+        detail = f"This policy decides at steps 0 to {mandate.steps - 1}. Give one of those."
+        raise InvalidRequestError.at("step", detail=detail)
+    if state.locked and mandate.rules.lock_floor[state.step] == float("inf"):
+        detail = "This policy has no stop-profit, so it never locks. Remove this field."
+        raise InvalidRequestError.at("locked", detail=detail)
+    wealth = state.wealth / mandate.unit
+    if mandate.payoff.is_utility and wealth + (state.step == 0) * mandate.rules.flows[0] <= 0:
+        detail = "Ruin has no finite crra utility. Give a wealth above 0."
+        raise InvalidRequestError.at("wealth", detail=detail)
+    held = _held(state, mandate)
+    return Reading(
+        wealth,
+        [0.0] * len(mandate.assets) if held is None else held,
+        held is not None,
+        _predictors(state, mandate),
+        _benchmark(state, mandate),
+    )
+
+
+def _held(state: State, mandate: Mandate) -> list[float] | None:
+    if state.holdings is not None:
+        long_only = mandate.portfolios.long_only
+        return risky_weights(state.holdings, mandate.assets, "holdings", long_only=long_only)
+    if state.step == 0:
+        return mandate.initial_holdings.tolist()  # type: ignore[no-any-return]
+    if mandate.has_costs:
+        detail = (
+            "This policy weighs transaction costs, so it needs today's weights after step 0. "
+            "Give them by name, or {} for all cash."
+        )
+        raise InvalidRequestError.at("holdings", detail=detail)
+    return None
+
+
+def _predictors(state: State, mandate: Mandate) -> list[float]:
+    given = state.predictors or {}
+    if not given and state.step == 0:
+        return mandate.initial_predictors.tolist()  # type: ignore[no-any-return]
+    values = [given[name] for name in mandate.predictors if name in given]
+    if len(values) < len(given):
+        require_known(given, mandate.predictors, "predictors")
+    if len(values) < len(mandate.predictors):
+        missing = [name for name in mandate.predictors if name not in given]
+        detail = (
+            f"Give every predictor of the policy; missing: {', '.join(missing)}. Each is the log "
+            "return of the period just ended or, for a series of levels, its value."
+        )
+        raise InvalidRequestError.at("predictors", *(missing[:1] if given else []), detail=detail)
+    return values
+
+
+def _benchmark(state: State, mandate: Mandate) -> float:
+    if mandate.benchmark_series is None:
+        if state.benchmark_value is None and state.benchmark_holdings is None:
+            return 0.0
+        field = "benchmark_holdings" if state.benchmark_value is None else "benchmark_value"
+        raise InvalidRequestError.at(field, detail="This policy has no benchmark. Remove this.")
+    if state.benchmark_holdings is not None:
+        risky_weights(state.benchmark_holdings, mandate.benchmark_series, "benchmark_holdings")
+    if state.benchmark_value is not None:
+        return state.benchmark_value / mandate.unit
+    if state.step > 0:
+        detail = "The target is relative, so give the benchmark's value today, in currency."
+        raise InvalidRequestError.at("benchmark_value", detail=detail)
+    return mandate.initial_wealth

@@ -1,0 +1,1 @@
+"""A spec made into numbers, or into a refusal that names the field at fault."""

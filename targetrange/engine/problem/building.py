@@ -1,0 +1,189 @@
+"""A job spec, checked and turned into numbers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from api_schemas.base import CASH, Notice
+from api_schemas.errors import InvalidRequestError
+from api_schemas.names import require_distinct, require_known, risky_weights
+from api_schemas.spec import JobSpec
+from targetrange.arrays import Floats
+from targetrange.engine.markets import build_market
+from targetrange.engine.markets.description import check_market
+from targetrange.engine.markets.model import Market, Needs
+from targetrange.engine.problem.constraints import admissible_portfolios
+from targetrange.engine.problem.contradictions import check_combinations
+from targetrange.engine.rules.benchmark import Benchmark, after_flow
+from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.rules.payoffs import EDGE, RANGE_SHAPES, Payoff
+from targetrange.engine.rules.period import Rules, cash_equivalent, cash_needed, never
+from targetrange.engine.rules.portfolios import Portfolios
+from targetrange.engine.threads import serial_algebra
+
+_LONGEST_YEARS = 150
+
+
+@dataclass(frozen=True)
+class Problem:
+    spec: JobSpec
+    """With defaults filled in."""
+    mandate: Mandate
+    market: Market
+    needs: Needs
+    benchmark: Benchmark | None
+    notices: list[Notice]
+    """Warnings that are known before solving."""
+
+    @property
+    def limit_below(self) -> float | None:
+        return self.spec.target.max_probability_below if self.spec.target else None
+
+
+def build_problem(spec: JobSpec) -> Problem:
+    """Raises `InvalidRequestError` for whatever can be known to be wrong before solving."""
+    require_distinct(spec.assets, "assets")
+    check_combinations(spec)
+    _check_horizon(spec)
+    assets = sorted(spec.assets)
+    tracked = [name for name in spec.benchmark.weights if name != CASH] if spec.benchmark else []
+    needs = Needs(spec.assets, tracked, spec.horizon.periods_per_year)
+    with serial_algebra():
+        market = build_market(spec.market, needs)
+        market_notices = check_market(market, needs, spec.horizon.periods)
+    covariance = market.noise.covariance[: len(assets), : len(assets)]
+    portfolios = admissible_portfolios(spec.constraints, spec.solver.mesh, assets, covariance)
+    spec = spec.model_copy(update={"stop_profit": _stops_at_profit(spec, portfolios)})
+    unit = spec.initial_wealth + (spec.cash_flows[0] if spec.cash_flows else 0.0)
+    payoff = _payoff(spec, unit)
+    benchmark = _benchmark(spec, needs)
+    holdings = risky_weights(
+        spec.initial_holdings, assets, "initial_holdings", long_only=portfolios.long_only
+    )
+    mandate = Mandate(
+        assets=assets,
+        predictors=market.predictors,
+        benchmark_series=sorted(tracked) if benchmark else None,
+        unit=unit,
+        initial_wealth=_in_units(spec.initial_wealth, unit),
+        initial_holdings=np.array(holdings),
+        initial_predictors=market.initial_state[market.predictor_columns],
+        rules=_rules(spec, unit, payoff, portfolios, benchmark),
+        payoff=payoff,
+        portfolios=portfolios,
+    )
+    notices = [*market.provenance.notices, *market_notices, *_notices(spec, mandate)]
+    return Problem(spec, mandate, market, needs, benchmark, notices)
+
+
+def _in_units(amount: float, unit: float) -> float:
+    # Rounded, so that restating every amount in another currency unit changes no bit.
+    return float(f"{amount / unit:.13g}")
+
+
+def _check_horizon(spec: JobSpec) -> None:
+    years = spec.horizon.periods / spec.horizon.periods_per_year
+    if years > _LONGEST_YEARS:
+        detail = f"This is {years:,.0f} years; the most is {_LONGEST_YEARS}. Use fewer periods."
+        raise InvalidRequestError.at("horizon", "periods", detail=detail)
+    if abs(years * math.log1p(spec.risk_free_rate)) > 20:
+        detail = f"This rate is too large to compound over {years:g} years. Give a decimal."
+        raise InvalidRequestError.at("risk_free_rate", detail=detail)
+
+
+def _stops_at_profit(spec: JobSpec, portfolios: Portfolios) -> bool:
+    if spec.stop_profit is not None:
+        return spec.stop_profit
+    applies = spec.target is not None and spec.target.upper is not None and not spec.benchmark
+    if applies and not portfolios.allow_all_cash:
+        detail = (
+            "Stop-profit moves everything to cash, which the constraints forbid. "
+            "Say true to let it override them, or false to go without it."
+        )
+        raise InvalidRequestError.at("stop_profit", detail=detail)
+    return applies
+
+
+def _payoff(spec: JobSpec, unit: float) -> Payoff:
+    if spec.target is None:
+        return Payoff(is_utility=True, risk_aversion=float(spec.payoff.risk_aversion or 0))
+    level, slope = RANGE_SHAPES[spec.payoff.type]
+    return Payoff(
+        lower=_in_units(spec.target.lower, unit),
+        upper=math.inf if spec.target.upper is None else _in_units(spec.target.upper, unit),
+        level=level,
+        slope=slope,
+        shortfall_penalty=float(spec.payoff.shortfall_penalty),
+    )
+
+
+def _benchmark(spec: JobSpec, needs: Needs) -> Benchmark | None:
+    if spec.benchmark is None:
+        return None
+    weights = np.array(risky_weights(spec.benchmark.weights, needs.returns, "benchmark", "weights"))
+    is_mix = weights.any() and weights.max() < 1
+    if is_mix and spec.benchmark.rebalanced is None:
+        detail = "Say true for a mix that returns to its weights each step, false for buy and hold."
+        raise InvalidRequestError.at("benchmark", "rebalanced", detail=detail)
+    return Benchmark(weights, rebalanced=bool(spec.benchmark.rebalanced) or not is_mix)
+
+
+def _cost_rates(spec: JobSpec) -> Floats:
+    rates = spec.transaction_costs.proportional
+    if not isinstance(rates, dict):
+        return np.full(len(spec.assets), float(rates))
+    path = ("transaction_costs", "proportional")
+    require_known(rates, spec.assets, *path)
+    for name in spec.assets:
+        if name not in rates:
+            detail = f"Give a cost for {name!r} too, or 0 if trading it is free."
+            raise InvalidRequestError.at(*path, name, detail=detail)
+    return np.array([rates[name] for name in sorted(spec.assets)], dtype=float)
+
+
+def _rules(
+    spec: JobSpec, unit: float, payoff: Payoff, portfolios: Portfolios, benchmark: Benchmark | None
+) -> Rules:
+    steps = spec.horizon.periods
+    growth = float((1 + spec.risk_free_rate) ** (1 / spec.horizon.periods_per_year))
+    flows = np.array([_in_units(flow, unit) + 0.0 for flow in spec.cash_flows or [0.0] * steps])
+    safe_floor, safe_ceiling = never(steps), never(steps)
+    is_flat = not payoff.is_utility and payoff.slope == 0
+    if is_flat and portfolios.allow_all_cash and not (benchmark and benchmark.weights.any()):
+        rival = np.array(_in_units(spec.initial_wealth, unit) if benchmark else 0.0)
+        for step, flow in enumerate(flows if benchmark else []):
+            rival = after_flow(rival, step, flow) * growth
+        safe_floor = cash_needed(payoff.lower + float(rival) - EDGE / 2, flows, growth)
+        safe_ceiling = cash_equivalent(payoff.upper + float(rival) + EDGE / 2, flows, growth)
+    return Rules(
+        cash_growth=growth,
+        cost_rates=_cost_rates(spec),
+        flows=flows,
+        lock_floor=cash_needed(payoff.upper, flows, growth) if spec.stop_profit else never(steps),
+        safe_floor=safe_floor,
+        safe_ceiling=safe_ceiling,
+    )
+
+
+def _notices(spec: JobSpec, mandate: Mandate) -> list[Notice]:
+    found = {}
+    if mandate.payoff.upper < math.inf and not spec.stop_profit:
+        found["steered_down"] = (
+            "Without stop-profit, ending above the upper target scores nothing, so the policy "
+            "steers a path above it back down, on purpose losing money or paying costs. "
+            + ("Set target.upper to null" if spec.benchmark else "Set stop_profit to true")
+            + " if that is not what you want."
+        )
+    if mandate.rules.lock_floor[0] <= 1:
+        found["locked_from_start"] = (
+            "Cash alone reaches the upper target, so stop-profit happens at once. Targets are "
+            "amounts in the currency of initial_wealth: raise target.upper to invest."
+        )
+    if spec.risk_free_rate > 0.2:
+        found["high_risk_free_rate"] = (
+            f"Cash earns {spec.risk_free_rate:.0%} a year here. Rates are decimals: 0.02 is 2%."
+        )
+    if (cost := mandate.rules.cost_rates.max()) >= 0.05:
+        found["high_costs"] = f"A trade costs {cost:.0%} here. Costs are decimals: 0.001 is 0.1%."
+    return [Notice(code=code, message=message) for code, message in found.items()]

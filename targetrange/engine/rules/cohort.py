@@ -1,0 +1,128 @@
+"""Paths that follow a strategy through the rules of a period, in step with one another.
+
+An allocation is one `rebalance` of a cohort; an evaluation or a backtest is N of them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from targetrange.arrays import Floats
+from targetrange.engine.compiled.jit import Fields, kernel
+from targetrange.engine.rules.benchmark import after_flow
+from targetrange.engine.rules.decision import Situation, Status, Strategy
+from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.rules.period import (
+    Rules,
+    grow,
+    is_safe,
+    locks,
+    pay_flow,
+    sale_proceeds,
+    trade,
+)
+
+
+class Rebalancing(NamedTuple):
+    before: Situation
+    weights: Floats
+    """[asset, path]"""
+    value: Floats
+    cost: Floats
+    """Over starting wealth."""
+    turnover: Floats
+
+
+class Cohort:
+    def __init__(
+        self, rules: Rules, wealth: Floats, held: Floats, status: NDArray[np.int8]
+    ) -> None:
+        """Takes over the arrays; `held` is [asset, path]."""
+        self.rules = rules
+        self.wealth = wealth
+        self.held = held
+        self.status = status
+
+    @classmethod
+    def at_start(cls, mandate: Mandate, paths: int, rules: Rules | None = None) -> "Cohort":
+        return cls(
+            rules or mandate.rules,
+            np.full(paths, mandate.initial_wealth),
+            np.repeat(mandate.initial_holdings[:, None], paths, axis=1),
+            np.zeros(paths, np.int8),
+        )
+
+    def rebalance(
+        self, step: int, strategy: Strategy, predictors: Floats, benchmark: Floats | None
+    ) -> Rebalancing:
+        """Pay the flow, stop at a profit or decide, and trade. `benchmark` is before the flow."""
+        paths = len(self.wealth)
+        rules = tuple(self.rules)
+        _open(rules, step, self.wealth, self.held, self.status)
+        flow = self.rules.flows[step]
+        rival = np.zeros(paths) if benchmark is None else after_flow(benchmark, step, flow)
+        before = Situation(step, self.wealth, self.held, predictors, rival, self.status)
+        weights, value = strategy.decide(before)
+        cost, turnover = np.empty(paths), np.empty(paths)
+        _trade(self.rules.cost_rates, self.wealth, self.held, self.status, weights, cost, turnover)
+        self.wealth, self.held = self.wealth - cost, weights
+        return Rebalancing(before, weights, value, cost, turnover)
+
+    def grow(self, gross_returns: Floats) -> None:
+        """Let a period pass; `gross_returns` is [path, asset]."""
+        self.held = self.held.copy()
+        _grow(tuple(self.rules), self.wealth, self.held, gross_returns)
+
+
+@kernel
+def _open(
+    fields: Fields,
+    step: int,
+    wealth: Floats,
+    held: Floats,
+    status: NDArray[np.int8],
+) -> None:
+    rules = Rules(*fields)
+    for path in range(len(wealth)):
+        wealth[path] = pay_flow(rules, step, wealth[path], held, path)
+        proceeds = sale_proceeds(rules, wealth[path], held, path)
+        if wealth[path] <= 0:
+            status[path] = Status.RUINED.value
+        elif status[path] == Status.LOCKED.value or locks(rules, step, proceeds):
+            status[path] = Status.LOCKED.value
+        elif is_safe(rules, step, proceeds):
+            status[path] = Status.SAFE.value
+        else:
+            status[path] = Status.ACTIVE.value
+
+
+@kernel
+def _trade(
+    cost_rates: Floats,
+    wealth: Floats,
+    held: Floats,
+    status: NDArray[np.int8],
+    weights: Floats,
+    cost: Floats,
+    turnover: Floats,
+) -> None:
+    for path in range(len(wealth)):
+        if status[path] != Status.ACTIVE.value:
+            for asset in range(len(weights)):
+                weights[asset, path] = 0.0
+        share, traded = trade(cost_rates, weights, path, held, path, 0.0)
+        cost[path] = min(share, 1.0) * wealth[path]
+        turnover[path] = traded if wealth[path] > 0 else 0.0
+
+
+@kernel
+def _grow(
+    fields: Fields,
+    wealth: Floats,
+    held: Floats,
+    gross_returns: Floats,
+) -> None:
+    rules = Rules(*fields)
+    for path in range(len(wealth)):
+        wealth[path] = grow(rules, wealth[path], held, path, gross_returns[path])

@@ -1,0 +1,49 @@
+"""All that a decision depends on, apart from a solver's coefficients."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from targetrange.arrays import Floats, Shape
+from targetrange.engine.rules.payoffs import Payoff
+from targetrange.engine.rules.period import Rules
+from targetrange.engine.rules.portfolios import Portfolios
+
+
+@dataclass(frozen=True)
+class Mandate:
+    """Stored with a policy, so that its answers never depend on fitting the market again."""
+
+    assets: Annotated[list[str], Shape("assets")]
+    """Sorted: the order of every array's asset axis."""
+    predictors: Annotated[list[str], Shape("predictors")]
+    benchmark_series: list[str] | None
+    """What the benchmark holds beside cash; None for an absolute target."""
+    unit: float
+    """Starting wealth in currency. Every other amount in the engine is a multiple of it."""
+    initial_wealth: float
+    initial_holdings: Annotated[Floats, Shape("assets")]
+    initial_predictors: Annotated[Floats, Shape("predictors")]
+    rules: Rules
+    payoff: Payoff
+    portfolios: Portfolios
+
+    @property
+    def steps(self) -> int:
+        return len(self.rules.flows)
+
+    @property
+    def is_relative(self) -> bool:
+        return self.benchmark_series is not None
+
+    @property
+    def has_costs(self) -> bool:
+        return bool(self.rules.cost_rates.any())
+
+    @property
+    def is_scale_free(self) -> bool:
+        """Whether the best weights are the same at every level of wealth."""
+        return self.payoff.is_utility and not self.rules.flows[1:].any()
+
+    @property
+    def payoff_unit(self) -> float:
+        return self.unit if self.payoff.in_currency else 1.0

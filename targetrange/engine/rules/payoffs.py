@@ -1,0 +1,110 @@
+"""Payoffs f(x) of the terminal amount x: wealth, less any benchmark, over starting wealth.
+
+Range payoffs are one piecewise-linear family, with L and U the target's edges:
+
+    f(x) = level + slope (x - L)                        for L <= x <= U
+         = -shortfall_penalty (L - x) - miss_penalty    for x < L
+         = 0                                            for x > U
+
+`skewed` is level 0, slope 1 and `flat` is level 1, slope 0. Power utility with risk aversion g is
+x^(1-g) / (1-g); it is compared through its log certainty equivalent, which cannot overflow.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from targetrange.arrays import Flags, Floats
+from targetrange.engine.compiled.elementary import normal_tail
+from targetrange.engine.compiled.jit import inlined
+from targetrange.engine.compiled.lanes import Lanes, maximum, repeat, where
+
+RANGE_SHAPES = {"skewed": (0.0, 1.0), "flat": (1.0, 0.0)}
+"""Level and slope inside the range, by the payoff's name."""
+
+EDGE = 1e-9
+"""An amount this close to an edge is on it: 1.02^(1/12) twelve times over is not quite 1.02."""
+
+LEAST_DEVIATION = 1e-12
+_LARGEST_EXPONENT = 600.0
+
+
+class Payoff(NamedTuple):
+    is_utility: bool = False
+    risk_aversion: float = 0.0
+    lower: float = 0.0
+    upper: float = math.inf
+    level: float = 0.0
+    slope: float = 0.0
+    shortfall_penalty: float = 0.0
+    miss_penalty: float = 0.0
+    """Not the user's: the price of ending below L at which a limit on that chance is met."""
+
+    @property
+    def at_upper(self) -> float:
+        """What a locked path scores."""
+        return self.level + (self.slope * (self.upper - self.lower) if self.slope else 0.0)
+
+    @property
+    def in_currency(self) -> bool:
+        return self.slope != 0
+
+    def is_below(self, amount: Floats, ruined: Flags) -> Flags:
+        return (amount < self.lower - EDGE) | ruined
+
+    def is_above(self, amount: Floats) -> Flags:
+        return amount > self.upper + EDGE
+
+    def score(self, amount: Floats, locked: Flags, ruined: Flags) -> Floats:
+        if self.is_utility:
+            return self.utility(np.log(np.maximum(amount, 1e-300)))
+        gain = amount - self.lower
+        inside = np.where(self.is_above(amount), 0.0, self.level + self.slope * gain.clip(min=0))
+        short = self.shortfall_penalty * gain.clip(max=0) - self.miss_penalty
+        scores = np.where(self.is_below(amount, ruined), short, inside)
+        return np.where(locked, self.at_upper, scores) + 0.0
+
+    def utility(self, log_amount: Floats) -> Floats:
+        power = 1 - self.risk_aversion
+        if power == 0:
+            return log_amount
+        return np.exp(np.minimum(power * log_amount, _LARGEST_EXPONENT)) / power
+
+    def log_certainty_equivalent(self, log_amounts: Floats, axis: int = 0) -> Floats:
+        """Of equally likely amounts along `axis`."""
+        power = 1 - self.risk_aversion
+        if abs(power) < 1e-6:
+            return np.asarray(log_amounts.mean(axis=axis))
+        exponents = power * log_amounts
+        peak = exponents.max(axis=axis, keepdims=True)
+        mean = np.exp(exponents - peak).mean(axis=axis)
+        return np.asarray((np.log(mean) + peak.squeeze(axis)) / power)
+
+
+@inlined
+def gaussian_value(payoff: Payoff, mean: Lanes, deviation: Lanes) -> Lanes:
+    """E f(x) for normal x, the second stage of the paper's method.
+
+    For utility, log x is what is normal and the result is the log certainty equivalent.
+    Probabilities come from the nearer tail, so that far from the range they do not cancel.
+    """
+    if payoff.is_utility:
+        return mean + (0.5 * (1 - payoff.risk_aversion)) * deviation * deviation
+    precision = 1.0 / maximum(deviation, LEAST_DEVIATION)
+    to_lower = ((payoff.lower - EDGE) - mean) * precision
+    lower_tail, lower_density = normal_tail(to_lower)
+    not_below = where(to_lower > 0.0, lower_tail, 1.0 - lower_tail)
+    below = where(to_lower > 0.0, 1.0 - lower_tail, lower_tail)
+    inside, upper_density = not_below, repeat(0.0, mean)
+    if payoff.upper < math.inf:
+        to_upper = ((payoff.upper + EDGE) - mean) * precision
+        upper_tail, upper_density = normal_tail(to_upper)
+        inside = where(to_upper > 0.0, not_below - upper_tail, upper_tail - below)
+    gain = mean - payoff.lower
+    value = inside * (payoff.level + payoff.slope * gain)
+    value += (lower_density - upper_density) * deviation * payoff.slope
+    if payoff.shortfall_penalty + payoff.miss_penalty > 0:
+        shortfall = deviation * lower_density - gain * below
+        value -= payoff.shortfall_penalty * shortfall + payoff.miss_penalty * below
+    return value

@@ -1,0 +1,117 @@
+"""The rules of one period: cash flow, stop-profit, cost, growth and drift.
+
+They are written here once. Training applies them to sixteen paths at a time; evaluation,
+backtests and allocations to one. Wealth is over starting wealth. `held[asset, at]` are the risky
+weights of the path or paths at `at`, and cash is the rest.
+"""
+
+import math
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from targetrange.arrays import Floats, Shape
+from targetrange.engine.compiled.jit import inlined
+from targetrange.engine.compiled.lanes import Lanes, fetch, maximum, repeat, store, where
+from targetrange.engine.rules.payoffs import EDGE
+
+Numbers = NDArray[Any]
+_LEAST_WEALTH = 1e-30
+
+
+class Rules(NamedTuple):
+    cash_growth: float
+    """Rf, the gross return of cash over one period."""
+    cost_rates: Annotated[Floats, Shape("assets")]
+    flows: Annotated[Floats, Shape("steps")]
+    lock_floor: Annotated[Floats, Shape("steps")]
+    """Proceeds of selling everything at which stop-profit happens; infinite without it."""
+    safe_floor: Annotated[Floats, Shape("steps")]
+    safe_ceiling: Annotated[Floats, Shape("steps")]
+    """Proceeds between these are sure, as cash, to earn the best payoff that there is."""
+
+
+def cash_needed(amount: float, flows: Floats, cash_growth: float) -> Floats:
+    """Least cash after each step's flow that ends at `amount` and is never short on the way."""
+    needed = np.empty(len(flows))
+    following = amount
+    for step in reversed(range(len(flows))):
+        # Running down to exactly nothing is ruin, so a little must always be left.
+        needed[step] = max(following, 2 * EDGE) / cash_growth
+        following = needed[step] - flows[step]
+    return needed
+
+
+def cash_equivalent(amount: float, flows: Floats, cash_growth: float) -> Floats:
+    """Cash after each step's flow that would end at `amount` if it could be overdrawn."""
+    factors = compounding(cash_growth, len(flows))
+    at_horizon = flows * factors
+    still_to_come = np.cumsum(at_horizon[::-1])[::-1] - at_horizon
+    return np.asarray((amount - still_to_come) / factors)
+
+
+def compounding(cash_growth: float, steps: int) -> Floats:
+    """What cash grows by from each step to the horizon."""
+    return np.asarray(cash_growth ** np.arange(steps, 0, -1))
+
+
+def never(steps: int) -> Floats:
+    return np.full(steps, math.inf)
+
+
+@inlined
+def pay_flow(rules: Rules, step: int, wealth: Lanes, held: Numbers, at: int) -> Lanes:
+    """Wealth after the step's flow, which goes through cash. Ruin is a wealth of 0, for good."""
+    if rules.flows[step] == 0:
+        return wealth
+    after = maximum(wealth + rules.flows[step], 0.0)
+    if step > 0:
+        after = where(wealth > 0.0, after, 0.0)
+    dilution = where(after > 0.0, wealth / maximum(after, _LEAST_WEALTH), 0.0)
+    for asset in range(len(held)):
+        store(held, (asset, at), fetch(held, (asset, at), wealth) * dilution)
+    return after
+
+
+@inlined
+def sale_proceeds(rules: Rules, wealth: Lanes, held: Numbers, at: int) -> Lanes:
+    cost = repeat(0.0, wealth)
+    for asset in range(len(held)):
+        cost += rules.cost_rates[asset] * abs(fetch(held, (asset, at), wealth))
+    return wealth * (1.0 - cost)
+
+
+@inlined
+def locks(rules: Rules, step: int, proceeds: Lanes) -> Lanes:
+    return proceeds >= rules.lock_floor[step] * (1 - 1e-12)
+
+
+@inlined
+def is_safe(rules: Rules, step: int, proceeds: Lanes) -> Lanes:
+    return (proceeds >= rules.safe_floor[step]) & (proceeds <= rules.safe_ceiling[step])
+
+
+@inlined
+def trade(
+    cost_rates: Numbers, these: Numbers, at: int, those: Numbers, column: int, like: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Cost, as a share of wealth, and turnover between these[:, at] and those[:, column]."""
+    cost = turnover = repeat(0.0, like)
+    for asset in range(len(cost_rates)):
+        change = abs(fetch(these, (asset, at), like) - fetch(those, (asset, column), 0.0))
+        cost += cost_rates[asset] * change
+        turnover += change
+    return cost, turnover
+
+
+@inlined
+def grow(rules: Rules, wealth: Lanes, held: Numbers, at: int, returns: Numbers) -> Lanes:
+    """Wealth a period later, given the assets' gross returns. The weights drift with prices."""
+    growth = repeat(rules.cash_growth, wealth)
+    for asset in range(len(held)):
+        growth += fetch(held, (asset, at), wealth) * (returns[asset] - rules.cash_growth)
+    dilution = where(growth > 0.0, 1.0 / growth, 0.0)
+    for asset in range(len(held)):
+        store(held, (asset, at), fetch(held, (asset, at), wealth) * dilution * returns[asset])
+    return maximum(wealth, 0.0) * maximum(growth, 0.0)

@@ -1,0 +1,163 @@
+"""What the backward pass assumes of the market: its typical path, scenarios and sample states."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from targetrange.arrays import Floats
+from targetrange.engine.markets.noise import with_moments
+from targetrange.engine.problem.building import Problem
+from targetrange.engine.randomness import Stream, generator
+from targetrange.engine.rules.benchmark import BenchmarkPaths, after_flow
+from targetrange.engine.solvers.grid.factors import find_factors
+from targetrange.engine.solvers.grid.outlook import Outlook, mix_growth
+
+SCENARIOS = 256
+STATES = 128
+_POOLED_SCENARIOS = 32 * SCENARIOS
+
+
+class Moves(NamedTuple):
+    """One period's equally likely gross returns."""
+
+    growth: Floats
+    """[portfolio, scenario]"""
+    benchmark_end: Floats
+    """[scenario]: the typical benchmark's value a period later."""
+
+
+class States(NamedTuple):
+    """Market states at one step, to which a value is fitted."""
+
+    terms: Floats
+    """[state, term] of the factors expected next, which that step's table takes."""
+    shifts: Floats
+    """[state, portfolio]: expected growth over typical growth."""
+    offsets: Floats
+    """[state]: what the benchmark's forecast adds to effective wealth."""
+    projection: Floats
+    """[term, state]: least squares on the terms of today's factors."""
+
+
+class MarketView:
+    def __init__(self, problem: Problem) -> None:
+        market, mandate = problem.market, problem.mandate
+        self._market, self._mandate = market, mandate
+        self.factors = find_factors(problem)
+        seed, series = problem.spec.solver.seed, len(problem.needs.returns)
+        # Where only a portfolio's own return matters, many scenarios can be pooled into few.
+        pools = not len(self.factors) and not mandate.is_relative
+        count = _POOLED_SCENARIOS if pools else SCENARIOS
+        self.noise = market.noise.scenarios(count, generator(seed, Stream.SCENARIOS))
+        self._draws = _balanced_draws(len(market.variables), generator(seed, Stream.STATES))
+        self.mean_path = market.mean_path(mandate.steps)
+        noise_growth = np.exp(self.noise[:, :series]).mean(axis=0)
+        weights, values = _typical_benchmark(problem, self.mean_path[1:, :series], noise_growth)
+        self.final_benchmark = float(values[-1])
+        slopes = market.coefficients[:, market.predictor_columns]
+        loadings = self.factors.loadings
+        self.outlook = Outlook(
+            intercept=market.intercept[:series],
+            slopes=slopes[:series],
+            noise_growth=noise_growth,
+            typical_forecast=self.mean_path[1:, :series],
+            loadings=loadings @ slopes,
+            factor_centre=(self.mean_path[1:] - market.intercept) @ loadings.T,
+            benchmark_weights=weights,
+            typical_benchmark=values[:-1],
+        )
+        self._steady_growth: Floats | None = None
+
+    def moves(self, step: int) -> Moves:
+        outlook, cash = self.outlook, self._mandate.rules.cash_growth
+        if self._steady_growth is not None:
+            return Moves(self._steady_growth, np.zeros(self._steady_growth.shape[1]))
+        gross = np.exp(outlook.typical_forecast[step] + self.noise[:, : len(outlook.intercept)])
+        menu = self._mandate.portfolios.weights
+        growth = np.vstack(
+            [
+                _pooled(mix_growth(menu[first : first + SCENARIOS], gross, cash).T)
+                for first in range(0, len(menu), SCENARIOS)
+            ]
+        )
+        if not len(self.factors) and not self._mandate.is_relative:
+            self._steady_growth = growth
+            return self.moves(step)
+        rival = mix_growth(outlook.benchmark_weights[step], gross, cash)
+        return Moves(growth, outlook.typical_benchmark[step] * rival)
+
+    def states(self, step: int) -> States:
+        outlook, cash = self.outlook, self._mandate.rules.cash_growth
+        draws = self._draws if len(self.factors) else np.zeros_like(self._draws[:1])
+        surprises = draws @ self.factors.state_root
+        predictors = (self.mean_path[step] + surprises)[:, self._market.predictor_columns]
+        expected, typical = outlook.expected_growth(predictors), outlook.typical_growth(step)
+
+        def shift(weights: Floats) -> Floats:
+            return mix_growth(weights, expected, cash) / mix_growth(weights, typical, cash)
+
+        return States(
+            terms=outlook.terms(step, predictors),
+            shifts=shift(self._mandate.portfolios.weights),
+            offsets=outlook.typical_benchmark[step] * (1 - shift(outlook.benchmark_weights[step])),
+            projection=_projection(self.factors.terms.of(surprises @ self.factors.loadings.T)),
+        )
+
+    @cached_property
+    def next_terms(self) -> tuple[Floats, Floats]:
+        """At trial values of the expected factors: the terms [scenario, trial, term] of the factors
+        that follow, and the least squares projection [term, trial] on the trials' own terms.
+        """
+        factors = self.factors
+        if not len(factors):
+            return np.ones((min(len(self.noise), SCENARIOS), 1, 1)), np.ones((1, 1))
+        persistence = factors.loadings @ self._market.coefficients @ factors.state_root.T
+        spread = np.linalg.norm(persistence, axis=1).clip(min=0.25)
+        half = 2 * len(factors.terms)
+        draws = self._draws[:half, : len(factors)]
+        trials = with_moments(np.vstack([draws, -draws]), np.diag(spread**2))
+        following = trials + (self.noise @ factors.loadings.T)[:, None]
+        terms = factors.terms.of(following.reshape(-1, len(factors)))
+        return terms.reshape(*following.shape[:2], -1), _projection(factors.terms.of(trials))
+
+
+def _projection(terms: Floats) -> Floats:
+    return np.asarray(np.linalg.pinv(terms))
+
+
+def _balanced_draws(variables: int, random: np.random.Generator) -> Floats:
+    draws = random.standard_normal((STATES // 2, variables))
+    return with_moments(np.vstack([draws, -draws]), np.eye(variables))
+
+
+def _pooled(growth: Floats) -> Floats:
+    """At most SCENARIOS columns: the means of equal slices of each row, with its variance kept."""
+    count = growth.shape[1]
+    if count <= SCENARIOS:
+        return growth
+    mean = growth.mean(axis=1, keepdims=True)
+    totals = np.pad(np.sort(growth - mean, axis=1).cumsum(axis=1), ((0, 0), (1, 0)))
+    cuts = np.linspace(0, count, SCENARIOS + 1)
+    at_cuts = np.array([np.interp(cuts, np.arange(count + 1), row) for row in totals])
+    pooled = np.diff(at_cuts, axis=1) * SCENARIOS / count
+    wanted, left = growth.std(axis=1, keepdims=True), pooled.std(axis=1, keepdims=True)
+    restored = mean + pooled * wanted / left.clip(min=1e-12)
+    least, most = growth.min(axis=1, keepdims=True), growth.max(axis=1, keepdims=True)
+    return np.asarray(np.clip(restored, least, most))
+
+
+def _typical_benchmark(
+    problem: Problem, forecasts: Floats, noise_growth: Floats
+) -> tuple[Floats, Floats]:
+    """Its weights at each step, and its value after each flow and at the horizon."""
+    mandate = problem.mandate
+    weights, values = np.zeros(forecasts.shape), np.zeros(mandate.steps + 1)
+    if problem.benchmark:
+        start = np.array([mandate.initial_wealth])
+        rival = BenchmarkPaths(problem.benchmark, start, mandate.rules.cash_growth)
+        for step, flow in enumerate(mandate.rules.flows):
+            weights[step], values[step] = rival.weights[0], after_flow(rival.value, step, flow)[0]
+            rival.advance(step, flow, forecasts[step, None] + np.log(noise_growth))
+        values[-1] = rival.value[0]
+    return weights, values

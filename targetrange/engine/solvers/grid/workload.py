@@ -1,0 +1,55 @@
+"""The size of a wealth grid, and what solving on it is expected to take."""
+
+from targetrange.engine.compiled.lanes import LANES
+from targetrange.engine.markets.noise import ResampledNoise
+from targetrange.engine.problem.building import Problem
+from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.solvers.grid.factors import find_factors
+from targetrange.engine.solvers.grid.improvement import level_count
+from targetrange.engine.solvers.grid.scenarios import SCENARIOS, STATES
+from targetrange.engine.solvers.interface import Workload
+
+_COMFORTABLE_BYTES = 32e6
+
+
+def node_count(mandate: Mandate, terms: int) -> int:
+    """A whole number of vectors. Utility is nearly linear in wealth, so it needs few."""
+    if mandate.payoff.is_utility:
+        return LANES if mandate.is_scale_free else 3 * LANES
+    bytes_per_vector = 4 * LANES * mandate.steps * len(mandate.portfolios) * terms
+    affordable = int(_COMFORTABLE_BYTES // bytes_per_vector)
+    return LANES * min(max(affordable, 8), 24 if terms == 1 else 16)
+
+
+def grid_workload(problem: Problem) -> Workload:
+    mandate, factors = problem.mandate, find_factors(problem)
+    steps, portfolios, terms = mandate.steps, len(mandate.portfolios), len(factors.terms)
+    cells = portfolios * node_count(mandate, terms)
+    noise = problem.market.noise
+    scenarios = min(len(noise.rows), SCENARIOS) if isinstance(noise, ResampledNoise) else SCENARIOS
+    reached = steps * scenarios * (portfolios if mandate.is_scale_free else cells)
+    states = STATES if len(factors) else 1
+    held = portfolios if mandate.has_costs else 1
+    levels = level_count(2 * float(mandate.rules.cost_rates.max()))
+    is_plain = terms == 1 and not (mandate.payoff.is_utility or mandate.is_relative)
+    trials = 4 * terms if terms > 1 else 1
+    stored = 4 * steps * cells * terms
+    return Workload(
+        operations={
+            "look-up": reached * (0.2 if is_plain else 1) + steps * states * cells * levels,
+            "multiply-add": (
+                reached * LANES * terms * (terms > 1) + steps * states * cells * held / 4
+            )
+            / 2,
+            "likelihood": reached * trials * mandate.payoff.is_utility / 20,
+            "table": steps * portfolios * (8 if terms > 1 else 1),
+        },
+        operations_per_decision={"look-up": portfolios * (4 if terms > 1 else 2)},
+        # Deciding keeps a second copy of the tables, with terms padded to a vector.
+        memory_bytes=stored * (1 + (LANES / terms if terms > 1 else 1))
+        + 8 * held * portfolios
+        + 4 * cells * (6 * terms + 4 * min(states, 16))
+        + 24 * portfolios * SCENARIOS,
+        stored_bytes=stored,
+        strain={"/horizon/periods": steps / 480},
+    )

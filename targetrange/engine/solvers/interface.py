@@ -1,0 +1,70 @@
+"""What a solver provides. Storage, evaluation and the routes know nothing else of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from api_schemas.coefficients import GridFunction, RegressionFunction
+from targetrange.arrays import Floats, Shape
+from targetrange.engine.problem.building import Problem
+from targetrange.engine.rules.decision import Strategy
+from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.threads import Crew
+
+
+class ValueFunction(Protocol):
+    """A dataclass of plain values and arrays, which `policy.fields` stores as it is."""
+
+    def strategy(self, mandate: Mandate) -> Strategy:
+        """Raises ValueError if the arrays do not fit together."""
+
+    def describe(
+        self, mandate: Mandate, steps: Sequence[int]
+    ) -> RegressionFunction | GridFunction: ...
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The states that a solver saw, as [low, high]. Amounts are after the step's flow."""
+
+    amount: Annotated[Floats, Shape("steps", "ends")]
+    """Wealth less any benchmark."""
+    benchmark: Annotated[Floats, Shape("steps", "ends")]
+    predictors: Annotated[Floats, Shape("predictors", "ends")]
+
+
+class Solution(NamedTuple):
+    function: ValueFunction
+    coverage: Coverage
+
+
+class Workload(NamedTuple):
+    """What one backward pass is expected to take. `resource_estimate` prices it."""
+
+    operations: dict[str, float]
+    operations_per_decision: dict[str, float]
+    memory_bytes: float
+    stored_bytes: float
+    strain: dict[str, float]
+    """For each setting, by pointer: how many times the work of its usual value it brings."""
+
+
+class Solver(NamedTuple):
+    function_type: type[Any]
+    solve: Callable[[Problem, Crew], Solution]
+    workload: Callable[[Problem], Workload]
+    """Raises `InvalidRequestError` for a problem that this solver cannot take."""
+
+
+def step_rules(mandate: Mandate, step: int) -> dict[str, Any]:
+    """The fields of `api_schemas.coefficients.StepRules`."""
+    rules = mandate.rules
+    edges = {
+        "lock_floor": rules.lock_floor[step],
+        "safe_floor": rules.safe_floor[step],
+        "safe_ceiling": rules.safe_ceiling[step],
+    }
+    finite = {name: float(edge) if np.isfinite(edge) else None for name, edge in edges.items()}
+    return {"step": step, "cash_flow": float(rules.flows[step]), **finite}

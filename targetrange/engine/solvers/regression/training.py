@@ -1,0 +1,90 @@
+"""The states on which the regressions are fitted: market paths, and wealth under random controls.
+
+Paths start from spread states, since a regression fitted at one point answers for no other.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from targetrange.arrays import Floats, Singles
+from targetrange.engine.measuring.simulation import market_periods
+from targetrange.engine.problem.building import Problem
+from targetrange.engine.randomness import Stream, generator
+from targetrange.engine.rules.benchmark import after_flow
+from targetrange.engine.threads import Crew, chunks
+
+_CHUNK_PATHS = 2500
+_SHARE_KEEPING = 0.5
+
+
+@dataclass(frozen=True)
+class Training:
+    predictors: Floats
+    """[step, path, predictor]"""
+    returns: Singles
+    """[step, path, asset], gross."""
+    benchmark: Floats
+    """[step 0 to N, path], after each flow; zeros for an absolute target."""
+    wealth: Floats
+    """[step, path], after the flow and the trade."""
+
+
+def simulate_training(problem: Problem, crew: Crew) -> Training:
+    mandate, paths = problem.mandate, problem.spec.solver.paths
+    steps = mandate.steps
+    training = Training(
+        predictors=np.empty((steps, paths, len(mandate.predictors))),
+        returns=np.empty((steps, paths, len(mandate.assets)), np.float32),
+        benchmark=np.zeros((steps + 1, paths)),
+        wealth=np.empty((steps, paths)),
+    )
+    crew.map(lambda part: _fill(problem, training, part), chunks(paths, _CHUNK_PATHS))
+    return training
+
+
+def _fill(problem: Problem, training: Training, part: slice) -> None:
+    mandate, market, seed = problem.mandate, problem.market, problem.spec.solver.seed
+    count, rules, menu = part.stop - part.start, mandate.rules, mandate.portfolios.weights
+    random = generator(seed, Stream.STATES, part.start)
+    start = market.around_today(count, random)
+    states = market.paths(start, mandate.steps, generator(seed, Stream.TRAINING, part.start))
+    controls = generator(seed, Stream.CONTROLS, part.start)
+    spread = _starting_spread(problem)
+    common = np.exp(spread * controls.standard_normal(count) * mandate.is_relative)
+    wealth = common * np.exp(spread * controls.standard_normal(count))
+    # Portfolios drawn afresh each step average out. Some paths keep theirs, as a policy may.
+    lifelong = controls.integers(len(menu), size=count)
+    keeps = controls.random(count) < _SHARE_KEEPING
+    for step, period in enumerate(market_periods(problem, start, states, common - rules.flows[0])):
+        if step > 0:
+            wealth = wealth + rules.flows[step]
+        wealth = _revived(wealth, abs(rules.flows[step]), controls)
+        training.predictors[step, part] = period.predictors
+        training.returns[step, part] = period.gross_returns
+        training.wealth[step, part] = wealth
+        if period.benchmark_before is not None:
+            flow = rules.flows[step]
+            training.benchmark[step, part] = after_flow(period.benchmark_before, step, flow)
+            training.benchmark[step + 1, part] = period.benchmark_after
+        weights = menu[np.where(keeps, lifelong, controls.integers(len(menu), size=count))]
+        excess = period.gross_returns - rules.cash_growth
+        wealth = wealth * (rules.cash_growth + np.einsum("pa,pa->p", weights, excess))
+
+
+def _starting_spread(problem: Problem) -> float:
+    """The deviation of log wealth at step 0: half that of one period in the riskiest portfolio."""
+    menu = problem.mandate.portfolios.weights
+    covariance = problem.market.noise.covariance[: menu.shape[1], : menu.shape[1]]
+    return float(np.clip(np.sqrt(menu[-1] @ covariance @ menu[-1]) / 2, 0.02, 0.2))
+
+
+def _revived(wealth: Floats, flow: float, random: np.random.Generator) -> Floats:
+    """A ruined path teaches nothing, so it starts again with some of the wealth of a living one."""
+    ruined = wealth <= 0
+    if not ruined.any():
+        return wealth
+    living = np.append(wealth[~ruined], flow or 1.0)
+    return np.where(
+        ruined, random.choice(living, len(wealth)) * (1 - random.random(len(wealth))), wealth
+    )

@@ -1,0 +1,75 @@
+"""The size of a regression problem, and what solving it is expected to take."""
+
+from api_schemas.errors import InvalidRequestError
+from targetrange.arrays import Integers
+from targetrange.engine.compiled.lanes import LANES, padded_length
+from targetrange.engine.problem.building import Problem
+from targetrange.engine.solvers.interface import Workload
+from targetrange.engine.solvers.regression.basis import Basis
+
+_PATHS_PER_TERM = 4
+
+
+def informative_predictors(problem: Problem) -> Integers:
+    return problem.market.informative_predictors(len(problem.needs.returns))
+
+
+def basis_for(problem: Problem) -> Basis:
+    solver, mandate = problem.spec.solver, problem.mandate
+    exogenous = len(informative_predictors(problem)) + mandate.is_relative
+    additive = mandate.is_scale_free and solver.method == "two_stage"
+    return Basis(exogenous, solver.basis_degree, additive)
+
+
+def shortlist_nodes(basis: Basis) -> int:
+    """A shortlist that serves every path can afford to be finer."""
+    return 1 if basis.additive else LANES if basis.exogenous_count else 4 * LANES
+
+
+def regression_workload(problem: Problem) -> Workload:
+    mandate, solver, basis = problem.mandate, problem.spec.solver, basis_for(problem)
+    paths, steps, terms = solver.paths, mandate.steps, _checked_terms(problem)
+    assets, width = len(mandate.assets), padded_length(len(mandate.portfolios))
+    rows = paths if basis.exogenous_count else 1
+    varying = solver.residual_deviation == "state_dependent"
+    # Classical values are bare polynomials, and utility needs no normal distribution.
+    closed_form = solver.method == "two_stage" and not mandate.payoff.is_utility
+    lanes = steps * (steps + 1) / 2 * paths * width
+    listed = 1 if basis.additive else len(mandate.portfolios) ** 0.4
+    tables = rows * (len(basis.blocks) - 1 + varying + shortlist_nodes(basis) / 32) * width * 4
+    training = paths * (8 * len(mandate.predictors) + 4 * assets + 20)
+    stored = 8 * steps * (terms + basis.exogenous_count + 3) * len(mandate.portfolios)
+    return Workload(
+        operations={
+            "asset move": lanes * assets * listed + steps * paths * width * 20,
+            "closed form": (lanes * listed + steps * rows * shortlist_nodes(basis) * width)
+            * (1 if closed_form else 0.2),
+            "multiply-add": steps * terms * (paths * (terms / 2 + 1.5 * width) + 4 * terms**2),
+            "likelihood": steps * paths * width * varying,
+        },
+        operations_per_decision={
+            "closed form": 3 * width * (1 if closed_form else 0.2),
+            "multiply-add": terms * width * (rows > 1),
+        },
+        memory_bytes=steps * (tables + training)
+        + 8 * paths * (3 * width * varying + 3 * basis.exogenous_count)
+        + 8 * terms * (8 * terms + 4 * width)
+        + 2 * stored,
+        stored_bytes=stored,
+        strain={
+            "/solver/paths": paths / 10_000,
+            "/horizon/periods": (steps / 12) ** 2,
+            "/solver/basis_degree": terms / 120,
+        },
+    )
+
+
+def _checked_terms(problem: Problem) -> int:
+    terms = len(basis_for(problem))
+    if problem.spec.solver.paths < _PATHS_PER_TERM * terms:
+        detail = (
+            f"The basis has {terms:,} terms, which need {_PATHS_PER_TERM * terms:,} paths or more. "
+            "Raise this, lower solver.basis_degree, or use fewer predictors."
+        )
+        raise InvalidRequestError.at("solver", "paths", detail=detail)
+    return terms

@@ -1,0 +1,94 @@
+"""What a job is expected to take, known before it is queued.
+
+Solvers count their operations, and the prices below turn counts into time.
+`python -m benchmarks.scaling` fits the prices to measurements and checks both estimates.
+"""
+
+from collections import Counter
+from typing import NamedTuple
+
+from targetrange.engine.compiled.lanes import padded_length
+from targetrange.engine.problem.building import Problem
+from targetrange.engine.solvers import SOLVERS
+from targetrange.engine.solvers.interface import Workload
+from targetrange.engine.solving.loss_limit import MOST_SOLVES, SELECTION_MULTIPLE
+
+NANOSECONDS = {
+    "asset move": 0.35,
+    "closed form": 0.64,
+    "multiply-add": 0.1,
+    "likelihood": 130.0,
+    "look-up": 3.0,
+    "table": 5200.0,
+    "path step": 49.0,
+}
+"""Of one core's time, for each kind of operation."""
+
+_SMALLEST_JOB_BYTES = 20e6
+_ADVICE = {
+    "/solver/paths": "Lower solver.paths.",
+    "/solver/evaluation_paths": "Lower solver.evaluation_paths.",
+    "/solver/basis_degree": "Lower solver.basis_degree, or use fewer predictors.",
+    "/solver/mesh": "Use a coarser solver.mesh, or a menu in constraints.portfolios.",
+    "/constraints/portfolios": "List fewer constraints.portfolios.",
+    "/horizon/periods": "Lower horizon.periods by taking longer periods.",
+}
+
+
+class Effort(NamedTuple):
+    portfolios: int
+    core_seconds: float
+    memory_bytes: float
+    """Beyond what an idle worker holds."""
+    policy_bytes: float
+    pointer: str
+    """The setting that it would help most to lower."""
+    advice: str
+
+
+def estimate_effort(problem: Problem) -> Effort:
+    """Raises `InvalidRequestError` for a problem that its solver cannot take."""
+    mandate, solver = problem.mandate, problem.spec.solver
+    workload = SOLVERS[solver.method].workload(problem)
+    counts = count_operations(problem, workload)
+    portfolios = len(mandate.portfolios)
+    strain = {
+        "/solver/paths": solver.paths / 1_000_000,
+        "/solver/evaluation_paths": solver.evaluation_paths / 100_000,
+        "/solver/mesh" if mandate.portfolios.mesh else "/constraints/portfolios": portfolios / 126,
+    } | workload.strain
+    pointer = max(strain, key=strain.__getitem__)
+    advice = _ADVICE[pointer]
+    if pointer == "/horizon/periods" and solver.method != "wealth_grid":
+        advice += ' Or use solver.method "wealth_grid", whose time is linear in the periods.'
+    tracked = min(solver.evaluation_paths, 10_000) * mandate.steps
+    outcomes = 400 * solver.evaluation_paths + 64 * tracked + 60_000 * portfolios
+    # A search on the limit keeps its best solution while it makes the next.
+    copies = 2 if problem.limit_below is None else 3
+    return Effort(
+        portfolios=portfolios,
+        core_seconds=sum(NANOSECONDS[kind] * count for kind, count in counts.items()) / 1e9,
+        memory_bytes=_SMALLEST_JOB_BYTES
+        + workload.memory_bytes
+        + outcomes
+        + copies * workload.stored_bytes,
+        policy_bytes=workload.stored_bytes,
+        pointer=pointer,
+        advice=advice,
+    )
+
+
+def count_operations(problem: Problem, workload: Workload) -> dict[str, float]:
+    """Of the whole job: every backward pass, the baselines and the evaluation."""
+    mandate, solver = problem.mandate, problem.spec.solver
+    passes, selections = (1, 0) if problem.limit_below is None else (MOST_SOLVES, MOST_SOLVES)
+    decisions = mandate.steps * solver.evaluation_paths * (1 + SELECTION_MULTIPLE * selections)
+    training_steps = mandate.steps * solver.paths
+    width = padded_length(len(mandate.portfolios))
+    counts: Counter[str] = Counter()
+    counts.update({kind: round(passes * count) for kind, count in workload.operations.items()})
+    per_decision = workload.operations_per_decision
+    counts.update({kind: round(decisions * count) for kind, count in per_decision.items()})
+    counts["asset move"] += (4 * training_steps + decisions) * width * len(mandate.assets)
+    counts["path step"] += (decisions + training_steps) * (4 + len(problem.market.variables))
+    return dict(counts)

@@ -1,0 +1,130 @@
+"""From a spec to a policy: check, solve, measure on fresh paths, and warn."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+
+from api_schemas.base import CASH, Notice
+from api_schemas.evaluation import Baseline, Baselines, Evaluation, Profile
+from api_schemas.names import cash_weight
+from api_schemas.policy import PolicySummary
+from api_schemas.spec import JobSpec
+from targetrange.engine.markets.description import describe_market
+from targetrange.engine.measuring.advice import advise
+from targetrange.engine.measuring.baselines import ConstantMix, all_cash, best_constant_mix
+from targetrange.engine.measuring.evaluation import evaluate, profile
+from targetrange.engine.measuring.simulation import Entrant, Outcomes, simulate
+from targetrange.engine.policy.archive import FORMAT_VERSION
+from targetrange.engine.policy.solved import SolvedPolicy
+from targetrange.engine.problem.building import Problem, build_problem
+from targetrange.engine.randomness import Stream
+from targetrange.engine.rules.cohort import Cohort
+from targetrange.engine.rules.decision import Status, Strategy
+from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.solvers import SOLVERS
+from targetrange.engine.solvers.interface import Solution
+from targetrange.engine.solving.loss_limit import solve_within_limit
+from targetrange.engine.solving.warm_up import rehearsal_specs
+from targetrange.engine.threads import Crew, Progress, assemble_crew
+
+
+def solve(
+    spec: JobSpec,
+    *,
+    progress: Progress | None = None,
+    threads: int | None = None,
+    notices: Sequence[Notice] = (),
+) -> SolvedPolicy:
+    """The result depends on the spec alone, not on `threads`. `notices` join its warnings."""
+    timings: dict[str, float] = {}
+    with _timed(timings, "total"), assemble_crew(threads, progress) as crew:
+        with _timed(timings, "fitting"):
+            crew.part(0, 0, "fitting").report(0)
+            problem = build_problem(spec)
+        with _timed(timings, "solving"):
+            mandate, solution = _optimise(problem, crew.part(0, 0.75, "solving"))
+            strategy = solution.function.strategy(mandate)
+        with _timed(timings, "evaluating"):
+            evaluation, baselines, charts = _measure(
+                problem, strategy, crew.part(0.75, 1, "evaluating")
+            )
+    limit = problem.limit_below
+    summary = PolicySummary(
+        spec=problem.spec,
+        assets=spec.assets,
+        predictors=mandate.predictors,
+        estimated_value=_estimated_value(mandate, strategy),
+        market=describe_market(problem.market, spec.market.model, problem.needs, mandate.steps),
+        evaluation=evaluation,
+        baselines=baselines,
+        limit_met=None if limit is None else (evaluation.probability_below or 0.0) <= limit,
+        miss_penalty=None if limit is None else mandate.payoff.miss_penalty * mandate.payoff_unit,
+        warnings=[*notices, *problem.notices, *advise(problem, evaluation, baselines)],
+        versions=_versions(),
+        timings=timings,
+    )
+    return SolvedPolicy(summary, charts, mandate, *solution)
+
+
+def warm_up() -> None:
+    """Compile or load every kernel."""
+    for spec in rehearsal_specs():
+        solve(spec, threads=1)
+
+
+def _optimise(problem: Problem, crew: Crew) -> tuple[Mandate, Solution]:
+    solver = SOLVERS[problem.spec.solver.method]
+    if problem.limit_below is None:
+        return problem.mandate, solver.solve(problem, crew)
+    found = solve_within_limit(problem, solver, problem.limit_below, crew)
+    return found.mandate, found.solution
+
+
+def _measure(
+    problem: Problem, strategy: Strategy, crew: Crew
+) -> tuple[Evaluation, Baselines, Profile]:
+    mandate = problem.mandate
+    mixes = {
+        "cash": all_cash(mandate),
+        "constant_mix": best_constant_mix(problem, crew.part(0, 0.2)),
+    }
+    entrants = {"policy": Entrant(strategy, mandate.rules)}
+    entrants |= {name: mix.entrant(mandate) for name, mix in mixes.items()}
+    paths = problem.spec.solver.evaluation_paths
+    results = simulate(
+        problem, list(entrants.values()), Stream.EVALUATION, paths, crew.part(0.2, 1)
+    )
+    outcomes = dict(zip(entrants, results, strict=True))
+    charts = crew.pool.submit(profile, mandate, outcomes)
+    baselines = {name: _baseline(problem, mix, outcomes[name]) for name, mix in mixes.items()}
+    return evaluate(mandate, outcomes["policy"]), Baselines(**baselines), charts.result()
+
+
+def _baseline(problem: Problem, mix: ConstantMix, outcomes: Outcomes) -> Baseline:
+    shares = dict(zip(problem.mandate.assets, mix.weights.tolist(), strict=True))
+    weights = {name: shares[name] for name in problem.spec.assets}
+    weights[CASH] = cash_weight(shares.values())
+    return Baseline(weights=weights, evaluation=evaluate(problem.mandate, outcomes))
+
+
+def _estimated_value(mandate: Mandate, strategy: Strategy) -> float:
+    cohort = Cohort.at_start(mandate, 1)
+    benchmark = cohort.wealth.copy() if mandate.is_relative else None
+    first = cohort.rebalance(0, strategy, mandate.initial_predictors[None], benchmark)
+    value = first.value[0] if cohort.status[0] == Status.ACTIVE else mandate.payoff.at_upper
+    return float(value) * mandate.payoff_unit
+
+
+@contextmanager
+def _timed(timings: dict[str, float], stage: str) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    timings[stage] = time.perf_counter() - started
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("targetrange", "numpy", "numba")
+    return {"format": str(FORMAT_VERSION)} | {package: version(package) for package in packages}

@@ -1,0 +1,42 @@
+"""Tiny problems that make every kernel compile, or load from the cache, before real work comes."""
+
+from itertools import product
+
+import numpy as np
+
+from api_schemas.spec import JobSpec
+from targetrange.engine.problem.building import build_problem
+from targetrange.engine.rules.cohort import Cohort
+from targetrange.engine.solvers import SOLVERS
+from targetrange.engine.threads import assemble_crew
+
+
+def rehearsal_specs() -> list[JobSpec]:
+    """Each distinct solver, with and without predictors."""
+    methods = {solver: method for method, solver in reversed(SOLVERS.items())}.values()
+    # A history has no Gaussian noise, so SciPy stays unloaded.
+    series = {"a": (0.05 * np.sin(np.arange(16.0) ** 2)).tolist()}
+    history = {"model": "history", "kind": "returns", "series": series}
+    markets = [history, history | {"dynamics": "var", "shrinkage": 0}]
+    return [
+        JobSpec.model_validate(
+            {
+                "assets": ["a"],
+                "market": market,
+                "horizon": {"periods": 2},
+                "target": {"lower": 1.0, "upper": 1.1},
+                "transaction_costs": {"proportional": 0.001},
+                "solver": {"method": method, "paths": 100, "mesh": 0.5, "evaluation_paths": 100},
+            }
+        )
+        for method, market in product(methods, markets)
+    ]
+
+
+def rehearse_allocations() -> None:
+    for spec in rehearsal_specs():
+        problem = build_problem(spec)
+        mandate = problem.mandate
+        with assemble_crew(1) as crew:
+            strategy = SOLVERS[spec.solver.method].solve(problem, crew).function.strategy(mandate)
+        Cohort.at_start(mandate, 1).rebalance(0, strategy, mandate.initial_predictors[None], None)

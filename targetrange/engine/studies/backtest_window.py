@@ -1,0 +1,161 @@
+"""One window of a backtest: fit on the past alone, solve, and follow what really came next.
+
+The solver is handed a spec that holds the past rows and nothing else, so it cannot look ahead.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from api_schemas.backtest import Performance, Realisation, WindowDecision, WindowRun, WindowScore
+from api_schemas.base import CASH, Notice
+from api_schemas.errors import InvalidRequestError
+from api_schemas.evaluation import Evaluation
+from api_schemas.market import HistoryMarket
+from api_schemas.names import cash_weight
+from api_schemas.policy import Window
+from api_schemas.spec import JobSpec
+from targetrange.engine.markets.model import Needs
+from targetrange.engine.measuring.baselines import ConstantMix
+from targetrange.engine.measuring.evaluation import evaluate
+from targetrange.engine.measuring.simulation import Entrant, Outcomes, follow, market_periods
+from targetrange.engine.problem.building import build_problem
+from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.solving.solve import solve
+from targetrange.engine.threads import Progress
+from targetrange.histories.joining.inline import read_history
+
+
+class Split(NamedTuple):
+    """Positions among the history's periods."""
+
+    training_start: int
+    start: int
+    """The first period that is invested in. Training ends just before it."""
+
+
+class Timeline:
+    """A spec's history, one row per period, to be split into a past and a future."""
+
+    def __init__(self, spec: JobSpec) -> None:
+        """Raises `InvalidRequestError` unless the spec's market is a history to walk through."""
+        market = spec.market
+        if not isinstance(market, HistoryMarket):
+            detail = 'A backtest needs real returns to follow. Use the market model "history".'
+            raise InvalidRequestError.at("market", "model", detail=detail)
+        if market.initial_state is not None:
+            detail = "Each window starts from the predictors of its own date. Remove this."
+            raise InvalidRequestError.at("market", "initial_state", detail=detail)
+        self.spec = spec
+        self._market = market
+        weights = spec.benchmark.weights if spec.benchmark else {}
+        tracked = [name for name in weights if name != CASH]
+        self.history = read_history(
+            market, Needs(spec.assets, tracked, spec.horizon.periods_per_year)
+        )
+
+    @property
+    def periods(self) -> int:
+        return len(self.history.rows)
+
+    def date_after(self, periods: int) -> str | None:
+        """The date on which that many periods have passed."""
+        return self.history.dates[periods - 1] if self.history.dates else None
+
+    def past_spec(self, split: Split) -> JobSpec:
+        """The spec as someone could have written it when the window opened."""
+        history = self.history
+        past = history.rows[split.training_start : split.start]
+        kinds = zip(history.variables, history.is_level, strict=True)
+        market = self._market.model_copy(
+            update={
+                "series": dict(zip(history.variables, past.T.tolist(), strict=True)),
+                "kind": "log_returns",
+                "kinds": {name: "levels" for name, is_level in kinds if is_level},
+                "dates": None,
+                "start": None,
+                "end": None,
+            }
+        )
+        return self.spec.model_copy(update={"market": market})
+
+
+def run_window(
+    timeline: Timeline,
+    split: Split,
+    *,
+    progress: Progress | None = None,
+    threads: int | None = None,
+) -> tuple[WindowRun, list[Notice]]:
+    """What happened in the window, and the warnings of its policy."""
+    spec = timeline.past_spec(split)
+    solved = solve(spec, progress=progress, threads=threads)
+    summary, mandate = solved.summary, solved.mandate
+    promises = {"policy": summary.evaluation}
+    entrants = [Entrant(solved.strategy, mandate.rules)]
+    for name, baseline in summary.baselines:
+        promises[name] = baseline.evaluation
+        weights = np.array([baseline.weights[asset] for asset in mandate.assets])
+        entrants.append(ConstantMix(weights).entrant(mandate))
+
+    problem, history = build_problem(spec), timeline.history
+    columns = [history.variables.index(name) for name in problem.market.variables]
+    # [state 0 to N, one path, variable]: the last row of the past is the state at step 0.
+    states = history.rows[split.start - 1 : split.start + mandate.steps, None, columns]
+    outcomes = follow(problem, entrants, market_periods(problem, states[0], states[1:]), paths=1)
+
+    scores = {
+        name: WindowScore(promised=_promised(promise), realised=_realised(mandate, outcome))
+        for (name, promise), outcome in zip(promises.items(), outcomes, strict=True)
+    }
+    run = WindowRun(
+        training=Window(
+            first_date=timeline.date_after(split.training_start + 1),
+            last_date=timeline.date_after(split.start),
+            observations=split.start - split.training_start,
+        ),
+        shrinkage=summary.market.shrinkage,
+        decisions=_decisions(timeline, split, mandate, outcomes[0]),
+        mix_weights=summary.baselines.constant_mix.weights,
+        **scores,
+    )
+    return run, summary.warnings
+
+
+def _promised(evaluation: Evaluation) -> Performance:
+    return Performance(
+        **evaluation.model_dump(include=set(Performance.model_fields)),
+        mean_excess=evaluation.excess.mean if evaluation.excess else None,
+        worst_case=evaluation.quantiles["0.01"],
+    )
+
+
+def _realised(mandate: Mandate, outcomes: Outcomes) -> Realisation:
+    # Scored as a simulated path is: over a single path, each probability is 0 or 1.
+    path = evaluate(mandate, outcomes)
+    has_range = path.probability_within is not None
+    return Realisation(
+        objective=path.objective,
+        wealth=path.mean,
+        excess=path.excess.mean if path.excess else None,
+        within=bool(path.probability_within) if has_range else None,
+        below=bool(path.probability_below) if has_range else None,
+        loss=bool(path.probability_of_loss),
+        locked=bool(path.probability_locked),
+        turnover=path.turnover,
+        costs_paid=path.costs_paid,
+    )
+
+
+def _decisions(
+    timeline: Timeline, split: Split, mandate: Mandate, outcomes: Outcomes
+) -> list[WindowDecision]:
+    wealth = (outcomes.amount_by_step + outcomes.benchmark_by_step)[:, 0] * mandate.unit
+    decisions = []
+    for step, chosen in enumerate(outcomes.weights_by_step[:, :, 0].tolist()):
+        shares = dict(zip(mandate.assets, chosen, strict=True))
+        weights = {name: shares[name] for name in timeline.spec.assets}
+        weights[CASH] = cash_weight(chosen)
+        date = timeline.date_after(split.start + step)
+        decisions.append(WindowDecision(step=step, date=date, wealth=wealth[step], weights=weights))
+    return decisions

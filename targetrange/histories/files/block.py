@@ -1,0 +1,166 @@
+"""Cuts one table out of a file's rows, leaving titles, notes and further tables aside."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Literal
+
+from api_schemas.errors import InvalidRequestError
+from targetrange.histories.files.context import NoTableError, Reading, Row, lines_of, quoted
+from targetrange.histories.files.date_columns import find_date_columns
+from targetrange.histories.files.date_spellings import NUMERIC_FORMS, Spelling, spell
+from targetrange.histories.files.numbers import is_blank, is_number
+from targetrange.histories.files.vocabulary import DATE_WORDS, NAME_WORDS, folded
+
+_MOST_HEADER_ROWS = 20
+_SAMPLE_CELLS = 60
+
+_Role = Literal["dated", "misdated", "undated", "headings", "remark"]
+_Between = deque[tuple[Row, _Role]]
+"""The rows since the last dated one."""
+
+
+@dataclass
+class Block:
+    above: list[Row]
+    """The rows just before it, among which are its headings."""
+    rows: list[Row] = field(default_factory=list)
+    """Its dated rows, and those among them whose date is unreadable."""
+    skipped: list[int] = field(default_factory=list)
+    """The lines of other rows in its midst."""
+    precision: int | None = None
+    dates: set[str] = field(default_factory=set)
+
+
+class Blocks:
+    """The tables of a file, from the top."""
+
+    def __init__(self, rows: list[Row], reading: Reading) -> None:
+        self._reading = reading
+        self._last_line = rows[-1].line
+        self.date_columns = find_date_columns(rows, reading)
+        cells = {row.at(column) for column in self.date_columns for row in rows}
+        self.spellings = {cell: spell(cell, reading.options.date_format) for cell in cells}
+        self._blocks = [block for block in self._cut(rows) if self._has_values(block)]
+
+    def chosen(self) -> Block:
+        number, count = self._reading.options.block, len(self._blocks)
+        if not count:
+            raise NoTableError.at(detail="The file has dates, but no two rows of numbers by them.")
+        if number > count:
+            detail = f"The file has {count} table{'s' * (count > 1)}. Give a number up to that."
+            raise InvalidRequestError.at("block", detail=detail)
+        block = self._blocks[number - 1]
+        first, last = block.rows[0].line, block.rows[-1].line
+        if count > 1:
+            others = ", ".join(map(self._described, range(1, min(count, 10))))
+            finding = (
+                f"Read the first of {count} tables, lines {first} to {last}; then come {others}"
+            )
+            self._reading.note(finding, "block")
+        elif last < self._last_line:
+            self._reading.note(f"The table ends on line {last}; what follows is left out")
+        if block.skipped:
+            self._reading.note(f"Skipped {lines_of(block.skipped)}, where there is no date")
+        return block
+
+    def _described(self, index: int) -> str:
+        block = self._blocks[index]
+        titles = [row.cells[0] for row in block.above if row.cells[0] and not any(row.cells[1:])]
+        title = f" {quoted(titles[-1])}" if titles else ""
+        return f"{index + 1}{title} at line {block.rows[0].line}"
+
+    def _date_of(self, row: Row) -> tuple[str, Spelling | None]:
+        for column in self.date_columns:
+            if spelling := self.spellings[cell := row.at(column)]:
+                return cell, spelling
+        return row.at(self.date_columns[0]), None
+
+    def _beside_date(self, row: Row) -> list[str]:
+        cells = enumerate(row.cells[:_SAMPLE_CELLS])
+        return [cell for column, cell in cells if cell and column not in self.date_columns]
+
+    def _role(self, row: Row) -> _Role:
+        cell, spelling = self._date_of(row)
+        if row.line == self._reading.options.header_row:
+            return "headings"
+        if spelling:
+            return "dated"
+        filled = [other for other in self._beside_date(row) if not is_blank(other)]
+        if not filled:
+            return "remark"
+        if folded(cell) in DATE_WORDS or not any(map(is_number, filled)):
+            return "headings"
+        return "misdated" if any(map(str.isdecimal, cell[:_SAMPLE_CELLS])) else "undated"
+
+    def _cut(self, rows: list[Row]) -> list[Block]:
+        blocks: list[Block] = []
+        between: _Between = deque()
+        for row in rows:
+            if (role := self._role(row)) != "dated":
+                between.append((row, role))
+                continue
+            cell, spelling = self._date_of(row)
+            assert spelling is not None
+            if blocks and self._continues(blocks[-1], between, cell, spelling):
+                blocks[-1].rows += [other for other, role in between if role == "misdated"]
+                blocks[-1].skipped += [other.line for other, role in between if role != "misdated"]
+            else:
+                blocks.append(self._open(blocks, between, spelling))
+            blocks[-1].rows.append(row)
+            blocks[-1].dates.add(cell)
+            between.clear()
+        if blocks:
+            self._close(blocks[-1], between)
+        return blocks
+
+    def _continues(self, block: Block, between: _Between, cell: str, spelling: Spelling) -> bool:
+        same_precision = spelling.precision == block.precision
+        if not between:
+            return same_precision or spelling.form not in NUMERIC_FORMS or spelling.precision > 4
+        if len(block.rows) == 1 and not any(map(is_number, self._beside_date(block.rows[0]))):
+            return False  # A date in the title.
+        headings = [row.cells for row, role in between if role == "headings"]
+        if not headings:
+            return same_precision
+        # Pages and pasted downloads repeat the headings, where a new table has a title or
+        # starts over at the same dates.
+        own = [row.cells for row in block.above]
+        is_titled = any(role == "remark" for _, role in between)
+        is_keyed = any(folded(heading) in NAME_WORDS for heading in headings[-1][:_SAMPLE_CELLS])
+        goes_on = cell not in block.dates or (is_keyed and not is_titled)
+        if all(cells in own for cells in headings):
+            return same_precision and goes_on
+        # A lone line of prose that happens to hold a separator.
+        is_prose = len(between) == 1 and sum(map(bool, headings[0])) < len(block.rows[-1].cells) - 1
+        return same_precision and goes_on and is_prose
+
+    def _open(self, blocks: list[Block], between: _Between, spelling: Spelling) -> Block:
+        if blocks:
+            self._close(blocks[-1], between)
+        misdated: list[Row] = []
+        # The first row of all is no slip: it may be headings that are numbers.
+        while len(between) > 1 and between[-1][1] == "misdated":
+            misdated.append(between.pop()[0])
+        above = [row for row, _ in between][-_MOST_HEADER_ROWS:]
+        return Block(above, misdated[::-1], precision=spelling.precision)
+
+    def _close(self, block: Block, below: _Between) -> None:
+        """Rows that go straight on under another spelling of dates are no footnotes."""
+        while below and below[0][1] == "misdated" and self._follows_on(block, below[0][0]):
+            block.rows.append(below.popleft()[0])
+        if len(block.rows) > 2 and self._is_stamp(*block.rows[-3:]):
+            block.rows.pop()
+
+    def _follows_on(self, block: Block, row: Row) -> bool:
+        letters = sum(map(str.isalpha, row.at(self.date_columns[0])[:_SAMPLE_CELLS]))
+        return row.line == block.rows[-1].line + 1 and letters <= 3
+
+    def _is_stamp(self, before: Row, last: Row, row: Row) -> bool:
+        """The date of the download, alone below the table."""
+        is_set_off = row.line - last.line > last.line - before.line
+        return not self._beside_date(row) and (is_set_off or len(row.cells) < len(last.cells))
+
+    def _has_values(self, block: Block) -> bool:
+        dated = set(self.date_columns)
+        cells = (c for row in block.rows for at, c in enumerate(row.cells) if c and at not in dated)
+        return len(block.rows) > 1 and any(map(is_number, cells))

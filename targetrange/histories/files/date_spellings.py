@@ -1,0 +1,137 @@
+"""What one cell may mean as a date. Whatever takes the whole column to decide is in `dates`."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from datetime import date, datetime, timedelta
+from typing import Literal, NamedTuple
+
+from targetrange.histories.files.vocabulary import MONTHS, folded
+
+Form = Literal["plain", "unordered", "digits", "decimal_month", "serial", "unix"]
+NUMERIC_FORMS: tuple[Form, ...] = ("digits", "decimal_month", "serial", "unix")
+"""Those that might just as well be numbers."""
+
+
+class Spelling(NamedTuple):
+    """Not yet checked against the calendar. An `unordered` one is given as if day first."""
+
+    form: Form
+    year: int
+    """Below 100 if written with two digits."""
+    month: int | None = None
+    day: int | None = None
+
+    @property
+    def precision(self) -> int:
+        """The length of its ISO text."""
+        return 4 if self.month is None else 7 if self.day is None else 10
+
+
+_LONGEST = 64
+_YEAR = r"(1[6-9]\d\d|2[0-2]\d\d)"
+_MONTH = r"(0[1-9]|1[0-2])"
+_GAP = r"(?:[-/.] ?| )"
+_TIME = re.compile(
+    r"(?:T|,? +(?:at )?)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp][Mm])?"
+    r" ?(?:Z|[A-Z]{2,4})? ?(?:[+-]\d\d(?::?\d\d)?)?$"
+)
+_WEEKDAY = re.compile(r"^[^\W\d]{2,10}\.?,? (?=\d\d?[-/.]\d|\d{4}-\d)")
+_ONLY_WORDS_AND_DIGITS = re.compile(r"[\w .,/'-]+")
+# Words and everyday numbers, which are most of what is asked about.
+_SURELY_NO_DATE = re.compile(r"\D*|[-+$]?\d{1,3}[.,](?:\d{1,3}|\d{5,})%?")
+_TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th|er)?|([^\W\d_]+)")
+
+
+def _day(form: Form, day: date) -> Spelling:
+    return Spelling(form, day.year, day.month, day.day)
+
+
+def _from_serial(days: int) -> Spelling:
+    return _day("serial", date(1899, 12, 30) + timedelta(days))
+
+
+def _from_unix(seconds: int) -> Spelling:
+    return _day("unix", date(1970, 1, 1) + timedelta(seconds // 86_400))
+
+
+def _from_week(year: int, week: int) -> Spelling:
+    return _day("plain", date.fromisocalendar(year, 1, 5) + timedelta(weeks=week - 1))
+
+
+_PATTERNS: list[tuple[str, Callable[..., Spelling]]] = [
+    (rf"{_YEAR}{_GAP}(\d\d?){_GAP}(\d\d?)\.?", lambda y, m, d: Spelling("plain", y, m, d)),
+    (rf"(\d\d?){_GAP}(\d\d?){_GAP}{_YEAR}\.?", lambda a, b, y: Spelling("unordered", y, b, a)),
+    (r"(\d\d?)[-/.](\d\d?)[-/.](\d\d)", lambda a, b, y: Spelling("unordered", y, b, a)),
+    (rf"{_YEAR}{_MONTH}([0-3]\d)(?:\.0)?", lambda y, m, d: Spelling("digits", y, m, d)),
+    (rf"{_YEAR}{_MONTH}(?:\.0)?", lambda y, m: Spelling("digits", y, m)),
+    (rf"{_YEAR}(?:\.0)?", lambda y: Spelling("digits", y)),
+    (rf"{_YEAR}[.,]{_MONTH}", lambda y, m: Spelling("decimal_month", y, m)),
+    # A spreadsheet drops the last zero of October 1871, written 1871.10.
+    (rf"{_YEAR}[.,]1", lambda y: Spelling("decimal_month", y, 10)),
+    (rf"{_YEAR}(?:[-/:]|[- ]?[Mm])(\d\d?)", lambda y, m: Spelling("plain", y, m)),
+    (rf"(\d\d?)[-/]{_YEAR}", lambda m, y: Spelling("plain", y, m)),
+    (rf"{_MONTH}\.{_YEAR}", lambda m, y: Spelling("decimal_month", y, m)),
+    (rf"{_YEAR}[-/: ]?[Qq]([1-4])", lambda y, q: Spelling("plain", y, 3 * q)),
+    (rf"[Qq]([1-4])[-/ ]?{_YEAR}", lambda q, y: Spelling("plain", y, 3 * q)),
+    (rf"{_YEAR}-?W([0-5]\d)", _from_week),
+    (rf"{_YEAR} ?[年년] ?(\d\d?) ?[月월]", lambda y, m: Spelling("plain", y, m)),
+    (
+        rf"{_YEAR} ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]",
+        lambda y, m, d: Spelling("plain", y, m, d),
+    ),
+    (r"([1-6]\d{4})(?:[.,]\d+)?", _from_serial),
+    (r"([12]\d{9}|[1-9]\d{8})(?:000|\.0)?", _from_unix),
+]
+_COMPILED = [(re.compile(pattern, re.ASCII), build) for pattern, build in _PATTERNS]
+
+
+def spell(cell: str, date_format: str | None = None) -> Spelling | None:
+    """None unless the cell looks like a date."""
+    if not 4 <= len(cell) <= _LONGEST:
+        return None
+    if date_format is not None:
+        return _by_format(cell, date_format)
+    if _SURELY_NO_DATE.fullmatch(cell):
+        return None
+    text = " ".join(unicodedata.normalize("NFKC", cell).lstrip("'=").strip('"').split())
+    text = _WEEKDAY.sub("", _TIME.sub("", text) if ":" in text else text)
+    for pattern, build in _COMPILED:
+        if found := pattern.fullmatch(text):
+            return build(*map(int, found.groups()))
+    return _by_month_name(text) if _ONLY_WORDS_AND_DIGITS.fullmatch(text) else None
+
+
+def _by_format(cell: str, date_format: str) -> Spelling | None:
+    try:
+        moment = datetime.strptime(cell, date_format)
+    except (ValueError, re.error):
+        return None
+    has_day = re.search("%[djxc]", date_format)
+    month = moment.month if has_day or re.search("%[mbB]", date_format) else None
+    year = moment.year % 100 if "%y" in date_format else moment.year
+    return Spelling("plain", year, month, moment.day if has_day else None)
+
+
+def _by_month_name(text: str) -> Spelling | None:
+    tokens = _TOKEN.findall(text)
+    digits = [number for number, _ in tokens if number]
+    if not 1 <= len(digits) <= 2:
+        return None
+    words = [folded(word) for _, word in tokens if word and word not in ("de", "of")]
+    # A word before the month can only be the weekday, which opens the text.
+    if len(words) == 2 and len(digits) == 2 and tokens[0][1] and _is_weekday(words[0]):
+        del words[0]
+    if len(words) != 1 or words[0] not in MONTHS:
+        return None
+    year, *day = digits if len(digits[0]) == 4 else digits[::-1]
+    if not re.fullmatch(rf"\d\d|{_YEAR}", year) or any(len(number) > 2 for number in day):
+        return None
+    return Spelling("plain", int(year), MONTHS[words[0]], int(day[0]) if day else None)
+
+
+def _is_weekday(word: str) -> bool:
+    weekdays = """monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch
+        donnerstag freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche
+        lunes martes miercoles jueves viernes sabado domingo"""
+    return len(word) > 1 and any(name.startswith(word) for name in weekdays.split())

@@ -1,0 +1,106 @@
+"""One series of a file, in order of time, and the checks on what it is said to be."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from api_schemas.dataset import DatasetSeries
+from api_schemas.errors import InvalidRequestError
+from api_schemas.market import SeriesKind
+from targetrange.arrays import Floats, Integers
+from targetrange.histories.files.context import Reading, listed, quoted
+from targetrange.histories.series.days import iso, rows_a_year
+from targetrange.histories.series.observations import FLOORS, UNREADABLE
+from targetrange.histories.series.plausibility import Doubt, doubt_kind
+
+_MOST_NOTED = 10
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    kind: SeriesKind
+    days: Integers
+    """Strictly ascending."""
+    values: Floats
+    """NaN where missing; `UNREADABLE` where the file has no one number."""
+    precision: int
+    """The length of its dates as ISO text."""
+    has_percent_signs: bool
+
+    def describe(self) -> DatasetSeries:
+        observed = np.isfinite(self.values)
+        seen = self.days[observed]
+        first, last = (float(self.values[at]) if observed[at] else None for at in (0, -1))
+        return DatasetSeries(
+            name=self.name,
+            kind=self.kind,
+            observations=len(seen),
+            missing=len(self.days) - len(seen),
+            first_date=self.date(self.days[0]),
+            last_date=self.date(self.days[-1]),
+            first_value=first,
+            last_value=last,
+            first_observed_date=self.date(seen[0]) if len(seen) else None,
+            last_observed_date=self.date(seen[-1]) if len(seen) else None,
+        )
+
+    def date(self, day: int) -> str:
+        return iso(day)[: self.precision]
+
+
+def one_per_day(days: Integers, values: Floats) -> tuple[Integers, Floats, Integers]:
+    """The distinct days in order, their values, and the days that had different values."""
+    order = np.argsort(days, kind="stable")
+    distinct, starts = np.unique(days[order], return_index=True)
+    low, high = (pick.reduceat(values[order], starts) for pick in (np.fmin, np.fmax))
+    return distinct, np.where(low < high, UNREADABLE, low), distinct[low < high]
+
+
+def check_kinds(series: Sequence[Series], reading: Reading) -> None:
+    """Refuse a file of another kind. In a mixed one, only a job that uses such a series is."""
+    filled = [one for one in series if np.isfinite(one.values).any()]
+    if not filled:
+        detail = f"There are no values in {listed(one.name for one in series)}. Choose a column."
+        raise InvalidRequestError.at("column", detail=detail)
+    doubts = [(one, doubt) for one in filled if (doubt := _doubt(one))]
+    certain = [(one, doubt) for one, doubt in doubts if doubt.is_certain]
+    if len(certain) >= 0.75 * len(filled):
+        one, doubt = certain[0]
+        parameter = "kinds" if one.name in reading.options.kinds_by_name else "kind"
+        detail = f"{quoted(one.name)} {doubt.reason}. Set {parameter} to {doubt.likely}."
+        if len(filled) > 1:
+            detail += " Series that differ from the rest are declared with kinds=NAME:KIND."
+        raise InvalidRequestError.at(parameter, detail=detail)
+    for one, doubt in doubts[:_MOST_NOTED]:
+        reading.note(
+            f"{quoted(one.name)} {doubt.reason}. Before a job uses it, declare it with "
+            f"kinds=NAME:KIND or in market.kinds: {doubt.likely}"
+        )
+    if rest := doubts[_MOST_NOTED:]:
+        reading.note(f"The kind of {listed(one.name for one, _ in rest)} is in doubt too")
+    doubted = {one.name for one, _ in certain}
+    _note_impossible([one for one in filled if one.name not in doubted], reading)
+
+
+def _doubt(series: Series) -> Doubt | None:
+    if series.kind == "prices" and series.has_percent_signs:
+        likely = "percent_returns (or levels, for a yield)"
+        return Doubt("is declared as prices, but is written with percent signs", likely)
+    rate = rows_a_year(series.days[np.isfinite(series.values)])
+    return doubt_kind(series.values, series.kind, rate)
+
+
+def _note_impossible(series: Sequence[Series], reading: Reading) -> None:
+    flawed = [(one, rows) for one in series if len(rows := _impossible_rows(one))]
+    for one, rows in flawed[:_MOST_NOTED]:
+        more = f", as are {len(rows) - 1} later values" if len(rows) > 1 else ""
+        reading.note(
+            f"{quoted(one.name)} is {one.values[rows[0]]:g} on {one.date(one.days[rows[0]])}, "
+            f"impossible for {one.kind}{more}. A job that needs such a value is refused"
+        )
+
+
+def _impossible_rows(series: Series) -> Integers:
+    return np.flatnonzero(series.values <= FLOORS[series.kind])

@@ -1,0 +1,141 @@
+"""From a column of dates to day numbers. The column as a whole settles what one cell cannot."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from api_schemas.dataset import DateOrder
+from api_schemas.errors import InvalidRequestError
+from targetrange.arrays import Integers
+from targetrange.histories.files.context import Reading, Row, lines_of, quoted
+from targetrange.histories.files.date_spellings import Form, Spelling
+from targetrange.histories.series.days import day_number, iso, last_day, spacing_of
+
+NO_DAY = np.iinfo(np.int64).min
+
+_FORM_NOTES: dict[Form, str] = {
+    "digits": "a year, month and day run together, as far as given",
+    "decimal_month": "a year and month",
+    "serial": "spreadsheet day numbers",
+    "unix": "seconds or milliseconds since 1970, in UTC",
+}
+
+
+class Dates(NamedTuple):
+    days: Integers
+    """One for each row: the last day of what its date names, or `NO_DAY`."""
+    precision: int
+    """The length of the ISO text that says all that the file does."""
+
+
+def read_dates(
+    rows: Sequence[Row], column: int, spellings: dict[str, Spelling | None], reading: Reading
+) -> Dates:
+    """`spellings` holds those of the column's cells."""
+    cells = [row.at(column) for row in rows]
+    spelled = {cell: spelling for cell in cells if (spelling := spellings[cell])}
+    latest_year = reading.options.latest_year or reading.today.year + 1
+    order = reading.options.date_order or _guess_order(spelled, latest_year, reading)
+    meanings = {cell: _day_of(spelling, order, latest_year) for cell, spelling in spelled.items()}
+    days = np.array([meanings.get(cell, NO_DAY) for cell in cells], dtype=np.int64)
+
+    failed = [row for row, day in zip(rows, days == NO_DAY, strict=True) if day and row.at(column)]
+    if failed:
+        fact = f"{quoted(failed[0].at(column))} on line {failed[0].line} is not a date"
+        if len(failed) > _tolerance(len(rows)) or not (days != NO_DAY).any():
+            is_order = any(spelling.form == "unordered" for spelling in spelled.values())
+            detail = (
+                f"{fact}{f' read {_worded(order)}' if is_order else ''}, nor are {len(failed) - 1} "
+                "others. Write all dates one way, or give date_order or date_format."
+            )
+            raise InvalidRequestError.at("date_order" if is_order else "date_format", detail=detail)
+        skipped = lines_of([row.line for row in failed])
+        reading.note(f"Skipped {skipped}: {fact}", "date_format")
+
+    cell, first = next(item for item in spelled.items() if meanings[item[0]] != NO_DAY)
+    example = f"{quoted(cell)} is {iso(meanings[cell])[: first.precision]}"
+    if first.form in _FORM_NOTES:
+        reading.note(f"Dates are read as {_FORM_NOTES[first.form]}: {example}", "date_format")
+    if first.year < 100:
+        reading.note(f"Two-digit years end by {latest_year}: {example}", "latest_year")
+    return Dates(days, max(spelling.precision for spelling in spelled.values()))
+
+
+def _tolerance(rows: int) -> int:
+    """So many bad dates are slips; more mean that the column is misunderstood."""
+    return max(1, rows // 50)
+
+
+def _worded(order: DateOrder) -> str:
+    return order.replace("_", " ")
+
+
+def _day_of(spelling: Spelling, order: DateOrder, latest_year: int) -> int:
+    form, year, month, day = spelling
+    if form == "unordered" and day is not None:
+        if order == "month_first":
+            month, day = day, month
+        elif order == "year_first":
+            year, day = day, year
+    if year < 100:
+        year = latest_year - (latest_year - year) % 100
+    try:
+        if month is None or day is None:
+            return last_day(year, 12 if month is None else month)
+        return day_number(date(year, month, day))
+    except ValueError:
+        return NO_DAY
+
+
+def _guess_order(spelled: dict[str, Spelling], latest_year: int, reading: Reading) -> DateOrder:
+    unordered = [cell for cell, spelling in spelled.items() if spelling.form == "unordered"]
+    if not unordered:
+        return "day_first"
+    readings: dict[DateOrder, Integers] = {
+        order: np.array([_day_of(spelling, order, latest_year) for spelling in spelled.values()])
+        for order in get_args(DateOrder)
+    }
+    failures = {order: int((days == NO_DAY).sum()) for order, days in readings.items()}
+    allowed = max(min(failures.values()), _tolerance(len(spelled)))
+    left = [order for order in readings if failures[order] <= allowed]
+    if "year_first" in left and len(left) > 1 and not _is_sorted(readings["year_first"]):
+        left.remove("year_first")
+    reason = "no other order fits them all"
+    scores = {order: _regularity(readings[order]) for order in left}
+    if len(left) > 1 and max(scores.values()) > 0.8 and min(scores.values()) < 0.5:
+        left = [order for order in left if scores[order] >= 0.5]
+        reason = "only then are they evenly spaced"
+    left = [order for order in left if failures[order] == min(failures[other] for other in left)]
+    for rival in left[1:]:
+        if len(differing := np.flatnonzero(readings[left[0]] != readings[rival])):
+            both = [(order, readings[order][differing[0]]) for order in (left[0], rival)]
+            choices = " or ".join(
+                f"date_order={order} for {'no date' if day == NO_DAY else iso(day)}"
+                for order, day in both
+            )
+            cell = quoted(list(spelled)[differing[0]])
+            detail = (
+                f"Dates such as {cell} are ambiguous: nothing in the file tells whether the day, "
+                f"month or year comes first. Give {choices}."
+            )
+            raise InvalidRequestError.at("date_order", detail=detail)
+    reading.note(
+        f"Dates such as {quoted(unordered[0])} are read {_worded(left[0])}: {reason}", "date_order"
+    )
+    return left[0]
+
+
+def _is_sorted(days: Integers) -> bool:
+    steps = np.diff(days[days != NO_DAY])
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _regularity(days: Integers) -> float:
+    """The share of the time spanned that passes in steps of about the usual length."""
+    ascending = np.unique(days[days != NO_DAY])
+    if len(ascending) < 4:
+        return 0.0
+    steps = np.diff(ascending)
+    return float(steps[steps <= 2 * spacing_of(ascending) + 4].sum() / steps.sum())

@@ -1,0 +1,162 @@
+"""From cells to numbers, through currency signs, thousands marks and either decimal mark."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from api_schemas.dataset import DecimalMark
+from targetrange.arrays import Flags, Floats
+from targetrange.histories.files.context import Number
+from targetrange.histories.files.vocabulary import CURRENCIES, MISSING_WORDS, folded
+from targetrange.histories.series.observations import LARGEST, UNREADABLE
+
+_LONGEST = 64
+_USUAL_SENTINELS = ["-99.99", "-999", "-999.99", "-9999", "-99999"]
+_SIGN = rf"[A-Z]{{0,2}}[$¢-¥\u20a0-\u20bf\uffe5]|{CURRENCIES}|kr\.?|Fr\.|zł|Kč|円|元"
+_DRESSED = re.compile(
+    rf"(?P<before>[-+(]? ?(?:(?:{_SIGN}|%) ?)?[-+(]?) ?"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?(?:[eE][-+]?[0-9]{1,3})?)"
+    rf"(?P<after>\)? ?(?:{_SIGN}|%)? ?[-)]?)"
+)
+_FULL_WIDTH = 0xFEE0
+_VARIANTS = str.maketrans(
+    dict.fromkeys("\u2212\u2013\u2011", "-")
+    | dict.fromkeys("\u00a0\u202f\u2009", " ")
+    | {"\u2019": "'"}
+    | {chr(code + _FULL_WIDTH): chr(code) for code in b"0123456789.,+-%$"}
+)
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+# Thousands come in threes, or in India in twos before the last three.
+_GRAMMARS: dict[DecimalMark, re.Pattern[str]] = {
+    "point": re.compile(
+        rf"(?:\d*|[1-9]\d{{0,2}}(?:[,' ]\d{{2,3}})*[,' ]\d{{3}})(?:\.\d*)?{_EXPONENT}"
+    ),
+    "comma": re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[.' ]\d{{3}})+)(?:,\d*)?{_EXPONENT}"),
+}
+_TO_PLAIN: dict[DecimalMark, dict[int, int | None]] = {
+    "point": str.maketrans("", "", ",' "),
+    "comma": str.maketrans(",", ".", ".' "),
+}
+_PLAIN_CELLS = {"point": re.compile(r"[-+.0-9eE]*"), "comma": re.compile(r"[-+,0-9eE]*")}
+_DIGIT = re.compile(r"\d")
+
+
+@dataclass
+class Numbers:
+    values: Floats
+    """NaN where missing, `UNREADABLE` where a cell has digits but is no number."""
+    is_percent: Flags
+    marks: set[str] = field(default_factory=set)
+    """What stood for missing values, other than blanks."""
+    sentinels: set[str] = field(default_factory=set)
+    """The same, of marks that are numbers."""
+    currencies: set[str] = field(default_factory=set)
+
+
+def _undress(cell: str) -> re.Match[str] | None:
+    if len(cell) > _LONGEST:
+        return None
+    text = cell if cell.isascii() else cell.translate(_VARIANTS)
+    return _DRESSED.fullmatch(text.lstrip("'=").strip('"'))
+
+
+def _marks_that_fit(digits: str) -> list[DecimalMark]:
+    return [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(digits)]
+
+
+def is_number(cell: str) -> bool:
+    found = _undress(cell)
+    return found is not None and bool(_marks_that_fit(found["digits"]))
+
+
+def is_blank(cell: str) -> bool:
+    """Empty, or a usual mark for a missing value."""
+    word = folded(cell)
+    return not word or word in MISSING_WORDS or cell.startswith("#")
+
+
+def is_text(cells: Sequence[str]) -> bool:
+    """Whether a column holds something other than numbers and marks for missing ones."""
+    filled = [cell for cell in dict.fromkeys(cells) if cell]
+    sample = [cell for cell in filled[:: len(filled) // 30 + 1] if not is_blank(cell)]
+    numbers = sum(map(is_number, sample))
+    return bool(sample) and 2 * numbers < max(1, sum(bool(_DIGIT.search(c)) for c in sample))
+
+
+def decimal_evidence(cells: Iterable[str], enough: int = 25) -> tuple[DecimalMark | None, str]:
+    """The mark that most telling cells have; else a cell that can be read both ways, if any."""
+    votes: Counter[DecimalMark] = Counter()
+    ambiguous = ""
+    for cell in cells:
+        if ("." in cell or "," in cell) and type(cell) is not Number and (found := _undress(cell)):
+            fitting = _marks_that_fit(found["digits"])
+            if len(fitting) == 2:
+                ambiguous = ambiguous or cell
+            elif fitting:
+                votes[fitting[0]] += 1
+                if votes.total() >= enough:
+                    break
+    return (votes.most_common(1)[0][0] if votes else None), ambiguous
+
+
+def read_numbers(cells: Sequence[str], mark: DecimalMark, missing: list[str] | None) -> Numbers:
+    numbers = _read_plain(cells, mark) or _read_dressed(cells, mark)
+    values = numbers.values
+    values[np.abs(values) > LARGEST] = UNREADABLE
+    for sentinel in _USUAL_SENTINELS if missing is None else missing:
+        if missing is None:
+            hits = values == float(sentinel)
+        elif is_number(sentinel):
+            hits = values == _read_dressed([sentinel], _mark_of(sentinel, mark)).values[0]
+        else:
+            hits = np.array([cell == sentinel for cell in cells])
+        if hits.any():
+            values[hits] = np.nan
+            numbers.sentinels.add(sentinel)
+    return numbers
+
+
+def _mark_of(cell: str, otherwise: DecimalMark) -> DecimalMark:
+    return decimal_evidence([cell])[0] or otherwise
+
+
+def _read_plain(cells: Sequence[str], mark: DecimalMark) -> Numbers | None:
+    """The quick way, for a column of nothing but bare numbers and blanks."""
+    if _PLAIN_CELLS[mark].fullmatch("".join(cells)):
+        if mark == "comma":
+            cells = [cell.replace(",", ".") for cell in cells]
+        with suppress(ValueError):
+            values = np.array([float(cell or "nan") for cell in cells])
+            return Numbers(values, np.zeros(len(cells), dtype=np.bool_))
+    return None
+
+
+def _read_dressed(cells: Sequence[str], mark: DecimalMark) -> Numbers:
+    numbers = Numbers(np.full(len(cells), np.nan), np.zeros(len(cells), dtype=np.bool_))
+    grammar, to_plain = _GRAMMARS[mark], _TO_PLAIN[mark]
+    for row, cell in enumerate(cells):
+        if type(cell) is Number:
+            numbers.values[row] = float(cell)
+        elif (found := _undress(cell)) and grammar.fullmatch(found["digits"]):
+            value = float(found["digits"].translate(to_plain))
+            dress = found["before"] + found["after"]
+            numbers.values[row] = value * _sign(dress) if dress else value
+            if "%" in dress:
+                numbers.is_percent[row] = True
+            if currency := dress.strip("-+()% "):
+                numbers.currencies.add(currency)
+        elif _DIGIT.search(cell) and not cell.startswith("#"):
+            numbers.values[row] = UNREADABLE
+        elif cell:
+            numbers.marks.add(cell)
+    return numbers
+
+
+def _sign(dress: str) -> float:
+    """Accountants put a negative amount in brackets."""
+    signs = "".join(letter for letter in dress if letter in "+-()")
+    return {"": 1.0, "+": 1.0, "-": -1.0, "()": -1.0, "(-)": -1.0}.get(signs, UNREADABLE)

@@ -1,0 +1,172 @@
+"""Reading a file from start to finish."""
+
+from bisect import bisect_right
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import islice
+
+import numpy as np
+
+from api_schemas.dataset import DatasetSummary, Separator, UploadOptions
+from api_schemas.errors import InvalidRequestError
+from api_schemas.market import SeriesKind
+from targetrange.arrays import Integers
+from targetrange.histories.files.block import Blocks
+from targetrange.histories.files.columns import Columns, Source
+from targetrange.histories.files.context import (
+    HEAD_ROWS,
+    NoTableError,
+    Reading,
+    Row,
+    listed,
+    quoted,
+)
+from targetrange.histories.files.date_columns import find_date_columns
+from targetrange.histories.files.dated_series import Series, check_kinds, one_per_day
+from targetrange.histories.files.dates import NO_DAY, Dates, read_dates
+from targetrange.histories.files.decoding import decode
+from targetrange.histories.files.delimited import find_separator, split_rows
+from targetrange.histories.files.headings import read_header
+from targetrange.histories.files.naming import final_names, kinds_of
+from targetrange.histories.files.numbers import Numbers
+from targetrange.histories.files.reshaping import reshape
+from targetrange.histories.files.values import read_values
+from targetrange.histories.files.workbook import Workbook, is_archive
+from targetrange.histories.series.days import frequency_of, is_dated_the_first, iso
+
+
+@dataclass(frozen=True)
+class Table:
+    summary: DatasetSummary
+    series: list[Series]
+    """As jobs use them: where `first_of_month` moves dates, they are moved here."""
+
+
+def read_table(
+    content: bytes, options: UploadOptions, *, today: date, max_cells: int, max_inflated_bytes: int
+) -> Table:
+    """Raises `InvalidRequestError`, pointing at a query parameter, or `TooLargeError`."""
+    reading = Reading(options, today, max_cells)
+    if is_archive(content):
+        return _read_workbook(Workbook(content, reading, max_inflated_bytes), reading)
+    if options.sheet is not None:
+        raise InvalidRequestError.at("sheet", detail="Only an xlsx file has sheets. Remove this.")
+    text = decode(content, reading)
+    separator = find_separator(text, reading)
+    remaining = split_rows(text, separator, reading)
+    rows = list(islice(remaining, HEAD_ROWS))
+    if len(rows) == HEAD_ROWS:  # What is no table is refused before the rest is split.
+        rehearsal = replace(reading, notes=[])
+        find_date_columns(reshape(rows, rehearsal), rehearsal)
+    return _read_rows([*rows, *remaining], separator, reading)
+
+
+def _read_workbook(workbook: Workbook, reading: Reading) -> Table:
+    for name in workbook.candidates():
+        attempt = replace(reading, notes=[])
+        if others := [other for other in workbook.names if other != name]:
+            attempt.note(f"Read the sheet {quoted(name)}, and not {listed(others)}", "sheet")
+        with suppress(NoTableError):
+            return _read_rows(workbook.rows(name), None, attempt)
+    detail = (
+        f"No table of dated numbers was found in {listed(workbook.candidates()) or 'any sheet'}. "
+        "Give sheet, date_column or date_format, and save formulas with their values."
+    )
+    raise InvalidRequestError.at("sheet", detail=detail)
+
+
+def _read_rows(rows: list[Row], separator: Separator | None, reading: Reading) -> Table:
+    if not rows:
+        raise NoTableError.at(detail="The file is empty. Send a table as the request's body.")
+    reading.require_within_limits(len(rows), max(len(row.cells) for row in rows))
+    blocks = Blocks(reshape(rows, reading), reading)
+    block = blocks.chosen()
+    date_columns = [
+        column
+        for column in blocks.date_columns
+        if any(blocks.spellings[row.at(column)] for row in block.rows)
+    ]
+    dates = [read_dates(block.rows, column, blocks.spellings, reading) for column in date_columns]
+    header = read_header(block, date_columns, reading)
+    columns = Columns(block.rows, header.headings, date_columns[0], reading)
+    sources = columns.sources()
+    names = final_names([source.name for source in sources], reading)
+    cells = {source.column: columns.cells(source.column) for source in sources}
+    numbers = read_values(block.rows, cells, header.width, separator, reading)
+
+    assembly = _Assembly(reading)
+    for source, name, kind in zip(sources, names, kinds_of(names, reading), strict=True):
+        own_dates = dates[max(bisect_right(date_columns, source.column) - 1, 0)]
+        assembly.add(name, kind, source, own_dates, numbers[source.column])
+    return assembly.table()
+
+
+class _Assembly:
+    """Collects the series, and what there is to say about them as a whole."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._series: list[Series] = []
+        self._conflicts: dict[str, Integers] = {}
+
+    def add(
+        self, name: str, kind: SeriesKind, source: Source, dates: Dates, numbers: Numbers
+    ) -> None:
+        rows = np.arange(len(dates.days)) if source.rows is None else source.rows
+        rows = rows[dates.days[rows] != NO_DAY]
+        if not len(rows):
+            return
+        values, percents = numbers.values[rows], numbers.is_percent[rows]
+        if percents.any() and kind in ("returns", "log_returns"):
+            values[percents] /= 100
+            self._reading.note(f"Percent signs are applied to {kind}: 1.5% is 0.015")
+        elif percents.any():
+            self._reading.note(f"Percent signs are dropped from {kind}: 1.5% is 1.5")
+        steps = np.diff(dates.days[rows])
+        if (steps < 0).any():
+            order = "out of order" if (steps > 0).any() else "newest first"
+            self._reading.note(f"Rows are {order}, and were sorted by date")
+        days, values, conflicts = one_per_day(dates.days[rows], values)
+        if len(conflicts) > max(2, len(days) // 5):
+            detail = (
+                f"{quoted(name)} has different values for one date, on {iso(conflicts[0])} and "
+                f"{len(conflicts) - 1} more. If rows belong to several series, give name_column; "
+                "if to several times of day, keep each day's last."
+            )
+            raise InvalidRequestError.at("name_column", detail=detail)
+        if len(conflicts):
+            self._conflicts[name] = conflicts
+        elif len(days) < len(rows):
+            self._reading.note("Rows that repeat a date and its value count once")
+        self._series.append(Series(name, kind, days, values, dates.precision, bool(percents.any())))
+
+    def table(self) -> Table:
+        reading, series = self._reading, self._series
+        check_kinds(series, reading)
+        if self._conflicts:
+            first = min(days[0] for days in self._conflicts.values())
+            reading.note(
+                f"One date has different values in {listed(self._conflicts)}, first {iso(first)}. "
+                "A job that needs such a date is refused"
+            )
+        if empty := [one.name for one in series if np.isnan(one.values).all()]:
+            reading.note(f"No values at all in {listed(empty)}")
+        used = [self._dated_as_used(one) for one in series]
+        summary = DatasetSummary(
+            frequency=frequency_of(max((one.days for one in series), key=len)),
+            notes=reading.notes,
+            series=[one.describe() for one in series],
+        )
+        return Table(summary, used)
+
+    def _dated_as_used(self, series: Series) -> Series:
+        if not is_dated_the_first(series.days):
+            return series
+        self._reading.note(
+            "Rows are dated the 1st, and each is taken as the close of the period that begins "
+            "then, so the newest may be unfinished",
+            "first_of_month",
+        )
+        is_moved = self._reading.options.first_of_month == "previous_period"
+        return replace(series, days=series.days - 1) if is_moved else series

@@ -1,0 +1,1 @@
+"""Several series on the calendar of a job, over the window that they all cover."""

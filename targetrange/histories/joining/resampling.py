@@ -1,0 +1,167 @@
+"""One series, from its own dates to one value for each period of a job.
+
+Prices and levels take the period's last value, and returns are compounded. Nothing is filled.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from api_schemas.errors import InvalidRequestError
+from targetrange.arrays import Flags, Floats, Integers
+from targetrange.histories.series.days import (
+    Calendar,
+    Days,
+    Months,
+    Weeks,
+    frequency_of,
+    is_dated_the_first,
+    iso,
+    own_calendar,
+    spacing_of,
+    weekdays_between,
+)
+from targetrange.histories.series.observations import FLOORS, Observations
+
+LONGEST_CLOSURE = 12
+"""Days from one close to the next across the longest holidays, such as the lunar new year."""
+
+
+class Pace(NamedTuple):
+    """How often a series is expected to have a value."""
+
+    ticks: Calendar
+    longest_step: int
+    """In ticks. A longer step from one row to the next skips something."""
+
+
+EVERY_ROW = Pace(Days(), 1)
+
+
+@dataclass(frozen=True)
+class Track:
+    """A series over the periods `first` to `last` of a calendar."""
+
+    series: Observations
+    """Without its missing values."""
+    row_periods: Integers
+    first: int
+    values: Floats
+    """Prices, levels or log returns. NaN where the period is missing or flawed."""
+    flawed_rows: Integers
+    """For each period, the row of a value that cannot be used, or -1."""
+    unfinished: int | None
+    """A last period that was dropped."""
+    partial: int | None
+    """A first period that was dropped, since its returns begin after it does."""
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.values) - 1
+
+    @property
+    def lead(self) -> int:
+        """Periods that go by before the first row of the history: a return takes two prices."""
+        return int(self.series.kind == "prices")
+
+
+def pace_of(series: Observations, calendar: Months | Weeks, periods_per_year: int) -> Pace:
+    """Raises `InvalidRequestError` for data that cannot be cut into the calendar's periods."""
+    own, spacing = own_calendar(series.days), spacing_of(series.days)
+    if own is not None and type(own) is type(calendar):
+        if calendar.length % own.length == 0:
+            return Pace(own, 1)
+    elif spacing <= 4:
+        return Pace(Days(), LONGEST_CLOSURE)
+    elif 2 * spacing <= 366 / periods_per_year:
+        return Pace(Days(), spacing + 3)
+    frequency = frequency_of(series.days).replace("_", "-")
+    relation = "coarser than" if spacing > 366 / periods_per_year else "out of step with"
+    detail = (
+        f"{series.name!r} is {frequency} (a value about every {spacing} days), which is {relation} "
+        f"the job's {periods_per_year} periods a year. Give finer data, or set "
+        f"horizon.periods_per_year to {max(1, round(365.25 / spacing))}."
+    )
+    raise InvalidRequestError.at("horizon", "periods_per_year", detail=detail)
+
+
+def resample(series: Observations, calendar: Calendar, pace: Pace) -> Track:
+    """`series` has at least one row, and no NaN."""
+    row_periods = calendar.period_of(series.days)
+    periods = np.arange(row_periods[0], row_periods[-1] + 1)
+    slots = row_periods - periods[0]
+    ticks = pace.ticks.period_of(series.days)
+    opens, closes = (pace.ticks.period_of(calendar.end_of(periods - back)) for back in (1, 0))
+    closing = np.flatnonzero(np.diff(slots, append=slots[-1] + 1))
+    covered = np.zeros(len(periods), dtype=np.bool_)
+    covered[slots[closing]] = closes[slots[closing]] - ticks[closing] < pace.longest_step
+
+    usable = series.is_usable
+    values = np.zeros(len(periods))
+    if series.is_return:
+        steps = ticks - np.maximum(np.append(opens[0], ticks[:-1]), opens[slots])
+        covered[slots[steps > pace.longest_step]] = False
+        usable &= steps > 0  # Two returns for one month may or may not overlap.
+        np.add.at(values, slots[usable], _log_returns(series, usable))
+        flawed = np.flatnonzero(~usable)
+    else:
+        values[slots[closing]] = series.values[closing]
+        flawed = closing[~usable[closing]]
+    flawed_rows = np.full(len(periods), -1)
+    flawed_rows[slots[flawed]] = flawed
+    values[~covered | (flawed_rows >= 0)] = np.nan
+
+    opening, ending = calendar.end_of(np.array([periods[0] - 1, periods[-1]]))
+    partial = series.is_return and _opens_late(series, pace, int(opening), int(ticks[0] - opens[0]))
+    unfinished = _ends_early(series, calendar, pace, int(ending), int(closes[-1] - ticks[-1]))
+    kept = slice(int(partial), len(periods) - int(unfinished))
+    return Track(
+        series=series,
+        row_periods=row_periods,
+        first=int(periods[0]) + kept.start,
+        values=values[kept],
+        flawed_rows=flawed_rows[kept],
+        unfinished=int(periods[-1]) if unfinished else None,
+        partial=int(periods[0]) if partial else None,
+    )
+
+
+def _log_returns(series: Observations, rows: Flags) -> Floats:
+    values = series.values[rows]
+    return values if series.kind == "log_returns" else np.log1p(values / -FLOORS[series.kind])
+
+
+def _opens_late(series: Observations, pace: Pace, eve: int, ticks_in: int) -> bool:
+    if pace.longest_step == 1:
+        return ticks_in > 1
+    if (spacing := spacing_of(series.days)) > 4:
+        return ticks_in > spacing
+    new_year = iso(eve).endswith("12-31") and weekdays_between(eve - 1, eve + 1) > 0
+    return bool(weekdays_between(eve, int(series.days[0]) - 1) > new_year)
+
+
+def _ends_early(
+    series: Observations, calendar: Calendar, pace: Pace, end: int, ticks_left: int
+) -> bool:
+    if pace.longest_step == 1:
+        return ticks_left > 0 or (pace != EVERY_ROW and _last_row_is_interim(series, pace.ticks))
+    if (spacing := spacing_of(series.days)) > 4:
+        return ticks_left >= spacing
+    # Some market is shut on the last weekday of many a month, such as 31 December.
+    return bool(weekdays_between(int(series.days[-1]), end) > isinstance(calendar, Months))
+
+
+def _last_row_is_interim(series: Observations, own: Calendar) -> bool:
+    """Whether monthly data, say, ends with the quote of the day on which it was downloaded."""
+    days = series.days
+    ticks = own.period_of(days)
+    ends = own.end_of(ticks)
+    left = weekdays_between(days, ends)
+    if series.known_on is not None and own.period_of(np.array([series.known_on]))[0] == ticks[-1]:
+        return bool(weekdays_between(series.known_on, int(ends[-1])) > 1)
+    if len(days) < 3 or left[-1] <= 1:
+        return False
+    if is_dated_the_first(days):
+        return not iso(days[-1]).endswith("-01")
+    return bool(ticks[-1] == ticks[-2] or left[-1] > np.quantile(left[:-1], 0.9, method="higher"))

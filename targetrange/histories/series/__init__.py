@@ -1,0 +1,1 @@
+"""One dated series: its calendar, its kind, and whether its numbers can be true."""

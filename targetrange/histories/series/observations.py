@@ -1,0 +1,57 @@
+"""One series as its owner gave it, before any resampling."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from api_schemas.errors import InvalidRequestError
+from api_schemas.market import SeriesKind
+from targetrange.arrays import Flags, Floats, Integers
+
+UNREADABLE = np.inf
+"""Stands where a file had something other than one number. A missing value is NaN."""
+
+FLOORS: dict[SeriesKind, float] = {
+    "prices": 0.0,
+    "returns": -1.0,
+    "percent_returns": -100.0,
+    "log_returns": -np.inf,
+    "levels": -np.inf,
+}
+"""Every value of a kind lies above its floor."""
+LARGEST = 1e18
+
+
+@dataclass(frozen=True)
+class Observations:
+    name: str
+    kind: SeriesKind
+    days: Integers
+    """Strictly ascending. Row numbers, in a history without dates."""
+    values: Floats
+    path: tuple[str | int, ...]
+    """The field of the spec that brought the series in."""
+    positions: Integers | None = None
+    """Where each value stands in that field, if the field is the list of values."""
+    known_on: int | None = None
+    """The day of the upload: a period that was still running then is unfinished."""
+
+    @property
+    def is_return(self) -> bool:
+        return self.kind not in ("prices", "levels")
+
+    @property
+    def is_usable(self) -> Flags:
+        return (self.values > FLOORS[self.kind]) & (np.abs(self.values) <= LARGEST)
+
+    def where(self, keep: Flags) -> Self:
+        positions = None if self.positions is None else self.positions[keep]
+        return replace(self, days=self.days[keep], values=self.values[keep], positions=positions)
+
+    def observed(self) -> Self:
+        return self.where(~np.isnan(self.values))
+
+    def fault(self, detail: str, row: int | None = None) -> InvalidRequestError:
+        inner = [] if row is None or self.positions is None else [int(self.positions[row])]
+        return InvalidRequestError.at(*self.path, *inner, detail=detail)

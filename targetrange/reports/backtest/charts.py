@@ -1,0 +1,110 @@
+"""Promised against realised, window by window."""
+
+from targetrange.reports.backtest.subject import CONTENDERS, Trial
+from targetrange.reports.blocks import Chart, Key, Mark
+from targetrange.reports.formats import chance
+from targetrange.reports.plotting import (
+    MIX,
+    POLICY,
+    SHORT,
+    axis,
+    dots,
+    extent,
+    hover,
+    layout,
+    line,
+    share_axis,
+    target_keys,
+    target_shapes,
+    time_axis,
+    trace,
+)
+
+_PROMISE = "#a9c6e0"
+
+
+def windows_chart(trial: Trial) -> Chart:
+    openings = [window.start_date or window.start_period for window, _ in trial.runs]
+    realised = [trial.realised(run.policy) for _, run in trial.runs]
+    promised = [trial.promised(run.policy) for _, run in trial.runs]
+    rival = [trial.realised(run.constant_mix) for _, run in trial.runs]
+    tips = [
+        hover(
+            f"From {trial.opening(window)}",
+            f"Realised: {trial.money(own)}",
+            f"Promised on average: {trial.money(promise)}",
+            f"Constant mix: {trial.money(other)}",
+        )
+        for (window, _), own, promise, other in zip(
+            trial.runs, realised, promised, rival, strict=True
+        )
+    ]
+    colours = [SHORT if trial.fell_short(run) else POLICY for _, run in trial.runs]
+    ends = extent([*realised, *promised, *rival], trial.target, trial.scale)
+    dated = trial.runs[0][0].start_date is not None
+    x = axis("Opening of the window" if dated else "Periods before the window")
+    if len(openings) == 1:
+        x["type"] = "category"
+    return Chart(
+        f"Final {trial.amount} in each window",
+        [
+            line(openings, promised, POLICY, dash="dash", width=1.5)
+            | {"mode": "lines+markers", "marker": {"size": 3}},
+            dots(openings, rival, MIX, (), symbol="circle-open", size=10, line={"width": 1.5}),
+            dots(openings, realised, colours, tips),
+        ],
+        layout(x, axis(range=ends), shapes=target_shapes(trial.target, "y", ends), hovermode="x"),
+        [
+            *_ending_keys(trial, "dot"),
+            Key("Promised on average", POLICY, "dash"),
+            Key("Constant mix", MIX, "ring"),
+            *target_keys(trial.target),
+        ],
+    )
+
+
+def paths_chart(trial: Trial) -> Chart:
+    clock, traces, amounts = trial.clock, [], []
+    for window, run in sorted(trial.runs, key=lambda pair: trial.fell_short(pair[1])):
+        wealth = [*(decision.wealth for decision in run.decisions), run.policy.realised.wealth]
+        times = [clock.position(step) for step in range(len(wealth))]
+        tips = [hover(f"From {trial.opening(window)}", trial.money(each)) for each in wealth]
+        colour = SHORT if trial.fell_short(run) else POLICY
+        amounts += wealth
+        traces.append(line(times, wealth, colour, tips, width=1.3) | {"opacity": 0.65})
+    # A relative target bounds wealth minus benchmark, which these paths are not.
+    target = None if trial.relative else trial.target
+    ends = extent(amounts, target, trial.scale)
+    return Chart(
+        "Wealth through each window",
+        traces,
+        layout(
+            time_axis(clock),
+            axis(range=ends),
+            shapes=target_shapes(target, "y", ends),
+        ),
+        [*_ending_keys(trial, "line"), *target_keys(target)],
+    )
+
+
+def chance_chart(trial: Trial, title: str, field: str) -> Chart:
+    traces, top = [], 0.01
+    for side, colour in (("promised", _PROMISE), ("realised", POLICY)):
+        scores = [getattr(getattr(trial.result.summary, name), side) for name in CONTENDERS]
+        shares = [getattr(score, field) for score in scores]
+        top = max(top, *shares)
+        labels = {"text": list(map(chance, shares)), "textposition": "outside", "cliponaxis": False}
+        traces.append(
+            trace("bar", list(CONTENDERS.values()), shares, marker={"color": colour}) | labels
+        )
+    return Chart(
+        title,
+        traces,
+        layout(axis(ticks=""), share_axis(range=[0, 1.12 * top]), bargap=0.25),
+        [Key("Promised", _PROMISE), Key("Realised", POLICY)],
+    )
+
+
+def _ending_keys(trial: Trial, mark: Mark) -> list[Key]:
+    bad = "Short of target" if trial.target else "With a loss"
+    return [Key("Realised", POLICY, mark), Key(bad, SHORT, mark)]

@@ -1,0 +1,152 @@
+"""The page of a backtest."""
+
+from operator import attrgetter
+
+from api_schemas.backtest import BacktestResult, BacktestWindow, Realisation
+from api_schemas.base import CASH
+from api_schemas.job import Job
+from targetrange.reports.backtest.charts import chance_chart, paths_chart, windows_chart
+from targetrange.reports.backtest.subject import CONTENDERS, Trial
+from targetrange.reports.blocks import Table, Tile
+from targetrange.reports.formats import (
+    MISSING,
+    Style,
+    chance,
+    count,
+    exact,
+    listing,
+    mix,
+    number,
+    optional,
+    percent,
+)
+from targetrange.reports.page import render
+from targetrange.reports.wording import METHODS, aim, goal
+
+
+def backtest_report(job: Job, result: BacktestResult) -> str:
+    trial = Trial(result)
+    chances = {"Share that ends on target": "probability_within"} if trial.target else {}
+    chances["Share that ends with a loss"] = "probability_of_loss"
+    return render(
+        "backtest.html",
+        title=f"{goal(trial.target, trial.relative, trial.clock.length)}, tried on history",
+        reference=job.id,
+        lead=_lead(trial),
+        tiles=_tiles(trial),
+        warnings=job.warnings,
+        result=result,
+        windows_chart=windows_chart(trial),
+        paths_chart=paths_chart(trial),
+        chance_charts=[chance_chart(trial, title, field) for title, field in chances.items()],
+        comparison=_comparison(trial),
+        standard_error=optional(result.summary.policy.objective_standard_error, number),
+        windows=_windows(trial),
+        facts=_facts(trial),
+    )
+
+
+def _lead(trial: Trial) -> str:
+    first, last = trial.runs[0][0], trial.runs[-1][0]
+    dates = f" between {first.start_date} and {last.end_date}" if first.start_date else ""
+    promised, ends = (
+        trial.result.summary.policy.promised,
+        [r.policy.realised for _, r in trial.runs],
+    )
+    if promised.probability_within is None:
+        verb, times, share = "with a loss", sum(e.loss for e in ends), promised.probability_of_loss
+    else:
+        verb, times = "on target", sum(bool(end.within) for end in ends)
+        share = promised.probability_within
+    return (
+        f"In {count(len(ends), 'window')}{dates}, a policy was solved from the past alone and "
+        f"followed through what came next. It ended {verb} in {times} of {len(ends)}, where the "
+        f"models had expected {chance(share)}."
+    )
+
+
+def _tiles(trial: Trial) -> list[Tile]:
+    summary, money = trial.result.summary, trial.money
+
+    def tile(label: str, field: str, style: Style, promise: str = "Promised") -> Tile:
+        read = attrgetter(field)
+        comparisons = [
+            (promise, style(read(summary.policy.promised))),
+            ("Constant mix", style(read(summary.constant_mix.realised))),
+        ]
+        return Tile(label, style(read(summary.policy.realised)), comparisons)
+
+    return [
+        tile("Ended on target", "probability_within", chance)
+        if trial.target
+        else tile("Certainty equivalent", "certainty_equivalent", money),
+        tile("Ended with a loss", "probability_of_loss", chance),
+        tile("Average against benchmark", "mean_excess", money)
+        if trial.relative
+        else tile("Average outcome", "mean", money),
+        tile("Lowest final wealth", "worst_case", money, "Promised 1 in 100"),
+    ]
+
+
+def _comparison(trial: Trial) -> Table:
+    figures: list[tuple[str, str, Style]] = [
+        ("Ends on target", "probability_within", chance),
+        ("Ends short of it", "probability_below", chance),
+        ("Ends with a loss", "probability_of_loss", chance),
+        ("Average final wealth", "mean", trial.money),
+        ("Average against benchmark", "mean_excess", trial.money),
+        ("Worst case", "worst_case", trial.money),
+        ("Certainty equivalent", "certainty_equivalent", trial.money),
+        ("Average payoff", "objective", number),
+        ("Turnover", "turnover", lambda share: percent(share, 0)),
+        ("Trading costs", "costs_paid", trial.money),
+    ]
+    columns = {
+        f"{label}, {side}": getattr(getattr(trial.result.summary, name), side)
+        for name, label in CONTENDERS.items()
+        for side in ("promised", "realised")
+    }
+    rows = [
+        [label, *(optional(getattr(column, field), style) for column in columns.values())]
+        for label, field, style in figures
+    ]
+    return Table(["", *columns], [row for row in rows if row[1] != MISSING])
+
+
+def _windows(trial: Trial) -> Table:
+    def row(window: BacktestWindow) -> list[str]:
+        name = [str(window.index), trial.opening(window)]
+        if (run := window.run) is None:
+            reason = window.error.message if window.error else ""
+            return [*name, window.status.capitalize(), reason, *[MISSING] * 3]
+        amounts = (
+            trial.promised(run.policy),
+            trial.realised(run.policy),
+            trial.realised(run.constant_mix),
+        )
+        first = mix(run.decisions[0].weights)
+        return [*name, _ending(run.policy.realised), first, *map(trial.money, amounts)]
+
+    headings = ["Window", "Opened", "Ended", "First move", "Promised", "Realised", "Constant mix"]
+    return Table(headings, [row(window) for window in trial.result.windows], text_columns=4)
+
+
+def _ending(end: Realisation) -> str:
+    if end.within is None:
+        return "With a loss" if end.loss else "Without loss"
+    if end.within:
+        return "Locked in" if end.locked else "On target"
+    return "Short" if end.below else "Above"
+
+
+def _facts(trial: Trial) -> list[tuple[str, str]]:
+    setup, clock = trial.result.setup, trial.clock
+    past = f"The latest {clock.span(setup.training_periods)}" if setup.training_periods else "All"
+    return [
+        ("Assets", listing([*setup.assets, CASH])),
+        ("The aim", aim(setup.payoff, trial.target)),
+        ("Windows", f"Each starts with {exact(setup.initial_wealth)} and lasts {clock.length}"),
+        ("Spacing", f"They open {clock.span(setup.stride)} apart"),
+        ("Fitted to", f"{past} of the history before each window"),
+        ("Solver", METHODS[setup.method]),
+    ]

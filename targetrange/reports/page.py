@@ -1,0 +1,49 @@
+"""Fills a template, and seals the page so that it can ask nothing of any server."""
+
+import base64
+import hashlib
+from functools import cache
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from targetrange.reports import formats
+from targetrange.reports.wording import warning_title
+
+
+def render(template: str, **content: object) -> str:
+    return _environment().get_template(template).render(content)
+
+
+@cache
+def content_security_policy() -> str:
+    """Only the page's own two scripts may run. Plotly needs inline styles and data images."""
+    digests = (hashlib.sha256(script.encode()).digest() for script in _scripts())
+    hashes = " ".join(f"'sha256-{base64.b64encode(digest).decode()}'" for digest in digests)
+    return (
+        f"default-src 'none'; script-src {hashes}; style-src 'unsafe-inline'; img-src data:; "
+        "base-uri 'none'; form-action 'none'"
+    )
+
+
+@cache
+def _scripts() -> tuple[str, ...]:
+    # Figures are plain JSON, so this file is all that is needed of plotly, and only by now.
+    library = files("plotly") / "package_data" / "plotly.min.js"
+    own = files("targetrange.reports") / "templates" / "charts.js"
+    return tuple(script.read_text(encoding="utf-8") for script in (library, own))
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("targetrange.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"scripts": _scripts(), "security_policy": content_security_policy()}
+    environment.filters |= {"warning_title": warning_title, "count": formats.count}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment

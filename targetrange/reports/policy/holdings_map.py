@@ -1,0 +1,106 @@
+"""What a policy answers across time and wealth, asked as any client would ask it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from api_schemas.allocation import Allocation, State
+from api_schemas.policy import PolicySummary
+from api_schemas.spec import Horizon
+from targetrange.engine.policy.solved import SolvedPolicy
+
+_MOST_STEPS = 48
+_LEVELS = 60
+
+
+@dataclass(frozen=True)
+class Holding:
+    weights: dict[str, float]
+    risk: float
+    """Annual volatility, or tracking error for a relative target; first order in log returns."""
+    locked: bool
+
+
+@dataclass(frozen=True)
+class HoldingsMap:
+    steps: list[int]
+    levels: list[float]
+    """Evenly spaced amounts: wealth, less the benchmark if there is one."""
+    columns: list[list[Holding | None]]
+    """[step][level]; None where `holdings_at` has no answer."""
+
+
+def map_holdings(policy: SolvedPolicy, low: float, high: float) -> HoldingsMap:
+    steps = sampled_steps(policy.summary.spec.horizon)
+    levels = (low + (np.arange(_LEVELS) + 0.5) * (high - low) / _LEVELS).tolist()
+    return HoldingsMap(steps, levels, [holdings_at(policy, step, levels) for step in steps])
+
+
+def sampled_steps(horizon: Horizon) -> list[int]:
+    """Every step, or on a long horizon few enough to draw, in step with the years if it can."""
+    per_year = horizon.periods_per_year
+    least = math.ceil(horizon.periods / _MOST_STEPS)
+    tidy = (n for n in range(least, 2 * least) if per_year % n == 0 or n % per_year == 0)
+    return list(range(0, horizon.periods, next(tidy, least)))
+
+
+def opening_holding(policy: SolvedPolicy) -> Holding:
+    state = State(step=0, wealth=policy.summary.spec.initial_wealth)
+    return _holding(policy.allocate(state, ""), policy.summary)
+
+
+def holdings_at(policy: SolvedPolicy, step: int, amounts: Sequence[float]) -> list[Holding | None]:
+    """None where the money is gone, or where the answer would be an extrapolation."""
+    profile, summary = policy.profile, policy.summary
+    benchmark = profile.mean_benchmark[step] if profile.mean_benchmark else None
+    # `State` bounds what a client may send, which a simulated amount can exceed.
+    typical = State.model_construct(
+        step=step,
+        wealth=0.0,
+        predictors={name: summary.market.initial_state[name] for name in summary.predictors},
+        holdings={name: profile.mean_weights[name][step - 1] for name in summary.assets}
+        if step
+        else None,
+        benchmark_value=benchmark,
+    )
+    wealths = [amount + (benchmark or 0.0) for amount in amounts]
+    states = [typical.model_copy(update={"wealth": wealth}) for wealth in wealths if wealth > 0]
+    answers = iter(policy.allocate_batch(states, ""))
+    found = [next(answers) if wealth > 0 else None for wealth in wealths]
+    return [_holding(each, summary) if each and not each.warnings else None for each in found]
+
+
+def assumptions(policy: SolvedPolicy) -> str:
+    """What `holdings_at` takes for the rest of the state."""
+    parts = ["Wealth is before that date's cash flow and trade."]
+    if policy.mandate.has_costs:
+        parts.append(
+            "Since trading costs money, the answer also depends on what is already held: here, "
+            "the average holdings of the date before."
+        )
+    if policy.summary.predictors:
+        parts.append("The predictors stay at their starting values, listed under the market.")
+    if policy.mandate.is_relative:
+        parts.append(
+            "The benchmark stands at its average value for each date, and tracking error is "
+            "against its starting weights."
+        )
+    return " ".join(parts)
+
+
+def _holding(allocation: Allocation, summary: PolicySummary) -> Holding:
+    market, benchmark = summary.market, summary.spec.benchmark
+    rival = benchmark.weights if benchmark else {}
+    risks = {
+        name: bet * volatility
+        for name, volatility in market.volatilities.items()
+        if (bet := allocation.weights.get(name, 0.0) - rival.get(name, 0.0))
+    }
+    variance = sum(
+        own * other * market.correlations[name][partner]
+        for name, own in risks.items()
+        for partner, other in risks.items()
+    )
+    return Holding(allocation.weights, math.sqrt(max(variance, 0.0)), allocation.locked)

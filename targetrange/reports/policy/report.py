@@ -1,0 +1,38 @@
+"""The page of one policy."""
+
+from targetrange.engine.policy.solved import SolvedPolicy
+from targetrange.reports.page import render
+from targetrange.reports.policy import holdings_charts, outcome_charts, summary, tables
+from targetrange.reports.policy.holdings_map import assumptions, map_holdings
+from targetrange.reports.policy.subject import Subject
+from targetrange.reports.wording import goal
+
+
+def policy_report(policy: SolvedPolicy, policy_id: str) -> str:
+    subject = Subject(policy)
+    held = map_holdings(policy, *outcome_charts.usual_amounts(subject))
+    return render(
+        "policy.html",
+        title=goal(subject.target, subject.relative, subject.clock.length),
+        reference=policy_id,
+        summary=policy.summary,
+        lead=summary.lead(subject),
+        tiles=summary.tiles(subject),
+        points=summary.points(subject),
+        midway=summary.midway(subject),
+        histogram=outcome_charts.histogram(subject),
+        cumulative=outcome_charts.cumulative(subject),
+        fan=outcome_charts.fan(subject),
+        average_allocation=holdings_charts.average_allocation(subject),
+        risk_map=holdings_charts.risk_map(subject, held),
+        mix_panels=holdings_charts.mix_panels(subject, held),
+        mapped_steps=len(held.steps),
+        assumptions=assumptions(policy),
+        comparison=tables.comparison(subject),
+        market_story=tables.market_story(subject),
+        market=tables.market_table(subject),
+        correlations=tables.correlation_table(subject),
+        predictors=tables.predictor_table(subject),
+        spec_facts=tables.spec_facts(subject),
+        spec_text=tables.spec_text(subject.spec),
+    )

@@ -1,0 +1,104 @@
+"""How the points of a sweep line up: which settings make an axis, and which points a curve."""
+
+import json
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeGuard
+
+from api_schemas.sweep import SweepPoint, SweepResult
+from targetrange.reports.formats import exact
+
+_LONGEST_VALUE = 80
+_LONGEST_TICK = 14
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The points of a sweep along one axis."""
+
+    setting: str | None
+    """Its dotted path; None for points that share no axis, and so stand in their own order."""
+    positions: dict[int, float]
+    """By the index of the point."""
+    ticks: list[str] | None
+    """Labels of positions 0, 1, ...; None where the positions are the setting's own numbers."""
+    curves: dict[str, list[SweepPoint]]
+    """Points that differ in this setting alone, in the axis's order, by what they share."""
+    ordered: bool
+    """Whether a line between neighbours means anything."""
+
+
+def sensitivities(result: SweepResult) -> list[Sensitivity]:
+    """One for each setting that varies while the others stand still, the richest first."""
+    found = [each for path in result.varied if (each := _along(path, result.points))]
+    found.sort(key=lambda each: (not each.ordered, len(each.curves)))
+    by_index = {point.index: float(point.index) for point in result.points}
+    ticks = [str(index) for index in by_index]
+    return found or [Sensitivity(None, by_index, ticks, {"": result.points}, ordered=False)]
+
+
+def describe_point(point: SweepPoint) -> str:
+    return _describe(point.overrides) or "The spec as it stands"
+
+
+def _describe(overrides: Mapping[str, object]) -> str:
+    return ", ".join(f"{path} = {value_text(value)}" for path, value in overrides.items())
+
+
+def value_text(value: object) -> str:
+    if value is None:
+        return "none"
+    if _is_number(value):
+        return exact(value)
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return _cut(text, _LONGEST_VALUE)
+
+
+def _along(path: str, points: list[SweepPoint]) -> Sensitivity | None:
+    if any(path not in point.overrides for point in points):
+        return None
+    values = {_identity(point.overrides[path]): point.overrides[path] for point in points}
+    groups = defaultdict(list)
+    for point in points:
+        groups[_identity(_apart_from(path, point))].append(point)
+    if len(values) < 2 or len(groups) == len(points):
+        return None
+
+    ordered = all(value is None or _is_number(value) for value in values.values())
+    ticks = None
+    if all(map(_is_number, values.values())):
+        places = {key: float(value) for key, value in values.items()}
+    else:
+        # None lifts a bound, so it comes after every number.
+        keys = (
+            sorted(values, key=lambda k: (values[k] is None, values[k])) if ordered else [*values]
+        )
+        places = {key: float(at) for at, key in enumerate(keys)}
+        ticks = [_cut(value_text(values[key]), _LONGEST_TICK) for key in keys]
+        if len(set(ticks)) < len(ticks):
+            ticks = [f"value {at + 1}" for at in range(len(ticks))]
+    positions = {point.index: places[_identity(point.overrides[path])] for point in points}
+    curves: dict[str, list[SweepPoint]] = {}
+    for group in groups.values():
+        label = _describe(_apart_from(path, group[0]))
+        if label in curves:  # Long values may differ only in what was cut off.
+            label += f" (as at point {group[0].index})"
+        curves[label] = sorted(group, key=lambda point: positions[point.index])
+    return Sensitivity(path, positions, ticks, curves, ordered)
+
+
+def _apart_from(path: str, point: SweepPoint) -> dict[str, object]:
+    return {other: value for other, value in point.overrides.items() if other != path}
+
+
+def _identity(value: object) -> str:
+    return json.dumps(value, sort_keys=True)
+
+
+def _is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"

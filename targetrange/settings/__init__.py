@@ -1,0 +1,1 @@
+"""The `TARGETRANGE_*` variables. The launcher checks them before it starts a program."""

@@ -1,0 +1,32 @@
+"""The rule that a service without keys is for this machine alone. The launcher imports this."""
+
+import ipaddress
+import os
+
+from targetrange.settings.api_keys import KeyRing
+from targetrange.settings.store import ENV_PREFIX
+
+_KEYS_VARIABLE = f"{ENV_PREFIX}API_KEYS"
+
+
+def check_exposure(host: str) -> None:
+    """Raises `ValueError` unless the environment's keys allow listening on `host`."""
+    try:
+        keys = KeyRing.parse(os.environ.get(_KEYS_VARIABLE, ""))
+    except ValueError as error:
+        raise ValueError(f"{_KEYS_VARIABLE}: {error}.") from None
+    if not keys and not is_this_machine(host):
+        raise ValueError(
+            f"Other machines could reach {host or 'every address'}, and there are no API keys. "
+            f"Set {_KEYS_VARIABLE} to owner:key (openssl rand -hex 32 makes a key), "
+            "or listen on 127.0.0.1."
+        )
+
+
+def is_this_machine(host: str) -> bool:
+    """Judged by the spelling alone: what DNS says of a name is up to whoever owns the name."""
+    try:
+        address = ipaddress.ip_address(host)
+    except ValueError:
+        return host.lower().removesuffix(".") == "localhost"
+    return (getattr(address, "ipv4_mapped", None) or address).is_loopback

@@ -1,0 +1,91 @@
+"""The Celery queue. A message only says which part to look at; the job's record is the truth."""
+
+import logging
+import math
+from collections.abc import Iterable
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+from celery import Celery
+from kombu import Queue
+from kombu.exceptions import KombuError
+from redis import RedisError
+
+from targetrange.settings.store import StoreSettings
+from targetrange.store import keys
+from targetrange.store.keys import PartRef
+
+RUN_PART_TASK = "targetrange.run_part"
+
+logger = logging.getLogger(__name__)
+
+
+def create_celery(settings: StoreSettings) -> Celery:
+    app = Celery("targetrange", set_as_current=False)
+    url = _broker_url(settings.redis_url)
+    app.conf.update(
+        # Unlike broker_url, these two do not yield to another project's CELERY_BROKER_URL.
+        broker_read_url=url,
+        broker_write_url=url,
+        broker_connection_max_retries=None,
+        broker_connection_retry_on_startup=True,
+        broker_channel_error_retry=True,
+        broker_transport_options={
+            "socket_timeout": settings.redis_timeout_seconds,
+            "socket_connect_timeout": settings.redis_timeout_seconds,
+            "ack_emulation": False,  # Leases bring work back; Celery need not track it too.
+            "max_retries": 0,  # When publishing. A request must not wait for what the reaper does.
+            # Drops a connection that died in silence, which by default takes up to 51 seconds.
+            "health_check_interval": math.ceil(settings.redis_timeout_seconds),
+            "queue_order_strategy": "sorted",  # By name, which puts the front queue first.
+            "priority_steps": [0],  # One list for each queue.
+        },
+        accept_content=["json"],
+        task_default_queue=keys.QUEUE,
+        # A list needs no declaring, and a full Redis would refuse that at every reconnection.
+        task_queues=[Queue(name, no_declare=True) for name in (keys.FRONT_QUEUE, keys.QUEUE)],
+        task_ignore_result=True,
+        task_publish_retry=False,
+        # Of no effect with early acks, but unless it is set Celery warns at every reconnection.
+        worker_cancel_long_running_tasks_on_connection_loss=True,
+        worker_enable_remote_control=False,
+    )
+    return app
+
+
+class Broker:
+    """Tells the workers of parts that are ready to run."""
+
+    def __init__(self, settings: StoreSettings) -> None:
+        self._celery = create_celery(settings)
+
+    def announce(self, parts: Iterable[PartRef], *, ahead: bool = False) -> None:
+        """Send a message for each part. What cannot be sent now, the reaper sends later.
+
+        `ahead` is for parts that have waited their turn once already.
+        """
+        queue = keys.FRONT_QUEUE if ahead else keys.QUEUE
+        try:
+            # One by one, each message of a sweep would wait for the disk.
+            with self._celery.producer_or_acquire() as producer, producer.batch():
+                for part in parts:
+                    self._celery.send_task(
+                        RUN_PART_TASK, [str(part)], queue=queue, producer=producer
+                    )
+        except (KombuError, RedisError) as error:
+            logger.warning("Could not reach the queue, and will try again: %s", error)
+
+    def close(self) -> None:
+        self._celery.close()
+
+
+def _broker_url(redis_url: str) -> str:
+    """Kombu spells a socket and a database otherwise than redis-py, and knows fewer options."""
+    url = urlsplit(redis_url)
+    options = dict(parse_qsl(url.query))
+    if url.scheme == "unix":
+        return f"redis+socket://{url.netloc}{url.path}?virtual_host={options.get('db', 0)}"
+    database = options.get("db", url.path.strip("/") or 0)
+    tls = {name: value for name, value in options.items() if name.startswith("ssl_")}
+    if url.scheme == "rediss":
+        tls.setdefault("ssl_cert_reqs", "required")  # Kombu's default is to trust anyone.
+    return url._replace(path=f"/{database}", query=urlencode(tls)).geturl()

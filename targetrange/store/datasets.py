@@ -1,0 +1,90 @@
+"""Uploaded datasets. One is written once and never changes."""
+
+import json
+from collections.abc import Mapping
+from typing import cast
+
+from redis import Redis
+
+from api_schemas.dataset import Dataset, DatasetSummary
+from targetrange.store import keys
+from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
+from targetrange.store.job_records import moment, new_id
+from targetrange.store.paging import newest_ids
+from targetrange.store.scripts import lua_source
+
+DATASET_FORMAT = 1
+
+_DESCRIPTION = ["format", "created_at", "summary"]
+
+
+class TooManyDatasetsError(StoreError):
+    """The owner has as many datasets as is allowed."""
+
+
+class DatasetStore:
+    """A dataset is one hash. Each series is a field, so that a job reads only those it uses."""
+
+    def __init__(self, client: Redis) -> None:
+        self._client = client
+        self._create = client.register_script(lua_source("create_dataset"))
+
+    def add(
+        self, owner: str, summary: DatasetSummary, series: Mapping[str, bytes], most: int
+    ) -> Dataset:
+        """`series` are in the engine's own encoding; `most` is how many the owner may have."""
+        dataset_id = new_id("dataset")
+        fields: list[bytes | str] = ["format", str(DATASET_FORMAT)]
+        fields += ["summary", summary.model_dump_json()]
+        for name, encoded in series.items():
+            fields += [_field(name), encoded]
+        created_at = self._create(
+            keys=[keys.dataset(owner, dataset_id), keys.dataset_index(owner), keys.sequence(owner)],
+            args=[dataset_id, most, *fields],
+        )
+        if created_at is None:
+            raise TooManyDatasetsError(
+                f"You have {most} datasets, which is the most. Delete one (policies do not need "
+                "theirs), or have the service's TARGETRANGE_MAX_DATASETS_PER_OWNER raised."
+            )
+        return Dataset(**dict(summary), id=dataset_id, created_at=moment(created_at))
+
+    def get(self, owner: str, dataset_id: str) -> Dataset:
+        stored = self._client.hmget(keys.dataset(owner, dataset_id), _DESCRIPTION)
+        if stored[0] is None:
+            raise NotFoundError("dataset", dataset_id)
+        return _decoded(dataset_id, *cast(list[bytes], stored))
+
+    def series(self, owner: str, dataset_id: str, name: str) -> bytes:
+        stored = self._client.hget(keys.dataset(owner, dataset_id), _field(name))
+        if stored is None:
+            raise NotFoundError("dataset", dataset_id)
+        return cast(bytes, stored)
+
+    def page(self, owner: str, limit: int, cursor: str | None) -> tuple[list[Dataset], str | None]:
+        ids, next_cursor = newest_ids(self._client, keys.dataset_index(owner), limit, cursor)
+        pipeline = self._client.pipeline(transaction=False)
+        for dataset_id in ids:
+            pipeline.hmget(keys.dataset(owner, dataset_id), _DESCRIPTION)
+        found = zip(ids, pipeline.execute(), strict=True)
+        # One may have been deleted since the index was read.
+        return [_decoded(one, *stored) for one, stored in found if stored[0]], next_cursor
+
+    def delete(self, owner: str, dataset_id: str) -> None:
+        # Not a transaction, which a full Redis would refuse.
+        script = (
+            "local n = redis.call('DEL', KEYS[1]) redis.call('ZREM', KEYS[2], ARGV[1]) return n"
+        )
+        record, index = keys.dataset(owner, dataset_id), keys.dataset_index(owner)
+        if not self._client.eval(script, 2, record, index, dataset_id):
+            raise NotFoundError("dataset", dataset_id)
+
+
+def _field(name: str) -> str:
+    return f"series:{name}"
+
+
+def _decoded(dataset_id: str, version: bytes, created_at: bytes, summary: bytes) -> Dataset:
+    if int(version) > DATASET_FORMAT:
+        raise NewerFormatError("dataset")
+    return Dataset(**json.loads(summary), id=dataset_id, created_at=moment(created_at))

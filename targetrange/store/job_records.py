@@ -1,0 +1,119 @@
+"""A job as it is stored.
+
+A job has one or more parts. Each part is queued, leased, retried and committed on its own, and
+the last to end ends the job, so no task ever waits for another. A solve has one part.
+"""
+
+import json
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from typing import Any, Self, cast
+
+from pydantic import BaseModel, TypeAdapter
+
+from api_schemas.backtest import BacktestSetup, WindowRun, WindowSpan
+from api_schemas.base import Notice
+from api_schemas.ending import JobError
+from api_schemas.evaluation import Baselines, Evaluation
+from api_schemas.job import JobKind, JobStatus
+from targetrange.store.errors import NewerFormatError
+
+JOB_FORMAT = 1
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def new_id(prefix: str) -> str:
+    return f"{prefix}_{secrets.token_hex(12)}"
+
+
+def moment(milliseconds: bytes) -> datetime:
+    return _EPOCH + timedelta(milliseconds=int(milliseconds))
+
+
+class Plan(BaseModel):
+    """What each part stands for, so that one that failed or never ran still has its row."""
+
+    points: list[dict[str, Any]] = []
+    """The overrides of each point of a sweep."""
+    windows: list[WindowSpan] = []
+    setup: BacktestSetup | None = None
+
+
+NOTICES = TypeAdapter(list[Notice])
+
+
+class PointFigures(BaseModel):
+    """A sweep's own copy of a policy's figures, as the policy may be deleted first."""
+
+    estimated_value: float
+    evaluation: Evaluation
+    baselines: Baselines
+    limit_met: bool | None
+
+
+class Outcome(BaseModel):
+    """What a part left when it ended. A job's result is assembled from these."""
+
+    policy_id: str | None = None
+    warnings: list[Notice] = []
+    error: JobError | None = None
+    point: PointFigures | None = None
+    window: WindowRun | None = None
+
+
+@dataclass(frozen=True)
+class PartRecord:
+    attempts: int
+    fraction: float
+    stored_outcome: str | None
+
+    @cached_property
+    def outcome(self) -> Outcome | None:
+        """Decoded on demand: polling a job of hundreds of parts needs none of them."""
+        return Outcome.model_validate_json(self.stored_outcome) if self.stored_outcome else None
+
+
+@dataclass(frozen=True)
+class JobRecord:
+    id: str
+    kind: JobKind
+    status: JobStatus
+    stage: str | None
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    warnings: list[Notice]
+    """Those known at submission."""
+    plan: Plan
+    fingerprint: str | None
+    """Of the request, if it came with an idempotency key."""
+    parts: list[PartRecord]
+
+    @classmethod
+    def decode(cls, stored: Mapping[bytes, bytes]) -> Self:
+        if int(stored[b"format"]) > JOB_FORMAT:
+            raise NewerFormatError("job")
+        text = {name.decode(): value.decode() for name, value in stored.items()}
+        started, finished = stored.get(b"started_at"), stored.get(b"finished_at")
+        return cls(
+            id=text["id"],
+            kind=cast(JobKind, text["kind"]),
+            status=cast(JobStatus, text["status"]),
+            stage=text.get("stage"),
+            created_at=moment(stored[b"created_at"]),
+            started_at=moment(started) if started else None,
+            finished_at=moment(finished) if finished else None,
+            warnings=NOTICES.validate_json(text["warnings"]),
+            plan=Plan.model_validate_json(text["plan"]),
+            fingerprint=text.get("fingerprint"),
+            parts=[_decode_part(text, index) for index in range(int(text["parts"]))],
+        )
+
+
+def _decode_part(text: Mapping[str, str], index: int) -> PartRecord:
+    part = json.loads(text[f"part:{index}"])
+    return PartRecord(part["attempts"], part["fraction"], text.get(f"outcome:{index}"))

@@ -1,0 +1,130 @@
+"""Jobs as their owner handles them: submit, read, list, cancel, delete."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+from redis import Redis
+
+from api_schemas.base import Notice
+from api_schemas.job import JobKind, JobStatus
+from targetrange.store import keys
+from targetrange.store.broker import Broker
+from targetrange.store.errors import (
+    IdempotencyConflictError,
+    JobEndedError,
+    NotFoundError,
+    QueueFullError,
+)
+from targetrange.store.job_records import NOTICES, JobRecord, Plan, new_id
+from targetrange.store.keys import JobRef, PartRef
+from targetrange.store.paging import newest_ids
+from targetrange.store.scripts import JobScript
+
+
+@dataclass(frozen=True)
+class Idempotency:
+    key: str
+    """The client's own name for the submission."""
+    fingerprint: str
+    """Tells a repeat of the request from another request under the same key."""
+
+    def check_repeats(self, first: JobRecord) -> None:
+        if first.fingerprint != self.fingerprint:
+            raise IdempotencyConflictError(
+                f"This key was used for a different request, which made job {first.id}. "
+                "Use a new key for a new request."
+            )
+
+
+class JobStore:
+    def __init__(self, client: Redis, broker: Broker) -> None:
+        self._client = client
+        self._broker = broker
+        self._create = JobScript(client, "create")
+        self._cancel = JobScript(client, "cancel")
+        self._delete = JobScript(client, "delete")
+
+    def submit(
+        self,
+        owner: str,
+        kind: JobKind,
+        request: bytes,
+        *,
+        parts: int = 1,
+        warnings: Sequence[Notice] = (),
+        plan: Plan | None = None,
+        idempotency: Idempotency | None = None,
+        most_unfinished: int | None = None,
+    ) -> JobRecord:
+        """Store and queue a job, or find the one that the idempotency key made before.
+
+        Every part is handed the same `request`, and its own index. `most_unfinished` is how many
+        queued or running jobs the owner may have, this one included.
+        """
+        job = JobRef(owner, new_id("job"))
+        stored_id = self._create(
+            job,
+            kind,
+            parts,
+            request,
+            NOTICES.dump_json(list(warnings)),
+            (plan or Plan()).model_dump_json(),
+            keys.idempotency_field(idempotency.key) if idempotency else "",
+            idempotency.fingerprint if idempotency else "",
+            "" if most_unfinished is None else most_unfinished,
+        )
+        if stored_id is None:
+            raise QueueFullError(
+                f"You have {most_unfinished} jobs queued or running, which is the most. "
+                "Wait for one to end, or cancel one."
+            )
+        record = self.get(owner, stored_id.decode())
+        if record.id == job.id:
+            self._broker.announce(PartRef(job, index) for index in range(parts))
+        elif idempotency:
+            idempotency.check_repeats(record)
+        return record
+
+    def find(self, owner: str, idempotency: Idempotency) -> JobRecord | None:
+        """The job that this key made, for as long as that job is kept."""
+        field = keys.idempotency_field(idempotency.key)
+        job_id = cast(bytes | None, self._client.hget(keys.idempotency(owner), field))
+        if job_id is None:
+            return None
+        try:
+            record = self.get(owner, job_id.decode())
+        except NotFoundError:  # It was deleted between the two reads.
+            return None
+        idempotency.check_repeats(record)
+        return record
+
+    def get(self, owner: str, job_id: str) -> JobRecord:
+        stored = self._client.hgetall(keys.job(JobRef(owner, job_id)))
+        if not stored:
+            raise NotFoundError("job", job_id)
+        return JobRecord.decode(cast(dict[bytes, bytes], stored))
+
+    def page(
+        self, owner: str, status: JobStatus | None, limit: int, cursor: str | None
+    ) -> tuple[list[JobRecord], str | None]:
+        ids, next_cursor = newest_ids(self._client, keys.job_index(owner, status), limit, cursor)
+        pipeline = self._client.pipeline(transaction=False)
+        for job_id in ids:
+            pipeline.hgetall(keys.job(JobRef(owner, job_id)))
+        # A job may have gone, or moved on, since the index was read.
+        records = [JobRecord.decode(stored) for stored in pipeline.execute() if stored]
+        return [record for record in records if status in (None, record.status)], next_cursor
+
+    def cancel(self, owner: str, job_id: str) -> JobRecord:
+        """End a job that is queued or running. Cancelling it again changes nothing."""
+        self._cancel(JobRef(owner, job_id))
+        record = self.get(owner, job_id)
+        if record.status != "cancelled":
+            raise JobEndedError(f"The job has already {record.status}, so it cannot be cancelled.")
+        return record
+
+    def delete(self, owner: str, job_id: str) -> None:
+        """Forget a job, which stops it if it runs. Its policies stay."""
+        if not self._delete(JobRef(owner, job_id)):
+            raise NotFoundError("job", job_id)

@@ -1,0 +1,79 @@
+"""Brings back work whose worker or message was lost, and forgets jobs that ended long ago.
+
+Every API process and every worker runs a reaper. The scripts make it safe for them to overlap.
+"""
+
+import logging
+from contextlib import AbstractContextManager, suppress
+
+from redis import Redis
+
+from api_schemas.job import JobError
+from targetrange.settings.store import StoreSettings
+from targetrange.store import keys
+from targetrange.store.background import repeating
+from targetrange.store.broker import Broker
+from targetrange.store.errors import NewerFormatError
+from targetrange.store.job_records import Outcome
+from targetrange.store.keys import JobRef, PartRef
+from targetrange.store.scripts import JobScript, lua_source, milliseconds
+
+_ROUNDS_PER_LEASE = 8
+_BACKLOG_PATIENCE_IN_LEASES = 40
+_MOST_PER_ROUND = 100
+
+logger = logging.getLogger(__name__)
+
+
+class Reaper:
+    def __init__(self, client: Redis, broker: Broker, settings: StoreSettings) -> None:
+        self._broker = broker
+        self._settings = settings
+        self._lease_ms = milliseconds(settings.lease_seconds)
+        self._survey = client.register_script(lua_source("survey"))
+        self._recover = JobScript(client, "recover")
+        self._delete = JobScript(client, "delete")
+
+    def running(self, *, expire_jobs: bool = True) -> AbstractContextManager[None]:
+        """Reap in a background thread for as long as the block lasts."""
+        return repeating(
+            lambda: self.reap(expire_jobs=expire_jobs),
+            self._settings.lease_seconds / _ROUNDS_PER_LEASE,
+            "look for lost work",
+        )
+
+    def reap(self, *, expire_jobs: bool = True) -> None:
+        """One round."""
+        parts, expired_jobs = self._survey(
+            keys=[keys.WAITING, keys.LEASES, keys.ENDED, keys.QUEUE, keys.FRONT_QUEUE, keys.REAPER],
+            args=[
+                self._lease_ms,
+                self._lease_ms * _BACKLOG_PATIENCE_IN_LEASES,
+                milliseconds(self._settings.job_retention_seconds),
+                _MOST_PER_ROUND,
+            ],
+        )
+        # A newer release's jobs are left to its own reapers.
+        for job in expired_jobs if expire_jobs else ():
+            with suppress(NewerFormatError):
+                self._delete(JobRef.parse(job.decode()))
+        for part in parts:
+            with suppress(NewerFormatError):
+                self._recover_part(PartRef.parse(part.decode()))
+
+    def _recover_part(self, part: PartRef) -> None:
+        attempts = self._settings.max_attempts
+        failure = JobError(
+            code="attempts_exhausted",
+            message=f"The worker died or fell silent in each of {attempts} attempts, most likely "
+            "for lack of memory. Lower solver.paths, coarsen solver.mesh, or give workers more.",
+        )
+        outcome = Outcome(error=failure).model_dump_json()
+        verdict = self._recover(part.job, part.index, self._lease_ms, attempts, outcome)
+        about = part.log_fields()
+        if verdict == b"failed":
+            logger.error("%s lost its worker and has no attempt left", part.job.id, extra=about)
+        elif verdict == b"lease_lost":
+            logger.warning("%s lost its worker and is queued again", part.job.id, extra=about)
+        if verdict in (b"lease_lost", b"message_lost"):
+            self._broker.announce([part], ahead=True)

@@ -1,0 +1,36 @@
+"""Which workers draw on the same cores, so that each can take its share and no more."""
+
+import secrets
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from redis import Redis
+
+from targetrange.settings.store import StoreSettings
+from targetrange.store import keys
+from targetrange.store.scripts import lua_source, milliseconds
+
+
+class Place(NamedTuple):
+    rank: int
+    """From 0, and different for each of the workers."""
+    workers: int
+
+
+class Roster:
+    """This process's entries. One that is not renewed lapses after a lease."""
+
+    def __init__(self, client: Redis, settings: StoreSettings) -> None:
+        self._client = client
+        self._name = secrets.token_hex(12)
+        self._lease_ms = milliseconds(settings.lease_seconds)
+        self._attend = client.register_script(lua_source("attend"))
+
+    def attend(self, pools: Sequence[str]) -> list[Place]:
+        """Enter or renew this worker's entry for each pool of cores."""
+        places = self._attend(keys=[*map(keys.roster, pools)], args=[self._name, self._lease_ms])
+        return [Place(*place) for place in places]
+
+    def leave(self, pools: Sequence[str]) -> None:
+        for pool in pools:
+            self._client.zrem(keys.roster(pool), self._name)

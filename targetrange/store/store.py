@@ -1,0 +1,38 @@
+"""The parts of the store, on shared connections."""
+
+from targetrange.settings.store import StoreSettings
+from targetrange.store.broker import Broker
+from targetrange.store.connection import connect, connect_async
+from targetrange.store.datasets import DatasetStore
+from targetrange.store.jobs import JobStore
+from targetrange.store.leases import LeaseStore
+from targetrange.store.policies import PolicyStore
+from targetrange.store.reaper import Reaper
+from targetrange.store.roster import Roster
+
+
+class Store:
+    """Connects when first used. Methods block, and are safe across threads, unless `async`."""
+
+    def __init__(self, settings: StoreSettings) -> None:
+        self._client = connect(settings)
+        self._async_client = connect_async(settings)
+        self._broker = Broker(settings)
+        self.jobs = JobStore(self._client, self._broker)
+        self.leases = LeaseStore(self._client, self._broker, settings)
+        self.policies = PolicyStore(self._client, self._async_client)
+        self.datasets = DatasetStore(self._client)
+        self.reaper = Reaper(self._client, self._broker, settings)
+        self.roster = Roster(self._client, settings)
+
+    async def ping(self) -> None:
+        await self._async_client.ping()
+
+    def close(self) -> None:
+        self._broker.close()
+        self._client.close()
+
+    async def aclose(self) -> None:
+        """For a process that used the `async` methods too."""
+        await self._async_client.aclose()
+        self.close()

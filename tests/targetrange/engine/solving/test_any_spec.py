@@ -1,0 +1,101 @@
+"""Random mixtures of every feature: each is refused clearly, or gives a sound policy."""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+
+from api_schemas.allocation import State
+from api_schemas.errors import InvalidRequestError
+from targetrange.engine.policy.solved import SolvedPolicy
+from tests.targetrange.engine.support import METHODS, predictable, small, solved
+
+
+def random_spec(random):
+    def pick(*options):
+        return options[random.integers(len(options))]
+
+    periods, wealth = pick(1, 2, 5, 9), pick(1, 1, 1e-3, 2.5e8)
+    lower = pick(1, 1, 0, -1, 0.9, 1.02, 1.3, 40)
+    spec = pick(small, predictable)(
+        horizon={"periods": periods, "periods_per_year": pick(1, 4, 12, 252)},
+        initial_wealth=wealth,
+        initial_holdings=pick({}, {"stocks": 1}, {"bonds": 0.3, "cash": 0.7}),
+        risk_free_rate=pick(0.02, 0, -0.01, 0.3),
+        transaction_costs={"proportional": pick(0, 0.001, 0.3, {"bonds": 0, "stocks": 0.02})},
+        cash_flows=pick(
+            None, None, (random.normal(pick(-0.3, 0, 2), 0.3, periods) * wealth).tolist()
+        ),
+        constraints=pick(
+            {},
+            {},
+            {"bounds": {"cash": [0, 0]}},
+            {"bounds": {"cash": [-2, 1], "stocks": [-1, 3]}},
+            {"portfolios": [{}]},
+            {"portfolios": [{"stocks": 0.37}, {"bonds": 1}]},
+        ),
+        solver={
+            "method": pick(*METHODS),
+            "paths": pick(100, 700),
+            "mesh": pick(1, 0.5, 0.25),
+            "basis_degree": pick(1, 2, 2, 3),
+            "evaluation_paths": 300,
+        },
+    )
+    if spec["market"]["model"] == "lognormal":
+        spec["market"]["volatilities"]["stocks"] = pick(0.16, 0.16, 0, 1.2)
+    if spec["solver"]["method"] == "two_stage":
+        spec["solver"]["residual_deviation"] = pick("constant", "state_dependent")
+    if random.random() < 0.25:
+        utility = {"type": "crra", "risk_aversion": pick(0, 0.5, 1, 1 + 1e-9, 7, 100)}
+        return spec | {"target": None, "payoff": utility}
+    upper = pick(None, (lower + pick(1e-6, 0.1, 0.1, 5)) * wealth)
+    limit = pick(None, None, None, None, 0, 0.2)
+    benchmark = pick(None, None, None, {"cash": 1}, {"stocks": 0.6, "bonds": 0.4})
+    return spec | {
+        "target": {"lower": lower * wealth, "upper": upper, "max_probability_below": limit},
+        "payoff": {"type": pick("skewed", "flat"), "shortfall_penalty": pick(0, 0, 3, 1e6)},
+        "benchmark": benchmark and {"weights": benchmark, "rebalanced": pick(True, False)},
+        "stop_profit": bool(upper and not benchmark) and pick(True, False),
+    }
+
+
+def check(seed):
+    random = np.random.default_rng(seed)
+    spec = random_spec(random)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        try:
+            policy = SolvedPolicy.from_bytes(solved(spec).to_bytes())
+        except InvalidRequestError as error:
+            assert all(fault.pointer.startswith("/") for fault in error.errors)  # noqa: PT017
+            return
+        states = [
+            State(
+                step=int(random.integers(spec["horizon"]["periods"])),
+                wealth=spec["initial_wealth"] * scale,
+                holdings={"stocks": random.random()},
+                predictors=dict.fromkeys(policy.summary.predictors, random.normal(0, scale**0.5)),
+                benchmark_value=spec["initial_wealth"] if spec.get("benchmark") else None,
+            )
+            for scale in (1e-12, 0.01, 0.9, 1.0, 1.2, 30.0, 1e12)
+        ]
+        answers = policy.allocate_batch(states, "p")
+    json.dumps([answer.model_dump() for answer in answers], allow_nan=False)
+    assert all(sum(answer.weights.values()) == pytest.approx(1) for answer in answers)
+    evaluation = policy.summary.evaluation
+    if spec["target"]:
+        shares = [evaluation.probability_below, evaluation.probability_within]
+        assert sum(shares) + evaluation.probability_above == pytest.approx(1)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_random_spec(seed):
+    check(seed)
+
+
+@pytest.mark.long
+def test_many_random_specs():
+    for seed in range(60, 700):
+        check(seed)
