@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RUNNABLE := .venv/.runnable
 INSTALLED := .venv/.installed
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e
 
 .PHONY: demo test test-long lint bench install
 
-demo: $(INSTALLED)
+demo: $(RUNNABLE)
 	@$(BIN)/targetrange demo
 
 test: $(INSTALLED)
@@ -14,7 +16,7 @@ test-long: $(INSTALLED)
 	$(BIN)/pytest -m long
 
 bench: $(INSTALLED)
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[bench]'
+	$(INSTALL) '.[bench]'
 	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: $(INSTALLED)
@@ -25,9 +27,13 @@ lint: $(INSTALLED)
 
 install: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml constraints.txt
+$(RUNNABLE): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "Python 3.11 or later is needed. Name one: make PYTHON=python3.12"; exit 1; }
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	$(INSTALL) .
+	@touch $@
+
+$(INSTALLED): $(RUNNABLE)
+	$(INSTALL) '.[dev]'
 	@touch $@

@@ -2,6 +2,8 @@
 
 from api_schemas.base import Answer
 
+QUANTILES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
+
 
 class Distribution(Answer):
     """A summary of an amount at the horizon, in currency."""

@@ -4,7 +4,7 @@ from typing import Generic, TypeVar
 
 from api_schemas.base import Answer
 from api_schemas.job import Job
-from api_schemas.policy_entry import PolicyEntry
+from api_schemas.policy import PolicyEntry
 
 Item = TypeVar("Item")
 

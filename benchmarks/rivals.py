@@ -16,7 +16,7 @@ from targetrange.engine.solvers.regression.backward import fit_regressions
 from targetrange.engine.solvers.regression.basis import Basis
 from targetrange.engine.solvers.regression.least_squares import Moments, least_squares
 from targetrange.engine.solvers.regression.training import simulate_training
-from targetrange.engine.solving.solve import warm_up
+from targetrange.engine.solving.warm_up import warm_up_solving
 from targetrange.engine.threads import assemble_crew, chunks
 from tests.support.transcription import Transcription
 
@@ -62,7 +62,7 @@ def against_stopt() -> list[str]:
 
 
 def main() -> None:
-    warm_up()
+    warm_up_solving()
     rows = [against_transcription(0, 1000, 4), against_transcription(0.001, 500, 2)]
     print_table(["rival", "its seconds", "ours", "ratio"], [*rows, against_stopt()])
 

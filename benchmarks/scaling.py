@@ -22,7 +22,8 @@ from targetrange.engine.solving.resource_estimate import (
     count_operations,
     estimate_effort,
 )
-from targetrange.engine.solving.solve import solve, warm_up
+from targetrange.engine.solving.solve import solve
+from targetrange.engine.solving.warm_up import warm_up_solving
 
 
 class Cost(NamedTuple):
@@ -63,7 +64,7 @@ def cases() -> dict[str, Spec]:
 
 def measure(spec: JobSpec) -> Cost:
     """In a new process, whose peak of memory is this job's own."""
-    warm_up()
+    warm_up_solving()
     idle, started = psutil.Process().memory_info().rss, time.process_time()
     solve(spec).to_bytes()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1024 if psutil.LINUX else 1)

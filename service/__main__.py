@@ -8,7 +8,7 @@ import sys
 import uvicorn
 
 from service.app import create_app
-from targetrange.engine.policy.solved import warm_up
+from targetrange.engine.solving.warm_up import warm_up_allocations
 from targetrange.logs import configure_logging
 from targetrange.settings.exposure import check_exposure
 from targetrange.settings.service import ServiceSettings
@@ -37,7 +37,7 @@ def main(descriptor: int) -> None:
         timeout_graceful_shutdown=5,
         ws="none",
     )
-    warm_up()
+    warm_up_allocations()
     # Every large batch would otherwise halt the process to search all of numba for garbage.
     gc.freeze()
     sys.setswitchinterval(_THREAD_TURN_SECONDS)

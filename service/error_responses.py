@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from api_schemas.errors import FieldError, InvalidRequestError, pointer
-from api_schemas.problem import PROBLEM_MEDIA_TYPE, ProblemDetails
+from api_schemas.problem_details import PROBLEM_MEDIA_TYPE, ProblemDetails
 from targetrange.engine.policy.archive import PolicyFileError
 from targetrange.settings.service import limit_hint
 from targetrange.store.errors import (

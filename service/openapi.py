@@ -6,7 +6,7 @@ from fastapi import FastAPI
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
-from api_schemas.problem import PROBLEM_MEDIA_TYPE, ProblemDetails
+from api_schemas.problem_details import PROBLEM_MEDIA_TYPE, ProblemDetails
 from service.guards.access import PUBLIC_PATHS
 
 BINARY = {"type": "string", "format": "binary"}

@@ -35,6 +35,7 @@ __all__ = [
     "PolicySummary",
     "Profile",
     "Progress",
+    "Report",
     "State",
     "SweepJob",
     "TargetRangeError",
@@ -64,12 +65,18 @@ if TYPE_CHECKING:
         SweepJob,
     )
     from targetrange.notebook import LocalPolicy, solve
+    from targetrange.report_page import Report
 else:
     # Names load on first use, so that the client never pays for numba, nor `--help` for pydantic.
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        homes = {"Client": "client", "LocalPolicy": "notebook", "solve": "notebook"}
+        homes = {
+            "Client": "client",
+            "LocalPolicy": "notebook",
+            "Report": "report_page",
+            "solve": "notebook",
+        }
         return getattr(import_module(f"{__name__}.{homes.get(name, 'models')}"), name)
 
     def __dir__() -> list[str]:

@@ -10,8 +10,7 @@ from api_schemas.dataset import Dataset, DateOrder, DecimalMark, Separator
 from api_schemas.errors import FieldError
 from api_schemas.evaluation import Evaluation, Profile
 from api_schemas.job import Job, Progress
-from api_schemas.policy import Policy, PolicySummary
-from api_schemas.policy_entry import PolicyEntry
+from api_schemas.policy import Policy, PolicyEntry, PolicySummary
 from api_schemas.spec import JobSpec
 from api_schemas.sweep import SweepResult
 

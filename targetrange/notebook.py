@@ -1,4 +1,4 @@
-"""Solving in this process, with no server. The only module of the package that loads the engine."""
+"""Solving in this process, with no server."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -17,6 +17,8 @@ from targetrange.errors import InvalidInputError
 from targetrange.files import write_whole
 from targetrange.json_values import to_plain
 from targetrange.models import Allocation, JobSpec, PolicySummary, Profile, Progress, State
+from targetrange.report_page import Report
+from targetrange.reports.policy.report import policy_report
 
 _POLICY_ID = "local"
 
@@ -56,6 +58,10 @@ class LocalPolicy:
         with _public_errors():
             batch = parse(StateBatch, to_plain({"states": [*states]}))
             return self._solved.allocate_batch(batch.states, _POLICY_ID)
+
+    def report(self) -> Report:
+        """Its report. As a cell's last value it shows inline; `.save(path)` writes the file."""
+        return Report(policy_report(self._solved, _POLICY_ID))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file that `load` and a service's import both read."""

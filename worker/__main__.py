@@ -8,7 +8,7 @@ from contextlib import closing
 from celery import signals
 from celery.exceptions import SecurityWarning
 
-from targetrange.engine.solving.solve import warm_up
+from targetrange.engine.solving.warm_up import warm_up_solving
 from targetrange.logs import configure_logging
 from targetrange.settings.worker import WorkerSettings
 from targetrange.store.broker import RUN_PART_TASK, create_celery
@@ -31,7 +31,7 @@ def main() -> None:
         solver_thread() as solver,
     ):
         logger.info("Loading the solver. A first start compiles it, which takes up to a minute")
-        solver.submit(warm_up).result()
+        solver.submit(warm_up_solving).result()
         _consume(PartRunner(store.leases, solver, cores, settings), settings)
 
 

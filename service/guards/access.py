@@ -10,8 +10,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from service.error_responses import problem, store_unavailable
 from service.resources.context import CALLER, resources
+from targetrange.addresses import is_this_machine
 from targetrange.settings.api_keys import ANONYMOUS, Caller, KeyRing
-from targetrange.settings.exposure import is_this_machine
 from targetrange.settings.service import limit_hint
 
 PUBLIC_PATHS = frozenset({"/", "/docs", "/openapi.json", "/healthz", "/readyz"})

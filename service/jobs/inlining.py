@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from api_schemas.base import CASH, Notice
+from api_schemas.base import Notice
 from api_schemas.dataset import Dataset
 from api_schemas.errors import InvalidRequestError
 from api_schemas.market import HistoryMarket, SeriesKind
 from api_schemas.names import require_distinct
 from api_schemas.spec import JobSpec
-from targetrange.engine.markets.model import Needs
 from targetrange.histories.joining.join import History, join_series
+from targetrange.histories.joining.needs import Needs
 from targetrange.histories.joining.selection import check_source, select_variables
 from targetrange.histories.series.days import day_number
 from targetrange.histories.series.observations import Observations
@@ -45,8 +45,7 @@ def inline_datasets(
             dataset = datasets.get(owner, dataset_id)
         for series in dataset.series:
             homes[series.name].append(_Home(position, dataset, series.kind))
-    tracked = [name for name in spec.benchmark.weights if name != CASH] if spec.benchmark else []
-    needs = Needs(spec.assets, tracked, spec.horizon.periods_per_year)
+    needs = Needs.of(spec)
     given = [
         _fetch(datasets, owner, market, name, homes[name])
         for name in select_variables(market, needs, homes, "these datasets")

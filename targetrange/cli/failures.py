@@ -19,6 +19,10 @@ _STATUSES = {
 _WRONG_PATH = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
 
 
+class DocumentError(ValueError):
+    """A spec or a state is not well formed. The message says where."""
+
+
 def explain(error: Exception) -> tuple[str, int]:
     if isinstance(error, TargetRangeError):
         return str(error), _STATUSES.get(type(error), _OTHER_FAILURE)

@@ -10,7 +10,8 @@ import typer
 
 import targetrange
 from targetrange.cli import display, histories
-from targetrange.cli.documents import DocumentError, read_document
+from targetrange.cli.documents import read_document
+from targetrange.cli.failures import DocumentError
 from targetrange.cli.options import (
     KINDS,
     AsJson,

@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from targetrange.cli.documents import DocumentError
+from targetrange.cli.failures import DocumentError
 
 _MOST_VALUES = 2_000_000  # Aliases of aliases can make a few lines stand for billions.
 _TAG = "tag:yaml.org,2002:"

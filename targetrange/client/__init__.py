@@ -31,6 +31,7 @@ from targetrange.models import (
     State,
     SweepJob,
 )
+from targetrange.report_page import Report
 
 _Item = TypeVar("_Item")
 _File = str | os.PathLike[str] | bytes
@@ -178,9 +179,9 @@ class Client:
         """Forget a job, stopping it if it runs. Its policies stay."""
         self._transport.send(Call("DELETE", _path("jobs", job_id)))
 
-    def job_report(self, job_id: str) -> str:
+    def job_report(self, job_id: str) -> Report:
         """A self-contained HTML page on a solve, sweep or backtest."""
-        return self._transport.send(Call("GET", _path("jobs", job_id, "report"))).text
+        return self._report("jobs", job_id)
 
     def allocate(self, policy_id: str, state: State | Mapping[str, Any]) -> Allocation:
         """What to hold in a state, such as `{"step": 0, "wealth": 1.0}`."""
@@ -206,9 +207,9 @@ class Client:
         """Delete a policy for good."""
         self._transport.send(Call("DELETE", _path("policies", policy_id)))
 
-    def policy_report(self, policy_id: str) -> str:
+    def policy_report(self, policy_id: str) -> Report:
         """A self-contained HTML page on a policy."""
-        return self._transport.send(Call("GET", _path("policies", policy_id, "report"))).text
+        return self._report("policies", policy_id)
 
     def profile(self, policy_id: str) -> Profile:
         """The figures behind the report's charts: where paths end, their fan, the mean weights."""
@@ -257,6 +258,10 @@ class Client:
         deadline = deadline_after(timeout)
         job = self.submit(request, kind=kind, idempotency_key=key)
         return self._follow(job, deadline, on_progress)
+
+    def _report(self, collection: str, record_id: str) -> Report:
+        call = Call("GET", _path(collection, record_id, "report"))
+        return Report(self._transport.send(call).text)
 
     def _follow(self, job: Job, deadline: float, on_progress: _OnProgress) -> Job:
         call = Call("GET", _path("jobs", job.id))

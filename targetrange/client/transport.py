@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from api_schemas.problem import ProblemDetails
-from targetrange.addresses import DEFAULT_URL, is_loopback
+from api_schemas.problem_details import ProblemDetails
+from targetrange.addresses import DEFAULT_URL, is_this_machine
 from targetrange.errors import ApiError, InvalidInputError, TargetRangeError, UnreachableError
 from targetrange.json_values import to_plain
 
@@ -68,7 +68,7 @@ class Transport:
             base_url=address,
             headers={"Authorization": f"Bearer {_checked_key(api_key)}"} if api_key else {},
             # A proxy named in the environment could not reach this machine's loopback.
-            trust_env=not is_loopback(address.host),
+            trust_env=not is_this_machine(address.host),
         )
 
     def close(self) -> None:

@@ -1,1 +1,1 @@
-"""The mathematics: no HTTP, no Redis, no Celery, no files. Private; see `targetrange`."""
+"""The mathematics: no HTTP, no Redis, no Celery, no files."""

@@ -1,7 +1,9 @@
 """How the API and the workers are started, with their settings checked beforehand."""
 
+import os
 import socket
 import sys
+from pathlib import Path
 from typing import TypeVar
 
 from pydantic import ValidationError
@@ -14,8 +16,10 @@ from targetrange.settings.worker import WorkerSettings
 
 _Settings = TypeVar("_Settings", bound=StoreSettings)
 
-# -P: a `service.py` or `engine/` in the user's current folder must not stand in for ours.
+# A user's own `service` or `worker` must not stand in for ours: -P leaves the current folder out of
+# the search path, and the folder that holds our packages goes before any PYTHONPATH.
 _RUN_MODULE = (sys.executable, "-P", "-m")
+_OUR_FOLDER = str(Path(__file__).parents[2])
 
 
 def read_settings(kind: type[_Settings], redis_url: str) -> _Settings:
@@ -47,4 +51,7 @@ def worker_program(redis_url: str) -> Program:
 
 def _environment(redis_url: str) -> dict[str, str]:
     # OpenBLAS would start a spinning thread for every core of the machine, in every process.
-    return {f"{ENV_PREFIX}REDIS_URL": redis_url, "OPENBLAS_NUM_THREADS": "1"}
+    variables = {f"{ENV_PREFIX}REDIS_URL": redis_url, "OPENBLAS_NUM_THREADS": "1"}
+    if search_path := os.environ.get("PYTHONPATH"):
+        variables["PYTHONPATH"] = os.pathsep.join([_OUR_FOLDER, search_path])
+    return variables

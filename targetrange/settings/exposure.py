@@ -1,8 +1,8 @@
-"""The rule that a service without keys is for this machine alone. The launcher imports this."""
+"""The rule that a service without keys is for this machine alone."""
 
-import ipaddress
 import os
 
+from targetrange.addresses import is_this_machine
 from targetrange.settings.api_keys import KeyRing
 from targetrange.settings.store import ENV_PREFIX
 
@@ -21,12 +21,3 @@ def check_exposure(host: str) -> None:
             f"Set {_KEYS_VARIABLE} to owner:key (openssl rand -hex 32 makes a key), "
             "or listen on 127.0.0.1."
         )
-
-
-def is_this_machine(host: str) -> bool:
-    """Judged by the spelling alone: what DNS says of a name is up to whoever owns the name."""
-    try:
-        address = ipaddress.ip_address(host)
-    except ValueError:
-        return host.lower().removesuffix(".") == "localhost"
-    return (getattr(address, "ipv4_mapped", None) or address).is_loopback

@@ -7,8 +7,7 @@ from typing import Any, cast
 import redis
 import redis.asyncio
 
-from api_schemas.policy import Policy, PolicySummary
-from api_schemas.policy_entry import PolicyEntry, PolicyOutline
+from api_schemas.policy import Policy, PolicyEntry, PolicyOutline, PolicySummary
 from targetrange.store import keys
 from targetrange.store.errors import NewerFormatError, NotFoundError
 from targetrange.store.job_records import moment, new_id

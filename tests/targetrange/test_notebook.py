@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from targetrange import InvalidInputError, LocalPolicy, solve
@@ -56,3 +59,23 @@ def test_a_bad_state_or_file_raises_the_public_error(policy, tmp_path):
     (tmp_path / "other.zip").write_text("Not a policy")
     with pytest.raises(InvalidInputError, match="not a policy file"):
         LocalPolicy.load(tmp_path / "other.zip")
+
+
+def test_its_report_is_the_one_that_the_service_gives(policy, client, tmp_path):
+    policy.save(tmp_path / "policy.zip")
+    policy_id = client.import_policy(tmp_path / "policy.zip").id
+    policy.report().save(tmp_path / "report.html")
+    served = client.policy_report(policy_id).replace(policy_id, "local")
+    assert (tmp_path / "report.html").read_text(encoding="utf-8") == served
+
+
+def test_modules_of_the_users_own_stand_in_for_none_of_ours(tmp_path):
+    for name in ("engine", "service", "store", "worker"):
+        (tmp_path / f"{name}.py").write_text("MINE = True")
+    program = f"""
+import engine, service, store, worker
+from targetrange import solve
+assert "<h1>" in solve({small_spec()}).report()
+print(engine.MINE, service.MINE, store.MINE, worker.MINE)"""
+    printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
+    assert printed.split() == ["True"] * 4

@@ -1,4 +1,4 @@
-"""What kernels do with vectors, beyond the operators of `targetrange.engine.compiled.vector_type`.
+"""What kernels do with vectors, beyond the operators of `vector_type`.
 
 A *lane* is one number of a vector. `fetch`, `store`, `where` and their kin also take plain
 numbers, so one formula serves one path or sixteen. Arrays must be C-contiguous, and padded

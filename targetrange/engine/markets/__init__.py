@@ -7,7 +7,8 @@ from api_schemas.market import MarketSpec
 from targetrange.engine.markets.explicit_var import build_explicit_var
 from targetrange.engine.markets.history import build_history
 from targetrange.engine.markets.lognormal import build_lognormal
-from targetrange.engine.markets.model import Market, Needs
+from targetrange.engine.markets.model import Market
+from targetrange.histories.joining.needs import Needs
 
 _BUILDERS: dict[str, Callable[[Any, Needs], Market]] = {
     "history": build_history,

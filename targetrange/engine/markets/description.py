@@ -5,8 +5,9 @@ import numpy as np
 from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError
 from api_schemas.policy import FittedMarket
-from targetrange.engine.markets.model import Market, Needs
+from targetrange.engine.markets.model import Market
 from targetrange.engine.markets.noise import correlation_of
+from targetrange.histories.joining.needs import Needs
 
 # Beyond these a model is a mistake of units, and wealth would leave the range of floats.
 _WILDEST_PERIOD = 2.0

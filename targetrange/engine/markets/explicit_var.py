@@ -8,8 +8,9 @@ from api_schemas.errors import InvalidRequestError
 from api_schemas.market import VarMarket
 from api_schemas.names import require_distinct
 from targetrange.arrays import Floats
-from targetrange.engine.markets.model import Market, Needs, Provenance, fingerprint
+from targetrange.engine.markets.model import Market, Provenance, fingerprint
 from targetrange.engine.markets.noise import GaussianNoise, correlation_of, is_possible
+from targetrange.histories.joining.needs import Needs
 
 
 def build_explicit_var(spec: VarMarket, needs: Needs) -> Market:

@@ -11,10 +11,11 @@ from api_schemas.policy import Window
 from targetrange.arrays import Floats
 from targetrange.engine.markets.autoregression import fit_autoregression
 from targetrange.engine.markets.forecast_validation import Validation, walk_forward
-from targetrange.engine.markets.model import Market, Needs, Provenance, fingerprint
+from targetrange.engine.markets.model import Market, Provenance, fingerprint
 from targetrange.engine.markets.noise import ResampledNoise
 from targetrange.histories.joining.inline import read_history
 from targetrange.histories.joining.join import History
+from targetrange.histories.joining.needs import Needs
 from targetrange.histories.joining.selection import regressors_of
 from targetrange.histories.series.observations import LARGEST
 

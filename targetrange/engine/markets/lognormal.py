@@ -9,8 +9,9 @@ import numpy as np
 from api_schemas.errors import InvalidRequestError, suggestion
 from api_schemas.market import LognormalMarket
 from targetrange.arrays import Floats
-from targetrange.engine.markets.model import Market, Needs, Provenance, fingerprint
+from targetrange.engine.markets.model import Market, Provenance, fingerprint
 from targetrange.engine.markets.noise import GaussianNoise, is_possible
+from targetrange.histories.joining.needs import Needs
 
 _HIGHEST_RETURN = 1.5
 _HIGHEST_VOLATILITY = 1.5

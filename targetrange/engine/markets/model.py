@@ -6,44 +6,18 @@ those groups, so the order in a spec changes nothing.
 """
 
 import hashlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from api_schemas.base import Notice
-from api_schemas.errors import InvalidRequestError, suggestion
 from api_schemas.policy import Window
 from targetrange.arrays import Floats, Integers
 from targetrange.engine.markets.noise import Noise, square_root
 
 _SPREAD_PERIODS = 24
-
-
-@dataclass(frozen=True)
-class Needs:
-    """What a job asks of its market."""
-
-    assets: Sequence[str]
-    """In the spec's order, so that an error can point at one."""
-    benchmark_series: Sequence[str]
-    periods_per_year: int
-
-    @property
-    def returns(self) -> list[str]:
-        """The series that must be returns, in the order in which z lists them."""
-        return sorted(self.assets) + sorted(set(self.benchmark_series) - set(self.assets))
-
-    def require_among(self, known: Collection[str], place: str) -> None:
-        wanted: list[tuple[str, tuple[str | int, ...]]] = [
-            *((name, ("assets", position)) for position, name in enumerate(self.assets)),
-            *((name, ("benchmark", "weights", name)) for name in self.benchmark_series),
-        ]
-        for name, path in wanted:
-            if name not in known:
-                detail = f"{name!r} is not in {place}. {suggestion(name, known)}"
-                raise InvalidRequestError.at(*path, detail=detail)
 
 
 @dataclass(frozen=True)

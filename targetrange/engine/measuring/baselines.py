@@ -7,8 +7,9 @@ import numpy as np
 from targetrange.arrays import Floats
 from targetrange.engine.compiled.jit import kernel
 from targetrange.engine.compiled.lanes import lane_count, load, repeat, store, where
-from targetrange.engine.measuring.simulation import Entrant, fresh_periods
+from targetrange.engine.measuring.simulation import Entrant
 from targetrange.engine.problem.building import Problem
+from targetrange.engine.problem.paths import fresh_periods
 from targetrange.engine.randomness import Stream
 from targetrange.engine.rules.decision import Decision, Situation
 from targetrange.engine.rules.mandate import Mandate

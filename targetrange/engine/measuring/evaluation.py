@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from api_schemas.base import CASH
-from api_schemas.evaluation import Distribution, Evaluation, Profile
+from api_schemas.evaluation import QUANTILES, Distribution, Evaluation, Profile
 from targetrange.arrays import Floats
 from targetrange.engine.measuring.simulation import Outcomes
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.payoffs import EDGE
 from targetrange.engine.rules.portfolios import with_cash
 
-_QUANTILES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 _TAIL = 0.05
 _HISTOGRAM_BINS = 80
 
@@ -81,12 +80,12 @@ def _deviation(values: Floats) -> float:
 
 def _distribution(amounts: Floats) -> Distribution:
     ordered = np.sort(amounts)
-    quantiles = np.quantile(ordered, _QUANTILES).tolist()
+    quantiles = np.quantile(ordered, QUANTILES).tolist()
     return Distribution(
         mean=float(ordered.mean()),
         standard_deviation=_deviation(ordered),
         expected_shortfall=float(ordered[: math.ceil(_TAIL * len(ordered))].mean()),
-        quantiles=dict(zip(map(str, _QUANTILES), quantiles, strict=True)),
+        quantiles=dict(zip(map(str, QUANTILES), quantiles, strict=True)),
     )
 
 
@@ -96,7 +95,7 @@ def profile(mandate: Mandate, outcomes: dict[str, Outcomes]) -> Profile:
     paths = len(policy.amount)
     edges = _bin_edges(mandate, policy.amount, [each.amount for each in outcomes.values()])
     inner = edges[1:-1] - EDGE
-    fan = np.quantile(np.sort(policy.amount_by_step, axis=1), _QUANTILES, axis=1) * unit
+    fan = np.quantile(np.sort(policy.amount_by_step, axis=1), QUANTILES, axis=1) * unit
     weights = with_cash(policy.weights_by_step.sum(axis=-1) / paths)
     benchmark = policy.benchmark_by_step.sum(axis=-1) / paths * unit
     return Profile(
@@ -107,25 +106,10 @@ def profile(mandate: Mandate, outcomes: dict[str, Outcomes]) -> Profile:
             .tolist()
             for name, each in outcomes.items()
         },
-        fan=dict(zip(map(str, _QUANTILES), fan.tolist(), strict=True)),
+        fan=dict(zip(map(str, QUANTILES), fan.tolist(), strict=True)),
         mean_weights=dict(zip([*mandate.assets, CASH], weights.T.tolist(), strict=True)),
         mean_benchmark=benchmark.tolist() if mandate.is_relative else None,
     )
-
-
-def check_profile(stored: Profile, mandate: Mandate) -> None:
-    """Raises ValueError unless `stored` has the shape that `profile` gives."""
-    tables = {
-        "shares": (["policy", "cash", "constant_mix"], max(len(stored.bin_edges) - 1, 1)),
-        "fan": (list(map(str, _QUANTILES)), mandate.steps + 1),
-        "mean_weights": ([*mandate.assets, CASH], mandate.steps),
-    }
-    for field, (names, length) in tables.items():
-        lengths = {name: len(row) for name, row in getattr(stored, field).items()}
-        if lengths != dict.fromkeys(names, length):
-            raise ValueError(f"profile.{field} has the wrong shape")
-    if len(stored.mean_benchmark or []) != (mandate.steps + 1) * mandate.is_relative:
-        raise ValueError("profile.mean_benchmark has the wrong shape")
 
 
 def _bin_edges(mandate: Mandate, own: Floats, amounts: list[Floats]) -> Floats:

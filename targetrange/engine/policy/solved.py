@@ -8,11 +8,11 @@ from typing import Any
 from numpy.typing import NDArray
 
 from api_schemas.allocation import Allocation, State
+from api_schemas.base import CASH
 from api_schemas.coefficients import Coefficients, PayoffTerms, WeightLimit
 from api_schemas.errors import InvalidRequestError
-from api_schemas.evaluation import Profile
+from api_schemas.evaluation import QUANTILES, Profile
 from api_schemas.policy import PolicySummary
-from targetrange.engine.measuring.evaluation import check_profile
 from targetrange.engine.policy.allocation import Allocator
 from targetrange.engine.policy.archive import PolicyFileError, pack, unpack
 from targetrange.engine.policy.fields import Restorer, flatten
@@ -20,7 +20,6 @@ from targetrange.engine.rules.decision import Strategy
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solvers import SOLVERS
 from targetrange.engine.solvers.interface import Coverage, ValueFunction
-from targetrange.engine.solving.warm_up import rehearse_allocations
 
 _MOST_COEFFICIENTS = 2_000_000
 
@@ -114,7 +113,7 @@ class SolvedPolicy:
             )
             if not (assets and restorer.axes["portfolios"] and policy.mandate.unit > 0):
                 raise ValueError("it offers nothing to invest in")
-            check_profile(policy.profile, policy.mandate)
+            _check_profile(policy.profile, policy.mandate)
             policy.allocate(State(step=0, wealth=summary.spec.initial_wealth), "")
         except (KeyError, ValueError) as error:
             raise PolicyFileError.damaged(str(error).splitlines()[0]) from error
@@ -126,6 +125,16 @@ class SolvedPolicy:
         return {name: flatten(getattr(self, name), name, arrays) for name in parts}, arrays
 
 
-def warm_up() -> None:
-    """Compile or load the kernels that answer allocations."""
-    rehearse_allocations()
+def _check_profile(stored: Profile, mandate: Mandate) -> None:
+    """Raises ValueError unless `stored` has the shape that the reports draw."""
+    tables = {
+        "shares": (["policy", "cash", "constant_mix"], max(len(stored.bin_edges) - 1, 1)),
+        "fan": (list(map(str, QUANTILES)), mandate.steps + 1),
+        "mean_weights": ([*mandate.assets, CASH], mandate.steps),
+    }
+    for field, (names, length) in tables.items():
+        lengths = {name: len(row) for name, row in getattr(stored, field).items()}
+        if lengths != dict.fromkeys(names, length):
+            raise ValueError(f"profile.{field} has the wrong shape")
+    if len(stored.mean_benchmark or []) != (mandate.steps + 1) * mandate.is_relative:
+        raise ValueError("profile.mean_benchmark has the wrong shape")

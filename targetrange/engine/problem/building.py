@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from api_schemas.base import CASH, Notice
+from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError
 from api_schemas.names import require_distinct, require_known, risky_weights
 from api_schemas.spec import JobSpec
 from targetrange.arrays import Floats
 from targetrange.engine.markets import build_market
 from targetrange.engine.markets.description import check_market
-from targetrange.engine.markets.model import Market, Needs
+from targetrange.engine.markets.model import Market
 from targetrange.engine.problem.constraints import admissible_portfolios
 from targetrange.engine.problem.contradictions import check_combinations
 from targetrange.engine.rules.benchmark import Benchmark, after_flow
@@ -21,6 +21,7 @@ from targetrange.engine.rules.payoffs import EDGE, RANGE_SHAPES, Payoff
 from targetrange.engine.rules.period import Rules, cash_equivalent, cash_needed, never
 from targetrange.engine.rules.portfolios import Portfolios
 from targetrange.engine.threads import serial_algebra
+from targetrange.histories.joining.needs import Needs
 
 _LONGEST_YEARS = 150
 
@@ -47,8 +48,7 @@ def build_problem(spec: JobSpec) -> Problem:
     check_combinations(spec)
     _check_horizon(spec)
     assets = sorted(spec.assets)
-    tracked = [name for name in spec.benchmark.weights if name != CASH] if spec.benchmark else []
-    needs = Needs(spec.assets, tracked, spec.horizon.periods_per_year)
+    needs = Needs.of(spec)
     with serial_algebra():
         market = build_market(spec.market, needs)
         market_notices = check_market(market, needs, spec.horizon.periods)
@@ -64,7 +64,7 @@ def build_problem(spec: JobSpec) -> Problem:
     mandate = Mandate(
         assets=assets,
         predictors=market.predictors,
-        benchmark_series=sorted(tracked) if benchmark else None,
+        benchmark_series=sorted(needs.benchmark_series) if benchmark else None,
         unit=unit,
         initial_wealth=_in_units(spec.initial_wealth, unit),
         initial_holdings=np.array(holdings),

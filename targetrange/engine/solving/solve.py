@@ -26,7 +26,6 @@ from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solvers import SOLVERS
 from targetrange.engine.solvers.interface import Solution
 from targetrange.engine.solving.loss_limit import solve_within_limit
-from targetrange.engine.solving.warm_up import rehearsal_specs
 from targetrange.engine.threads import Crew, Progress, assemble_crew
 
 
@@ -66,12 +65,6 @@ def solve(
         timings=timings,
     )
     return SolvedPolicy(summary, charts, mandate, *solution)
-
-
-def warm_up() -> None:
-    """Compile or load every kernel."""
-    for spec in rehearsal_specs():
-        solve(spec, threads=1)
 
 
 def _optimise(problem: Problem, crew: Crew) -> tuple[Mandate, Solution]:

@@ -8,10 +8,25 @@ from api_schemas.spec import JobSpec
 from targetrange.engine.problem.building import build_problem
 from targetrange.engine.rules.cohort import Cohort
 from targetrange.engine.solvers import SOLVERS
+from targetrange.engine.solving.solve import solve
 from targetrange.engine.threads import assemble_crew
 
 
-def rehearsal_specs() -> list[JobSpec]:
+def warm_up_solving() -> None:
+    for spec in _tiny_specs():
+        solve(spec, threads=1)
+
+
+def warm_up_allocations() -> None:
+    for spec in _tiny_specs():
+        problem = build_problem(spec)
+        mandate = problem.mandate
+        with assemble_crew(1) as crew:
+            strategy = SOLVERS[spec.solver.method].solve(problem, crew).function.strategy(mandate)
+        Cohort.at_start(mandate, 1).rebalance(0, strategy, mandate.initial_predictors[None], None)
+
+
+def _tiny_specs() -> list[JobSpec]:
     """Each distinct solver, with and without predictors."""
     methods = {solver: method for method, solver in reversed(SOLVERS.items())}.values()
     # A history has no Gaussian noise, so SciPy stays unloaded.
@@ -31,12 +46,3 @@ def rehearsal_specs() -> list[JobSpec]:
         )
         for method, market in product(methods, markets)
     ]
-
-
-def rehearse_allocations() -> None:
-    for spec in rehearsal_specs():
-        problem = build_problem(spec)
-        mandate = problem.mandate
-        with assemble_crew(1) as crew:
-            strategy = SOLVERS[spec.solver.method].solve(problem, crew).function.strategy(mandate)
-        Cohort.at_start(mandate, 1).rebalance(0, strategy, mandate.initial_predictors[None], None)

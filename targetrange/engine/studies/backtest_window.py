@@ -15,15 +15,16 @@ from api_schemas.market import HistoryMarket
 from api_schemas.names import cash_weight
 from api_schemas.policy import Window
 from api_schemas.spec import JobSpec
-from targetrange.engine.markets.model import Needs
 from targetrange.engine.measuring.baselines import ConstantMix
 from targetrange.engine.measuring.evaluation import evaluate
-from targetrange.engine.measuring.simulation import Entrant, Outcomes, follow, market_periods
+from targetrange.engine.measuring.simulation import Entrant, Outcomes, follow
 from targetrange.engine.problem.building import build_problem
+from targetrange.engine.problem.paths import market_periods
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solving.solve import solve
 from targetrange.engine.threads import Progress
 from targetrange.histories.joining.inline import read_history
+from targetrange.histories.joining.needs import Needs
 
 
 class Split(NamedTuple):

@@ -5,8 +5,8 @@ import numpy as np
 from api_schemas.errors import InvalidRequestError
 from api_schemas.market import HistoryMarket
 from targetrange.arrays import Integers
-from targetrange.engine.markets.model import Needs
 from targetrange.histories.joining.join import ISO_DATE_WANTED, History, join_series, window_of
+from targetrange.histories.joining.needs import Needs
 from targetrange.histories.joining.selection import check_source, select_variables
 from targetrange.histories.series.days import iso_span
 from targetrange.histories.series.observations import Observations

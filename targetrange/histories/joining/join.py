@@ -9,8 +9,8 @@ from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError
 from api_schemas.market import HistoryMarket
 from targetrange.arrays import Floats
-from targetrange.engine.markets.model import Needs
 from targetrange.histories.joining.alignment import Alignment, align_dates, align_rows
+from targetrange.histories.joining.needs import Needs
 from targetrange.histories.joining.resampling import Track
 from targetrange.histories.joining.selection import require_enough
 from targetrange.histories.series.days import iso, iso_span, rows_a_year, spacing_of

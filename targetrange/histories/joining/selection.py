@@ -5,7 +5,7 @@ from collections.abc import Collection
 from api_schemas.errors import InvalidRequestError, suggestion
 from api_schemas.market import HistoryMarket
 from api_schemas.names import require_distinct, require_known
-from targetrange.engine.markets.model import Needs
+from targetrange.histories.joining.needs import Needs
 
 _FEWEST_ROWS = 12
 

@@ -7,8 +7,8 @@ import pytest
 from api_schemas.errors import InvalidRequestError, parse
 from api_schemas.spec import JobSpec
 from targetrange.engine.markets import build_market
-from targetrange.engine.markets.model import Needs
 from targetrange.histories.joining.inline import read_history
+from targetrange.histories.joining.needs import Needs
 
 
 def prices(start="2009-12-31", end="2016-12-31", frequency="B", names="AB", seed=0):

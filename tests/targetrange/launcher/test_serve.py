@@ -1,5 +1,7 @@
+import os
 import signal
 import socket
+import sys
 
 import pytest
 
@@ -38,6 +40,14 @@ def test_an_awkward_folder_works_and_its_modules_are_not_imported(tmp_path):
     folder.mkdir()
     (folder / "uvicorn.py").write_text("raise SystemExit('not ours')")
     with Service(folder) as service:
+        assert service.api.solve(small_spec())
+
+
+def test_a_users_modules_on_the_search_path_stand_in_for_none_of_ours(tmp_path, monkeypatch):
+    for name in ("engine", "service", "store", "worker"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('not ours')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    with Service(tmp_path, program=[sys.executable, "-m", "targetrange"]) as service:
         assert service.api.solve(small_spec())
 
 

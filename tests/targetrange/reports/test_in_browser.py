@@ -5,6 +5,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
+from targetrange import LocalPolicy
 from tests.targetrange.reports.samples import BACKTESTS, MARKUP, POLICIES, SWEEPS
 
 pytestmark = pytest.mark.long
@@ -86,3 +87,14 @@ def test_names_stay_text_in_tooltips(visit, url_of, name, title, point):
     tooltip = chart.locator(".hovertext").text_content().replace(" ", "")
     assert MARKUP.partition("<a")[0].replace(" ", "") in tooltip
     assert page.locator("a").count() == 0
+
+
+def test_a_report_is_drawn_inside_a_notebook_and_leaves_its_style_alone(visit, solved, tmp_path):
+    notebook = tmp_path / "notebook.html"
+    cell = LocalPolicy(solved("markup")).report()._repr_html_()
+    notebook.write_text(f"<meta charset=utf-8><h1>Notes</h1>{cell}", encoding="utf-8")
+    page = visit(notebook.as_uri())
+    charts = page.frame_locator("iframe").locator(".chart").all()
+    assert len(charts) >= 3
+    assert all(chart.locator(MARKS).count() for chart in charts)
+    assert page.evaluate("document.styleSheets.length") == 0

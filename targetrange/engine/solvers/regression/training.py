@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from targetrange.arrays import Floats, Singles
-from targetrange.engine.measuring.simulation import market_periods
 from targetrange.engine.problem.building import Problem
+from targetrange.engine.problem.paths import market_periods
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.benchmark import after_flow
 from targetrange.engine.threads import Crew, chunks
