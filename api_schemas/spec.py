@@ -111,6 +111,8 @@ class Solver(Request):
     """Total degree of the regression's polynomial (`two_stage` and `classical`)."""
     residual_deviation: Literal["constant", "state_dependent"] = "constant"
     """For `two_stage`: one deviation per portfolio, or its log linear in the state."""
+    second_stage: Literal["gaussian", "lock_aware"] = "gaussian"
+    """For `two_stage`: the paper's formula, or one that knows stop-profit pays an overshoot."""
     evaluation_paths: Annotated[int, Field(ge=100, le=10**9), WholeNumber] = 20_000
     """Fresh paths on which the policy is measured."""
     seed: Annotated[int, Field(ge=0, lt=2**63), WholeNumber] = 0

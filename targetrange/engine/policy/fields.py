@@ -7,8 +7,9 @@ so this is what makes a file from elsewhere safe to answer from.
 import math
 from collections.abc import Mapping
 from dataclasses import is_dataclass
+from inspect import signature
 from types import NoneType, UnionType
-from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,13 +41,13 @@ class Restorer:
 
     def restore(self, record_type: type[_Record], data: Any, path: str) -> _Record:
         hints = get_type_hints(record_type, include_extras=True)
-        if not isinstance(data, dict) or data.keys() != hints.keys():
+        # A field with a default may be absent: that is how a later format reads an earlier one.
+        fields = signature(record_type).parameters.values()
+        required = {field.name for field in fields if field.default is field.empty}
+        if not isinstance(data, dict) or not required <= data.keys() <= hints.keys():
             raise ValueError(f"{path} has the wrong fields")
         return record_type(
-            **{
-                name: self._value(hint, data[name], f"{path}.{name}")
-                for name, hint in hints.items()
-            }
+            **{name: self._value(hints[name], data[name], f"{path}.{name}") for name in data}
         )
 
     def _value(self, hint: Any, data: Any, path: str) -> Any:
@@ -55,7 +56,7 @@ class Restorer:
             value = self._value(inner, data, path)
             self._match(shape, np.shape(value), path)
             return value
-        if get_origin(hint) is UnionType:
+        if get_origin(hint) in (Union, UnionType):
             present = next(option for option in get_args(hint) if option is not NoneType)
             return None if data is None else self._value(present, data, path)
         if get_origin(hint) is np.ndarray:

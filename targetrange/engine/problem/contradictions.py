@@ -49,6 +49,12 @@ def _general_faults(spec: JobSpec) -> _Faults:
             f"Only two_stage models a residual deviation, and {spec.solver.method} does not. "
             "Remove this setting, or change the method.",
         )
+    if spec.solver.second_stage != "gaussian" and spec.solver.method != "two_stage":
+        yield (
+            "/solver/second_stage",
+            f"Only two_stage has a second stage, and solver.method is {spec.solver.method}. "
+            "Remove this setting, or change the method.",
+        )
 
 
 def _range_faults(spec: JobSpec) -> _Faults:
@@ -85,6 +91,7 @@ def _utility_faults(spec: JobSpec) -> _Faults:
         "/target": spec.target,
         "/payoff/shortfall_penalty": spec.payoff.shortfall_penalty,
         "/stop_profit": spec.stop_profit,
+        "/solver/second_stage": spec.solver.second_stage != "gaussian",
     }
     for where, value in unused.items():
         if value:

@@ -6,7 +6,8 @@ from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from api_schemas.coefficients import GridFunction, RegressionFunction
+from api_schemas.coefficients.grid import GridFunction
+from api_schemas.coefficients.regression import RegressionFunction
 from targetrange.arrays import Floats, Shape
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.decision import Strategy
@@ -59,7 +60,7 @@ class Solver(NamedTuple):
 
 
 def step_rules(mandate: Mandate, step: int) -> dict[str, Any]:
-    """The fields of `api_schemas.coefficients.StepRules`."""
+    """The fields of `StepRules`."""
     rules = mandate.rules
     edges = {
         "lock_floor": rules.lock_floor[step],

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from api_schemas.coefficients import GridFunction, GridStep
+from api_schemas.coefficients.grid import GridFunction, GridStep
 from targetrange.arrays import Floats, Shape, Singles
 from targetrange.engine.compiled.jit import Fields
 from targetrange.engine.compiled.lanes import LANES

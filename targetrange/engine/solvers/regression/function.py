@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from api_schemas.coefficients import RegressionFunction, RegressionStep, Standardisation
+from api_schemas.coefficients.regression import RegressionFunction, RegressionStep, Standardisation
 from targetrange.arrays import Floats, Shape
 from targetrange.engine.compiled.jit import Fields, kernel
 from targetrange.engine.compiled.lanes import lane_count, load, padded, store

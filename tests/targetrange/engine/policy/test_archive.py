@@ -35,7 +35,7 @@ def test_a_policy_comes_back_whole(policy):
 
 def test_ordinary_tools_can_open_the_file(policy):
     data = io.BytesIO(policy.to_bytes())
-    assert json.loads(zipfile.ZipFile(data).read("policy.json"))["format_version"] == 1
+    assert json.loads(zipfile.ZipFile(data).read("policy.json"))["format_version"] == FORMAT_VERSION
     data.seek(0)
     assert np.load(data)["mandate.portfolios.weights"].shape == (15, 2)
 

@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from scipy.stats import norm
+
+from tests.support.recomputation.regression import regression_worth
 
 
 def recompute(coefficients, state):
@@ -26,7 +27,7 @@ def recompute(coefficients, state):
         return dict.fromkeys(assets, 0.0), None
 
     z = np.array([state["predictors"][name] for name in function["predictors"]])
-    worth = (_regression if function["form"] == "regression" else _grid)(
+    worth = (regression_worth if function["form"] == "regression" else _grid)(
         coefficients, table, z, rival
     )
     changes = np.abs(menu - held)
@@ -43,35 +44,6 @@ def recompute(coefficients, state):
         if as_held >= value - tie * abs(value):
             weights, value = held, max(value, as_held)
     return dict(zip(assets, weights, strict=True)), value
-
-
-def _regression(coefficients, table, z, rival):
-    function, payoff = coefficients["value_function"], coefficients["payoff"]
-    aversion = payoff["risk_aversion"]
-
-    def worth(j, wealth):
-        own = [math.log(wealth)] if function["regressand"] == "log_amount" else [wealth]
-        raw = [*z, *([rival, wealth - rival] if len(table["variables"]) > len(z) + 1 else own)]
-        x = np.array(
-            [(v - s["centre"]) / s["scale"] for v, s in zip(raw, table["variables"], strict=True)]
-        )
-        mean = np.prod(x ** np.array(function["terms"]), axis=1) @ table["mean"][j]
-        if function["regressand"] == "payoff":
-            return mean + (
-                table["utility"][j] * wealth ** (1 - aversion) / (1 - aversion) if aversion else 0
-            )
-        deviation = math.exp(np.array([1, *x]) @ table["log_deviation"][j])
-        if function["regressand"] == "log_amount":
-            return mean + (1 - aversion) * deviation**2 / 2
-        a = (payoff["lower"] - mean) / deviation
-        b = ((payoff["upper"] or math.inf) - mean) / deviation
-        inside = norm.sf(a) - norm.sf(b) if a > 0 else norm.cdf(b) - norm.cdf(a)
-        gain = (mean - payoff["lower"]) * inside + deviation * (norm.pdf(a) - norm.pdf(b))
-        shortfall = deviation * (norm.pdf(a) + a * norm.cdf(a))
-        penalties = payoff["shortfall_penalty"] * shortfall + payoff["miss_penalty"] * norm.cdf(a)
-        return payoff["level"] * inside + payoff["slope"] * gain - penalties
-
-    return worth
 
 
 def _grid(coefficients, table, z, rival):

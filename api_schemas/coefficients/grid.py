@@ -1,0 +1,52 @@
+"""The coefficients of `wealth_grid`."""
+
+from typing import Literal
+
+from api_schemas.base import Answer
+from api_schemas.coefficients.step import StepRules
+
+
+class GridStep(StepRules):
+    """One step's table of continuation values."""
+
+    nodes: list[float]
+    """Rising wealth after the trade, over starting wealth."""
+    values: list[list[list[float]]]
+    """[portfolio][node][term]: the coefficients of the factors' terms."""
+    typical_forecast: list[float]
+    """Expected log return of each of `series` for which the table was made."""
+    factor_centre: list[float]
+    """Subtracted from each factor."""
+    benchmark_weights: list[float]
+    """Weight in the benchmark of each of `series`; zeros for an absolute target."""
+    typical_benchmark: float
+    """The benchmark's value for which the table was made; 0 for an absolute target."""
+
+
+class GridFunction(Answer):
+    """The value function of `wealth_grid`."""
+
+    form: Literal["grid"] = "grid"
+    """Tells the two forms apart."""
+    predictors: list[str]
+    """The columns of `forecast_slopes` and `factor_loadings`."""
+    series: list[str]
+    """The assets, then the benchmark's other series."""
+    forecast_intercept: list[float]
+    """With `forecast_slopes`, gives the expected log return of each of `series`."""
+    forecast_slopes: list[list[float]]
+    """[series][predictor]"""
+    noise_growth: list[float]
+    """E exp(noise) for each of `series`."""
+    factor_loadings: list[list[float]]
+    """[factor][predictor]: the few mixes of predictors on which later returns depend."""
+    factor_limit: float
+    """Factors are clipped to plus or minus this."""
+    terms: list[list[int]]
+    """[term][factor]: the powers whose product is each term."""
+    extrapolates: bool
+    """Whether values continue in a line above the last node, rather than level."""
+    mesh: float | None
+    """The step between weights, by which not trading is valued; null for a menu."""
+    steps: list[GridStep]
+    """The steps asked for."""

@@ -1,0 +1,45 @@
+"""The coefficients of `two_stage` and `classical`."""
+
+from typing import Literal
+
+from api_schemas.base import Answer
+from api_schemas.coefficients.step import StepRules
+
+
+class Standardisation(Answer):
+    """A variable enters as (value - centre) / scale."""
+
+    centre: float
+    """In the variable's own unit."""
+    scale: float
+    """In the variable's own unit."""
+
+
+class RegressionStep(StepRules):
+    """One step's regressions, one for each portfolio."""
+
+    variables: list[Standardisation]
+    """For each of the value function's `variables`."""
+    mean: list[list[float]]
+    """[portfolio][term]: the coefficients of the regression."""
+    log_deviation: list[list[float]] | None
+    """`two_stage`, [portfolio][1, then each variable]: the log of the residual's deviation."""
+    utility: list[float] | None
+    """`classical` with `crra`, [portfolio]: the coefficient of the utility of wealth."""
+
+
+class RegressionFunction(Answer):
+    """The value function of `two_stage` and `classical`."""
+
+    form: Literal["regression"] = "regression"
+    """Tells the two forms apart."""
+    regressand: Literal["amount", "log_amount", "payoff"]
+    """What was regressed: terminal wealth less any benchmark, its log, or the payoff itself."""
+    predictors: list[str]
+    """The predictors that carry information about returns."""
+    variables: list[str]
+    """Labels, in order: `predictors`, the benchmark if any, and last wealth after the trade."""
+    terms: list[list[int]]
+    """[term][variable]: the powers whose product is each term of the basis."""
+    steps: list[RegressionStep]
+    """The steps asked for."""
