@@ -7,7 +7,7 @@ from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag
 from api_schemas.base import LongList, Money, Name, Request, Weight, WholeNumber
 from api_schemas.market import MarketSpec
 
-Method = Literal["two_stage", "classical", "wealth_grid"]
+Method = Literal["two_stage", "classical", "wealth_grid", "auto"]
 
 
 def _decimal_rate(rate: float) -> float:
@@ -20,6 +20,12 @@ def _decimal_cost(cost: float) -> float:
     if cost >= 0.5:
         raise ValueError(f"Costs are decimals below 0.5: for {cost:g}% write {cost / 100:g}")
     return cost
+
+
+def _decimal_turnover(turnover: float) -> float:
+    if turnover >= 5:
+        raise ValueError(f"Turnover is a decimal: for {turnover:g}% write {turnover / 100:g}")
+    return turnover
 
 
 CostRate = Annotated[float, Field(ge=0), AfterValidator(_decimal_cost)]
@@ -96,17 +102,23 @@ class Constraints(Request):
     """Limits on sums of weights."""
     portfolios: Annotated[LongList[dict[Name, Weight]], Field(min_length=1)] | None = None
     """A menu of model portfolios that replaces the mesh; what is left over in each is cash."""
+    max_turnover: Annotated[float, Field(ge=0.001), AfterValidator(_decimal_turnover)] | None = None
+    """Most that the sum of |new weight - old| over risky assets may be in one step."""
 
 
 class Solver(Request):
     """How the problem is solved and measured."""
 
     method: Method = "two_stage"
-    """Two-stage or classical least squares Monte Carlo, or dynamic programming on a wealth grid."""
+    """Least squares Monte Carlo, a wealth grid, or `auto`: the best there is for the problem."""
     paths: Annotated[int, Field(ge=100, le=10**9), WholeNumber] = 10_000
     """Simulated paths to train on, and to choose the best constant mix on."""
-    mesh: Annotated[float, Field(ge=0.001, le=1)] = 0.2
-    """Step between candidate weights, as a decimal that divides 1."""
+    mesh: Annotated[
+        Annotated[float, Field(ge=0.001, le=1), Tag("number")]
+        | Annotated[Literal["continuous"], Tag("word")],
+        Discriminator(lambda value: "word" if isinstance(value, str) else "number"),
+    ] = 0.2
+    """Step between candidate weights, as a decimal that divides 1; or `continuous` for any."""
     basis_degree: Annotated[int, Field(ge=1, le=5), WholeNumber] = 2
     """Total degree of the regression's polynomial (`two_stage` and `classical`)."""
     residual_deviation: Literal["constant", "state_dependent"] = "constant"

@@ -10,8 +10,8 @@ from api_schemas.allocation import StateBatch
 from api_schemas.errors import InvalidRequestError, parse
 from targetrange.engine.policy.archive import PolicyFileError
 from targetrange.engine.policy.solved import SolvedPolicy
-from targetrange.engine.problem.building import build_problem
-from targetrange.engine.solving.resource_estimate import Effort, estimate_effort
+from targetrange.engine.problem.building import Problem, as_admitted
+from targetrange.engine.solving.resource_estimate import Effort, admitted, estimate_effort
 from targetrange.engine.solving.solve import solve as solve_spec
 from targetrange.errors import InvalidInputError
 from targetrange.files import write_whole
@@ -93,14 +93,15 @@ def solve(
 
     with _public_errors():
         checked = parse(JobSpec, to_plain(spec))
-        _require_memory(estimate_effort(build_problem(checked)))
-        return LocalPolicy(solve_spec(checked, progress=report, threads=threads))
+        checked, notices = as_admitted(checked, admitted(checked, _fitting_memory)[0])
+        return LocalPolicy(solve_spec(checked, progress=report, threads=threads, notices=notices))
 
 
-def _require_memory(effort: Effort) -> None:
+def _fitting_memory(problem: Problem) -> Effort:
     """The system would kill the notebook, with all its work, rather than raise."""
+    effort = estimate_effort(problem)
     if not hasattr(os, "sysconf"):
-        return
+        return effort
     installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     if effort.memory_bytes > installed:
         detail = (
@@ -108,6 +109,7 @@ def _require_memory(effort: Effort) -> None:
             f"machine has {installed / 1e9:,.0f}. {effort.advice}"
         )
         raise InvalidInputError.at(*effort.pointer.split("/")[1:], detail=detail)
+    return effort
 
 
 @contextmanager

@@ -21,6 +21,8 @@ class GridStep(StepRules):
     """Weight in the benchmark of each of `series`; zeros for an absolute target."""
     typical_benchmark: float
     """The benchmark's value for which the table was made; 0 for an absolute target."""
+    max_turnover: float | None = None
+    """The limit on turnover, if one holds at this step."""
 
 
 class GridFunction(Answer):
@@ -47,6 +49,10 @@ class GridFunction(Answer):
     extrapolates: bool
     """Whether values continue in a line above the last node, rather than level."""
     mesh: float | None
-    """The step between weights, by which not trading is valued; null for a menu."""
+    """The step between weights, by which not trading is valued; null if they are no mesh."""
+    covariance: list[list[float]] | None = None
+    """Of the gross returns of `series`, if a trade may stop short of a portfolio; else null."""
+    reach: float | None = None
+    """Under a limit on turnover: how much further than the nearest a portfolio may be."""
     steps: list[GridStep]
     """The steps asked for."""

@@ -1,13 +1,14 @@
 """Whether a spec may be queued: it must make sense, and fit the service's limits."""
 
 from collections.abc import Callable, Iterator, Sized
+from functools import partial
 from typing import NamedTuple
 
 from api_schemas.errors import FieldError, InvalidRequestError, pointer
 from api_schemas.market import HistoryMarket, LognormalMarket, MarketSpec
 from api_schemas.spec import JobSpec
-from targetrange.engine.problem.building import Problem, build_problem
-from targetrange.engine.solving.resource_estimate import Effort, estimate_effort
+from targetrange.engine.problem.building import Problem
+from targetrange.engine.solving.resource_estimate import Effort, admitted, estimate_effort
 from targetrange.settings.service import ServiceSettings, limit_hint
 
 _COUNTLESS = 10**18  # A product of many lists can have more digits than Python will print.
@@ -39,8 +40,11 @@ class _Demand(NamedTuple):
 def admit_spec(spec: JobSpec, settings: ServiceSettings) -> tuple[Problem, Effort]:
     """Raises `InvalidRequestError`. The spec's datasets must have been inlined."""
     admit_sizes(spec, settings)
-    problem = build_problem(spec)
-    advice = "Use a coarser mesh, tighter constraints.bounds, or a menu in constraints.portfolios."
+    return admitted(spec, partial(_affordable, settings))
+
+
+def _affordable(settings: ServiceSettings, problem: Problem) -> Effort:
+    advice = 'Set solver.mesh to "continuous", or to coarser steps.'
     count = len(problem.mandate.portfolios)
     claim = "This mesh gives {} portfolios"
     _require(settings, _Demand("max_portfolios", count, claim, "/solver/mesh", advice))
@@ -52,7 +56,7 @@ def admit_spec(spec: JobSpec, settings: ServiceSettings) -> tuple[Problem, Effor
     ):
         claim = f"This solve would {claim}"
         _require(settings, _Demand(setting, amount, claim, effort.pointer, effort.advice, spelt))
-    return problem, effort
+    return effort
 
 
 def admit_sizes(spec: JobSpec, settings: ServiceSettings) -> None:

@@ -18,7 +18,7 @@ from service.guards.bodies import parse_body
 from service.guards.spec_limits import admit_part_count, admit_sizes, admit_spec, admit_total
 from service.jobs.inlining import inline_datasets
 from service.resources.context import Resources
-from targetrange.engine.problem.building import build_problem
+from targetrange.engine.problem.building import as_admitted, build_problem
 from targetrange.engine.solving.resource_estimate import Effort
 from targetrange.engine.studies.backtest_schedule import Schedule
 from targetrange.engine.studies.backtest_window import Timeline
@@ -93,9 +93,10 @@ def _accept_backtest(resources: Resources, owner: str, request: BacktestRequest)
     # A window's policy is followed and then dropped.
     admit_total([effort._replace(policy_bytes=0)] * len(splits), settings, "stride")
     order = Order(windows=list(splits))
-    order.add(spec)
+    order.add(as_admitted(spec, last)[0])
     warnings = [*notices, *timeline.history.notices, *_common([first.notices, last.notices])]
-    plan = Plan(windows=schedule.spans(), setup=schedule.setup())
+    setup = schedule.setup().model_copy(update={"method": last.spec.solver.method})
+    plan = Plan(windows=schedule.spans(), setup=setup)
     return _Accepted(order, len(splits), warnings, plan)
 
 
@@ -111,7 +112,7 @@ def _admit_into(
 ) -> tuple[Effort, list[Notice]]:
     spec, notices = inline_datasets(resources.store.datasets, owner, spec)
     problem, effort = admit_spec(spec, resources.settings)
-    order.add(spec, notices)
+    order.add(*as_admitted(spec, problem, notices))
     if len(order.data) > 1 and order.data_values > (most := resources.settings.max_dataset_cells):
         detail = (
             f"The points' different histories hold over {most:,} values between them. "

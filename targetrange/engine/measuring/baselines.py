@@ -1,6 +1,6 @@
 """Constant mixes: what a user could have without a policy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from targetrange.engine.randomness import Stream
 from targetrange.engine.rules.decision import Decision, Situation
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import Rules, grow, locks, never, pay_flow, sale_proceeds
+from targetrange.engine.rules.trading import Route
 from targetrange.engine.threads import Crew, chunks
 
 _CHUNK_PATHS = 500
@@ -22,14 +23,21 @@ _CHUNK_PATHS = 500
 @dataclass(frozen=True)
 class ConstantMix:
     weights: Floats
+    bound_by: Mandate | None = None
+    """Whose limit on turnover it obeys."""
 
     def decide(self, situation: Situation) -> Decision:
-        paths = len(situation.wealth)
-        return Decision(np.repeat(self.weights[:, None], paths, axis=1), np.zeros(paths))
+        paths, mandate = len(situation.wealth), self.bound_by
+        if mandate is None or mandate.portfolios.turnover_limit(situation.step) == np.inf:
+            return Decision(np.repeat(self.weights[:, None], paths, axis=1), np.zeros(paths))
+        route = Route(mandate, situation, np.tile(self.weights, (paths, 1)))
+        return Decision(route.weights(route.furthest), np.zeros(paths))
 
     def entrant(self, mandate: Mandate) -> Entrant:
         """Stop-profit binds a baseline too, but sheltering in cash is a policy's own idea."""
-        return Entrant(self, mandate.rules._replace(safe_floor=never(mandate.steps)))
+        is_admissible = not mandate.portfolios.limits.broken_by(self.weights[None]).any()
+        bound = replace(self, bound_by=mandate) if is_admissible else self
+        return Entrant(bound, mandate.rules._replace(safe_floor=never(mandate.steps)))
 
 
 def all_cash(mandate: Mandate) -> ConstantMix:

@@ -1,7 +1,8 @@
 """A job spec, checked and turned into numbers."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +14,16 @@ from targetrange.arrays import Floats
 from targetrange.engine.markets import build_market
 from targetrange.engine.markets.description import check_market
 from targetrange.engine.markets.model import Market
-from targetrange.engine.problem.constraints import admissible_portfolios
+from targetrange.engine.problem.choices import (
+    CONTINUOUS_INSTEAD,
+    admissible_portfolios,
+    leaves_weights_open,
+    with_method_chosen,
+    with_solver,
+)
+from targetrange.engine.problem.constraints import Conditions, MeshTooLargeError
 from targetrange.engine.problem.contradictions import check_combinations
+from targetrange.engine.problem.menu.prospects import Prospects, return_moments
 from targetrange.engine.problem.notices import spec_notices
 from targetrange.engine.rules.benchmark import Benchmark, after_flow
 from targetrange.engine.rules.mandate import Mandate
@@ -45,30 +54,68 @@ class Problem:
 
 def build_problem(spec: JobSpec) -> Problem:
     """Raises `InvalidRequestError` for whatever can be known to be wrong before solving."""
+    try:
+        with serial_algebra():
+            return _build(with_method_chosen(spec))
+    except MeshTooLargeError:
+        if not leaves_weights_open(spec):
+            raise
+    return with_continuous_weights(spec)
+
+
+def with_continuous_weights(spec: JobSpec) -> Problem:
+    problem = build_problem(with_solver(spec, mesh="continuous"))
+    return replace(problem, notices=[CONTINUOUS_INSTEAD, *problem.notices])
+
+
+def as_admitted(
+    spec: JobSpec, problem: Problem, notices: Sequence[Notice] = ()
+) -> tuple[JobSpec, list[Notice]]:
+    """What to solve, and with which warnings, to get that problem's kind of weights again."""
+    if CONTINUOUS_INSTEAD not in problem.notices:
+        return spec, [*notices]
+    return with_solver(spec, mesh="continuous"), [*notices, CONTINUOUS_INSTEAD]
+
+
+def _build(spec: JobSpec) -> Problem:
     require_distinct(spec.assets, "assets")
     check_combinations(spec)
     _check_horizon(spec)
-    assets = sorted(spec.assets)
-    needs = Needs.of(spec)
-    with serial_algebra():
-        market = build_market(spec.market, needs)
-        market_notices = check_market(market, needs, spec.horizon.periods)
-    covariance = market.noise.covariance[: len(assets), : len(assets)]
-    portfolios = admissible_portfolios(spec.constraints, spec.solver.mesh, assets, covariance)
-    spec = spec.model_copy(update={"stop_profit": _stops_at_profit(spec, portfolios)})
+    assets, steps, needs = sorted(spec.assets), spec.horizon.periods, Needs.of(spec)
+    market = build_market(spec.market, needs)
+    market_notices = check_market(market, needs, steps)
+    conditions = Conditions(spec.constraints, assets)
     unit = spec.initial_wealth + (spec.cash_flows[0] if spec.cash_flows else 0.0)
-    payoff = _payoff(spec, unit)
-    benchmark = _benchmark(spec, needs)
-    holdings = risky_weights(
-        spec.initial_holdings, assets, "initial_holdings", long_only=portfolios.long_only
-    )
+    payoff, benchmark = _payoff(spec, unit), _benchmark(spec, needs)
+    long_only = conditions.limits.long_only
+    held = risky_weights(spec.initial_holdings, assets, "initial_holdings", long_only=long_only)
+
+    def prospects() -> Prospects:
+        means, covariance, hedges = return_moments(market, len(assets), benchmark, steps)
+        is_unlocked = spec.stop_profit is False or benchmark is not None
+        return Prospects(
+            means - _cash_growth(spec),
+            covariance,
+            hedges,
+            _cost_rates(spec),
+            spec.constraints.max_turnover or math.inf,
+            steps,
+            np.array(held) * _in_units(spec.initial_wealth, unit),
+            limits_first_trade=bool(spec.initial_holdings),
+            gambles=not payoff.is_utility,
+            steers_down=payoff.upper < math.inf and is_unlocked,
+        )
+
+    covariance = market.noise.covariance[: len(assets), : len(assets)]
+    portfolios = admissible_portfolios(spec, conditions, covariance, prospects)
+    spec = spec.model_copy(update={"stop_profit": _stops_at_profit(spec, portfolios)})
     mandate = Mandate(
         assets=assets,
         predictors=market.predictors,
         benchmark_series=sorted(needs.benchmark_series) if benchmark else None,
         unit=unit,
         initial_wealth=_in_units(spec.initial_wealth, unit),
-        initial_holdings=np.array(holdings),
+        initial_holdings=np.array(held),
         initial_predictors=market.initial_state[market.predictor_columns],
         rules=_rules(spec, unit, payoff, portfolios, benchmark),
         payoff=payoff,
@@ -76,6 +123,10 @@ def build_problem(spec: JobSpec) -> Problem:
     )
     notices = [*market.provenance.notices, *market_notices, *spec_notices(spec, mandate)]
     return Problem(spec, mandate, market, needs, benchmark, notices)
+
+
+def _cash_growth(spec: JobSpec) -> float:
+    return float((1 + spec.risk_free_rate) ** (1 / spec.horizon.periods_per_year))
 
 
 def _in_units(amount: float, unit: float) -> float:
@@ -147,11 +198,12 @@ def _rules(
     spec: JobSpec, unit: float, payoff: Payoff, portfolios: Portfolios, benchmark: Benchmark | None
 ) -> Rules:
     steps = spec.horizon.periods
-    growth = float((1 + spec.risk_free_rate) ** (1 / spec.horizon.periods_per_year))
+    growth = _cash_growth(spec)
     flows = np.array([_in_units(flow, unit) + 0.0 for flow in spec.cash_flows or [0.0] * steps])
     safe_floor, safe_ceiling = never(steps), never(steps)
     is_flat = not payoff.is_utility and payoff.slope == 0
-    if is_flat and portfolios.allow_all_cash and not (benchmark and benchmark.weights.any()):
+    may_sell_all = portfolios.allow_all_cash and portfolios.max_turnover == math.inf
+    if is_flat and may_sell_all and not (benchmark and benchmark.weights.any()):
         rival = np.array(_in_units(spec.initial_wealth, unit) if benchmark else 0.0)
         for step, flow in enumerate(flows if benchmark else []):
             rival = after_flow(rival, step, flow) * growth

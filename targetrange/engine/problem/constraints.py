@@ -1,7 +1,7 @@
-"""From a spec's constraints to its admissible portfolios, or to the conflict that leaves none."""
+"""A spec's constraints: the portfolios that obey them, or the conflict that leaves none."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,9 @@ from api_schemas.errors import InvalidRequestError, suggestion
 from api_schemas.names import require_distinct, require_known, risky_weights
 from api_schemas.spec import Constraints
 from targetrange.arrays import Floats
+from targetrange.engine.problem.menu.optimiser import is_feasible
 from targetrange.engine.problem.mesh import Limit, Mesh, TooIntricateError
-from targetrange.engine.rules.portfolios import Limits, Portfolios, by_risk
+from targetrange.engine.rules.portfolios import Limits
 
 MOST_PORTFOLIOS = 100_000
 _UNLIMITED = 1e6
@@ -31,39 +32,92 @@ class _Condition(NamedTuple):
         return f"{' + '.join(self.names)} {' and '.join(sides)}"
 
 
-def admissible_portfolios(
-    constraints: Constraints, mesh: float, assets: list[str], covariance: Floats
-) -> Portfolios:
-    positions = [*assets, CASH]
-    conditions = _bounds(constraints, positions) + _groups(constraints, positions)
-    limits = Limits(
+class MeshTooLargeError(InvalidRequestError):
+    """The mesh has more portfolios than can be listed."""
+
+
+class Conditions:
+    """A spec's bounds and groups. Each method raises `InvalidRequestError`."""
+
+    def __init__(self, constraints: Constraints, assets: list[str]) -> None:
+        self._positions = [*assets, CASH]
+        self._all = _bounds(constraints, self._positions) + _groups(constraints, self._positions)
+        self.limits = _limits(self._all, self._positions)
+
+    def menu(self, entries: Sequence[dict[str, float]]) -> Floats:
+        assets, long_only = self._positions[:-1], self.limits.long_only
+        weights = np.array(
+            [
+                risky_weights(entry, assets, "constraints", "portfolios", at, long_only=long_only)
+                for at, entry in enumerate(entries)
+            ]
+        )
+        for index, broken in np.argwhere(self.limits.broken_by(weights)).tolist():
+            detail = f"This portfolio breaks the limit {self._all[broken]}. Change one of the two."
+            raise InvalidRequestError.at("constraints", "portfolios", index, detail=detail)
+        return weights
+
+    def require_feasible(self) -> None:
+        def exists(conditions: list[_Condition]) -> bool:
+            return is_feasible(_limits(conditions, self._positions))
+
+        if not exists(self._all):
+            raise self._conflict(exists, "that sum to 1", "Loosen one of these limits.")
+
+    def on_mesh(self, steps: int) -> Floats:
+        positions = self._positions
+        # Members of a group side by side keep few limits unfinished at once.
+        grouped = [name for group in self._all[len(positions) :] for name in sorted(group.names)]
+        order = list(dict.fromkeys(grouped + positions))
+        try:
+            mesh = _mesh(self._all, order, steps)
+            if mesh.count == 0:
+                self.require_feasible()
+                raise self._conflict(
+                    lambda conditions: _mesh(conditions, order, steps).count > 0,
+                    f"in steps of {1 / steps:g} that sum to 1",
+                    'Set solver.mesh to "continuous" or to steps that fit, or loosen a limit.',
+                )
+        except TooIntricateError:
+            self.require_feasible()
+            raise _too_many("too many portfolios to count") from None
+        if mesh.count > MOST_PORTFOLIOS:
+            most = f"at most {MOST_PORTFOLIOS:,} can be tried"
+            raise _too_many(f"{mesh.count:,} portfolios, and {most}")
+        return mesh.portfolios()[:, [order.index(name) for name in positions[:-1]]] / steps
+
+    def _conflict(
+        self, exists: Callable[[list[_Condition]], bool], weights: str, mend: str
+    ) -> InvalidRequestError:
+        """Relax each stated condition in turn, and keep those without which a portfolio exists."""
+        remaining = list(self._all)
+        for index, condition in enumerate(self._all):
+            if not condition.path:
+                continue
+            is_bound = index < len(self._positions)
+            remaining[index] = condition._replace(
+                low=min(condition.low, 0.0) if is_bound else -_UNLIMITED,
+                high=max(condition.high, 1.0) if is_bound else _UNLIMITED,
+                path=(),
+            )
+            if exists(remaining):
+                remaining[index] = condition
+        culprits = [condition for condition in remaining if condition.path]
+        named = ", with ".join(map(str, culprits))
+        detail = f"No portfolio with weights {weights} has {named}. {mend}"
+        path = culprits[0].path if len(culprits) == 1 else ()
+        return InvalidRequestError.at("constraints", *path, detail=detail)
+
+
+def _limits(conditions: list[_Condition], positions: list[str]) -> Limits:
+    return Limits(
         members=np.array([[name in c.names for name in positions] for c in conditions], float),
         low=np.array([condition.low for condition in conditions]),
         high=np.array([condition.high for condition in conditions]),
     )
-    steps = _steps_in_a_whole(mesh)
-    if constraints.portfolios is None:
-        weights = _on_mesh(conditions, positions, steps)[:, :-1]
-        return Portfolios(by_risk(weights, covariance), 1 / steps, limits)
-    weights = np.array(
-        [
-            risky_weights(
-                entry, assets, "constraints", "portfolios", index, long_only=_long(constraints)
-            )
-            for index, entry in enumerate(constraints.portfolios)
-        ]
-    )
-    for index, broken in np.argwhere(limits.broken_by(weights)).tolist():
-        detail = f"This portfolio breaks the limit {conditions[broken]}. Change one of the two."
-        raise InvalidRequestError.at("constraints", "portfolios", index, detail=detail)
-    return Portfolios(by_risk(weights, covariance), 0.0, limits)
 
 
-def _long(constraints: Constraints) -> bool:
-    return all(low >= 0 for low, _ in constraints.bounds.values())
-
-
-def _steps_in_a_whole(mesh: float) -> int:
+def steps_in_a_whole(mesh: float) -> int:
     steps = round(1 / mesh)
     if abs(steps * mesh - 1) > 1e-6:
         near = " or ".join(f"{1 / n:.7g}" for n in (math.ceil(1 / mesh), math.floor(1 / mesh)))
@@ -108,27 +162,9 @@ def _groups(constraints: Constraints, positions: list[str]) -> list[_Condition]:
     return conditions
 
 
-def _on_mesh(conditions: list[_Condition], positions: list[str], steps: int) -> Floats:
-    # Members of a group side by side keep few limits unfinished at once.
-    grouped = [name for group in conditions[len(positions) :] for name in sorted(group.names)]
-    order = list(dict.fromkeys(grouped + positions))
-    try:
-        mesh = _mesh(conditions, order, steps)
-        if mesh.count == 0:
-            raise _conflict(conditions, order, steps)
-    except TooIntricateError:
-        raise _too_many("too many portfolios to count") from None
-    if mesh.count > MOST_PORTFOLIOS:
-        raise _too_many(f"{mesh.count:,} portfolios, and at most {MOST_PORTFOLIOS:,} can be tried")
-    return mesh.portfolios()[:, [order.index(name) for name in positions]] / steps
-
-
-def _too_many(what: str) -> InvalidRequestError:
-    detail = (
-        f"This mesh gives {what}. Use a coarser mesh, tighter constraints.bounds, "
-        "or a menu in constraints.portfolios."
-    )
-    return InvalidRequestError.at("solver", "mesh", detail=detail)
+def _too_many(what: str) -> MeshTooLargeError:
+    detail = f'This mesh gives {what}. Set solver.mesh to "continuous", or to coarser steps.'
+    return MeshTooLargeError.at("solver", "mesh", detail=detail)
 
 
 def _mesh(conditions: Sequence[_Condition], order: list[str], steps: int) -> Mesh:
@@ -145,27 +181,3 @@ def _mesh(conditions: Sequence[_Condition], order: list[str], steps: int) -> Mes
     bounds = sorted(limits[: len(order)], key=lambda limit: min(limit.members))
     whole = Limit(frozenset(index.values()), steps, steps)
     return Mesh([(bound.low, bound.high) for bound in bounds], [whole, *limits[len(order) :]])
-
-
-def _conflict(conditions: list[_Condition], order: list[str], steps: int) -> InvalidRequestError:
-    """Relax each stated condition in turn, and keep those without which a portfolio exists."""
-    remaining = list(conditions)
-    for index, condition in enumerate(conditions):
-        if not condition.path:
-            continue
-        is_bound = index < len(order)
-        remaining[index] = condition._replace(
-            low=min(condition.low, 0.0) if is_bound else -_UNLIMITED,
-            high=max(condition.high, 1.0) if is_bound else _UNLIMITED,
-            path=(),
-        )
-        if _mesh(remaining, order, steps).count:
-            remaining[index] = condition
-    culprits = [condition for condition in remaining if condition.path]
-    detail = (
-        f"No portfolio with weights in steps of {1 / steps:g} that sum to 1 has "
-        f"{', with '.join(map(str, culprits))}. Loosen one of these limits, or choose a "
-        "solver.mesh whose steps fit them."
-    )
-    path = culprits[0].path if len(culprits) == 1 else ()
-    return InvalidRequestError.at("constraints", *path, detail=detail)

@@ -55,6 +55,12 @@ def _general_faults(spec: JobSpec) -> _Faults:
             f"Only two_stage has a second stage, and solver.method is {spec.solver.method}. "
             "Remove this setting, or change the method.",
         )
+    if spec.constraints.max_turnover and spec.solver.method != "wealth_grid":
+        yield (
+            "/constraints/max_turnover",
+            f"solver.method {spec.solver.method} cannot foresee a limit on turnover. "
+            'Set solver.method to "auto", or remove constraints.max_turnover.',
+        )
 
 
 def _range_faults(spec: JobSpec) -> _Faults:

@@ -1,5 +1,6 @@
 """All that a decision depends on, apart from a solver's coefficients."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -38,6 +39,15 @@ class Mandate:
     @property
     def has_costs(self) -> bool:
         return bool(self.rules.cost_rates.any())
+
+    @property
+    def holdings_matter(self) -> bool:
+        return self.has_costs or self.portfolios.max_turnover < math.inf
+
+    @property
+    def trades_partly(self) -> bool:
+        """Whether stopping short of a portfolio is allowed, and can be the best thing to do."""
+        return self.portfolios.continuous and self.holdings_matter
 
     @property
     def is_scale_free(self) -> bool:

@@ -1,8 +1,9 @@
 """The portfolios that a policy may choose from."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,19 @@ from targetrange.arrays import Flags, Floats, Shape
 from targetrange.engine.compiled.lanes import padded
 
 WEIGHT_TOLERANCE = 1e-12
+SMALLEST_WEIGHT = 1e-4
+"""Continuous weights under a basis point are dropped."""
+
+
+class RiskyLimits(NamedTuple):
+    """The limits on risky weights alone: least <= a <= most, and low <= members @ a <= high."""
+
+    least: Floats
+    most: Floats
+    members: Floats
+    """[sum, asset], the smallest sums first. The last is of all assets, and stands for cash."""
+    low: Floats
+    high: Floats
 
 
 @dataclass(frozen=True)
@@ -25,17 +39,42 @@ class Limits:
         totals = with_cash(weights) @ self.members.T
         return (totals < self.low - WEIGHT_TOLERANCE) | (totals > self.high + WEIGHT_TOLERANCE)
 
+    @cached_property
+    def long_only(self) -> bool:
+        return bool(self.low[: self.members.shape[1]].min() >= 0)
+
+    @cached_property
+    def risky(self) -> RiskyLimits:
+        """A sum that includes cash is 1 less the sum of the assets outside it."""
+        assets = self.members.shape[1] - 1
+        sums = [*range(assets + 1, len(self.low)), assets]
+        members, low, high = self.members[sums], self.low[sums], self.high[sums]
+        has_cash = members[:, -1] > 0
+        members = np.abs(members[:, :-1] - members[:, -1:])
+        low, high = np.where(has_cash, [1 - high, 1 - low], [low, high])
+        order = np.argsort(members.sum(axis=1), kind="stable")
+        bounds = self.low[:assets].copy(), self.high[:assets].copy()
+        return RiskyLimits(*bounds, members[order], low[order], high[order])
+
 
 @dataclass(frozen=True)
 class Portfolios:
     weights: Annotated[Floats, Shape("portfolios", "assets")]
     """Risky weights, from the least risky portfolio to the most: the order that breaks ties."""
     mesh: float
-    """The step between weights; 0 for a menu, between whose entries nothing may be held."""
+    """The step between weights; 0 if they are not a mesh."""
     limits: Limits
+    continuous: bool = False
+    """Whether a policy may also stop anywhere on its way to one of them."""
+    max_turnover: float = math.inf
+    limits_first_trade: bool = False
+    """Whether `max_turnover` holds at step 0 too."""
 
     def __len__(self) -> int:
         return len(self.weights)
+
+    def turnover_limit(self, step: int) -> float:
+        return self.max_turnover if step or self.limits_first_trade else math.inf
 
     @cached_property
     def columns(self) -> Floats:
@@ -46,9 +85,9 @@ class Portfolios:
     def allow_all_cash(self) -> bool:
         return bool((self.weights == 0).all(axis=1).any())
 
-    @cached_property
+    @property
     def long_only(self) -> bool:
-        return bool(self.limits.low[: self.weights.shape[1] + 1].min() >= 0)
+        return self.limits.long_only
 
 
 def with_cash(weights: Floats) -> Floats:
@@ -60,3 +99,18 @@ def by_risk(weights: Floats, covariance: Floats) -> Floats:
     distinct = np.unique(weights + 0.0, axis=0)
     variance = np.einsum("ja,ab,jb->j", distinct, covariance, distinct)
     return distinct[np.lexsort((np.abs(distinct).sum(axis=1), variance.round(16)))]
+
+
+def links(weights: Floats) -> list[tuple[int, int, float]]:
+    """The shortest tree that joins the portfolios: the two ends and the turnover of each link."""
+    from_tree = np.full(len(weights), np.inf)
+    parents, joined = np.zeros(len(weights), np.int64), np.zeros(len(weights), np.bool_)
+    found, newest = [], 0
+    for _ in range(len(weights) - 1):
+        joined[newest] = True
+        turnover = np.abs(weights - weights[newest]).sum(axis=1)
+        parents[turnover < from_tree] = newest
+        from_tree = np.where(joined, np.inf, np.minimum(from_tree, turnover))
+        newest = int(from_tree.argmin())
+        found.append((int(parents[newest]), newest, float(from_tree[newest])))
+    return found

@@ -62,10 +62,15 @@ class Solver(NamedTuple):
 def step_rules(mandate: Mandate, step: int) -> dict[str, Any]:
     """The fields of `StepRules`."""
     rules = mandate.rules
-    edges = {
-        "lock_floor": rules.lock_floor[step],
-        "safe_floor": rules.safe_floor[step],
-        "safe_ceiling": rules.safe_ceiling[step],
+    return {
+        "step": step,
+        "cash_flow": float(rules.flows[step]),
+        "lock_floor": finite(rules.lock_floor[step]),
+        "safe_floor": finite(rules.safe_floor[step]),
+        "safe_ceiling": finite(rules.safe_ceiling[step]),
     }
-    finite = {name: float(edge) if np.isfinite(edge) else None for name, edge in edges.items()}
-    return {"step": step, "cash_flow": float(rules.flows[step]), **finite}
+
+
+def finite(limit: float) -> float | None:
+    """JSON has no infinity."""
+    return float(limit) if np.isfinite(limit) else None

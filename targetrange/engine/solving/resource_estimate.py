@@ -5,10 +5,14 @@ Solvers count their operations, and the prices below turn counts into time.
 """
 
 from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
+from api_schemas.errors import InvalidRequestError
+from api_schemas.spec import JobSpec
 from targetrange.engine.compiled.lanes import padded_length
-from targetrange.engine.problem.building import Problem
+from targetrange.engine.problem.building import Problem, build_problem, with_continuous_weights
+from targetrange.engine.problem.choices import leaves_weights_open
 from targetrange.engine.solvers import SOLVERS
 from targetrange.engine.solvers.interface import Workload
 from targetrange.engine.solving.loss_limit import MOST_SOLVES, SELECTION_MULTIPLE
@@ -29,7 +33,7 @@ _ADVICE = {
     "/solver/paths": "Lower solver.paths.",
     "/solver/evaluation_paths": "Lower solver.evaluation_paths.",
     "/solver/basis_degree": "Lower solver.basis_degree, or use fewer predictors.",
-    "/solver/mesh": "Use a coarser solver.mesh, or a menu in constraints.portfolios.",
+    "/solver/mesh": 'Set solver.mesh to "continuous", or to coarser steps.',
     "/constraints/portfolios": "List fewer constraints.portfolios.",
     "/horizon/periods": "Lower horizon.periods by taking longer periods.",
 }
@@ -46,6 +50,22 @@ class Effort(NamedTuple):
     advice: str
 
 
+def admitted(spec: JobSpec, check: Callable[[Problem], Effort]) -> tuple[Problem, Effort]:
+    """A problem that passes `check`: with continuous weights, if the default mesh is too large."""
+    problem = build_problem(spec)
+    try:
+        return problem, check(problem)
+    except InvalidRequestError as refusal:
+        is_large = problem.mandate.portfolios.mesh and len(problem.mandate.portfolios) > 200
+        if not (is_large and leaves_weights_open(spec)):
+            raise
+        problem = with_continuous_weights(spec)
+        try:
+            return problem, check(problem)
+        except InvalidRequestError:
+            raise refusal from None
+
+
 def estimate_effort(problem: Problem) -> Effort:
     """Raises `InvalidRequestError` for a problem that its solver cannot take."""
     mandate, solver = problem.mandate, problem.spec.solver
@@ -55,14 +75,23 @@ def estimate_effort(problem: Problem) -> Effort:
     strain = {
         "/solver/paths": solver.paths / 1_000_000,
         "/solver/evaluation_paths": solver.evaluation_paths / 100_000,
-        "/solver/mesh" if mandate.portfolios.mesh else "/constraints/portfolios": portfolios / 126,
     } | workload.strain
+    if problem.spec.constraints.portfolios is not None:
+        strain["/constraints/portfolios"] = portfolios / 126
+    elif solver.mesh != "continuous":
+        strain["/solver/mesh"] = portfolios / 126
     pointer = max(strain, key=strain.__getitem__)
     advice = _ADVICE[pointer]
     if pointer == "/horizon/periods" and solver.method != "wealth_grid":
-        advice += ' Or use solver.method "wealth_grid", whose time is linear in the periods.'
+        advice += ' Or use solver.method "auto", whose time is linear in the periods.'
     tracked = min(solver.evaluation_paths, 10_000) * mandate.steps
-    outcomes = 400 * solver.evaluation_paths + 64 * tracked + 60_000 * portfolios
+    # A chunk of paths holds a few copies of its weights and returns, on each thread.
+    outcomes = (
+        1e6 * len(mandate.assets)
+        + 400 * solver.evaluation_paths
+        + 64 * tracked
+        + 60_000 * portfolios
+    )
     # A search on the limit keeps its best solution while it makes the next.
     copies = 2 if problem.limit_below is None else 3
     return Effort(

@@ -27,12 +27,13 @@ def warm_up_allocations() -> None:
 
 
 def _tiny_specs() -> list[JobSpec]:
-    """Each distinct solver, with and without predictors."""
+    """Each distinct solver, with and without predictors, and partial trades."""
     methods = {solver: method for method, solver in reversed(SOLVERS.items())}.values()
     # A history has no Gaussian noise, so SciPy stays unloaded.
     series = {"a": (0.05 * np.sin(np.arange(16.0) ** 2)).tolist()}
     history = {"model": "history", "kind": "returns", "series": series}
     markets = [history, history | {"dynamics": "var", "shrinkage": 0}]
+    cases = [*product(methods, markets, [0.5]), ("wealth_grid", history, "continuous")]
     return [
         JobSpec.model_validate(
             {
@@ -41,8 +42,8 @@ def _tiny_specs() -> list[JobSpec]:
                 "horizon": {"periods": 2},
                 "target": {"lower": 1.0, "upper": 1.1},
                 "transaction_costs": {"proportional": 0.001},
-                "solver": {"method": method, "paths": 100, "mesh": 0.5, "evaluation_paths": 100},
+                "solver": {"method": method, "paths": 100, "mesh": mesh, "evaluation_paths": 100},
             }
         )
-        for method, market in product(methods, markets)
+        for method, market, mesh in cases
     ]

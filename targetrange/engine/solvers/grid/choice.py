@@ -31,6 +31,8 @@ class _Menu(NamedTuple):
     members: Floats
     low: Floats
     high: Floats
+    reach: float
+    """Portfolios more than this much turnover beyond the nearest one are not considered."""
 
 
 def neighbours_of(portfolios: Portfolios) -> Integers:
@@ -77,7 +79,7 @@ def choose(
             for term in range(terms.shape[1]):
                 features[term] = terms[row, term]
             _fill_shifts(menu.columns, expected_growth[row], typical_growth, cash, shifts)
-            rival_shift = _growth(rival_weights, expected_growth[row], cash) / _growth(
+            rival_shift = growth_of(rival_weights, expected_growth[row], cash) / growth_of(
                 rival_weights, typical_growth, cash
             )
         offset = typical_rival - benchmark[path] * rival_shift
@@ -86,16 +88,19 @@ def choose(
             cost, turnover = trade(menu.cost_rates, menu.columns, at, held, path, shift)
             store(amounts, at, wealth[path] * (1.0 - cost) * shift + offset)
             store(turnovers, at, turnover)
+        nearest = 0
+        if menu.mesh > 0 or menu.reach < np.inf:
+            for portfolio in range(count):
+                if turnovers[portfolio] < turnovers[nearest] - 1e-12:
+                    nearest = portfolio
         for portfolio in range(count):
-            scores[portfolio] = _worth(grid, table, features, portfolio, amounts[portfolio])
+            scores[portfolio] = -np.inf
+            if turnovers[portfolio] <= turnovers[nearest] + menu.reach:
+                scores[portfolio] = worth_of(grid, table, features, portfolio, amounts[portfolio])
         best = best_of(scores, turnovers, TIE, 0.0)
         value[path] = scores[best]
         stays = False
         if menu.mesh > 0 and turnovers[best] > 0 and _within_limits(menu, held, path):
-            nearest = 0
-            for portfolio in range(count):
-                if turnovers[portfolio] < turnovers[nearest] - 1e-12:
-                    nearest = portfolio
             as_held = _worth_as_held(
                 grid, table, features, menu, shifts, wealth[path], offset, held, path, nearest
             )
@@ -106,7 +111,7 @@ def choose(
 
 
 @inlined
-def _growth(weights: Floats, gross_returns: Floats, cash: float) -> float:
+def growth_of(weights: Floats, gross_returns: Floats, cash: float) -> float:
     growth = cash
     for series in range(len(weights)):
         growth += weights[series] * (gross_returns[series] - cash)
@@ -126,7 +131,7 @@ def _fill_shifts(
 
 
 @inlined
-def _worth(grid: Grid, table: Singles, features: Singles, portfolio: int, amount: float) -> float:
+def worth_of(grid: Grid, table: Singles, features: Singles, portfolio: int, amount: float) -> float:
     cell, fraction = locate(grid, amount)
     if table.shape[2] == LANES:
         low = load(table, (cell, portfolio, 0))
@@ -164,7 +169,7 @@ def _worth_as_held(
     path: int,
     nearest: int,
 ) -> float:
-    centre = _worth(grid, table, features, nearest, wealth * shifts[nearest] + offset)
+    centre = worth_of(grid, table, features, nearest, wealth * shifts[nearest] + offset)
     worth, cash_drift = centre, 0.0
     for position in range(len(held) + 1):
         drift = cash_drift
@@ -178,9 +183,9 @@ def _worth_as_held(
         less, more = menu.neighbours[nearest, position, 0], menu.neighbours[nearest, position, 1]
         down = up = 0.0
         if less != _NONE:
-            down = centre - _worth(grid, table, features, less, wealth * shifts[less] + offset)
+            down = centre - worth_of(grid, table, features, less, wealth * shifts[less] + offset)
         if more != _NONE:
-            up = _worth(grid, table, features, more, wealth * shifts[more] + offset) - centre
+            up = worth_of(grid, table, features, more, wealth * shifts[more] + offset) - centre
         if less == _NONE or more == _NONE:
             worth += drift * (down + up)
         else:

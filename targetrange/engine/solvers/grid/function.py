@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Annotated
 
 import numpy as np
@@ -10,14 +10,17 @@ import numpy as np
 from api_schemas.coefficients.grid import GridFunction, GridStep
 from targetrange.arrays import Floats, Shape, Singles
 from targetrange.engine.compiled.jit import Fields
-from targetrange.engine.compiled.lanes import LANES
+from targetrange.engine.compiled.lanes import LANES, padded_length
 from targetrange.engine.rules.decision import Decision, Situation
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.rules.trading import Route
 from targetrange.engine.solvers.grid.choice import choose, neighbours_of
 from targetrange.engine.solvers.grid.factors import DEGREES, FACTOR_LIMIT, terms_of
+from targetrange.engine.solvers.grid.improvement import reach_of
 from targetrange.engine.solvers.grid.lookup import make_grid
 from targetrange.engine.solvers.grid.outlook import Outlook
-from targetrange.engine.solvers.interface import step_rules
+from targetrange.engine.solvers.grid.partial_trades import anchors_at, choose_shares
+from targetrange.engine.solvers.interface import finite, step_rules
 
 
 def extrapolates(mandate: Mandate) -> bool:
@@ -41,6 +44,8 @@ class Tables:
         rising = (np.diff(self.nodes, prepend=0) > 0).all() and np.isfinite(self.nodes).all()
         if not (rising and 2 <= self.nodes.shape[1] < 1 << 16):
             raise ValueError("the nodes are not a grid")
+        if mandate.trades_partly and self.outlook.covariance is None:
+            raise ValueError("the covariance is missing")
         return GridStrategy(self, mandate)
 
     def describe(self, mandate: Mandate, steps: Sequence[int]) -> GridFunction:
@@ -57,6 +62,8 @@ class Tables:
             terms=terms_of(len(outlook.loadings)).powers.tolist(),
             extrapolates=extrapolates(mandate),
             mesh=mandate.portfolios.mesh or None,
+            covariance=None if outlook.covariance is None else outlook.covariance.tolist(),
+            reach=finite(reach_of(mandate.portfolios)),
             steps=[
                 GridStep(
                     **step_rules(mandate, step),
@@ -66,6 +73,7 @@ class Tables:
                     factor_centre=outlook.factor_centre[step].tolist(),
                     benchmark_weights=outlook.benchmark_weights[step].tolist(),
                     typical_benchmark=outlook.typical_benchmark[step],
+                    max_turnover=finite(mandate.portfolios.turnover_limit(step)),
                 )
                 for step in steps
             ],
@@ -77,6 +85,7 @@ class GridStrategy:
         self._tables, self._mandate = tables, mandate
         portfolios, limits = mandate.portfolios, mandate.portfolios.limits
         may_hold = mandate.has_costs and portfolios.mesh > 0
+        self._reach = reach_of(portfolios)
         self._menu = (
             mandate.rules.cost_rates,
             portfolios.columns,
@@ -87,6 +96,7 @@ class GridStrategy:
             limits.high,
         )
         self._step = cache(self._prepare)
+        self._anchors = cache(partial(anchors_at, mandate, tables.outlook))
 
     def _prepare(self, step: int) -> Fields:
         """The step's grid, and its table [node, portfolio, term] so that neighbours are near."""
@@ -112,17 +122,27 @@ class GridStrategy:
         else:
             growth, terms = prepared[2][None], np.ones((1, 1))
         weights, value = np.zeros(situation.held.shape), np.zeros(paths)
+        state = (situation.wealth, situation.held, situation.benchmark, situation.status)
+        is_limited = self._mandate.portfolios.turnover_limit(step) < np.inf
+        longest = max(self._mandate.portfolios.columns.shape[1], padded_length(len(weights)))
+        features = np.zeros(LANES, np.float32)
         choose(
             prepared,
-            self._menu,
-            (situation.wealth, situation.held, situation.benchmark, situation.status),
+            (*self._menu, self._reach if is_limited else np.inf),
+            state,
             growth,
             terms,
             np.empty((4, self._mandate.portfolios.columns.shape[1])),
-            np.zeros(LANES, np.float32),
+            features,
             weights,
             value,
         )
+        if self._mandate.trades_partly:
+            route = Route(self._mandate, situation, np.ascontiguousarray(weights.T))
+            legs, shares = (route.start, route.targets, route.furthest), np.zeros(paths)
+            market = (growth, terms, np.empty((3, longest)), features)
+            choose_shares(prepared, self._anchors(step), state, legs, *market, shares, value)
+            weights = route.weights(shares)
         if self._mandate.payoff.is_utility:
             value = self._mandate.payoff.utility(np.log(np.maximum(value, 1e-300)))
         return Decision(weights, value)

@@ -5,6 +5,9 @@
 This is found at sample states z and regressed on their factors. Holdings are taken to be the
 portfolio last chosen: drift costs nothing to a path that does not trade, and averages out for
 one that does.
+
+Under a limit on turnover, j must be within reach of i. Where the portfolios lie further apart than
+the limit, a share t of the way to a neighbour j is worth (1 - t) Q_i + t Q_j.
 """
 
 import math
@@ -14,10 +17,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from targetrange.arrays import Floats, Singles
-from targetrange.engine.compiled.jit import Fields, kernel
-from targetrange.engine.compiled.lanes import LANES, bits, load, maximum, minimum, repeat, store
+from targetrange.engine.compiled.jit import Fields, inlined, kernel
+from targetrange.engine.compiled.lanes import (
+    LANES,
+    Lanes,
+    bits,
+    load,
+    maximum,
+    minimum,
+    repeat,
+    store,
+)
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import Rules, is_safe, locks
+from targetrange.engine.rules.portfolios import Portfolios, links
 from targetrange.engine.solvers.grid.lookup import Grid, locate
 from targetrange.engine.solvers.grid.scenarios import States
 from targetrange.engine.threads import Crew, chunks
@@ -35,21 +48,37 @@ class Switching(NamedTuple):
     """[held, chosen]: the cost of that trade, counted in levels. One row if trading is free."""
     sale_costs: Floats
     """[held]"""
+    progress: Singles
+    """[held, chosen]: the share of the trade that one step allows. No rows without a limit."""
 
 
 def level_count(dearest: float) -> int:
     return min(1 + math.ceil(dearest / _COST_BETWEEN_LEVELS), _MOST_LEVELS)
 
 
+def reach_of(portfolios: Portfolios) -> float:
+    """The turnover within which portfolios are neighbours. None is cut off from the others."""
+    if portfolios.max_turnover == math.inf:
+        return math.inf
+    longest = max((length for *_, length in links(portfolios.weights)), default=0.0)
+    return portfolios.max_turnover + longest + 1e-9
+
+
 def switching_costs(mandate: Mandate) -> Switching:
     menu, rates = mandate.portfolios.weights, mandate.rules.cost_rates
-    held = menu if mandate.has_costs else menu[:1]
+    limit, reach = mandate.portfolios.max_turnover, reach_of(mandate.portfolios)
+    held = menu if mandate.holdings_matter else menu[:1]
     costs = np.array([np.abs(menu - row) @ rates for row in held], np.float32)
+    progress = np.zeros((len(menu) * (limit < math.inf), len(menu)), np.float32)
+    for index, shares in enumerate(progress):
+        turnover = np.abs(menu - menu[index]).sum(axis=1)
+        shares[:] = (turnover <= reach) * limit / np.maximum(turnover, limit)
+        costs[index] *= shares
     dearest = float(costs.max())
     levels = np.linspace(0, dearest, level_count(dearest))
     if dearest:
         costs *= np.float32((len(levels) - 1) / dearest)
-    return Switching(levels, costs, np.abs(held) @ rates)
+    return Switching(levels, costs, np.abs(held) @ rates, progress)
 
 
 def fit_value(
@@ -113,6 +142,10 @@ def _best(
                 for level in range(count_of_levels):
                     worst = minimum(worst, load(levels, (portfolio, level, 0)))
                 assured = maximum(assured, worst)
+            if len(switching.progress):
+                for held in range(best.shape[1]):
+                    store(best, (state, held, first), _best_in_reach(switching, levels, held))
+                continue
             # A portfolio that loses to another even at their most unequal costs is never chosen.
             count = 0
             for portfolio in range(len(levels)):
@@ -126,11 +159,27 @@ def _best(
                 top = assured
                 for portfolio in contenders[:count]:
                     position = switching.positions[held, portfolio]
-                    level = int(position)
-                    cheaper = load(levels, (portfolio, level, 0))
-                    dearer = load(levels, (portfolio, level + 1, 0))
-                    top = maximum(top, cheaper + (dearer - cheaper) * (position - level))
+                    top = maximum(top, _at_cost(levels, portfolio, position))
                 store(best, (state, held, first), top)
+
+
+@inlined
+def _best_in_reach(switching: Switching, levels: Singles, held: int) -> Lanes:
+    top = load(levels, (held, 0, 0))
+    for portfolio in range(len(levels)):
+        share = switching.progress[held, portfolio]
+        if share > 0:
+            position = switching.positions[held, portfolio]
+            staying = _at_cost(levels, held, position)
+            top = maximum(top, staying + (_at_cost(levels, portfolio, position) - staying) * share)
+    return top
+
+
+@inlined
+def _at_cost(levels: Singles, portfolio: int, position: float) -> Lanes:
+    level = int(position)
+    cheaper, dearer = load(levels, (portfolio, level, 0)), load(levels, (portfolio, level + 1, 0))
+    return cheaper + (dearer - cheaper) * (position - level)
 
 
 @kernel

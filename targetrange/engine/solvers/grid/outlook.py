@@ -30,6 +30,8 @@ class Outlook:
     benchmark_weights: Annotated[Floats, Shape("steps", "series")]
     typical_benchmark: Annotated[Floats, Shape("steps")]
     """After the step's flow."""
+    covariance: Annotated[Floats, Shape("series", "series")] | None = None
+    """Of one period's gross returns, where weights between the portfolios must be valued."""
 
     def expected_growth(self, predictors: Floats) -> Floats:
         """[row, series]: expected gross returns over the coming period."""

@@ -57,6 +57,8 @@ class MarketView:
         self.final_benchmark = float(values[-1])
         slopes = market.coefficients[:, market.predictor_columns]
         loadings = self.factors.loadings
+        usual = np.exp(self.mean_path[1:, :series].mean(axis=0))
+        centred = usual * (np.exp(self.noise[:, :series]) - noise_growth)
         self.outlook = Outlook(
             intercept=market.intercept[:series],
             slopes=slopes[:series],
@@ -66,6 +68,7 @@ class MarketView:
             factor_centre=(self.mean_path[1:] - market.intercept) @ loadings.T,
             benchmark_weights=weights,
             typical_benchmark=values[:-1],
+            covariance=centred.T @ centred / len(centred) if mandate.trades_partly else None,
         )
         self._steady_growth: Floats | None = None
 

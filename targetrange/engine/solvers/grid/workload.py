@@ -29,7 +29,7 @@ def grid_workload(problem: Problem) -> Workload:
     scenarios = min(len(noise.rows), SCENARIOS) if isinstance(noise, ResampledNoise) else SCENARIOS
     reached = steps * scenarios * (portfolios if mandate.is_scale_free else cells)
     states = STATES if len(factors) else 1
-    held = portfolios if mandate.has_costs else 1
+    held = portfolios if mandate.holdings_matter else 1
     levels = level_count(2 * float(mandate.rules.cost_rates.max()))
     is_plain = terms == 1 and not (mandate.payoff.is_utility or mandate.is_relative)
     trials = 4 * terms if terms > 1 else 1
@@ -44,7 +44,10 @@ def grid_workload(problem: Problem) -> Workload:
             "likelihood": reached * trials * mandate.payoff.is_utility / 20,
             "table": steps * portfolios * (8 if terms > 1 else 1),
         },
-        operations_per_decision={"look-up": portfolios * (4 if terms > 1 else 2)},
+        operations_per_decision={
+            "look-up": portfolios * (4 if terms > 1 else 2) + 150 * mandate.trades_partly,
+            "asset move": 3 * (portfolios + 60) * len(mandate.assets) * mandate.trades_partly,
+        },
         # Deciding keeps a second copy of the tables, with terms padded to a vector.
         memory_bytes=stored * (1 + (LANES / terms if terms > 1 else 1))
         + 8 * held * portfolios

@@ -1,0 +1,70 @@
+"""Which solver a spec gets, and which portfolios that solver chooses from."""
+
+import math
+from collections.abc import Callable
+
+from api_schemas.base import Notice
+from api_schemas.spec import JobSpec
+from targetrange.arrays import Floats
+from targetrange.engine.problem.constraints import Conditions, steps_in_a_whole
+from targetrange.engine.problem.menu import generate_menu, with_waypoints
+from targetrange.engine.problem.menu.prospects import Prospects
+from targetrange.engine.rules.portfolios import Portfolios, by_risk
+
+CONTINUOUS_INSTEAD = Notice(
+    code="continuous_weights_used",
+    message="The default mesh of 0.2 gives too many portfolios for these assets, so the weights "
+    'are continuous. Set solver.method to "auto", or solver.mesh to "continuous", to say so.',
+)
+
+_WIDEST_SPACING = 0.15
+_LONG_HORIZON = 120
+
+
+def with_solver(spec: JobSpec, **settings: object) -> JobSpec:
+    return spec.model_copy(update={"solver": spec.solver.model_copy(update=settings)})
+
+
+def leaves_weights_open(spec: JobSpec) -> bool:
+    return "mesh" not in spec.solver.model_fields_set and spec.constraints.portfolios is None
+
+
+def with_method_chosen(spec: JobSpec) -> JobSpec:
+    if spec.solver.method != "auto":
+        return spec
+    weights = {"mesh": "continuous"} if leaves_weights_open(spec) else {}
+    return with_solver(spec, method="wealth_grid", **weights)
+
+
+def admissible_portfolios(
+    spec: JobSpec, conditions: Conditions, covariance: Floats, prospects: Callable[[], Prospects]
+) -> Portfolios:
+    mesh, menu, limits = spec.solver.mesh, spec.constraints.portfolios, conditions.limits
+    max_turnover = spec.constraints.max_turnover or math.inf
+    steps = 0 if isinstance(mesh, str) else steps_in_a_whole(mesh)
+    if menu is not None:
+        weights = conditions.menu(menu)
+    elif steps:
+        weights = conditions.on_mesh(steps)
+    else:
+        conditions.require_feasible()
+        weights = generate_menu(limits.risky, prospects(), _menu_size(spec))
+    continuous = not steps or max_turnover < math.inf
+    # Weights between portfolios are valued from their neighbours, which must not be far.
+    if max_turnover < math.inf or (continuous and menu is not None):
+        spacing = min(max_turnover / 2, _WIDEST_SPACING)
+        weights = with_waypoints(by_risk(weights, covariance), limits.risky, spacing)
+    return Portfolios(
+        by_risk(weights, covariance),
+        0.0 if continuous or menu is not None else 1 / steps,
+        limits,
+        continuous,
+        max_turnover,
+        limits_first_trade=bool(spec.initial_holdings),
+    )
+
+
+def _menu_size(spec: JobSpec) -> int:
+    """More for the grid, to which a portfolio costs little unless there are very many steps."""
+    is_cheap = spec.solver.method == "wealth_grid" and spec.horizon.periods <= _LONG_HORIZON
+    return 128 if is_cheap else 80

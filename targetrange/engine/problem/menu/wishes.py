@@ -1,0 +1,136 @@
+"""The portfolios that a policy would want if trading were free.
+
+Over one period a policy cares for little but the mean and the deviation of its return. So each
+situation is a *wish* for the portfolio a with the most of
+
+    mean . a - aversion (deviation(a) - risk)^2 / 2
+
+A policy that is ahead wishes for risk 0, which gives the efficient frontier. One that is behind
+wishes for a risk of its own, and finds it near the corners. Wishes also differ in their forecast,
+and in how much of a benchmark the deviation is measured against.
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from targetrange.arrays import Floats
+from targetrange.engine.problem.menu.optimiser import efficient, furthest, nearest
+from targetrange.engine.problem.menu.prospects import Prospects
+from targetrange.engine.rules.portfolios import RiskyLimits
+
+_AVERSIONS = np.geomspace(0.2, 3000, 113)
+_SOLVED_EVERY = 7
+_CORNERS = 10
+
+
+class _Family(NamedTuple):
+    mean: Floats
+    hedge: float
+    aversions: Floats
+    risks: Floats | float = 0.0
+
+
+class Wishes:
+    def __init__(self, limits: RiskyLimits, prospects: Prospects) -> None:
+        self._limits, self._prospects = limits, prospects
+        self._covariance = prospects.covariance[:-1, :-1]
+        self._with_benchmark = prospects.covariance[:-1, -1]
+        self._mean, self._hedge = prospects.means[0], float(prospects.hedges[0])
+        self._pool = [nearest(limits, np.zeros_like(self._mean)), nearest(limits, prospects.held)]
+        self._wishes: list[_Family] = []
+
+    def granted(self, size: int) -> Floats:
+        """The portfolios nearest to cash and to today's holdings, and those most wished for."""
+        prospects, usual = self._prospects, (self._mean, self._hedge)
+        frontier = self._frontier(*usual, wished_every=1, solved_every=_SOLVED_EVERY)
+        others = [(mean, self._hedge) for mean in prospects.means[1:]]
+        others += [(self._mean, hedge) for hedge in prospects.hedges[1:].tolist()]
+        others += [(-self._mean, self._hedge)] * prospects.steers_down
+        for mean, hedge in others:
+            self._frontier(mean, hedge, wished_every=14, solved_every=14)
+        corners = self._corners() if prospects.gambles else frontier[:0]
+        for one, other in combinations(np.vstack([frontier[0], corners]), 2):
+            self._pool += [*np.linspace(one, other, 6)]
+        for corner in corners:
+            self._pool += [*np.linspace(frontier[-1], corner, 17)]
+        pool = np.array(self._pool)
+        risks = np.linspace(0, self._deviations(pool, self._hedge).max() * 1.1 + 1e-9, 25)[1:]
+        bold = [(0.3 / risks, risks), (2 / risks, risks)] * prospects.gambles
+        for mean in [self._mean] + [-self._mean] * prospects.steers_down:
+            self._wishes += [_Family(mean, self._hedge, *each) for each in bold]
+        regrets = self._regrets(pool)
+        return pool[[0, 1, *least_regret(regrets, regrets[:, :2].min(axis=1), size - 2)]]
+
+    def _frontier(self, mean: Floats, hedge: float, wished_every: int, solved_every: int) -> Floats:
+        """From the boldest down. Between its kinks it is a line in 1 / aversion."""
+        solved = {
+            aversion: efficient(
+                self._limits,
+                self._covariance,
+                mean + aversion * hedge * self._with_benchmark,
+                aversion,
+            )
+            for aversion in _AVERSIONS[::solved_every].tolist()
+        }
+        found = {-1 / aversion: each for aversion, each in solved.items() if each is not None}
+        known = np.array([*found.values()] or self._pool[:1])
+        aversions = _AVERSIONS[::wished_every]
+        points = np.column_stack([np.interp(-1 / aversions, [*found] or [0], x) for x in known.T])
+        self._pool += [*points]
+        self._wishes.append(_Family(mean, hedge, aversions))
+        return points
+
+    def _corners(self) -> Floats:
+        """Those with the most return for their risk, found by climbing from each asset in turn."""
+        found = []
+        deviations = np.sqrt(np.diag(self._covariance)) + 1e-12
+        shorts = np.flatnonzero(self._limits.least < 0)
+        starts = np.vstack([np.diag(1 / deviations), -np.diag(1 / deviations)[shorts]])
+        for number, weights in enumerate(starts):
+            for appetite in (3.0, 3.0, 0.5, 0.15) if number % 2 else (3.0, 1.0, 0.25):
+                slope = self._covariance @ weights - self._hedge * self._with_benchmark
+                deviation = self._deviations(weights[None], self._hedge)[0] + 1e-12
+                corner = furthest(self._limits, self._mean + appetite * slope / deviation)
+                if corner is not None:
+                    found.append(weights := corner)
+        singles = (nearest(self._limits, row) for row in np.eye(len(deviations)))
+        corners = np.array([*found, *(each for each in singles if each is not None)])
+        corners = corners[np.unique(corners.round(6), axis=0, return_index=True)[1]]
+        self._pool += [*corners]
+        mean, risk = corners @ self._mean, self._deviations(corners, self._hedge)
+        beaten_by = ((mean > mean[:, None]) & (risk > risk[:, None])).sum(axis=1)
+        return corners[np.lexsort((-risk, beaten_by))[:_CORNERS]]
+
+    def _deviations(self, pool: Floats, hedge: float) -> Floats:
+        bets = np.column_stack([pool, np.full(len(pool), -hedge)])
+        variances: Floats = ((bets @ self._prospects.covariance) * bets).sum(axis=1)
+        return np.sqrt(variances.clip(min=0))
+
+    def _regrets(self, pool: Floats) -> Floats:
+        """[wish, candidate], over the risk of the best: small bets matter as much as large."""
+        prospects, rows = self._prospects, []
+        deviations = {hedge: self._deviations(pool, hedge) for hedge in prospects.hedges.tolist()}
+        floor = deviations[self._hedge].max() / 10 + 1e-12
+        for mean, hedge, aversions, risks in self._wishes:
+            deviation = deviations[hedge]
+            misfit = aversions[:, None] * (deviation - np.reshape(risks, (-1, 1))) ** 2
+            utility = pool @ mean - misfit / 2
+            scale = deviation[utility.argmax(axis=1), None] + floor
+            rows.append((utility.max(axis=1, keepdims=True) - utility) / scale)
+        return np.vstack(rows)
+
+
+def least_regret(regrets: Floats, so_far: Floats, most: int) -> list[int]:
+    """One by one, the candidates that most lower the sum of regrets [wish, candidate]."""
+    favourites = np.unique(regrets.argmin(axis=1))
+    table, left = regrets.T[favourites].astype(np.float32), so_far.astype(np.float32)
+    chosen: list[int] = []
+    while len(chosen) < most:
+        gains = np.maximum(left - table, 0).sum(axis=1)
+        if gains.max() <= 1e-9:
+            break
+        chosen.append(int(favourites[gains.argmax()]))
+        left = np.minimum(left, table[gains.argmax()])
+    return chosen
