@@ -59,13 +59,14 @@ class Allocation(Answer):
     cost: float
     """What the trades cost, in currency."""
     value: float
-    """The solver's own estimate of the expected payoff from here, net of any `miss_penalty`."""
+    """The expected payoff from here, net of any `miss_penalty`: the solver's own estimate or, in
+    cash for good, what that cash will score."""
     locked: bool
     """True if stop-profit has happened; send it back with later states."""
     surplus: float
     """When locked: wealth beyond what securing the upper target needs today, in currency."""
     warnings: list[Notice]
-    """Reasons for care, such as a state far from any that the solver saw."""
+    """Reasons for care, such as a wealth that is out of range or a lock that is not secure."""
 
 
 class AllocationBatch(Answer):

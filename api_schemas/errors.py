@@ -101,6 +101,10 @@ def _explain(fault: ErrorDetails, path: list[str | int], model: type[BaseModel])
             return "This field is required. Add it."
         case "extra_forbidden":
             return f"Unknown field. {suggestion(str(path[-1]), _fields_at(model, fault['loc']))}"
+        case "union_tag_invalid":
+            tag, choices = fault["ctx"]["tag"], fault["ctx"]["expected_tags"]
+            verdict = "empty" if tag in ("None", "") else "no known choice"
+            return f"This is {verdict}. Give one of {choices}."
         case "finite_number":
             return "Give a finite number: NaN and Infinity have no meaning here."
         case "model_type" | "model_attributes_type" | "dict_type":

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Coroutine
+from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -68,13 +69,13 @@ async def allocate(request: Request, policy_id: str) -> Response:
     "/{policy_id}/allocations", response_model=AllocationBatch, openapi_extra=json_body(StateBatch)
 )
 async def allocate_batch(request: Request, policy_id: str) -> Response:
-    """The allocations for many states, in order. One bad state makes a 422 that points at it."""
+    """The allocations for many states, in order. A 422 points at each bad one, up to 100."""
     using, body = resources(request), await read_body(request)
     policy = await using.policy_cache.get(await current_owner(request), policy_id)
 
     def answer() -> Response:
         states = _read_states(body, using.settings.max_batch_states)
-        allocations = policy.allocate_batch(states, policy_id)
+        allocations = policy.allocate_batch(states, policy_id, partial(validate_body, State))
         using.metrics.traffic.allocations.inc(len(allocations))
         # One at a time, as a single long call would keep every other thread waiting.
         content = b'{"allocations":[%b]}' % b",".join([to_json(one) for one in allocations])
@@ -86,13 +87,17 @@ async def allocate_batch(request: Request, policy_id: str) -> Response:
         return await run_in_threadpool(answer)
 
 
-def _read_states(body: bytes, limit: int) -> list[State]:
+def _read_states(body: bytes, limit: int) -> list[object]:
+    """Not yet validated, since a model would stop at the first bad one."""
     batch = decode_body(body)
     states = batch.get("states") if isinstance(batch, dict) else None
-    if isinstance(states, list) and len(states) > limit:
+    if not isinstance(batch, dict) or not isinstance(states, list):
+        return [*validate_body(StateBatch, batch).states]
+    validate_body(StateBatch, batch | {"states": []})
+    if len(states) > limit:
         detail = (
             f"There are {len(states):,} states, and the most is {limit:,}. Send them in several "
             f"batches. {limit_hint('max_batch_states')}"
         )
         raise InvalidRequestError.at("states", detail=detail)
-    return validate_body(StateBatch, batch).states
+    return states

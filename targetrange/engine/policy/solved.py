@@ -1,8 +1,8 @@
 """A solved policy: it answers states, and turns into bytes and back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from numpy.typing import NDArray
@@ -10,18 +10,21 @@ from numpy.typing import NDArray
 from api_schemas.allocation import Allocation, State
 from api_schemas.base import CASH
 from api_schemas.coefficients import Coefficients, PayoffTerms, WeightLimit
-from api_schemas.errors import InvalidRequestError
+from api_schemas.errors import InvalidRequestError, parse
 from api_schemas.evaluation import QUANTILES, Profile
 from api_schemas.policy import PolicySummary
 from targetrange.engine.policy.allocation import Allocator
 from targetrange.engine.policy.archive import PolicyFileError, pack, unpack
 from targetrange.engine.policy.fields import Restorer, flatten
+from targetrange.engine.policy.ranges import Ranges
+from targetrange.engine.policy.states import Reading, read_batch, read_state
 from targetrange.engine.rules.decision import Strategy
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solvers import SOLVERS
 from targetrange.engine.solvers.interface import Coverage, ValueFunction
 
 _MOST_COEFFICIENTS = 2_000_000
+_parse_state = partial(parse, State)
 
 
 @dataclass(frozen=True)
@@ -38,13 +41,25 @@ class SolvedPolicy:
 
     @cached_property
     def _allocator(self) -> Allocator:
-        return Allocator(self.mandate, self.strategy, self.coverage, self.summary.assets)
+        ranges = Ranges(self.mandate, self.coverage, self.summary)
+        return Allocator(self.mandate, self.strategy, ranges, self.summary.assets)
 
     def allocate(self, state: State, policy_id: str) -> Allocation:
-        return self._allocator.one(state, policy_id)
+        return self._allocator.answer([self._read(state)], policy_id)[0]
 
-    def allocate_batch(self, states: Sequence[State], policy_id: str) -> list[Allocation]:
-        return self._allocator.many(states, policy_id)
+    def allocate_batch(
+        self,
+        states: Iterable[object],
+        policy_id: str,
+        validate: Callable[[object], State] = _parse_state,
+    ) -> list[Allocation]:
+        """States may be decoded JSON, so that one error names faults of form and of meaning."""
+        readings = read_batch(states, lambda state: self._read(validate(state)))
+        return self._allocator.answer(readings, policy_id)
+
+    def _read(self, state: State) -> Reading:
+        # Format 1 left any empty account in cash, and a stored policy's weights never change.
+        return read_state(state, self.mandate, refills=self.summary.versions.get("format") != "1")
 
     def coefficients(self, step: int | None = None) -> Coefficients:
         """Of one step, or of all steps from 0 as far as they make a body that a client can take."""

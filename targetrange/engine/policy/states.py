@@ -1,5 +1,7 @@
 """A client's state, checked against its policy and put into the engine's units."""
 
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from api_schemas.allocation import State
@@ -7,8 +9,12 @@ from api_schemas.errors import InvalidRequestError
 from api_schemas.names import require_known, risky_weights
 from targetrange.engine.rules.mandate import Mandate
 
+_MOST_BAD_STATES = 100
+_A_TRACE = 1e-30
+
 
 class Reading(NamedTuple):
+    state: State
     wealth: float
     held: list[float]
     held_is_known: bool
@@ -16,7 +22,28 @@ class Reading(NamedTuple):
     benchmark: float
 
 
-def read_state(state: State, mandate: Mandate) -> Reading:
+def read_batch(states: Iterable[object], read: Callable[[object], Reading]) -> list[Reading]:
+    """Raises one error that names the bad states, whatever is wrong with each."""
+    readings = []
+
+    def faults() -> Iterator[InvalidRequestError]:
+        for index, state in enumerate(states):
+            try:
+                readings.append(read(state))
+            except InvalidRequestError as error:
+                yield error.under("states", index)
+
+    bad = list(islice(faults(), _MOST_BAD_STATES + 1))
+    if not bad:
+        return readings
+    errors = [error for each in bad[:_MOST_BAD_STATES] for error in each.errors]
+    if len(bad) > _MOST_BAD_STATES:
+        errors[-1].detail += f" Later states are bad too; only {_MOST_BAD_STATES} are named."
+    raise InvalidRequestError(errors)
+
+
+def read_state(state: State, mandate: Mandate, *, refills: bool) -> Reading:
+    """With `refills`, an empty account takes a deposit unless the plan could have ruined it."""
     if state.step >= mandate.steps:
         detail = f"This policy decides at steps 0 to {mandate.steps - 1}. Give one of those."
         raise InvalidRequestError.at("step", detail=detail)
@@ -24,17 +51,26 @@ def read_state(state: State, mandate: Mandate) -> Reading:
         detail = "This policy has no stop-profit, so it never locks. Remove this field."
         raise InvalidRequestError.at("locked", detail=detail)
     wealth = state.wealth / mandate.unit
+    if wealth == 0 and refills and _is_merely_empty(mandate, state.step):
+        wealth = _A_TRACE
     if mandate.payoff.is_utility and wealth + (state.step == 0) * mandate.rules.flows[0] <= 0:
         detail = "Ruin has no finite crra utility. Give a wealth above 0."
         raise InvalidRequestError.at("wealth", detail=detail)
     held = _held(state, mandate)
     return Reading(
+        state,
         wealth,
         [0.0] * len(mandate.assets) if held is None else held,
         held is not None,
         _predictors(state, mandate),
         _benchmark(state, mandate),
     )
+
+
+def _is_merely_empty(mandate: Mandate, step: int) -> bool:
+    """The rules take a wealth of 0 for ruin, which needs a withdrawal or a debt to come about."""
+    flows = mandate.rules.flows
+    return bool(flows[step] > 0 and mandate.portfolios.long_only and (flows[1:step] >= 0).all())
 
 
 def _held(state: State, mandate: Mandate) -> list[float] | None:

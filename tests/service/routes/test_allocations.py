@@ -39,6 +39,12 @@ def test_a_bad_state_is_pointed_at(api, policy_id, state, pointer):
     assert list(faults_of(among_others)) == [f"/states/1{pointer}"]
 
 
+def test_every_bad_state_is_pointed_at_whatever_is_wrong_with_it(api, policy_id):
+    states = [{"step": 9, "wealth": 1}, {"step": 0, "wealth": 1}, {"step": 0, "wealth": "1"}] * 40
+    faults = list(faults_of(batch(api, policy_id, states)))
+    assert (faults[:2], len(faults)) == (["/states/0/step", "/states/2/wealth"], 80)
+
+
 def test_a_client_that_follows_the_policy_earns_the_reported_payoff(api):
     """The client has its own market and bookkeeping, and takes only weights and locks from us."""
     spec = small_spec(
