@@ -77,6 +77,14 @@ class Performance(Answer):
     """Mean transaction costs over the horizon, in currency."""
     certainty_equivalent: float | None
     """For `crra`: the sure terminal wealth of equal utility, in currency."""
+    probability_of_ruin: float | None = None
+    """Share that runs out of money. Null, like the rest below, if stored without it."""
+    probability_of_trailing: float | None = None
+    """Share that ends below the benchmark, ruin included; null without a benchmark."""
+    lowest_wealth: float | None = None
+    """Wealth at its least on the way, in currency; of the worst case, like `worst_case`."""
+    drawdown: float | None = None
+    """The deepest fall from a peak, as a share of it; of the worst case, like `worst_case`."""
 
 
 class Realisation(Answer):
@@ -100,6 +108,10 @@ class Realisation(Answer):
     """The summed absolute changes in risky weights."""
     costs_paid: float
     """Transaction costs, in currency."""
+    lowest_wealth: float | None = None
+    """The least of starting wealth and wealth at each period's end; null if stored without it."""
+    drawdown: float | None = None
+    """The deepest fall from a peak, cash flows aside, as a share of it; null likewise."""
 
 
 class WindowScore(Answer):

@@ -51,6 +51,20 @@ class Evaluation(Distribution):
     """For `crra`: the sure terminal wealth of equal utility, in currency."""
     excess: Distribution | None
     """For a relative target: the wealth figures of wealth minus benchmark."""
+    probability_of_trailing: float | None = None
+    """For a relative target: chance of ending below the benchmark, ruin included."""
+    lowest_wealth: dict[str, float] | None = None
+    """Quantiles over paths of the least of starting wealth and wealth at each period's end.
+
+    Null, like the other figures of the way there, in an evaluation stored without them.
+    """
+    drawdown: dict[str, float] | None = None
+    """Quantiles over paths of the deepest fall from a peak, as a share of it; "0.99" is the worst.
+
+    A cash flow moves the peak in proportion to wealth, so it neither makes nor mends a fall.
+    """
+    probability_ever_below: float | None = None
+    """Chance of being below `target.lower` at any period's end; null if it starts below."""
 
 
 class Baseline(Answer):

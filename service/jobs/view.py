@@ -10,7 +10,8 @@ from api_schemas.base import Notice
 from api_schemas.ending import JobError
 from api_schemas.job import Job, JobKind, Progress
 from api_schemas.sweep import SweepPoint, SweepResult
-from targetrange.engine.studies.backtest_summary import advise_on, summarise
+from targetrange.engine.studies.backtest_advice import advise_on
+from targetrange.engine.studies.backtest_summary import summarise
 from targetrange.store.job_records import JobRecord, Outcome, PartRecord
 
 _PART_NAMES = {"sweep": "point", "backtest": "window"}

@@ -1,23 +1,191 @@
-"""Warnings that only an evaluation can give."""
+"""Warnings that only an evaluation can give. Each mend must be one that helps the case in hand."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from api_schemas.base import Notice
 from api_schemas.evaluation import Baselines, Evaluation
+from api_schemas.prose import amount, chance, figure, holdings
+from api_schemas.risks import main_risk
+from targetrange.engine.measuring import mends
 from targetrange.engine.problem.building import Problem
 
 _OUT_OF_REACH = 0.05
+_LIKELY_RUIN = 0.1
+_OFTEN_BELOW = 0.05
+_HALF_THE_TAIL = 0.025
 _MUCH_WORSE = 0.03
 _FAR_BELOW_CASH = 0.2
 """Gaps between two worst 5% that deserve a warning, as shares of the better one's wealth."""
 
 
+class _Rival(NamedTuple):
+    label: str
+    figures: Evaluation
+    allowed: bool = True
+
+
 def advise(problem: Problem, policy: Evaluation, baselines: Baselines) -> list[Notice]:
+    mix, cash = baselines.constant_mix, baselines.cash
+    case = _Case(
+        problem,
+        policy,
+        _Rival("all cash", cash.evaluation, problem.mandate.portfolios.allow_all_cash),
+        _Rival(f"a constant mix ({holdings(mix.weights)})", mix.evaluation),
+    )
     found = {
-        "baseline_scored_higher": _baseline_scored_higher(problem, policy, baselines),
-        "target_out_of_reach": _out_of_reach(policy, baselines),
-        "limit_not_met": _limit_not_met(problem, policy),
-        "heavy_left_tail": _heavy_left_tail(problem, policy, baselines),
+        "ruin_likely": case.ruin_likely(),
+        "baseline_scored_higher": case.baseline_scored_higher(),
+        "target_out_of_reach": case.out_of_reach(),
+        "limit_not_met": case.limit_not_met(),
+        "below_target_on_the_way": case.below_on_the_way(),
+        "heavy_left_tail": case.heavy_left_tail(),
     }
+    if not (found["ruin_likely"] or found["heavy_left_tail"]):
+        found["risk_ignored"] = case.risk_ignored()
     return [Notice(code=code, message=message) for code, message in found.items() if message]
+
+
+@dataclass(frozen=True)
+class _Case:
+    problem: Problem
+    policy: Evaluation
+    cash: _Rival
+    mix: _Rival
+
+    def ruin_likely(self) -> str:
+        if (ruin := self.policy.probability_of_ruin) <= _LIKELY_RUIN:
+            return ""
+        safest = min(self.cash, self.mix, key=lambda rival: rival.figures.probability_of_ruin)
+        least = safest.figures.probability_of_ruin
+        contrast = f", against {chance(least)} for {safest.label}" if least < ruin - 0.01 else ""
+        return (
+            f"The money runs out on {chance(ruin)} of paths{contrast}. "
+            f"{mends.for_ruin(self.problem)}"
+        )
+
+    def baseline_scored_higher(self) -> str:
+        problem, policy = self.problem, self.policy
+        ahead = [rival for rival in (self.cash, self.mix) if self._beats_policy(rival.figures)]
+        if not ahead:
+            return ""
+        label, rival, allowed = max(ahead, key=lambda each: (each.allowed, _merit(each.figures)))
+        measure = "payoff" if policy.certainty_equivalent is None else "certainty equivalent"
+        contenders = (policy, self.cash.figures, self.mix.figures)
+        risk = main_risk(contenders, relative=problem.mandate.is_relative)
+        mend = "The constraints forbid all cash."
+        if allowed:
+            mend = mends.better_solver(problem) or "Holding that instead is simpler, and no worse."
+        return (
+            f"{label[0].upper()}{label[1:]} scored higher than this policy: a {measure} of "
+            f"{figure(_merit(rival))} against {figure(_merit(policy))}, with a chance of "
+            f"{risk.event} of {chance(risk.of(rival) or 0)} against "
+            f"{chance(risk.of(policy) or 0)}. {mend}"
+        )
+
+    def _beats_policy(self, rival: Evaluation) -> bool:
+        policy, limit = self.policy, self.problem.limit_below
+        below = rival.probability_below or 0
+        if limit is not None and below > max(limit, policy.probability_below or 0):
+            return False  # It scores by breaking the limit, so it is no alternative.
+        if policy.certainty_equivalent is not None and _merit(rival) > 1.02 * _merit(policy):
+            return True  # A few dire paths swell the error of a utility as much as its mean.
+        # A lead that a change of seed could reverse is no news.
+        noise = max(policy.objective_standard_error, rival.objective_standard_error)
+        return rival.objective - policy.objective > noise + 1e-9 * abs(rival.objective)
+
+    def out_of_reach(self) -> str:
+        policy, within = self.policy, self.policy.probability_within
+        rivals = [rival.figures for rival in (self.cash, self.mix) if rival.allowed]
+        best = max(each.probability_within or 0 for each in (policy, *rivals))
+        if within is None or best >= _OUT_OF_REACH:
+            return ""
+        median = (policy.excess or policy).quantiles["0.5"]
+        idle = "With nothing to gain, the policy does not trade. " * (
+            not within and not policy.turnover
+        )
+        return (
+            f"The target is out of reach: {chance(within)} of paths end in the range, and on the "
+            f"median path {self._amount} ends at {figure(median)}. {idle}"
+            f"{mends.for_reach(self.problem, policy)}"
+        )
+
+    def limit_not_met(self) -> str:
+        limit, below = self.problem.limit_below, self.policy.probability_below
+        if limit is None or below is None or below <= limit:
+            return ""
+        within_limit = [
+            f"Holding {rival.label} meets it."
+            for rival in (self.mix, self.cash)
+            if rival.allowed and (rival.figures.probability_below or 0) <= limit
+        ]
+        mend = within_limit[0] if within_limit else mends.for_limit(self.problem)
+        return (
+            f"No policy was found that ends below the target on at most {100 * limit:g}% of "
+            f"paths. This one came nearest, with {100 * below:.4g}%. "
+            f"{mend} {mends.better_solver(self.problem)}"
+        ).rstrip()
+
+    def below_on_the_way(self) -> str:
+        """A limit beneath today's wealth is easily taken for a floor."""
+        policy, mandate = self.policy, self.problem.mandate
+        ever, below = policy.probability_ever_below or 0, policy.probability_below or 0
+        if self.problem.limit_below is None or ever - below < _OFTEN_BELOW:
+            return ""
+        depth = ""
+        if policy.lowest_wealth and not mandate.is_relative:
+            depth = f", and on 1 in 100 to {figure(policy.lowest_wealth['0.01'])} or less"
+        return (
+            f"The limit holds for the end only, where {chance(below)} of paths are short. On the "
+            f"way, {self._amount} falls below {amount(self._lower)} on {chance(ever)} of "
+            f"paths{depth}. Do not offer it as a floor to anyone who may leave early."
+        )
+
+    def heavy_left_tail(self) -> str:
+        """Only the depth of misses counts: above the target, a lower outcome is no fault."""
+        if (self.policy.probability_below or 0) < _HALF_THE_TAIL:
+            return ""
+        rivals = [(self.mix, _MUCH_WORSE)]
+        # The best mix may be a gamble too. Whoever has set no penalty may not know of either.
+        if not self.problem.mandate.payoff.shortfall_penalty:
+            rivals.append((self.cash, _FAR_BELOW_CASH))
+        own = _worst(self.policy)
+        for rival, gap in rivals:
+            if min(_worst(rival.figures), self._lower) - own > gap * self._scale(rival):
+                outscored = rival.allowed and self._beats_policy(rival.figures)
+                return (
+                    f"On the worst 5% of paths, {self._amount} ends at {figure(own)} on average, "
+                    f"against {figure(_worst(rival.figures))} for {rival.label} and a target of "
+                    f"{amount(self._lower)}. {mends.for_tail(self.problem, outscored=outscored)}"
+                )
+        return ""
+
+    def risk_ignored(self) -> str:
+        """With no upper target, and a lower one that hardly binds, `skewed` is the plain mean."""
+        payoff, policy = self.problem.mandate.payoff, self.policy
+        is_mean = payoff.slope and payoff.upper == math.inf and self.problem.limit_below is None
+        binds = payoff.shortfall_penalty and (self._lower > 0 or policy.excess)
+        own, safe = _worst(policy), _worst(self.cash.figures)
+        if not is_mean or binds or safe - own <= _FAR_BELOW_CASH * self._scale(self.cash):
+            return ""
+        return (
+            "This payoff rewards the average outcome and charges nothing for risk. On the worst "
+            f"5% of paths, {self._amount} ends at {figure(own)} on average, against {figure(safe)} "
+            "for all cash. To weigh risk, set target.lower to what must be kept, with "
+            "payoff.shortfall_penalty above 0."
+        )
+
+    @property
+    def _amount(self) -> str:
+        return "wealth minus benchmark" if self.policy.excess else "wealth"
+
+    @property
+    def _lower(self) -> float:
+        return self.problem.mandate.payoff.lower * self.problem.mandate.unit
+
+    def _scale(self, rival: _Rival) -> float:
+        return max(rival.figures.expected_shortfall, self.problem.mandate.unit)
 
 
 def _merit(evaluation: Evaluation) -> float:
@@ -25,80 +193,5 @@ def _merit(evaluation: Evaluation) -> float:
     return evaluation.objective if certain is None else certain
 
 
-def _baseline_scored_higher(problem: Problem, policy: Evaluation, baselines: Baselines) -> str:
-    mix = baselines.constant_mix
-    held = ", ".join(f"{weight:.0%} {name}" for name, weight in mix.weights.items() if weight)
-    rivals = {"All cash": baselines.cash.evaluation, f"A constant mix ({held})": mix.evaluation}
-    label = max(rivals, key=lambda name: _merit(rivals[name]))
-    rival = rivals[label]
-    # A lead that a change of seed could reverse is no news.
-    noise = min(policy.objective_standard_error, rival.objective_standard_error)
-    if rival.objective - policy.objective <= noise + 1e-9 * abs(rival.objective):
-        return ""
-    measure = "payoff" if policy.certainty_equivalent is None else "certainty equivalent"
-    spec = problem.spec
-    if problem.limit_below is not None:
-        mend = "The policy gives up payoff to respect target.max_probability_below."
-    elif label == "All cash" and not problem.mandate.portfolios.allow_all_cash:
-        mend = "The constraints forbid all cash."
-    elif spec.solver.method == "wealth_grid":
-        mend = "Check the gap with a higher solver.evaluation_paths, or hold that mix."
-    else:
-        mend = 'solver.method "wealth_grid" comes closer to the best possible payoff.'
-    return (
-        f"{label} scored higher than this policy: a {measure} of {_figure(_merit(rival))} against "
-        f"{_figure(_merit(policy))}, with a chance of loss of {rival.probability_of_loss:.1%} "
-        f"against {policy.probability_of_loss:.1%}. {mend}"
-    )
-
-
-def _out_of_reach(policy: Evaluation, baselines: Baselines) -> str:
-    chances = [policy.probability_within, baselines.constant_mix.evaluation.probability_within]
-    if chances[0] is None or max(chance or 0.0 for chance in chances) >= _OUT_OF_REACH:
-        return ""
-    median = (policy.excess or policy).quantiles["0.5"]
-    return (
-        f"The target is out of reach: {chances[0]:.1%} of paths end in the range, and the median "
-        f"ends at {_figure(median)}. Targets are amounts in the currency of initial_wealth; move "
-        "the range, or lengthen the horizon."
-    )
-
-
-def _limit_not_met(problem: Problem, policy: Evaluation) -> str:
-    limit, chance = problem.limit_below, policy.probability_below
-    if limit is None or chance is None or chance <= limit:
-        return ""
-    mend = "Raise the limit, or lower target.lower."
-    if problem.spec.solver.method != "wealth_grid":
-        mend += ' solver.method "wealth_grid" usually reaches a lower chance.'
-    return (
-        f"No policy was found that meets target.max_probability_below of {limit:g}. This one has "
-        f"the lowest probability of ending below the target that was reached: {chance:.4f} "
-        f"({chance:.1%}). {mend}"
-    )
-
-
-def _heavy_left_tail(problem: Problem, policy: Evaluation, baselines: Baselines) -> str:
-    payoff = problem.mandate.payoff
-    if payoff.is_utility:
-        return ""
-    rivals = [("the best constant mix", baselines.constant_mix.evaluation, _MUCH_WORSE)]
-    # The best mix may be a gamble too. Whoever has set no penalty may not know of either.
-    if not payoff.shortfall_penalty:
-        rivals.append(("all cash", baselines.cash.evaluation, _FAR_BELOW_CASH))
-    own = (policy.excess or policy).expected_shortfall
-    for label, rival, gap in rivals:
-        other = (rival.excess or rival).expected_shortfall
-        if other - own > gap * max(rival.expected_shortfall, problem.mandate.unit):
-            amount = "wealth minus benchmark" if policy.excess else "wealth"
-            return (
-                f"On the worst 5% of paths, {amount} ends at {_figure(own)} on average, against "
-                f"{_figure(other)} for {label}: the policy takes more risk when it is behind. "
-                "To curb that, set or raise payoff.shortfall_penalty; "
-                "target.max_probability_below limits how often it ends short."
-            )
-    return ""
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+def _worst(evaluation: Evaluation) -> float:
+    return (evaluation.excess or evaluation).expected_shortfall

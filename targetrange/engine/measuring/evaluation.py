@@ -32,6 +32,12 @@ def evaluate(mandate: Mandate, outcomes: Outcomes) -> Evaluation:
             "probability_within": ~below & ~above,
             "probability_above": above,
         }
+        if payoff.lower <= (0 if mandate.is_relative else 1):
+            events["probability_ever_below"] = payoff.is_below(
+                outcomes.lowest_amount, outcomes.ruined
+            )
+    if mandate.is_relative:
+        events["probability_of_trailing"] = (outcomes.amount < -EDGE) | outcomes.ruined
     if np.isfinite(mandate.rules.lock_floor).any():
         events["probability_locked"] = outcomes.locked
     chances = {name: float(happened.mean()) for name, happened in events.items()}
@@ -65,6 +71,10 @@ def evaluate(mandate: Mandate, outcomes: Outcomes) -> Evaluation:
         costs_paid=float(outcomes.costs.mean()) * unit,
         certainty_equivalent=certain,
         excess=_distribution(outcomes.amount * unit) if mandate.is_relative else None,
+        probability_of_trailing=chances.get("probability_of_trailing"),
+        lowest_wealth=_quantiles(outcomes.lowest_wealth * unit),
+        drawdown=_quantiles(outcomes.drawdown),
+        probability_ever_below=chances.get("probability_ever_below"),
     )
 
 
@@ -80,13 +90,17 @@ def _deviation(values: Floats) -> float:
 
 def _distribution(amounts: Floats) -> Distribution:
     ordered = np.sort(amounts)
-    quantiles = np.quantile(ordered, QUANTILES).tolist()
     return Distribution(
         mean=float(ordered.mean()),
         standard_deviation=_deviation(ordered),
         expected_shortfall=float(ordered[: math.ceil(_TAIL * len(ordered))].mean()),
-        quantiles=dict(zip(map(str, QUANTILES), quantiles, strict=True)),
+        quantiles=_quantiles(ordered),
     )
+
+
+def _quantiles(values: Floats) -> dict[str, float]:
+    quantiles = np.quantile(np.sort(values), QUANTILES).tolist()
+    return dict(zip(map(str, QUANTILES), quantiles, strict=True))
 
 
 def profile(mandate: Mandate, outcomes: dict[str, Outcomes]) -> Profile:

@@ -32,6 +32,12 @@ class Outcomes:
     costs: Floats
     withdrawn: Floats
     paid_in: Floats
+    lowest_wealth: Floats
+    """Of starting wealth and each period's end."""
+    lowest_amount: Floats
+    """Of each period's end."""
+    drawdown: Floats
+    """The deepest fall from a peak, as a share of it."""
     amount_by_step: Floats
     """[step 0 to N, path], for the first paths only."""
     benchmark_by_step: Floats
@@ -84,6 +90,9 @@ class _Ledger:
         self._turnover, self._costs, self._withdrawn = np.zeros((3, paths))
         self._paid_in = np.full(paths, mandate.initial_wealth)
         self._benchmark = np.full(paths, mandate.initial_wealth * mandate.is_relative)
+        self._lowest_wealth, self._lowest_amount = np.ones(paths), np.full(paths, np.inf)
+        # Wealth over its peak, now and at its least. Flows move both alike, so only returns count.
+        self._of_peak, self._least_of_peak = np.ones((2, paths))
         self._amounts = np.empty((mandate.steps + 1, paths * tracked))
         self._benchmarks = np.empty((mandate.steps + 1, 1))
         self._weights = np.empty((mandate.steps, len(mandate.assets), 1))
@@ -102,7 +111,16 @@ class _Ledger:
         cohort.grow(period.gross_returns)
         if period.benchmark_after is not None:
             self._benchmark = period.benchmark_after
+        self._note_lows(done.before.wealth)
         self._record(step + 1)
+
+    def _note_lows(self, opening: Floats) -> None:
+        wealth = self._cohort.wealth
+        np.minimum(self._lowest_wealth, wealth, out=self._lowest_wealth)
+        np.minimum(self._lowest_amount, wealth - self._benchmark, out=self._lowest_amount)
+        growth = np.divide(wealth, opening, out=np.ones(len(wealth)), where=opening > 0)
+        np.minimum(self._of_peak * growth, 1.0, out=self._of_peak)
+        np.minimum(self._least_of_peak, self._of_peak, out=self._least_of_peak)
 
     def _record(self, step: int) -> None:
         self._benchmarks[step] = self._benchmark.sum()
@@ -120,6 +138,9 @@ class _Ledger:
             costs=self._costs,
             withdrawn=self._withdrawn,
             paid_in=self._paid_in,
+            lowest_wealth=self._lowest_wealth,
+            lowest_amount=self._lowest_amount,
+            drawdown=1 - self._least_of_peak,
             amount_by_step=self._amounts,
             benchmark_by_step=self._benchmarks,
             weights_by_step=self._weights,

@@ -16,11 +16,8 @@ from api_schemas.backtest import (
     Scores,
     WindowScore,
 )
-from api_schemas.base import Notice
 from targetrange.engine.measuring.evaluation import standard_error
-from targetrange.engine.rules.payoffs import Payoff
-
-_ENOUGH_WINDOWS = 30
+from targetrange.engine.rules.payoffs import EDGE, Payoff
 
 
 def summarise(setup: BacktestSetup, windows: list[BacktestWindow]) -> BacktestResult:
@@ -54,10 +51,13 @@ def _score(windows: Sequence[WindowScore], independent: int, risk_aversion: floa
     realised = [_as_performance(window.realised) for window in windows]
     objectives = np.array([each.objective for each in realised])
     error = standard_error(objectives) * math.sqrt(len(windows) / independent)
-    worst = min(each.worst_case for each in realised)
+    worst = {
+        field: None if None in (values := [getattr(e, field) for e in realised]) else pick(values)
+        for field, pick in (("worst_case", min), ("lowest_wealth", min), ("drawdown", max))
+    }
     return Score(
         promised=_pooled([window.promised for window in windows], risk_aversion),
-        realised=_pooled(realised, risk_aversion).model_copy(update={"worst_case": worst}),
+        realised=_pooled(realised, risk_aversion).model_copy(update=worst),
         objective_standard_error=error if independent > 1 else None,
     )
 
@@ -75,7 +75,15 @@ def _as_performance(end: Realisation) -> Performance:
         turnover=end.turnover,
         costs_paid=end.costs_paid,
         certainty_equivalent=end.wealth,
+        probability_of_ruin=end.wealth <= 0,
+        probability_of_trailing=None if end.excess is None else _trails(end.wealth, end.excess),
+        lowest_wealth=end.lowest_wealth,
+        drawdown=end.drawdown,
     )
+
+
+def _trails(wealth: float, excess: float) -> bool:
+    return wealth <= 0 or excess < -EDGE * wealth
 
 
 def _pooled(windows: Sequence[Performance], risk_aversion: float | None) -> Performance:
@@ -89,51 +97,3 @@ def _pooled(windows: Sequence[Performance], risk_aversion: float | None) -> Perf
         utility = Payoff(is_utility=True, risk_aversion=risk_aversion)
         pooled["certainty_equivalent"] = math.exp(utility.log_certainty_equivalent(logs))
     return Performance.model_validate(pooled)
-
-
-def advise_on(result: BacktestResult) -> list[Notice]:
-    found = {
-        "few_independent_windows": _few_independent(result),
-        "promise_not_kept": _promise_not_kept(result.summary.policy),
-        "baseline_realised_more": _baseline_realised_more(result.summary),
-    }
-    return [Notice(code=code, message=message) for code, message in found.items() if message]
-
-
-def _few_independent(result: BacktestResult) -> str:
-    count = result.independent_windows
-    if count >= _ENOUGH_WINDOWS:
-        return ""
-    return (
-        f"Counting only windows that share no period, the sample is {count} of "
-        f"{result.scored_windows}. One window that ends otherwise moves a share by about "
-        f"{1 / count:.0%}, so read the realised figures as rough. A smaller stride does not "
-        "help; a longer history does."
-    )
-
-
-def _promise_not_kept(policy: Score) -> str:
-    promised, realised = policy.promised, policy.realised
-    error = policy.objective_standard_error
-    gap = promised.objective - realised.objective
-    if error is None or gap <= 2 * error + 1e-9 * abs(promised.objective):
-        return ""
-    return (
-        f"The models promised a payoff of {promised.objective:.4g} and the windows delivered "
-        f"{realised.objective:.4g}, over two standard errors less, with losses in "
-        f"{realised.probability_of_loss:.1%} against a promised {promised.probability_of_loss:.1%}"
-        ". Do not rely on this model's evaluation; with predictors, try more shrinkage."
-    )
-
-
-def _baseline_realised_more(summary: Scores) -> str:
-    rivals = {"All cash": summary.cash.realised, "The constant mix": summary.constant_mix.realised}
-    label = max(rivals, key=lambda name: rivals[name].objective)
-    rival, own = rivals[label], summary.policy.realised
-    if rival.objective - own.objective <= 1e-9 * abs(own.objective):
-        return ""
-    return (
-        f"{label} realised a higher payoff than the policy, {rival.objective:.4g} against "
-        f"{own.objective:.4g}, with losses in {rival.probability_of_loss:.1%} of windows against "
-        f"{own.probability_of_loss:.1%}. Weigh the gap against objective_standard_error."
-    )

@@ -76,6 +76,7 @@ class Timeline:
                 "dates": None,
                 "start": None,
                 "end": None,
+                "exclude": [],
             }
         )
         return self.spec.model_copy(update={"market": market})
@@ -125,9 +126,13 @@ def run_window(
 
 def _promised(evaluation: Evaluation) -> Performance:
     return Performance(
-        **evaluation.model_dump(include=set(Performance.model_fields)),
+        **evaluation.model_dump(
+            include=Performance.model_fields.keys() - {"lowest_wealth", "drawdown"}
+        ),
         mean_excess=evaluation.excess.mean if evaluation.excess else None,
         worst_case=evaluation.quantiles["0.01"],
+        lowest_wealth=(evaluation.lowest_wealth or {}).get("0.01"),
+        drawdown=(evaluation.drawdown or {}).get("0.99"),
     )
 
 
@@ -145,6 +150,8 @@ def _realised(mandate: Mandate, outcomes: Outcomes) -> Realisation:
         locked=bool(path.probability_locked),
         turnover=path.turnover,
         costs_paid=path.costs_paid,
+        lowest_wealth=float(outcomes.lowest_wealth[0]) * mandate.unit,
+        drawdown=float(outcomes.drawdown[0]),
     )
 
 

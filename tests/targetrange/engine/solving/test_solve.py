@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from api_schemas.allocation import State
+from api_schemas.prose import chance
 from tests.support.specs import changed
 from tests.targetrange.engine.support import (
     METHODS,
@@ -153,8 +154,8 @@ def test_a_baseline_that_scores_higher_is_reported_with_both_figures():
     summary, message = policy.summary, codes(policy)["baseline_scored_higher"]
     for evaluation in (summary.evaluation, summary.baselines.constant_mix.evaluation):
         assert f"{evaluation.objective:.4g}" in message
-        assert f"{evaluation.probability_of_loss:.1%}" in message
-    assert "wealth_grid" in message
+        assert chance(evaluation.probability_of_loss) in message
+    assert '"lock_aware"' in message
 
 
 @every_method
@@ -193,7 +194,7 @@ def test_a_limit_that_cannot_be_met_reports_the_lowest_chance_reached():
     policy = solved(changed(spec, target__max_probability_below=0.01))
     reached = policy.summary.evaluation.probability_below
     assert policy.summary.limit_met is False
-    assert f"{reached:.1%}" in codes(policy)["limit_not_met"]
+    assert f"{100 * reached:.4g}%" in codes(policy)["limit_not_met"]
     least_possible = 1 - measured(changed(spec, payoff__type="flat")).objective
     assert reached == pytest.approx(least_possible, abs=0.01)
 

@@ -8,8 +8,9 @@ from api_schemas.backtest import BacktestRequest, BacktestWindow
 from api_schemas.errors import InvalidRequestError, parse
 from api_schemas.spec import JobSpec
 from targetrange.engine.solving.solve import solve
+from targetrange.engine.studies.backtest_advice import advise_on
 from targetrange.engine.studies.backtest_schedule import Schedule
-from targetrange.engine.studies.backtest_summary import advise_on, count_independent, summarise
+from targetrange.engine.studies.backtest_summary import count_independent, summarise
 from targetrange.engine.studies.backtest_window import Split, Timeline, run_window
 from tests.support.histories import history_spec, quarter_ends
 
@@ -154,6 +155,16 @@ def test_a_model_that_is_true_keeps_its_promise_and_one_that_is_not_is_called_ou
         spec["market"]["series"][name][580:] = [-0.03] * 20
     broken = {notice.code for notice in advise_on(backtest(spec, first_period=580, stride=3))}
     assert broken == {"promise_not_kept", "few_independent_windows", "baseline_realised_more"}
+
+
+def test_a_payoff_as_promised_does_not_excuse_a_risk_that_came_far_more_often():
+    result = backtest(history_spec(80), first_period=40, stride=4)
+    policy = result.summary.policy
+    policy.realised.objective, policy.promised.probability_of_loss = policy.promised.objective, 0.05
+    # Of 10 windows at 5%, two or more lose 8.6% of the time, and three or more 1.2%.
+    for share, warned in [(0.2, False), (0.3, True)]:
+        policy.realised.probability_of_loss = share
+        assert ("promise_not_kept" in {notice.code for notice in advise_on(result)}) == warned
 
 
 def test_the_summary_pools_windows_and_its_error_allows_for_overlap():

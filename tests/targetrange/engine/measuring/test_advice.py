@@ -1,0 +1,154 @@
+"""Each warning comes when it should and not otherwise, and following its advice helps."""
+
+import pytest
+
+from tests.support.specs import changed, shared_spec
+from tests.targetrange.engine.mandates import GRID, PENSION, PROTECTED, RETIREE, SAVER
+from tests.targetrange.engine.support import codes, measured, problem, small, solved
+
+
+def said(spec):
+    return codes(solved(spec))
+
+
+def known_at_once(spec):
+    return {notice.code: notice.message for notice in problem(spec).notices}
+
+
+def test_likely_ruin_names_the_payoff_only_if_that_is_the_cause():
+    greedy, careful = solved(changed(RETIREE, payoff={})), solved(RETIREE)
+    assert '"flat"' in codes(greedy)["ruin_likely"]
+    assert (
+        careful.summary.evaluation.probability_of_ruin
+        < 0.9 * greedy.summary.evaluation.probability_of_ruin
+    )
+    assert "flat" not in codes(careful)["ruin_likely"]
+    assert "withdraw less" in codes(careful)["ruin_likely"]
+    assert not said(changed(RETIREE, cash_flows=[-65_000] * 20))
+
+
+def test_a_heavy_tail_is_lightened_by_the_penalty_that_is_advised():
+    spec = changed(PROTECTED, target__lower=100, payoff={})
+    bold, careful = solved(spec), measured(changed(spec, payoff__shortfall_penalty=10))
+    assert "set payoff.shortfall_penalty" in codes(bold)["heavy_left_tail"]
+    assert careful.expected_shortfall > bold.summary.evaluation.expected_shortfall + 10
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        changed(PROTECTED, payoff__shortfall_penalty=1000),
+        changed(RETIREE, cash_flows=[-58_000] * 20, target__lower=100_000),
+        changed(RETIREE, cash_flows=[-63_000] * 20),
+    ],
+    ids=["worst on target", "seldom short", "seldom ruined"],
+)
+def test_a_tail_is_not_heavy_where_the_plan_almost_never_fails(spec):
+    policy = solved(spec)
+    assert 0 < policy.summary.evaluation.probability_below < 0.025
+    assert "heavy_left_tail" not in codes(policy)
+
+
+def test_a_steep_penalty_is_not_to_be_raised():
+    spec = changed(
+        PROTECTED, target__lower=100, payoff__shortfall_penalty=1000, solver__method="classical"
+    )
+    message = said(spec)["heavy_left_tail"]
+    assert "raise" not in message
+    assert '"auto"' in message
+
+
+def test_a_payoff_that_ignores_risk_is_not_told_to_use_a_penalty_that_cannot_bind():
+    found = said(changed(PROTECTED, target__lower=0))
+    assert list(found) == ["penalty_without_effect", "risk_ignored"]
+
+
+def test_a_limit_is_not_passed_off_as_a_floor_nor_held_against_a_mix_that_breaks_it():
+    summary = solved(
+        changed(PROTECTED, target={"lower": 95, "max_probability_below": 0.02}, payoff={})
+    ).summary
+    mix = summary.baselines.constant_mix.evaluation
+    assert mix.objective > summary.evaluation.objective
+    assert summary.evaluation.probability_ever_below > 0.2
+    assert [notice.code for notice in summary.warnings] == ["below_target_on_the_way"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "mend"),
+    [
+        ({"stop_profit": False, "target": {"lower": 0.1, "upper": 0.2}}, "raise or remove"),
+        ({"target": {"lower": 5}}, "lower the target"),
+        ({"cash_flows": [0, -1, -1, -1], "target": {"lower": 0}}, "withdraw less"),
+        (
+            {
+                "stop_profit": False,
+                "target": {"lower": 1.05, "upper": 1.051},
+                "constraints": {"portfolios": [{"stocks": 1}]},
+            },
+            "widen",
+        ),
+    ],
+)
+def test_a_target_out_of_reach_is_moved_the_right_way(changes, mend):
+    assert mend in said(small(solver=GRID, **changes))["target_out_of_reach"]
+
+
+def test_a_beaten_solver_is_told_the_setting_that_fits_it():
+    spec = changed(PROTECTED, payoff__shortfall_penalty=1000, solver__method="classical")
+    message = said(spec)["baseline_scored_higher"]
+    assert '"auto"' in message
+    assert "lock_aware" not in message
+
+
+@pytest.mark.parametrize(
+    ("constraints", "phrase"),
+    [
+        ({"bounds": {"stocks": [0, 0.2]}}, '"continuous"'),
+        ({"groups": [{"assets": ["stocks"], "max": 0.1}]}, "steps of 25%"),
+        ({"portfolios": [{}, {"bonds": 1}]}, "menu"),
+    ],
+)
+def test_an_asset_that_can_never_be_bought_is_named(constraints, phrase):
+    message = known_at_once(small(constraints=constraints))["asset_never_held"]
+    assert "buy stocks (1 of the 2" in message
+    assert phrase in message
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        SAVER,
+        PENSION,
+        PROTECTED,
+        changed(RETIREE, target__lower=1),
+        small(constraints={"bounds": {"stocks": [0, 0]}}),
+        small(constraints={"groups": [{"assets": ["stocks"], "max": 0}]}),
+        small(initial_holdings={"stocks": 1}, target={"lower": 1, "upper": 1.0195}),
+    ],
+)
+def test_a_sound_spec_earns_no_warning(spec):
+    assert not known_at_once(spec)
+
+
+@pytest.mark.parametrize(
+    ("spec", "code"),
+    [
+        (changed(PROTECTED, target__lower=0.9), "tiny_target"),
+        (changed(PENSION, target__lower=0.05), "tiny_target"),
+        (small(market__expected_returns__stocks=1.07), "high_expected_return"),
+        (changed(RETIREE, payoff__shortfall_penalty=5), "penalty_without_effect"),
+    ],
+)
+def test_a_likely_slip_is_warned_of(spec, code):
+    assert list(known_at_once(spec)) == [code]
+
+
+@pytest.mark.long
+def test_the_advisers_mandates_in_full():
+    assert "7 of the 12" in known_at_once(shared_spec("pension"))["asset_never_held"]
+    assert '"flat"' in said(changed(shared_spec("retiree"), payoff={}))["ruin_likely"]
+    protected = solved(shared_spec("protected"))
+    assert protected.summary.evaluation.probability_ever_below == pytest.approx(0.44, abs=0.02)
+    assert "below_target_on_the_way" in codes(protected)
+    steep = changed(shared_spec("protected"), payoff__shortfall_penalty=1000, target={"lower": 90})
+    assert not said(steep)
