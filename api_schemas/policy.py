@@ -20,14 +20,14 @@ class Window(Answer):
 
 
 class FittedMarket(Answer):
-    """The market model in annual terms. With predictors, the figures are long-run averages."""
+    """The market model in annual terms, as simulated over the horizon from today's state."""
 
     model: str
     """The spec's `market.model`."""
     dynamics: str
     """`iid` or `var`."""
     expected_returns: dict[str, float]
-    """Annual simple expected returns, as decimals."""
+    """The annual rate at which a holding's mean value grows, as a decimal."""
     volatilities: dict[str, float]
     """One period's standard deviation of the log return, annualised."""
     correlations: dict[str, dict[str, float]]
@@ -102,6 +102,8 @@ class PolicyOutline(Answer):
     """Its mean payoff on fresh paths."""
     warnings: list[Notice]
     """What to know before relying on it."""
+    relative: bool | None = None
+    """Whether the target bounds wealth minus a benchmark; null if it was stored without this."""
 
     @classmethod
     def of(cls, summary: PolicySummary) -> Self:
@@ -113,6 +115,7 @@ class PolicyOutline(Answer):
             method=summary.spec.solver.method,
             objective=summary.evaluation.objective,
             warnings=summary.warnings,
+            relative=summary.spec.benchmark is not None,
         )
 
 

@@ -9,7 +9,7 @@ import targetrange
 from targetrange.cli import display
 from targetrange.cli.documents import read_document
 from targetrange.cli.options import AsJson, PolicyId, Url, by_name, misuse
-from targetrange.cli.views.policies import print_allocation, print_allocations
+from targetrange.cli.views.allocations import print_allocation, print_allocations
 
 
 def allocate(

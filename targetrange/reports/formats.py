@@ -1,9 +1,10 @@
 """Numbers and times, written for people."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from api_schemas import prose
 from api_schemas.base import CASH
 from api_schemas.spec import Horizon
 
@@ -28,7 +29,7 @@ def fixed(value: float, decimals: int) -> str:
 
 def number(value: float) -> str:
     """A result, to four significant digits."""
-    return _typeset(f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:z.4g}")
+    return _typeset(prose.figure(value))
 
 
 def exact(value: float) -> str:
@@ -36,11 +37,9 @@ def exact(value: float) -> str:
     return _typeset(f"{value:z,.12g}")
 
 
-def chance(share: float) -> str:
-    """Never rounds what can happen to 0%, nor what can fail to 100%."""
-    if share in (0, 1):
-        return f"{share:.0%}"
-    return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{share:.1%}"
+def sum_of_money(value: float) -> str:
+    """Money of the user's own, which a spreadsheet may have left with any number of decimals."""
+    return _typeset(prose.amount(value))
 
 
 def percent(share: float, decimals: int = 1) -> str:
@@ -60,24 +59,11 @@ def count(amount: float, noun: str) -> str:
     return f"{exact(amount)} {noun}{'' if amount == 1 else 's'}"
 
 
-def listing(items: Sequence[str], most: int | None = None) -> str:
-    """`a, b and c`, with any beyond `most` counted instead of named."""
-    if most is not None and len(items) > most + 1:
-        items = [*items[:most], f"{len(items) - most} others"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
 def mix(weights: Mapping[str, float], most: int = 4) -> str:
     """A portfolio in words, largest holding first."""
     borrowed = max(-weights.get(CASH, 0.0), 0.0)
-    held = [
-        (name, share)
-        for name, share in sorted(weights.items(), key=lambda item: -abs(item[1]))
-        if abs(share) >= _LEAST_WEIGHT and not (name == CASH and borrowed)
-    ]
-    if len(held) > most + 1:
-        held[most:] = [(f"in {len(held) - most} others", sum(share for _, share in held[most:]))]
-    words = listing([f"{percent(share, 0)} {name}" for name, share in held])
+    held = {name: share for name, share in weights.items() if not (name == CASH and borrowed)}
+    words = prose.holdings(held, most, minus="\N{MINUS SIGN}")
     return f"{words}, with {percent(borrowed, 0)} borrowed" if borrowed >= _LEAST_WEIGHT else words
 
 

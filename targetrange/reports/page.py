@@ -8,7 +8,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from targetrange.reports import formats
-from targetrange.reports.wording import warning_title
+from targetrange.reports.wording import in_plain_words, warning_title
 
 
 def render(template: str, **content: object) -> str:
@@ -44,6 +44,10 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals |= {"scripts": _scripts(), "security_policy": content_security_policy()}
-    environment.filters |= {"warning_title": warning_title, "count": formats.count}
+    environment.filters |= {
+        "warning_title": warning_title,
+        "in_plain_words": in_plain_words,
+        "count": formats.count,
+    }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

@@ -1,45 +1,110 @@
 """The API's terms in plain words, where several pages need them."""
 
-from api_schemas.spec import Method, Payoff, Target
-from targetrange.reports.formats import exact
+import re
 
-METHODS: dict[Method, str] = {
+from api_schemas.spec import JobSpec, Payoff, Target
+from targetrange.reports.formats import exact, sum_of_money
+
+METHODS = {
+    "auto": "The best method for the problem",
     "two_stage": "Two-stage least squares Monte Carlo",
     "classical": "Classical least squares Monte Carlo",
     "wealth_grid": "Dynamic programming on a wealth grid",
 }
 
 _WARNING_TITLES = {
+    "asset_never_held": "Some assets can never be bought",
     "baseline_realised_more": "A simpler approach did better on history",
     "baseline_scored_higher": "A simpler approach scored higher in simulation",
+    "below_target_on_the_way": "The target is not a floor",
+    "doubtful_kind": "The numbers may be of another kind",
     "explosive_var": "The market model is unstable",
     "few_independent_windows": "The sample is small",
     "heavy_left_tail": "When it misses, it can miss by a lot",
+    "high_costs": "Trading costs look too high",
+    "high_expected_return": "An expected return looks too high",
+    "high_risk_free_rate": "The cash rate looks too high",
     "limit_not_met": "The limit on missing the target is not met",
     "locked_from_start": "There is nothing to invest for",
+    "penalty_without_effect": "The shortfall penalty has no effect",
+    "periods_left_out": "Part of the history was left out",
     "promise_not_kept": "The promise was not kept",
+    "risk_ignored": "The policy ignores risk",
+    "ruin_likely": "The money may well run out",
+    "series_shifted": "Two series seem to be joined out of step",
     "short_history": "The history is short",
+    "stale_values": "A series stands still",
     "steered_down": "Wealth above the range is steered down",
+    "suspect_jump": "A series jumps as no market does",
     "target_out_of_reach": "The target is out of reach",
+    "times_moved": "Times were read as local midnights",
+    "tiny_target": "The target may be in the wrong unit",
     "weak_predictors": "The predictors forecast poorly",
 }
 
 _SETTING_NAMES = {
+    "cash_flows": "the cash flows",
+    "constraints.bounds": "the limits on weights",
+    "constraints.max_turnover": "the limit on turnover",
+    "constraints.portfolios": "the menu of portfolios",
     "horizon.periods": "the horizon",
+    "initial_wealth": "the starting wealth",
+    "market.end": "the end of the history",
+    "market.exclude": "the excluded dates",
+    "market.kinds": "the description of the data",
+    "market.shrinkage": "shrinkage",
+    "market.start": "the start of the history",
+    "objective_standard_error": "its standard error",
     "payoff.risk_aversion": "risk aversion",
-    "payoff.shortfall_penalty": "the shortfall penalty",
     "payoff.type": "the payoff",
     "risk_free_rate": "the cash rate",
+    "solver.evaluation_paths": "number of simulated paths",
+    "solver.mesh": "the step between weights",
     "solver.method": "the solver",
+    "stop_profit": "stop-profit",
     "target.lower": "the lower target",
     "target.max_probability_below": "the limit on missing",
     "target.upper": "the upper target",
     "transaction_costs.proportional": "trading costs",
 }
 
+_CHOICES = {
+    "no target.upper": "no upper target",
+    'payoff.type "flat" with target.lower 0': "the flat payoff with a lower target of 0",
+    'solver.mesh "continuous"': "continuous weights",
+    'solver.method "auto"': "the automatic choice of solver",
+    'solver.method "wealth_grid"': "The wealth-grid solver",
+    'solver.second_stage "lock_aware"': "its lock-aware variant",
+}
+
+_SECTIONS = "|".join(JobSpec.model_fields)
+_BARE_FIELDS = "|".join(
+    n for n in {*JobSpec.model_fields, *_SETTING_NAMES} if re.match(r"[a-z]+_", n)
+)
+_FIELD = re.compile(
+    rf"{'|'.join(map(re.escape, _CHOICES))}"
+    rf"|(?<![\w'.])(?:(?:{_SECTIONS})\.[a-z_]+|{_BARE_FIELDS})(?![\w'])"
+)
+
 
 def setting_name(path: str) -> str:
-    return _SETTING_NAMES.get(path, path)
+    """A field of the spec, by its dotted path, for a reader who has never seen the spec."""
+    if path in _SETTING_NAMES:
+        return _SETTING_NAMES[path]
+    field, *within = path.split(".", 2)[path.count(".") > 0 :]
+    name = _SETTING_NAMES.get(path.removesuffix("".join(f".{w}" for w in within)))
+    return " of ".join([name or f"the {field.replace('_', ' ')}", *within])
+
+
+def in_plain_words(message: str) -> str:
+    """A warning names fields for whoever wrote the spec. A report is for whoever signs it."""
+    return _FIELD.sub(lambda found: _CHOICES.get(found[0]) or setting_name(found[0]), message)
+
+
+def capitalised(words: str) -> str:
+    """As a heading, with names left as they are."""
+    words = words.removeprefix("the ")
+    return words[:1].upper() + words[1:]
 
 
 def warning_title(code: str) -> str:
@@ -51,24 +116,37 @@ def amount_name(relative: bool) -> str:
     return "wealth minus benchmark" if relative else "wealth"
 
 
-def goal(target: Target | None, relative: bool, length: str) -> str:
-    if target is None:
+def is_solvency(target: Target | None, relative: bool) -> bool:
+    """Whether any money left at the end is on target, so that only running out misses."""
+    return target is not None and not relative and target.lower <= 0 and target.upper is None
+
+
+def goal(payoff: Payoff, target: Target | None, relative: bool, length: str) -> str:
+    if is_solvency(target, relative) and payoff.type == "flat":
+        return f"Making the money last for {length}"
+    if target is None or is_solvency(target, relative):
         return f"Growing wealth over {length}"
     if not relative:
-        return f"Aiming for {target_range(target)} in {length}"
-    if target.lower < 0:
-        return f"Aiming for {target_range(target)} against the benchmark in {length}"
-    margin = "" if (target.lower, target.upper) == (0, None) else f" by {target_range(target)}"
-    return f"Aiming to beat the benchmark{margin} in {length}"
-
-
-def target_range(target: Target) -> str:
+        return f"Aiming for {target_range(target, relative)} in {length}"
+    if target.lower >= 0:
+        margin = f" by {target_range(target, relative)}" if target.lower or target.upper else ""
+        return (
+            f"Aiming to {'beat' if margin else 'match or beat'} the benchmark{margin} in {length}"
+        )
     if target.upper is None:
-        return f"at least {exact(target.lower)}"
-    return f"{exact(target.lower)} to {exact(target.upper)}"
+        return f"Aiming to trail the benchmark by at most {sum_of_money(-target.lower)} in {length}"
+    return f"Aiming for {target_range(target, relative)} against the benchmark in {length}"
 
 
-def aim(payoff: Payoff, target: Target | None) -> str:
+def target_range(target: Target, relative: bool) -> str:
+    if target.upper is None:
+        return f"at least {sum_of_money(target.lower)}"
+    if target.lower == 0 or (target.lower < 0 and not relative):
+        return f"up to {sum_of_money(target.upper)}"
+    return f"{sum_of_money(target.lower)} to {sum_of_money(target.upper)}"
+
+
+def aim(payoff: Payoff, target: Target | None, relative: bool) -> str:
     """What the payoff rewards, and what it overlooks."""
     if target is None or payoff.type == "crra":
         return (
@@ -76,13 +154,20 @@ def aim(payoff: Payoff, target: Target | None) -> str:
             f"{exact(payoff.risk_aversion or 0)}. The certainty equivalent is the sure final "
             "wealth that would be worth as much."
         )
+    if is_solvency(target, relative):
+        if payoff.type == "skewed":
+            return "It seeks the highest average final wealth, whatever the risk."
+        return (
+            "It seeks the best chance of never running out, and gains nothing by leaving more. "
+            "Running out early counts no worse than running out late."
+        )
     if payoff.type == "flat":
         reward = "It seeks the best chance of ending on target, and gains nothing by ending higher."
     elif target.upper is None:
-        reward = "It seeks to end as far above the target as it can."
+        reward = "It seeks to end as far above the target as it can, on average."
     else:
         reward = "It seeks to end as high in the range as it can."
-    if payoff.shortfall_penalty:
+    if payoff.shortfall_penalty and (relative or target.lower > 0):
         penalty = exact(payoff.shortfall_penalty)
         return f"{reward} Falling short is penalised by its depth, with a weight of {penalty}."
     return f"{reward} A wide miss counts no worse than a narrow one."

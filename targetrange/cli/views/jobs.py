@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
+from api_schemas.prose import chance
+from api_schemas.risks import LOSS, risk_of_backtest, risk_of_sweep
 from targetrange.cli import display
 from targetrange.cli.display import count, figure, percent, print_table, say
-from targetrange.cli.views.policies import aim_of, payoff_style, span
+from targetrange.cli.views.policies import RISK_LABELS, aim_of, drawdown, lowest, payoff_style, span
 
 if TYPE_CHECKING:
     from api_schemas.backtest import BacktestResult, BacktestWindow
+    from api_schemas.evaluation import Evaluation
     from api_schemas.sweep import SweepPoint, SweepResult
     from targetrange import Job
 
@@ -43,24 +45,32 @@ def _status(job: Job) -> str:
 def _print_sweep(result: SweepResult) -> None:
     means = [point.evaluation.mean for point in result.points if point.evaluation]
     money = display.money(max(means, default=1))
-    figures = {
-        "Payoff": ("objective", _any_payoff),
-        "Within": ("probability_within", percent),
-        "Loss": ("probability_of_loss", percent),
-        "Mean": ("mean", money),
-        "Worst 5%": ("expected_shortfall", money),
+    risk = risk_of_sweep(result.points)
+    relative = all(point.evaluation.excess for point in result.points if point.evaluation)
+    figures: dict[str, tuple[Callable[[Evaluation], float | None], display.Style]] = {
+        risk.heading: (risk.of, chance),
+        "Within": (lambda e: e.probability_within, chance),
+        "Payoff": (lambda e: e.objective, _any_payoff),
+        "Mean": (lambda e: ((relative and e.excess) or e).mean, money),
+        "Worst 5%": (lambda e: ((relative and e.excess) or e).expected_shortfall, money),
+        "Lowest": (lowest, money),
+        "Drawdown": (drawdown, percent),
     }
     rows = [
         [
             str(point.index),
             *(_setting(point, path) for path in result.varied),
-            *(figure(getattr(point.evaluation, f, None), style) for f, style in figures.values()),
+            *(
+                figure(read(e), style) if (e := point.evaluation) else ""
+                for read, style in figures.values()
+            ),
         ]
         for point in result.points
     ]
     say("Every figure assumes the spec's market model; none is a forecast.\n")
     print_table(["#", *result.varied, *figures], rows, labels=1 + len(result.varied))
-    say()
+    versus = " Mean and worst 5% are of the lead on the benchmark." * relative
+    say(f"\nLowest wealth and drawdown are those of 1 path in 20, where measured.{versus}\n")
     rows = [[str(p.index), p.policy_id or p.status, _codes(p)] for p in result.points]
     print_table(["#", "Policy", "Warnings"], rows, labels=3)
     say("\n`targetrange show POLICY` has a point's baselines, and its warnings in words.")
@@ -73,8 +83,11 @@ def _any_payoff(value: float) -> str:
 
 
 def _setting(point: SweepPoint, path: str) -> str:
+    # Imported late, since it loads the models and `--help` should not wait for that.
+    from targetrange.reports.sweep.settings import value_text
+
     value = point.overrides.get(path, "")
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return value if isinstance(value, str) else "null" if value is None else value_text(value)
 
 
 def _codes(point: SweepPoint) -> str:
@@ -83,10 +96,11 @@ def _codes(point: SweepPoint) -> str:
 
 def _print_backtest(result: BacktestResult) -> None:
     setup, scores = result.setup, result.summary
+    risk, relative = risk_of_backtest(scores), scores.policy.realised.mean_excess is not None
     say(
         f"{count(result.scored_windows, 'window')} of {span(setup.horizon)}, "
         f"{result.independent_windows} of them independent. Each was solved by {setup.method} on "
-        f"its past alone, aiming at {aim_of(setup.target, setup.payoff)}.\n"
+        f"its past alone, aiming to end with {aim_of(setup.target, setup.payoff, relative)}.\n"
     )
     money = display.money(max(scores.cash.realised.mean, setup.initial_wealth))
     payoff = payoff_style(setup.payoff, money)
@@ -103,19 +117,22 @@ def _print_backtest(result: BacktestResult) -> None:
     rows = [
         [label, *(figure(getattr(each, field), style) for each in columns.values())]
         for label, field, style in (
+            (RISK_LABELS.get(risk.field, "Ends below the range"), risk.field, chance),
             ("Mean payoff", "objective", payoff),
             ("Certainty equivalent", "certainty_equivalent", money),
-            ("Ends within the range", "probability_within", percent),
-            ("Ends with a loss", "probability_of_loss", percent),
+            ("Ends within the range", "probability_within", chance),
+            *([(RISK_LABELS[LOSS.field], LOSS.field, chance)] if risk is not LOSS else []),
             ("Mean final wealth", "mean", money),
             ("Mean lead on the benchmark", "mean_excess", money),
             ("Worst case", "worst_case", money),
+            ("  lowest wealth on the way", "lowest_wealth", money),
+            ("  drawdown", "drawdown", percent),
             ("Turnover", "turnover", "{:.2f}".format),
         )
         if getattr(scores.policy.realised, field) is not None
     ]
     print_table(["Over all windows", *(name.replace(", ", "\n") for name in columns)], rows)
-    say("\nThe worst case is the 1% quantile as promised, and the worst window as realised.")
+    say("\nThe worst case is 1 path in 100 as promised, and the worst window as realised.")
     if (error := scores.policy.objective_standard_error) is not None:
         say(f"The policy's realised payoff has a standard error of about {payoff(error)}.")
     _print_failures("window", result.windows)

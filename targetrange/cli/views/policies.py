@@ -1,21 +1,28 @@
-"""Policies and their allocations."""
+"""Policies, and how they fare."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from api_schemas.prose import amount, chance, holdings, listing, remainder
+from api_schemas.risks import LOSS, RUIN, TRAILING, main_risk
 from targetrange.cli import display
 from targetrange.cli.display import Style, figure, percent, print_table, say
 
 if TYPE_CHECKING:
+    from api_schemas.evaluation import Evaluation
     from api_schemas.spec import Horizon, Payoff, Target
-    from targetrange import Allocation, Policy, PolicyEntry
+    from targetrange import Policy, PolicyEntry
 
 _PERIOD_NAMES = {1: "year", 4: "quarter", 12: "month", 52: "week"}
-_MOST_BATCH_WARNINGS = 10
+_MOST_ASSETS = 8
 _HIDDEN_WHEN_ZERO = ("probability_above", "probability_of_ruin", "costs_paid")
+RISK_LABELS = {
+    RUIN.field: "Runs out of money",
+    TRAILING.field: "Trails the benchmark",
+    LOSS.field: "Ends with a loss",
+}
 
 
 def print_policy(policy: Policy) -> None:
@@ -33,18 +40,21 @@ def print_policy(policy: Policy) -> None:
 def goal(policy: Policy) -> str:
     spec = policy.spec
     flows = " and cash flows" if any(spec.cash_flows or ()) else ""
-    lead = " ahead of the benchmark" if spec.benchmark and spec.target else ""
     return (
-        f"The goal: start with {spec.initial_wealth:,.12g}{flows}, and after {span(spec.horizon)} "
-        f"end with {aim_of(spec.target, spec.payoff)}{lead}."
+        f"The goal: start with {amount(spec.initial_wealth)}{flows}, and after "
+        f"{span(spec.horizon)} end with {aim_of(spec.target, spec.payoff, bool(spec.benchmark))}."
     )
 
 
-def aim_of(target: Target | None, payoff: Payoff) -> str:
+def aim_of(target: Target | None, payoff: Payoff, relative: bool | None) -> str:
+    """`relative` is None where it is not known whether there is a benchmark."""
     if target is None:
         return f"the best utility at risk aversion {payoff.risk_aversion:g}"
-    upper = "or more" if target.upper is None else f"to {target.upper:,.12g}"
-    return f"{target.lower:,.12g} {upper}"
+    if (target.lower, target.upper) == (0, None) and relative is not None:
+        ending = "at least as much as the benchmark" if relative else "money left"
+        return ending if payoff.type == "flat" or relative else "the most on average"
+    upper = "or more" if target.upper is None else f"to {amount(target.upper)}"
+    return f"{amount(target.lower)} {upper}{' ahead of the benchmark' * bool(relative)}"
 
 
 def span(horizon: Horizon) -> str:
@@ -66,75 +76,61 @@ def print_outcomes(policies: Mapping[str, Policy]) -> None:
     ]
     money = display.money(max(first.evaluation.mean, first.spec.initial_wealth))
     payoff = payoff_style(first.spec.payoff, money)
+    risk = main_risk(evaluations, relative=first.evaluation.excess is not None)
+    figures: list[tuple[str, str, Style]] = [
+        ("Ends below the range", "probability_below", chance),
+        ("  below it at some date", "probability_ever_below", chance),
+        ("Ends within it", "probability_within", chance),
+        ("  by locking in the top", "probability_locked", chance),
+        ("Ends above it", "probability_above", chance),
+        ("Mean payoff", "objective", payoff),
+        ("  its standard error", "objective_standard_error", payoff),
+        ("Certainty equivalent", "certainty_equivalent", money),
+        ("Mean final wealth", "mean", money),
+        ("Mean of the worst 5%", "expected_shortfall", money),
+        ("Mean costs paid", "costs_paid", money),
+    ]
+    risks: list[tuple[str, str, Style]] = [(label, f, chance) for f, label in RISK_LABELS.items()]
+    leading = [each for each in risks if each[1] == risk.field]
+    others = [each for each in risks if each not in leading]
     rows = [
-        [label, *(figure(getattr(each, field), style) for each in evaluations)]
-        for label, field, style in (
-            ("Mean payoff", "objective", payoff),
-            ("  its standard error", "objective_standard_error", payoff),
-            ("Certainty equivalent", "certainty_equivalent", money),
-            ("Ends below the range", "probability_below", percent),
-            ("Ends within it", "probability_within", percent),
-            ("  by locking in the top", "probability_locked", percent),
-            ("Ends above it", "probability_above", percent),
-            ("Ends with a loss", "probability_of_loss", percent),
-            ("Runs out of money", "probability_of_ruin", percent),
-            ("Mean final wealth", "mean", money),
-            ("Mean of the worst 5%", "expected_shortfall", money),
-            ("Mean costs paid", "costs_paid", money),
-        )
+        [label, *(_cell(each, field, style) for each in evaluations)]
+        for label, field, style in (*leading, *figures[:5], *others, *figures[5:])
         if any(getattr(each, field) for each in evaluations) or field not in _HIDDEN_WHEN_ZERO
         if getattr(first.evaluation, field) is not None
     ]
     if excesses := [each.excess for each in evaluations if each.excess]:
         rows.append(["Mean lead on the benchmark", *(money(each.mean) for each in excesses)])
         rows.append(["  in the worst 5%", *(money(each.expected_shortfall) for each in excesses)])
+    if first.evaluation.drawdown:
+        rows.append(
+            ["Lowest wealth, 1 path in 20", *(figure(lowest(e), money) for e in evaluations)]
+        )
+        rows.append(
+            ["Drawdown, 1 path in 20", *(figure(drawdown(e), percent) for e in evaluations)]
+        )
     subject = f"On {first.evaluation.paths:,} fresh paths"
     print_table([subject, *policies, "Constant mix", "Cash"], rows)
-    say(f"\nThe best constant mix is {display.mix(mix.weights)}.")
+    say(f"\nThe best constant mix is {holdings(mix.weights, _MOST_ASSETS)}.")
+    if any(each.probability_of_ruin for each in evaluations):
+        say("A loss counts withdrawals as returned, so money can run out without one.")
+    if not first.evaluation.drawdown:
+        say("Lowest wealth and drawdown were not measured; solve it again to see them.")
 
 
-def print_allocation(allocation: Allocation, wealth: float) -> None:
-    trades = allocation.trades
-    money = display.money(max([wealth, *map(abs, (trades or {}).values())]))
-    rows = [
-        [name, percent(weight), *([] if trades is None else [figure(trades.get(name), money)])]
-        for name, weight in allocation.weights.items()
-    ]
-    headings = [f"Allocation at step {allocation.step}", "Weight"]
-    print_table(headings if trades is None else [*headings, "Trade"], rows)
-    say()
-    if trades is None:
-        say("Give today's weights with --holding to see the trades.")
-    elif any(trades.values()):
-        say(f"The trades cost {money(allocation.cost)}.")
-    else:
-        say("There is nothing to trade.")
-    if allocation.locked:
-        say(
-            f"The upper target is locked in, with a surplus of {money(allocation.surplus)}. "
-            "Stay in cash, and pass --locked from now on."
-        )
-    display.print_warnings(allocation.warnings)
+def _cell(outcome: Evaluation, field: str, style: Style) -> str:
+    value = getattr(outcome, field)
+    if field == "probability_above" and value:
+        return remainder(value, outcome.probability_within or 0, outcome.probability_below or 0)
+    return figure(value, style)
 
 
-def print_allocations(allocations: Sequence[Allocation]) -> None:
-    if not allocations:
-        say("There are no states.")
-        return
-    labels = [each.reference or str(index) for index, each in enumerate(allocations)]
-    rows = [
-        [label, str(each.step), *map(percent, each.weights.values()), "yes" * each.locked]
-        for label, each in zip(labels, allocations, strict=True)
-    ]
-    print_table(["State", "Step", *allocations[0].weights, "Locked"], rows)
-    warned = [
-        (label, each) for label, each in zip(labels, allocations, strict=True) if each.warnings
-    ]
-    for label, each in warned[:_MOST_BATCH_WARNINGS]:
-        display.print_warnings(each.warnings, f"state {label}")
-    untold = Counter(w.code for _, each in warned[_MOST_BATCH_WARNINGS:] for w in each.warnings)
-    for code, number in untold.items():
-        say(f"And {number:,} more of {code}; --json has them all.")
+def lowest(outcome: Evaluation) -> float | None:
+    return (outcome.lowest_wealth or {}).get("0.05")
+
+
+def drawdown(outcome: Evaluation) -> float | None:
+    return (outcome.drawdown or {}).get("0.95")
 
 
 def print_policies(entries: Sequence[PolicyEntry]) -> None:
@@ -143,8 +139,8 @@ def print_policies(entries: Sequence[PolicyEntry]) -> None:
             entry.id,
             f"{entry.created_at:%Y-%m-%d}",
             entry.method,
-            f"{', '.join(entry.assets)}: {aim_of(entry.target, entry.payoff)} "
-            f"in {span(entry.horizon)}",
+            f"{listing(entry.assets, _MOST_ASSETS // 2)}: "
+            f"{aim_of(entry.target, entry.payoff, entry.relative)} in {span(entry.horizon)}",
         ]
         for entry in entries
     ]

@@ -1,8 +1,9 @@
 """Promised against realised, window by window."""
 
+from api_schemas.prose import chance
 from targetrange.reports.backtest.subject import CONTENDERS, Trial
 from targetrange.reports.blocks import Chart, Key, Mark
-from targetrange.reports.formats import chance
+from targetrange.reports.formats import optional
 from targetrange.reports.plotting import (
     MIX,
     POLICY,
@@ -92,8 +93,12 @@ def chance_chart(trial: Trial, title: str, field: str) -> Chart:
     for side, colour in (("promised", _PROMISE), ("realised", POLICY)):
         scores = [getattr(getattr(trial.result.summary, name), side) for name in CONTENDERS]
         shares = [getattr(score, field) for score in scores]
-        top = max(top, *shares)
-        labels = {"text": list(map(chance, shares)), "textposition": "outside", "cliponaxis": False}
+        top = max(top, *(share or 0 for share in shares))
+        labels = {
+            "text": [optional(s, chance) for s in shares],
+            "textposition": "outside",
+            "cliponaxis": False,
+        }
         traces.append(
             trace("bar", list(CONTENDERS.values()), shares, marker={"color": colour}) | labels
         )
@@ -106,5 +111,5 @@ def chance_chart(trial: Trial, title: str, field: str) -> Chart:
 
 
 def _ending_keys(trial: Trial, mark: Mark) -> list[Key]:
-    bad = "Short of target" if trial.target else "With a loss"
+    bad = "Ran out" if trial.solvency else "Short of target" if trial.target else "With a loss"
     return [Key("Realised", POLICY, mark), Key(bad, SHORT, mark)]

@@ -5,32 +5,34 @@ from operator import attrgetter
 from api_schemas.backtest import BacktestResult, BacktestWindow, Realisation
 from api_schemas.base import CASH
 from api_schemas.job import Job
+from api_schemas.prose import chance, listing
+from api_schemas.risks import LOSS
 from targetrange.reports.backtest.charts import chance_chart, paths_chart, windows_chart
 from targetrange.reports.backtest.subject import CONTENDERS, Trial
 from targetrange.reports.blocks import Table, Tile
 from targetrange.reports.formats import (
     MISSING,
     Style,
-    chance,
     count,
-    exact,
-    listing,
     mix,
     number,
     optional,
     percent,
+    sum_of_money,
 )
 from targetrange.reports.page import render
-from targetrange.reports.wording import METHODS, aim, goal
+from targetrange.reports.wording import METHODS, aim, goal, in_plain_words
 
 
 def backtest_report(job: Job, result: BacktestResult) -> str:
     trial = Trial(result)
-    chances = {"Share that ends on target": "probability_within"} if trial.target else {}
-    chances["Share that ends with a loss"] = "probability_of_loss"
+    chances = {f"Share of windows {trial.risk.outcome}": trial.risk.field}
+    if trial.target and not trial.solvency:
+        chances["Share of windows on target"] = "probability_within"
+    aiming = goal(result.setup.payoff, trial.target, trial.relative, trial.clock.length)
     return render(
         "backtest.html",
-        title=f"{goal(trial.target, trial.relative, trial.clock.length)}, tried on history",
+        title=f"{aiming}, tried on history",
         reference=job.id,
         lead=_lead(trial),
         tiles=_tiles(trial),
@@ -49,19 +51,19 @@ def backtest_report(job: Job, result: BacktestResult) -> str:
 def _lead(trial: Trial) -> str:
     first, last = trial.runs[0][0], trial.runs[-1][0]
     dates = f" between {first.start_date} and {last.end_date}" if first.start_date else ""
-    promised, ends = (
-        trial.result.summary.policy.promised,
-        [r.policy.realised for _, r in trial.runs],
-    )
-    if promised.probability_within is None:
-        verb, times, share = "with a loss", sum(e.loss for e in ends), promised.probability_of_loss
-    else:
-        verb, times = "on target", sum(bool(end.within) for end in ends)
-        share = promised.probability_within
+    policy, windows = trial.result.summary.policy, len(trial.runs)
+    fields = {trial.risk.outcome: trial.risk.field}
+    if trial.target and not trial.solvency:
+        fields["on target"] = "probability_within"
+    tallies = []
+    for outcome, field in fields.items():
+        foreseen = getattr(policy.promised, field)
+        promise = "" if foreseen is None else f", where the models had expected {chance(foreseen)}"
+        times = round(getattr(policy.realised, field) * windows)
+        tallies.append(f"Windows {outcome}: {times} of {windows}{promise}.")
     return (
-        f"In {count(len(ends), 'window')}{dates}, a policy was solved from the past alone and "
-        f"followed through what came next. It ended {verb} in {times} of {len(ends)}, where the "
-        f"models had expected {chance(share)}."
+        f"In {count(windows, 'window')}{dates}, a policy was solved from the past alone and "
+        f"followed through what came next. {' '.join(tallies)}"
     )
 
 
@@ -71,31 +73,42 @@ def _tiles(trial: Trial) -> list[Tile]:
     def tile(label: str, field: str, style: Style, promise: str = "Promised") -> Tile:
         read = attrgetter(field)
         comparisons = [
-            (promise, style(read(summary.policy.promised))),
+            (promise, optional(read(summary.policy.promised), style)),
             ("Constant mix", style(read(summary.constant_mix.realised))),
         ]
         return Tile(label, style(read(summary.policy.realised)), comparisons)
 
-    return [
-        tile("Ended on target", "probability_within", chance)
+    danger = tile(f"Windows {trial.risk.outcome}", trial.risk.field, chance)
+    success = (
+        tile("Windows on target", "probability_within", chance)
         if trial.target
-        else tile("Certainty equivalent", "certainty_equivalent", money),
-        tile("Ended with a loss", "probability_of_loss", chance),
+        else tile("Certainty equivalent", "certainty_equivalent", money)
+    )
+    tiles = [
+        *([success, danger] if trial.risk is LOSS else [danger, success]),
         tile("Average against benchmark", "mean_excess", money)
         if trial.relative
         else tile("Average outcome", "mean", money),
         tile("Lowest final wealth", "worst_case", money, "Promised 1 in 100"),
     ]
+    if summary.policy.realised.drawdown is not None:
+        tiles.append(tile("Lowest wealth on the way", "lowest_wealth", money, "Promised 1 in 100"))
+        tiles.append(tile("Deepest drawdown", "drawdown", percent, "Promised 1 in 100"))
+    return tiles
 
 
 def _comparison(trial: Trial) -> Table:
     figures: list[tuple[str, str, Style]] = [
         ("Ends on target", "probability_within", chance),
         ("Ends short of it", "probability_below", chance),
+        ("Trails the benchmark", "probability_of_trailing", chance),
+        ("Runs out of money", "probability_of_ruin", chance),
         ("Ends with a loss", "probability_of_loss", chance),
         ("Average final wealth", "mean", trial.money),
         ("Average against benchmark", "mean_excess", trial.money),
         ("Worst case", "worst_case", trial.money),
+        ("Lowest wealth on the way", "lowest_wealth", trial.money),
+        ("Deepest drawdown", "drawdown", percent),
         ("Certainty equivalent", "certainty_equivalent", trial.money),
         ("Average payoff", "objective", number),
         ("Turnover", "turnover", lambda share: percent(share, 0)),
@@ -110,14 +123,18 @@ def _comparison(trial: Trial) -> Table:
         [label, *(optional(getattr(column, field), style) for column in columns.values())]
         for label, field, style in figures
     ]
-    return Table(["", *columns], [row for row in rows if row[1] != MISSING])
+    return Table(["", *columns], [row for row in rows if row[2] != MISSING and not _is_moot(row)])
+
+
+def _is_moot(row: list[str]) -> bool:
+    return row[0] == "Runs out of money" and set(row[1:]) <= {chance(0), MISSING}
 
 
 def _windows(trial: Trial) -> Table:
     def row(window: BacktestWindow) -> list[str]:
         name = [str(window.index), trial.opening(window)]
         if (run := window.run) is None:
-            reason = window.error.message if window.error else ""
+            reason = in_plain_words(window.error.message) if window.error else ""
             return [*name, window.status.capitalize(), reason, *[MISSING] * 3]
         amounts = (
             trial.promised(run.policy),
@@ -132,6 +149,8 @@ def _windows(trial: Trial) -> Table:
 
 
 def _ending(end: Realisation) -> str:
+    if end.wealth <= 0:
+        return "Ran out"
     if end.within is None:
         return "With a loss" if end.loss else "Without loss"
     if end.within:
@@ -144,8 +163,11 @@ def _facts(trial: Trial) -> list[tuple[str, str]]:
     past = f"The latest {clock.span(setup.training_periods)}" if setup.training_periods else "All"
     return [
         ("Assets", listing([*setup.assets, CASH])),
-        ("The aim", aim(setup.payoff, trial.target)),
-        ("Windows", f"Each starts with {exact(setup.initial_wealth)} and lasts {clock.length}"),
+        ("The aim", aim(setup.payoff, trial.target, trial.relative)),
+        (
+            "Windows",
+            f"Each starts with {sum_of_money(setup.initial_wealth)} and lasts {clock.length}",
+        ),
         ("Spacing", f"They open {clock.span(setup.stride)} apart"),
         ("Fitted to", f"{past} of the history before each window"),
         ("Solver", METHODS[setup.method]),

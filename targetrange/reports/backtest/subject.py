@@ -1,8 +1,9 @@
 """A backtest together with the terms in which its report speaks of it."""
 
 from api_schemas.backtest import BacktestResult, BacktestWindow, WindowRun, WindowScore
+from api_schemas.risks import risk_of_backtest
 from targetrange.reports.formats import Clock, money_style
-from targetrange.reports.wording import amount_name
+from targetrange.reports.wording import amount_name, is_solvency
 
 CONTENDERS = {"policy": "Policy", "constant_mix": "Constant mix", "cash": "All cash"}
 
@@ -13,6 +14,8 @@ class Trial:
         self.target = None if result.setup.payoff.type == "crra" else result.setup.target
         self.clock = Clock(result.setup.horizon)
         self.relative = result.summary.policy.realised.mean_excess is not None
+        self.solvency = is_solvency(self.target, self.relative)
+        self.risk = risk_of_backtest(result.summary)
         self.amount = amount_name(self.relative)
         self.scale = max(result.setup.initial_wealth, result.summary.policy.promised.mean)
         self.money = money_style(self.scale)

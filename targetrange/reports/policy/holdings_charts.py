@@ -45,6 +45,8 @@ def average_allocation(subject: Subject) -> Chart:
         traces,
         layout(time_axis(clock), share_axis(), barmode="relative"),
         _sleeve_keys(subject),
+        "An average over paths, which no one path need resemble. Those that have locked in or run "
+        "out count as cash.",
     )
 
 

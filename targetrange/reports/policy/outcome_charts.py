@@ -1,10 +1,11 @@
-"""Where a policy's paths end, and how they get there."""
+"""Where a policy's paths end."""
 
+from bisect import bisect_left, bisect_right
 from itertools import accumulate, pairwise
 
 from api_schemas.evaluation import Evaluation
+from api_schemas.prose import chance, listing
 from targetrange.reports.blocks import Chart, Json, Key
-from targetrange.reports.formats import chance
 from targetrange.reports.plotting import (
     CASH_LINE,
     MIX,
@@ -18,30 +19,32 @@ from targetrange.reports.plotting import (
     share_axis,
     target_keys,
     target_shapes,
-    time_axis,
     trace,
 )
 from targetrange.reports.policy.subject import Subject
 
 _MIX_KEY = Key("Constant mix", MIX, "line")
 _CASH_KEY = Key("All cash", CASH_LINE, "dash")
-_BANDS = (
-    ("0.05", "0.95", "rgba(31,95,153,0.16)", "9 paths in 10"),
-    ("0.25", "0.75", "rgba(31,95,153,0.34)", "Half of all paths"),
-)
 
 
 def histogram(subject: Subject) -> Chart:
-    shares, target, money = subject.profile.shares, subject.target, subject.money
-    edges = subject.profile.bin_edges
-    bins = list(pairwise(edges))
+    target, money = subject.target, subject.money
+    # The end bins take the tails, however far, so they have no place on the axis.
+    bins = list(pairwise(subject.profile.bin_edges[1:-1]))
+    shares = {name: row[1:-1] for name, row in _survivors(subject).items()}
     middles = [(low + high) / 2 for low, high in bins]
     spans = [f"{money(low)} to {money(high)}" for low, high in bins]
-    spans[0], spans[-1] = f"Below {money(edges[1])}", f"From {money(edges[-2])}"
     tips = [hover(span, *_by_contender(shares, at)) for at, span in enumerate(spans)]
     colours = [SHORT if target and middle < target.lower else POLICY for middle in middles]
     bars = trace("bar", middles, shares["policy"], tips, marker={"color": colours})
-    top, traces = max(shares["policy"]), [bars]
+    top, traces = max([0.01, *shares["policy"]]), [bars]
+    if ruin := _ruin(subject, subject.summary.evaluation):
+        width = subject.profile.bin_edges[1] - subject.profile.bin_edges[0]
+        tip = hover("Runs out", f"This policy: {chance(ruin)}")
+        traces.append(
+            trace("bar", [-width / 2], [ruin], [tip], marker={"color": SHORT}, width=0.9 * width)
+        )
+        top = max(top, ruin)
     if subject.is_sure(own := subject.summary.evaluation):
         # Its one bar can be thinner than a pixel.
         traces.append(_upright(own, SHORT if own.probability_below else POLICY, width=7))
@@ -55,17 +58,66 @@ def histogram(subject: Subject) -> Chart:
             traces.append(
                 line(middles, shares[name], key.colour, dash=dash, width=1.5, shape="hvh")
             )
-            top = max(top, *shares[name])
+            top = max([top, *shares[name]])
     keys = [Key("Policy", POLICY)]
     # Spread over many bins, a likely miss looks slight: so its total is spelled out.
     if short := subject.summary.evaluation.probability_below:
-        keys.append(Key(f"Short: {chance(short)} in all", SHORT))
+        label = "Runs out" if subject.solvency else "Short"
+        keys.append(Key(f"{label}: {chance(short)} in all", SHORT))
     return Chart(
         "Share of paths that end at each amount",
         traces,
-        _over_amounts(subject, share_axis(range=[0, 1.05 * top])) | {"bargap": 0.1},
+        _over_amounts(subject, share_axis(range=[0, 1.05 * top]))
+        | {"bargap": 0.1, "barmode": "overlay"},
         [*keys, _MIX_KEY, _CASH_KEY, *target_keys(target)],
+        _left_out(subject),
     )
+
+
+def _outcomes(subject: Subject) -> dict[str, Evaluation]:
+    """By the names that the profile gives them."""
+    summary = subject.summary
+    return {"policy": summary.evaluation} | {name: b.evaluation for name, b in summary.baselines}
+
+
+def _ruin(subject: Subject, outcome: Evaluation) -> float:
+    """The share of paths known to end at an amount of 0. Against a benchmark, none is."""
+    return 0.0 if subject.relative else outcome.probability_of_ruin
+
+
+def _survivors(subject: Subject) -> dict[str, list[float]]:
+    """The histogram less ruin, which would pass for a small fortune in the bin that holds 0."""
+    at = bisect_right(subject.profile.bin_edges[1:-1], 1e-9 * subject.scale)
+    outcomes = _outcomes(subject)
+    shares = {name: list(row) for name, row in subject.profile.shares.items()}
+    for name, row in shares.items():
+        row[at] = max(round(row[at] - _ruin(subject, outcomes[name]), 12), 0.0)
+    return shares
+
+
+def _left_out(subject: Subject) -> str:
+    """The paths that the axis has no room for."""
+    edges, (low, high) = subject.profile.bin_edges, _shown_amounts(subject)
+    first = min(max(bisect_left(edges, low), 1), len(edges) - 2)
+    last = max(min(bisect_right(edges, high) - 1, len(edges) - 2), first)
+    shares, notes = _survivors(subject), []
+    for name, label in (
+        ("policy", "the policy"),
+        ("constant_mix", "the constant mix"),
+        ("cash", "all cash"),
+    ):
+        sides = {
+            f"below {subject.money(edges[first])}": sum(shares[name][:first]),
+            f"above {subject.money(edges[last])}": sum(shares[name][last:]),
+        }
+        if far := [
+            f"{chance(round(share, 9))} {side}" for side, share in sides.items() if share >= 0.001
+        ]:
+            notes.append(f"for {label}, {listing(far)}")
+    words = f"Paths that end off the axis: {'; '.join(notes)}." if notes else ""
+    if mix_ruin := _ruin(subject, subject.summary.baselines.constant_mix.evaluation):
+        words += f" The constant mix's line leaves out the {chance(mix_ruin)} that run out."
+    return words.strip()
 
 
 def cumulative(subject: Subject) -> Chart:
@@ -75,10 +127,13 @@ def cumulative(subject: Subject) -> Chart:
         name: [round(total, 9) for total in accumulate(shares[:-1])]
         for name, shares in subject.profile.shares.items()
     }
-    tips = [
-        hover(f"Below {subject.money(edge)}", *_by_contender(below, at))
-        for at, edge in enumerate(edges)
-    ]
+    labels = [f"Below {subject.money(edge)}" for edge in edges]
+    if 0 in edges and not subject.relative:
+        # Nothing ends below 0, but a curve that starts there from 0% would hide ruin.
+        labels[edges.index(0)] = "Runs out"
+        for name, outcome in _outcomes(subject).items():
+            below[name][edges.index(0)] = outcome.probability_of_ruin
+    tips = [hover(label, *_by_contender(below, at)) for at, label in enumerate(labels)]
     return Chart(
         "Chance of ending below each amount",
         [
@@ -91,49 +146,6 @@ def cumulative(subject: Subject) -> Chart:
     )
 
 
-def fan(subject: Subject) -> Chart:
-    quantiles, clock, money = subject.profile.fan, subject.clock, subject.money
-    steps = range(len(quantiles["0.5"]))
-    times = [clock.position(step) for step in steps]
-    traces = [
-        line([*times, *times[::-1]], [*quantiles[low], *quantiles[high][::-1]], fill, width=0)
-        | {"fill": "toself", "fillcolor": fill}
-        for low, high, fill, _ in _BANDS
-    ]
-    tips = [
-        hover(
-            clock.moment(step),
-            f"1 in 20 above {money(quantiles['0.95'][step])}",
-            f"Median {money(quantiles['0.5'][step])}",
-            f"1 in 20 below {money(quantiles['0.05'][step])}",
-        )
-        for step in steps
-    ]
-    ends = usual_amounts(subject)
-    return Chart(
-        f"{subject.amount.capitalize()} through time",
-        [*traces, line(times, quantiles["0.5"], POLICY, tips, width=2.5)],
-        layout(
-            time_axis(clock),
-            axis(range=ends),
-            shapes=target_shapes(subject.target, "y", ends),
-            hovermode="x",
-        ),
-        [
-            Key("Median", POLICY, "line"),
-            *(Key(label, fill) for *_, fill, label in reversed(_BANDS)),
-            *target_keys(subject.target, "Final target"),
-        ],
-    )
-
-
-def usual_amounts(subject: Subject) -> tuple[float, float]:
-    """A range that holds nine paths in ten at every step."""
-    quantiles = subject.profile.fan
-    low, high = extent([*quantiles["0.05"], *quantiles["0.95"]], subject.target, subject.scale)
-    return (low if subject.relative else max(low, 0.0)), high
-
-
 def _upright(sure: Evaluation, colour: str, **pen: object) -> Json:
     return line([(sure.excess or sure).mean] * 2, [0, 1], colour, **pen)
 
@@ -143,13 +155,22 @@ def _by_contender(shares: dict[str, list[float]], at: int) -> list[str]:
     return [f"{label}: {chance(shares[name][at])}" for name, label in labels.items()]
 
 
-def _over_amounts(subject: Subject, y: Json) -> Json:
+def _shown_amounts(subject: Subject) -> tuple[float, float]:
     own, *rivals = [(each.excess or each).quantiles for each in subject.contenders.values()]
     # A baseline's long upper tail would squeeze the policy into a corner.
     shown = [own["0.01"], own["0.99"], *(each[at] for each in rivals for at in ("0.05", "0.75"))]
     low, high = extent(shown, subject.target, subject.scale)
     edges = subject.profile.bin_edges
-    ends = (low - (edges[1] - edges[0]), high + (edges[1] - edges[0]))
+    width = edges[1] - edges[0]
+    # Nothing is known of the shape beyond the bins, so the axis goes no further for a baseline.
+    least, most = extent([edges[1], edges[-2]], subject.target, subject.scale)
+    if _ruin(subject, subject.summary.evaluation):
+        low = least = 0.0
+    return max(low, least) - 1.5 * width, min(high, most) + width
+
+
+def _over_amounts(subject: Subject, y: Json) -> Json:
+    ends = _shown_amounts(subject)
     return layout(
         axis(f"Final {subject.amount}", range=ends),
         y,

@@ -2,7 +2,15 @@
 
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.reports.page import render
-from targetrange.reports.policy import holdings_charts, outcome_charts, summary, tables
+from targetrange.reports.policy import (
+    conduct,
+    fan_chart,
+    holdings_charts,
+    outcome_charts,
+    request,
+    summary,
+    tables,
+)
 from targetrange.reports.policy.holdings_map import assumptions, map_holdings
 from targetrange.reports.policy.subject import Subject
 from targetrange.reports.wording import goal
@@ -10,19 +18,19 @@ from targetrange.reports.wording import goal
 
 def policy_report(policy: SolvedPolicy, policy_id: str) -> str:
     subject = Subject(policy)
-    held = map_holdings(policy, *outcome_charts.usual_amounts(subject))
+    held = map_holdings(policy, *fan_chart.usual_amounts(subject))
     return render(
         "policy.html",
-        title=goal(subject.target, subject.relative, subject.clock.length),
+        title=goal(subject.spec.payoff, subject.target, subject.relative, subject.clock.length),
         reference=policy_id,
         summary=policy.summary,
         lead=summary.lead(subject),
         tiles=summary.tiles(subject),
         points=summary.points(subject),
-        midway=summary.midway(subject),
+        midway=conduct.midway(subject),
         histogram=outcome_charts.histogram(subject),
         cumulative=outcome_charts.cumulative(subject),
-        fan=outcome_charts.fan(subject),
+        fan=fan_chart.fan(subject),
         average_allocation=holdings_charts.average_allocation(subject),
         risk_map=holdings_charts.risk_map(subject, held),
         mix_panels=holdings_charts.mix_panels(subject, held),
@@ -33,6 +41,6 @@ def policy_report(policy: SolvedPolicy, policy_id: str) -> str:
         market=tables.market_table(subject),
         correlations=tables.correlation_table(subject),
         predictors=tables.predictor_table(subject),
-        spec_facts=tables.spec_facts(subject),
-        spec_text=tables.spec_text(subject.spec),
+        spec_facts=request.facts(subject),
+        spec_text=request.spec_text(subject.spec),
     )

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from api_schemas.base import CASH
 from api_schemas.evaluation import Evaluation
+from api_schemas.risks import main_risk
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.reports.formats import Clock, money_style
 from targetrange.reports.plotting import SERIES
-from targetrange.reports.wording import amount_name
+from targetrange.reports.wording import amount_name, is_solvency
 
 _CASH_FILL = "#d3d9df"
 _OTHERS_FILL = "#8c97a3"
@@ -36,6 +37,8 @@ class Subject:
         self.target = None if self.spec.payoff.type == "crra" else self.spec.target
         self.relative = policy.mandate.is_relative
         self.amount = amount_name(self.relative)
+        self.solvency = is_solvency(self.target, self.relative)
+        self.main_risk = main_risk(self.contenders.values(), relative=self.relative)
         self.risk = "tracking error" if self.relative else "volatility"
         self.clock = Clock(self.spec.horizon)
         self.scale = policy.mandate.unit
@@ -59,9 +62,10 @@ class Subject:
         """The calmest asset first, and cash last."""
         weights, market = self.profile.mean_weights, self.summary.market
         by_use = sorted(self.summary.assets, key=lambda name: -fmean(map(abs, weights[name])))
-        named = sorted(by_use[: len(SERIES)], key=market.volatilities.__getitem__)
+        used = [name for name in by_use[: len(SERIES)] if any(weights[name])]
+        named = sorted(used, key=market.volatilities.__getitem__)
         sleeves = [Sleeve(name, fill, [name]) for name, fill in zip(named, SERIES, strict=False)]
-        if others := by_use[len(SERIES) :]:
+        if others := by_use[len(used) :]:
             label = others[0] if len(others) == 1 else f"{len(others)} other assets"
             sleeves.append(Sleeve(label, _OTHERS_FILL, others))
         return [*sleeves, Sleeve(CASH, _CASH_FILL, [CASH])]

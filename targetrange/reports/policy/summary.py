@@ -1,41 +1,47 @@
 """What a reader with one minute should learn of a policy."""
 
-import math
 from collections.abc import Callable
 
 from api_schemas.base import CASH
 from api_schemas.evaluation import Evaluation
-from targetrange.reports.blocks import Table, Tile
-from targetrange.reports.formats import Style, chance, exact, listing, mix, optional, percent, rate
-from targetrange.reports.policy.holdings_map import Holding, holdings_at, opening_holding
+from api_schemas.prose import chance, listing
+from api_schemas.risks import LOSS, RUIN
+from targetrange.reports.blocks import Tile
+from targetrange.reports.formats import Style, mix, optional, percent, rate, sum_of_money
+from targetrange.reports.policy import conduct
+from targetrange.reports.policy.holdings_map import opening_holding
 from targetrange.reports.policy.subject import Subject
 from targetrange.reports.wording import aim
-
-_STANDINGS = {"Ahead": "0.95", "Typical": "0.5", "Behind": "0.05"}
-_LIKE_RISK = 0.15
 
 
 def lead(subject: Subject) -> str:
     outcome, money = subject.summary.evaluation, subject.money
     quantiles = (outcome.excess or outcome).quantiles
-    low, high = money(quantiles["0.05"]), money(quantiles["0.95"])
-    sentences = [
-        f"The portfolio starts with {exact(subject.spec.initial_wealth)}{_flows(subject)}."
-    ]
-    if outcome.probability_within is not None:
-        share = chance(outcome.probability_within)
-        sentences.append(f"Following this policy, it ends on target in {share} of simulated paths.")
-    ending = f"at {low}" if low == high else f"between {low} and {high}"
+    low, median, high = (money(quantiles[at]) for at in ("0.05", "0.5", "0.95"))
     if subject.is_sure(outcome):
-        sentences.append(f"On every path, {subject.amount} ends {ending}.")
+        spread = f"On every path, {subject.amount} ends at {median}."
+    elif low == high:
+        spread = f"At least nine times in ten, {subject.amount} ends at {median}."
     else:
-        sentences.append(f"Nine times in ten, {subject.amount} ends {ending}.")
-    if outcome.probability_of_ruin:
-        ruin, loss = chance(outcome.probability_of_ruin), chance(outcome.probability_of_loss)
-        sentences.append(
-            f"The money runs out in {ruin} of paths, and {loss} return less than was paid in."
+        spread = (
+            f"Nine times in ten, {subject.amount} ends between {low} and {high}, with a median of "
+            f"{median}."
         )
-    return " ".join(sentences)
+    start = f"The portfolio starts with {sum_of_money(subject.spec.initial_wealth)}"
+    return f"{start}{_flows(subject)}. Following this policy, {_chances(subject)}. {spread}"
+
+
+def _chances(subject: Subject) -> str:
+    outcome, risk = subject.summary.evaluation, subject.main_risk
+    events = {f"of {risk.event}": risk.of(outcome)}
+    if outcome.probability_of_ruin:
+        events[f"of {RUIN.event}"] = outcome.probability_of_ruin
+    if not subject.solvency:
+        events["of ending on target"] = outcome.probability_within
+    clauses = [
+        f"{event} is {chance(share)}" for event, share in events.items() if share is not None
+    ]
+    return f"the chance {', and that '.join(clauses)}"
 
 
 def tiles(subject: Subject) -> list[Tile]:
@@ -43,92 +49,54 @@ def tiles(subject: Subject) -> list[Tile]:
         own, *rivals = [(n, optional(read(each), style)) for n, each in subject.contenders.items()]
         return Tile(label, own[1], rivals)
 
-    money = subject.money
-    if subject.target:
-        first = tile("Chance of ending on target", lambda e: e.probability_within, chance)
-    else:
-        first = tile("Certainty equivalent", lambda e: e.certainty_equivalent, money)
-    second = tile("Chance of a loss", lambda e: e.probability_of_loss, chance)
-    # With withdrawals added back, a portfolio can run dry and yet show no loss.
-    if any(e.probability_of_ruin > e.probability_of_loss for e in subject.contenders.values()):
-        second = tile("Chance of running out", lambda e: e.probability_of_ruin, chance)
+    money, risk = subject.money, subject.main_risk
     versus = " against benchmark" if subject.relative else ""
-    return [
-        first,
-        second,
+    danger = tile(f"Chance of {risk.event}", risk.of, chance)
+    if subject.target is None:
+        success = tile("Certainty equivalent", lambda e: e.certainty_equivalent, money)
+    elif subject.solvency:
+        success = tile("Median outcome", lambda e: e.quantiles["0.5"], money)
+    else:
+        success = tile("Chance of ending on target", lambda e: e.probability_within, chance)
+    found = [
+        *([success, danger] if risk is LOSS else [danger, success]),
         tile(f"Average outcome{versus}", lambda e: (e.excess or e).mean, money),
         tile(f"Average of worst 5%{versus}", lambda e: (e.excess or e).expected_shortfall, money),
     ]
+    if subject.summary.evaluation.drawdown:
+        found += [
+            tile(
+                "Lowest wealth on the way, 1 path in 20",
+                lambda e: (e.lowest_wealth or {}).get("0.05"),
+                money,
+            ),
+            tile("Drawdown, 1 path in 20", lambda e: (e.drawdown or {}).get("0.95"), percent),
+        ]
+    return found
 
 
 def points(subject: Subject) -> list[tuple[str, str]]:
     """Short answers to what an adviser asks next, by heading."""
     found = {
-        "Its aim": aim(subject.spec.payoff, subject.target),
+        "Its aim": aim(subject.spec.payoff, subject.target, subject.relative),
         "First move": _first_move(subject),
-        "When behind": _when_behind(subject),
+        "When behind": conduct.when_behind(subject),
+        "Running out": _running_out(subject),
+        "On the way": _on_the_way(subject),
         "Locking in": _locking(subject),
         "The limit": _limit(subject),
-        "Compared with": (
-            "All cash, and the constant mix that best serves the same aim: "
-            f"{mix(subject.summary.baselines.constant_mix.weights)}."
-        ),
+        "Compared with": _rivals(subject),
     }
     return [(heading, words) for heading, words in found.items() if words]
-
-
-def midway(subject: Subject) -> Table | None:
-    """What it holds halfway on a good, a typical and a bad path."""
-    rows = [
-        [
-            f"{name}, at {subject.money(amount)}",
-            "Cash, locked in" if held.locked else mix(held.weights),
-            percent(held.risk),
-        ]
-        for name, (amount, held) in _standings(subject).items()
-    ]
-    headings = [subject.clock.moment(_halfway(subject)), "It holds", subject.risk.capitalize()]
-    return Table(headings, rows, text_columns=2) if rows else None
-
-
-def _halfway(subject: Subject) -> int:
-    return subject.spec.horizon.periods // 2
-
-
-def _standings(subject: Subject) -> dict[str, tuple[float, Holding]]:
-    """Empty where all paths still stand together."""
-    step = _halfway(subject)
-    amounts = [subject.profile.fan[quantile][step] for quantile in _STANDINGS.values()]
-    if subject.money(amounts[0]) == subject.money(amounts[-1]):
-        return {}
-    found = zip(_STANDINGS, amounts, holdings_at(subject.policy, step, amounts), strict=True)
-    return {name: (amount, held) for name, amount, held in found if held}
-
-
-def _when_behind(subject: Subject) -> str:
-    standings = _standings(subject)
-    if not {"Typical", "Behind"} <= standings.keys():
-        return ""
-    (_, typical), (amount, behind) = standings["Typical"], standings["Behind"]
-    if math.isclose(behind.risk, typical.risk, rel_tol=_LIKE_RISK):
-        verdict = "It takes much the same risk"
-    else:
-        verdict = f"It takes {'more' if behind.risk > typical.risk else 'less'} risk"
-    return (
-        f"{verdict}. {subject.clock.moment(_halfway(subject))}, with {subject.amount} at "
-        f"{subject.money(amount)}, it holds {mix(behind.weights)}: a {subject.risk} of "
-        f"{percent(behind.risk)} a year, against {percent(typical.risk)} on a typical "
-        "path."
-    )
 
 
 def _flows(subject: Subject) -> str:
     flows = subject.spec.cash_flows or []
     totals = {
-        "paid in": sum(flow for flow in flows if flow > 0),
+        "to be paid in": sum(flow for flow in flows if flow > 0),
         "to pay out": -sum(flow for flow in flows if flow < 0),
     }
-    parts = [f"{exact(total)} {verb}" for verb, total in totals.items() if total]
+    parts = [f"{sum_of_money(total)} {verb}" for verb, total in totals.items() if total]
     return f" and has {listing(parts)} along the way" if parts else ""
 
 
@@ -143,6 +111,44 @@ def _first_move(subject: Subject) -> str:
     return f"Hold {mix(opening.weights)}, then ask the policy again each {subject.clock.period}."
 
 
+def _running_out(subject: Subject) -> str:
+    """When, as far as the fan tells it: that of a relative target does not."""
+    dates: dict[int, str] = {}
+    for quantile, share in (
+        ("0.5", "half of all paths"),
+        ("0.1", "1 path in 10"),
+        ("0.01", "1 path in 100"),
+    ):
+        amounts = subject.profile.fan[quantile]
+        if not subject.relative and amounts[-1] <= 0:
+            step = next(step for step in range(1, len(amounts)) if amounts[step] <= 0)
+            dates[step] = dates.get(step, f"within {subject.clock.span(step)} on {share}")
+    return f"The money is gone {listing([*dates.values()])}." if dates else ""
+
+
+def _on_the_way(subject: Subject) -> str:
+    outcome, target = subject.summary.evaluation, subject.target
+    if not (outcome.lowest_wealth and outcome.drawdown):
+        return (
+            "Lowest wealth and drawdown were not measured when this policy was solved. It may fall "
+            "far lower on the way than it ends; solve it again to see."
+        )
+    typical, worst = (percent(outcome.drawdown[at]) for at in ("0.5", "0.99"))
+    words = (
+        f"The deepest fall from a peak is {typical} on the median path, and {worst} or more on 1 "
+        "path in 100."
+    )
+    if lowest := outcome.lowest_wealth["0.01"]:
+        words += f" On 1 path in 100, wealth falls to {subject.money(lowest)} or less."
+    ever = outcome.probability_ever_below
+    if target and ever and chance(ever) != optional(outcome.probability_below, chance):
+        words += (
+            f" On {chance(ever)} of paths, {subject.amount} is below "
+            f"{sum_of_money(target.lower)} at some date."
+        )
+    return "" if outcome.drawdown["0.99"] < 1e-9 else words
+
+
 def _locking(subject: Subject) -> str:
     locked = subject.summary.evaluation.probability_locked
     if not locked:
@@ -155,8 +161,27 @@ def _locking(subject: Subject) -> str:
 
 def _limit(subject: Subject) -> str:
     limit = subject.target.max_probability_below if subject.target else None
-    if limit is None:
+    below = subject.summary.evaluation.probability_below
+    if limit is None or below is None:
         return ""
     verdict = "Met" if subject.summary.limit_met else "Not met"
-    below = optional(subject.summary.evaluation.probability_below, chance)
-    return f"{verdict}. It falls short in {below} of paths, where at most {rate(limit)} was asked."
+    # Rounded as usual, a near miss would read as the limit itself.
+    share = rate(below) if abs(below - limit) < 0.001 else chance(below)
+    return (
+        f"{verdict}. It ends short in {share} of paths, where at most {rate(limit)} was asked. "
+        "The limit is on the end alone, and says nothing of the way there."
+    )
+
+
+def _rivals(subject: Subject) -> str:
+    best, target = subject.summary.baselines.constant_mix, subject.target
+    barred = "" if subject.policy.mandate.portfolios.allow_all_cash else " (which it may not hold)"
+    words = (
+        f"All cash{barred}, and the constant mix that best serves the same aim: "
+        f"{mix(best.weights)}."
+    )
+    limit = target.max_probability_below if target else None
+    below = best.evaluation.probability_below
+    if limit is not None and below and below > limit:
+        words += f" That mix breaks the limit: it ends short in {chance(below)} of paths."
+    return words

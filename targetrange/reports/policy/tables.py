@@ -1,57 +1,53 @@
-"""A policy's figures, market and spec, for looking things up."""
+"""A policy's figures and market, for looking things up."""
 
-import json
 from collections.abc import Sequence
-from itertools import combinations, groupby
+from itertools import combinations
 
 from api_schemas.base import CASH
-from api_schemas.evaluation import Distribution
-from api_schemas.spec import Constraints, JobSpec
+from api_schemas.evaluation import Distribution, Evaluation
+from api_schemas.prose import chance, remainder
 from targetrange.reports.blocks import Table
-from targetrange.reports.formats import (
-    MISSING,
-    Style,
-    chance,
-    count,
-    exact,
-    fixed,
-    listing,
-    mix,
-    number,
-    optional,
-    percent,
-    rate,
-)
+from targetrange.reports.formats import MISSING, Style, count, fixed, number, optional, percent
 from targetrange.reports.policy.subject import Subject
-from targetrange.reports.wording import METHODS, target_range
 
 _LARGEST_MATRIX = 6
 _LONGEST_HEADING = 12
-_MOST_RUNS_OF_FLOWS = 6
 
 
 def comparison(subject: Subject) -> Table:
     money, own = subject.money, subject.summary.evaluation
     payoff = money if subject.spec.payoff.type == "skewed" else number
     evaluations = list(subject.contenders.values())
-    bounded = subject.target is not None and subject.target.upper is not None
-    chances = {
-        "Ends on target": "probability_within",
-        "Ends short of it": "probability_below",
-        **({"Ends above it": "probability_above"} if bounded else {}),
-        "Locks in the top of the range": "probability_locked",
-        "Ends with a loss": "probability_of_loss",
-    }
-    if any(each.probability_of_ruin for each in evaluations):
-        chances["Runs out of money"] = "probability_of_ruin"
 
-    def row(label: str, field: str, style: Style) -> list[str]:
+    def row(label: str, field: str, style: Style = chance) -> list[str]:
         return [label, *(optional(getattr(each, field), style) for each in evaluations)]
 
-    rows = [row(label, field, chance) for label, field in chances.items()]
+    rows = []
+    if not subject.solvency:
+        rows += [
+            row("Ends on target", "probability_within"),
+            row("Ends short of it", "probability_below"),
+        ]
+        if subject.target and subject.target.upper is not None:
+            rows.append(["Ends above it", *map(_above, evaluations)])
+        rows.append(row("Is below it at some date", "probability_ever_below"))
+    rows.append(row("Locks in the top of the range", "probability_locked"))
+    rows.append(row("Trails the benchmark", "probability_of_trailing"))
+    if subject.solvency or any(each.probability_of_ruin for each in evaluations):
+        rows.append(row("Runs out of money", "probability_of_ruin"))
+    withdraws = min(subject.spec.cash_flows or [0]) < 0
+    loss = "Returns less than was paid in" if withdraws else "Ends with a loss"
+    rows.append(row(loss, "probability_of_loss"))
     rows += _distribution_rows("Final wealth", evaluations, money)
     if own.excess:
         rows += _distribution_rows("Against benchmark", [e.excess or e for e in evaluations], money)
+    for name, field, quantiles, style in (
+        ("Lowest wealth", "lowest_wealth", ("0.5", "0.05", "0.01"), money),
+        ("Drawdown", "drawdown", ("0.5", "0.95", "0.99"), percent),
+    ):
+        for label, at in zip(("median", "1 path in 20", "1 path in 100"), quantiles, strict=True):
+            cells = [optional((getattr(e, field) or {}).get(at), style) for e in evaluations]
+            rows.append([f"{name}: {label}", *cells])
     rows += [
         row("Certainty equivalent", "certainty_equivalent", money),
         row("Average payoff", "objective", payoff),
@@ -60,6 +56,11 @@ def comparison(subject: Subject) -> Table:
         row("Trading costs", "costs_paid", money),
     ]
     return Table(["", *subject.contenders], [each for each in rows if each[1] != MISSING])
+
+
+def _above(outcome: Evaluation) -> str:
+    shares = (outcome.probability_above, outcome.probability_within, outcome.probability_below)
+    return remainder(*(share or 0.0 for share in shares))
 
 
 def _distribution_rows(name: str, each: Sequence[Distribution], money: Style) -> list[list[str]]:
@@ -74,7 +75,7 @@ def _distribution_rows(name: str, each: Sequence[Distribution], money: Style) ->
 
 def market_story(subject: Subject) -> str:
     market = subject.summary.market
-    source = "The figures below follow from parameters given in the spec."
+    source = "The figures below follow from the assumptions given with the mandate."
     if window := market.window:
         dates = f" from {window.first_date} to {window.last_date}" if window.first_date else ""
         source = (
@@ -82,7 +83,9 @@ def market_story(subject: Subject) -> str:
         )
     if not subject.summary.predictors:
         return f"{source} Each {subject.clock.period}'s returns are independent of the last."
-    story = f"{source} Expected returns move with the predictors; these are long-run averages."
+    story = (
+        f"{source} Expected returns move with the predictors; these are averages over the horizon."
+    )
     if market.shrinkage is not None:
         story += f" Forecasts are shrunk {percent(market.shrinkage, 0)} of the way to the average."
     return story
@@ -91,7 +94,11 @@ def market_story(subject: Subject) -> str:
 def market_table(subject: Subject) -> Table:
     market = subject.summary.market
     rows = [
-        [name, percent(market.expected_returns[name]), percent(market.volatilities[name])]
+        [
+            name if name in subject.summary.assets else f"{name} (benchmark only)",
+            percent(market.expected_returns[name]),
+            percent(market.volatilities[name]),
+        ]
         for name in _priced_series(subject)
     ]
     cash = [CASH, percent(subject.spec.risk_free_rate), percent(0)]
@@ -126,73 +133,3 @@ def predictor_table(subject: Subject) -> Table | None:
     ]
     headings = ["Predictor", "At the start", "R² of its forecast, out of sample"]
     return Table(headings, rows) if rows else None
-
-
-def spec_facts(subject: Subject) -> list[tuple[str, str]]:
-    spec, solver = subject.spec, subject.spec.solver
-    costs = spec.transaction_costs.proportional
-    facts = {
-        "Assets": listing([*spec.assets, CASH]),
-        "Horizon": f"{subject.clock.length}, with {count(spec.horizon.periods, 'decision')}",
-        "Start": f"{exact(spec.initial_wealth)}, held as {_with_cash(spec.initial_holdings)}",
-        "Target": f"Final {subject.amount} of {target_range(spec.target)}" if spec.target else "",
-        "Benchmark": _benchmark(spec),
-        "Cash flows": _flows(spec.cash_flows or []),
-        "Stop-profit": "On" if subject.summary.evaluation.probability_locked is not None else "Off",
-        "Trading costs": (
-            listing([f"{rate(cost)} for {name}" for name, cost in costs.items()])
-            if isinstance(costs, dict)
-            else f"{rate(costs)} of the amount traded"
-        ),
-        "Constraints": _constraints(spec.constraints, solver.mesh),
-        "Solver": f"{METHODS[solver.method]}; {solver.paths:,} paths, seed {solver.seed}",
-        "Solver's estimate": (
-            f"A payoff of {number(subject.summary.estimated_value)}. Rely on the measured "
-            f"{number(subject.summary.evaluation.objective)} instead."
-        ),
-    }
-    return [(label, words) for label, words in facts.items() if words]
-
-
-def spec_text(spec: JobSpec) -> str:
-    """The spec as JSON, without a history: that may be large, and not the reader's to see."""
-    body = spec.model_dump(mode="json", exclude={"market": {"series", "dates"}})
-    return json.dumps(body, indent=2, ensure_ascii=False)
-
-
-def _with_cash(weights: dict[str, float]) -> str:
-    risky = {name: weight for name, weight in weights.items() if name != CASH}
-    return mix(risky | {CASH: 1 - sum(risky.values())}, most=len(risky))
-
-
-def _benchmark(spec: JobSpec) -> str:
-    if spec.benchmark is None:
-        return ""
-    manner = {True: ", rebalanced", False: ", bought and held", None: ""}
-    return _with_cash(spec.benchmark.weights) + manner[spec.benchmark.rebalanced]
-
-
-def _flows(flows: Sequence[float]) -> str:
-    runs = []
-    for amount, run in groupby(range(len(flows)), flows.__getitem__):
-        first, *rest = run
-        when = f"each of steps {first} to {rest[-1]}" if rest else f"step {first}"
-        if amount:
-            runs.append(f"{exact(abs(amount))} {'in' if amount > 0 else 'out'} at {when}")
-    return listing(runs, _MOST_RUNS_OF_FLOWS)
-
-
-def _constraints(constraints: Constraints, mesh: float) -> str:
-    limits = [([name], low, high) for name, (low, high) in constraints.bounds.items()]
-    parts = [
-        f"A menu of {count(len(constraints.portfolios), 'portfolio')}"
-        if constraints.portfolios
-        else f"Weights in steps of {rate(mesh)}"
-    ]
-    for names, low, high in [*limits, *((g.assets, g.min, g.max) for g in constraints.groups)]:
-        ends = {"at least": low, "at most": high}
-        bounds = [f"{words} {rate(end)}" for words, end in ends.items() if end is not None]
-        parts.append(f"{' + '.join(names)} {listing(bounds)}")
-    if not constraints.bounds and not constraints.portfolios:
-        parts.append("no short sales or borrowing")
-    return "; ".join(parts)

@@ -18,6 +18,7 @@ from targetrange.reports.plotting import (
 )
 from targetrange.reports.sweep.measures import Measure
 from targetrange.reports.sweep.settings import Sensitivity, describe_point
+from targetrange.reports.wording import capitalised, setting_name
 
 # Without orange, which stands for the constant mix.
 _CURVES = (POLICY, "#3fa7a0", "#8a63b0", "#a8352f", "#6f9a3c", "#7fb3e0", "#d98cb3", INK)
@@ -43,7 +44,7 @@ def sensitivity_chart(sensitivity: Sensitivity, measure: Measure) -> Chart:
         )
         for points, colour in zip(sensitivity.curves.values(), _colours(sensitivity), strict=True)
     ]
-    x = axis(sensitivity.setting or "Point")
+    x = axis(capitalised(setting_name(sensitivity.setting)) if sensitivity.setting else "Point")
     if ticks := sensitivity.ticks:
         shown = range(0, len(ticks), -(-len(ticks) // _MOST_TICKS))
         x |= {
@@ -105,7 +106,7 @@ def _colours(sensitivity: Sensitivity) -> Sequence[str]:
 
 
 def _axis_of(measure: Measure, values: Sequence[float | None], title: str = "") -> Json:
-    if not measure.is_chance:
+    if not measure.is_share:
         return axis(title)
     # Left to itself, plotly would run from -100% to 100% around chances that are all 0.
     known = [value for value in values if value is not None]

@@ -4,7 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from api_schemas.evaluation import Evaluation
-from targetrange.reports.formats import Style, chance, money_style, number, optional
+from api_schemas.prose import chance
+from api_schemas.risks import risk_of_sweep
+from api_schemas.sweep import SweepPoint
+from targetrange.reports.formats import Style, money_style, number, optional, percent
 
 
 class Measure(NamedTuple):
@@ -13,8 +16,8 @@ class Measure(NamedTuple):
     style: Style
 
     @property
-    def is_chance(self) -> bool:
-        return self.style is chance
+    def is_share(self) -> bool:
+        return self.style in (chance, percent)
 
     def of(self, evaluation: Evaluation | None) -> float | None:
         return self.read(evaluation) if evaluation else None
@@ -24,17 +27,21 @@ class Measure(NamedTuple):
 
 
 class Measures(NamedTuple):
+    risk: Measure
     on_target: Measure
-    loss: Measure
     mean: Measure
     worst: Measure
+    lowest: Measure
+    drawdown: Measure
     deviation: Measure
     merit: Measure
 
 
-def measures_for(evaluations: Sequence[Evaluation]) -> Measures:
+def measures_for(points: Sequence[SweepPoint]) -> Measures:
     """Amounts are against the benchmark if every point has one, and of wealth otherwise."""
-    money = money_style(min((each.mean for each in evaluations), default=1.0))
+    evaluations = [point.evaluation for point in points if point.evaluation]
+    risk = risk_of_sweep(points)
+    money = money_style(min((each.mean for each in evaluations if each.mean), default=1.0))
     relative = all(each.excess for each in evaluations)
 
     def amount(label: str, field: str) -> Measure:
@@ -49,7 +56,11 @@ def measures_for(evaluations: Sequence[Evaluation]) -> Measures:
         merit = Measure("Certainty equivalent", lambda each: each.certainty_equivalent, money)
     return Measures(
         on_target=Measure("Chance of ending on target", lambda e: e.probability_within, chance),
-        loss=Measure("Chance of a loss", lambda each: each.probability_of_loss, chance),
+        risk=Measure(f"Chance of {risk.event}", risk.of, chance),
+        lowest=Measure(
+            "Lowest wealth, 1 in 20", lambda e: (e.lowest_wealth or {}).get("0.05"), money
+        ),
+        drawdown=Measure("Drawdown, 1 in 20", lambda e: (e.drawdown or {}).get("0.95"), percent),
         mean=amount("Average outcome", "mean"),
         worst=amount("Average of worst 5%", "expected_shortfall"),
         deviation=amount("Standard deviation", "standard_deviation"),

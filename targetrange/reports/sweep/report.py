@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from api_schemas.job import Job
+from api_schemas.prose import listing
 from api_schemas.sweep import SweepPoint, SweepResult
 from targetrange.reports.blocks import Table, Tile
-from targetrange.reports.formats import count, listing
+from targetrange.reports.formats import count
 from targetrange.reports.page import render
 from targetrange.reports.sweep.charts import curve_keys, frontier, sensitivity_chart
 from targetrange.reports.sweep.measures import Measure, Measures, measures_for
@@ -15,7 +16,7 @@ from targetrange.reports.sweep.settings import (
     sensitivities,
     value_text,
 )
-from targetrange.reports.wording import setting_name, warning_title
+from targetrange.reports.wording import capitalised, in_plain_words, setting_name, warning_title
 
 _MOST_SETTINGS = 3
 _MOST_TIES = 3
@@ -23,17 +24,18 @@ _MOST_TIES = 3
 
 def sweep_report(job: Job, result: SweepResult) -> str:
     evaluations = [point.evaluation for point in result.points if point.evaluation]
-    measures = measures_for(evaluations)
+    measures = measures_for(result.points)
     known = [each for each in measures if any(each.of(one) is not None for one in evaluations)]
     axes = sensitivities(result)[:_MOST_SETTINGS] if evaluations else []
     varied = listing([setting_name(path) for path in result.varied], _MOST_SETTINGS)
     return render(
         "sweep.html",
-        title=f"Varying {varied}" if varied else "The spec as it stands",
+        title=f"Varying {varied}" if varied else "The mandate as it stands",
         reference=job.id,
         lead=_lead(result.points),
         tiles=_tiles(result.points, measures, known),
         warnings=job.warnings,
+        measured_lows=measures.drawdown in known,
         sensitivities=[
             (_heading(axis), curve_keys(axis), [sensitivity_chart(axis, each) for each in known])
             for axis in axes
@@ -41,7 +43,7 @@ def sweep_report(job: Job, result: SweepResult) -> str:
         frontiers=[
             frontier(axis, risk, measures.mean)
             for axis in axes[:1]
-            for risk in (measures.deviation, measures.loss)
+            for risk in (measures.risk, measures.deviation)
         ],
         table=_table(result, [each for each in known if each is not measures.deviation]),
         remarks=[(f"Point {point.index}", _remarks(point)) for point in result.points],
@@ -66,8 +68,8 @@ def _lead(points: Sequence[SweepPoint]) -> str:
 
 def _tiles(points: Sequence[SweepPoint], measures: Measures, known: list[Measure]) -> list[Tile]:
     contests = [
+        ("Lowest", measures.risk, min),
         ("Best", measures.on_target, max),
-        ("Lowest", measures.loss, min),
         ("Highest", measures.mean, max),
         ("Highest", measures.worst, max),
     ]
@@ -101,13 +103,16 @@ def _table(result: SweepResult, measures: Sequence[Measure]) -> Table:
         )
         name = str(point.index) if point.evaluation else f"{point.index} ({point.status})"
         rows.append([name, *settings, *(each.text(point.evaluation) for each in measures)])
-    headings = ["Point", *(paths if by_column else ["Settings"])]
+    headings = [
+        "Point",
+        *(map(capitalised, map(setting_name, paths)) if by_column else ["Settings"]),
+    ]
     return Table([*headings, *(each.label for each in measures)], rows, len(headings))
 
 
 def _remarks(point: SweepPoint) -> str:
     if point.error:
-        return f"Failed. {point.error.message}"
+        return f"Failed. {in_plain_words(point.error.message)}"
     if point.policy_id is None:
         return "Cancelled."
     limit = ["The limit on missing the target is met"] if point.limit_met else []

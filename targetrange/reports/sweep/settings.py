@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from typing import TypeGuard
 
 from api_schemas.sweep import SweepPoint, SweepResult
-from targetrange.reports.formats import exact
+from targetrange.reports.formats import exact, sum_of_money
+from targetrange.reports.wording import setting_name
 
 _LONGEST_VALUE = 80
-_LONGEST_TICK = 14
+_LONGEST_TICK = 18
+_MOST_NUMBERS = 4
+_CHOICES = {"lock_aware": "lock-aware", "two_stage": "two-stage", "wealth_grid": "wealth grid"}
 
 
 @dataclass(frozen=True)
@@ -39,20 +42,51 @@ def sensitivities(result: SweepResult) -> list[Sensitivity]:
 
 
 def describe_point(point: SweepPoint) -> str:
-    return _describe(point.overrides) or "The spec as it stands"
+    return _describe(point.overrides) or "The mandate as it stands"
 
 
 def _describe(overrides: Mapping[str, object]) -> str:
-    return ", ".join(f"{path} = {value_text(value)}" for path, value in overrides.items())
+    return "; ".join(
+        f"{setting_name(path).removeprefix('the ')}: {value_text(value)}"
+        for path, value in overrides.items()
+    )
 
 
 def value_text(value: object) -> str:
-    if value is None:
-        return "none"
+    return _cut(_words(value), _LONGEST_VALUE)
+
+
+def _words(value: object) -> str:
+    if value is None or isinstance(value, bool):
+        return {None: "none", True: "on", False: "off"}[value]
     if _is_number(value):
-        return exact(value)
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    return _cut(text, _LONGEST_VALUE)
+        return sum_of_money(value) if abs(value) >= 100 else exact(float(f"{value:.6g}"))
+    if isinstance(value, dict):
+        return (
+            ", ".join(f"{key.replace('_', ' ')} {_nested(each)}" for key, each in value.items())
+            or "none"
+        )
+    if not isinstance(value, list):
+        return _CHOICES.get(str(value), str(value))
+    if not _is_series(value):
+        return ", ".join(map(_nested, value)) or "none"
+    if len(set(value)) == 1:
+        return f"{_words(value[0])} each step"
+    return f"{_words(value[0])} at first, {_words(sum(value))} in all"
+
+
+def _nested(value: object) -> str:
+    return f"({_words(value)})" if isinstance(value, dict | list) else _words(value)
+
+
+def _is_series(value: object) -> TypeGuard[list[float]]:
+    return isinstance(value, list) and len(value) > _MOST_NUMBERS and all(map(_is_number, value))
+
+
+def _tick(value: object) -> str:
+    if _is_series(value) and len(set(value)) > 1:
+        return f"{_words(sum(value))} in all"
+    return _cut(_words(value), _LONGEST_TICK)
 
 
 def _along(path: str, points: list[SweepPoint]) -> Sensitivity | None:
@@ -75,7 +109,7 @@ def _along(path: str, points: list[SweepPoint]) -> Sensitivity | None:
             sorted(values, key=lambda k: (values[k] is None, values[k])) if ordered else [*values]
         )
         places = {key: float(at) for at, key in enumerate(keys)}
-        ticks = [_cut(value_text(values[key]), _LONGEST_TICK) for key in keys]
+        ticks = [_tick(values[key]) for key in keys]
         if len(set(ticks)) < len(ticks):
             ticks = [f"value {at + 1}" for at in range(len(ticks))]
     positions = {point.index: places[_identity(point.overrides[path])] for point in points}

@@ -2,6 +2,7 @@ from html import unescape
 
 import pytest
 
+from api_schemas.prose import chance
 from tests.support.api import endless_spec, problem_of
 from tests.support.specs import small_spec
 from tests.targetrange.reports.reading import Reading
@@ -15,7 +16,7 @@ def test_a_report_is_one_page_that_may_ask_for_nothing(api, policy_id):
     assert "http" not in rules
     assert rules in unescape(response.text[:1000])
     within = api.policy(policy_id)["evaluation"]["probability_within"]
-    assert f"ends on target in {within:.1%}" in Reading(response.text).text
+    assert f"of ending on target is {chance(within)}" in Reading(response.text).text
 
 
 def test_the_profile_agrees_with_the_evaluation(api, policy_id):

@@ -1,6 +1,7 @@
 import io
 import os
 import pty
+import re
 import signal
 import socket
 import subprocess
@@ -38,15 +39,29 @@ def test_solve_shows_the_figures_of_its_policy_and_no_bar_in_a_pipe(cli, api, po
 
 
 @pytest.mark.parametrize(
-    ("change", "label"),
+    ("change", "label", "first"),
     [
-        ({"target": None, "payoff": {"type": "crra", "risk_aversion": 5}}, "Certainty equivalent"),
-        ({"target": {"lower": 0}, "benchmark": {"weights": {"stocks": 1}}}, "  in the worst 5%"),
-        ({"cash_flows": [0, -0.3, -0.3, -0.4], "target": {"lower": 0.01}}, "Runs out of money"),
+        (
+            {"target": None, "payoff": {"type": "crra", "risk_aversion": 5}},
+            "Certainty equivalent",
+            "Ends with a loss",
+        ),
+        (
+            {"target": {"lower": 0}, "benchmark": {"weights": {"stocks": 1}}},
+            "  in the worst 5%",
+            "Trails the benchmark",
+        ),
+        (
+            {"cash_flows": [0, -0.3, -0.3, -0.4], "target": {"lower": 0.01}},
+            "Ends with a loss",
+            "Runs out of money",
+        ),
     ],
 )
-def test_each_kind_of_problem_has_its_rows(cli, change, label):
-    assert len(row(cli("solve", write_json("spec.json", small_spec(**change))).out, label)) == 3
+def test_each_kind_of_problem_has_its_rows(cli, change, label, first):
+    out = cli("solve", write_json("spec.json", small_spec(**change))).out
+    assert len(row(out, label)) == len(row(out, "Drawdown, 1 path in 20")) == 3
+    assert re.search(r"─\n(.*?)  ", out)[1] == first
 
 
 def test_a_spec_can_come_from_a_pipe(cli, api, monkeypatch, policy_id):

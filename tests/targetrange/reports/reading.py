@@ -1,7 +1,10 @@
 """A report as its reader meets it, without a browser."""
 
 import json
+import re
 from html.parser import HTMLParser
+
+FIELD_NAME = re.compile(r"\b(?!(?:policy|job)_[0-9a-f]{24})[a-z]+[._][a-z_]{3,}")
 
 
 class Reading(HTMLParser):
@@ -11,6 +14,7 @@ class Reading(HTMLParser):
         self._words, self._within, self._title = [], None, None
         self.feed(page)
         self.text = " ".join(" ".join(self._words).split())
+        self.prose = self.text.partition("The mandate as JSON")[0]
 
     def row(self, name):
         return next(row[1:] for row in self.rows if row[0] == name)

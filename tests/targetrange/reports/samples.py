@@ -2,6 +2,7 @@
 
 from tests.support.histories import history_spec
 from tests.support.specs import small_spec
+from tests.targetrange.engine.mandates import RETIREE
 
 MARKUP = '</script><b>A&amp;B</b> %{x} <a href="#">'
 
@@ -77,6 +78,10 @@ SWEEPS = {
             "solver.method": ["two_stage", "wealth_grid"],
         },
     },
+    "withdrawals": {
+        "spec": RETIREE,
+        "vary": {"cash_flows": [[f * k for f in RETIREE["cash_flows"]] for k in (0.9, 1, 1.1)]},
+    },
     "unlike_points": {
         "spec": POLICIES["markup"],
         "points": [{}, _CRRA, {"initial_holdings": {MARKUP: 1.0}}],
@@ -86,5 +91,11 @@ SWEEPS = {
 BACKTESTS = {
     "dated": {"spec": history_spec(60), "stride": 2},
     "relative_undated": {"spec": history_spec(market={"dates": None}, **_RELATIVE), "stride": 4},
+    "running_out": {
+        "spec": history_spec(
+            cash_flows=[-0.262] * 4, target={"lower": 0}, payoff={"type": "flat"}, solver=_GRID
+        ),
+        "stride": 4,
+    },
     "crra_one_window": {"spec": history_spec(**_CRRA), "first_period": 36},
 }

@@ -2,12 +2,13 @@ import pytest
 
 from api_schemas.ending import JobError
 from api_schemas.job import Job
+from api_schemas.prose import chance
 from api_schemas.sweep import SweepPoint, SweepResult
 from targetrange.reports.backtest.report import backtest_report
-from targetrange.reports.formats import MISSING, chance
+from targetrange.reports.formats import MISSING
 from targetrange.reports.sweep.report import sweep_report
 from targetrange.reports.sweep.settings import sensitivities
-from tests.targetrange.reports.reading import Reading
+from tests.targetrange.reports.reading import FIELD_NAME, Reading
 
 ERROR = JobError(code="deadline_exceeded", message="It took too long.")
 
@@ -37,10 +38,35 @@ def test_a_sweep_plots_its_table(read, job_of):
     assert frontier["y"] == [each["mean"] for each in evaluations]
 
 
+def test_a_sweep_of_withdrawals_compares_running_out_and_sums_up_each_list(read, job_of):
+    page, points = read("withdrawals"), job_of("withdrawals")["result"]["points"]
+    chart = page.charts["Chance of running out"]
+    assert chart["data"][0]["y"] == [each["evaluation"]["probability_of_ruin"] for each in points]
+    total = -sum(points[0]["overrides"]["cash_flows"])
+    assert chart["layout"]["xaxis"]["ticktext"][0] == f"\N{MINUS SIGN}{total:,.0f} in all"
+    assert "Lowest chance of running out" in page.text
+    assert {"Drawdown, 1 in 20", "Lowest wealth, 1 in 20"} <= page.charts.keys()
+    assert "Chance of a loss" not in page.text
+
+
+def test_a_backtest_of_withdrawals_counts_the_windows_that_ran_out(read, job_of):
+    page, result = read("running_out"), job_of("running_out")["result"]
+    ends = [window["run"]["policy"]["realised"] for window in result["windows"]]
+    ruined = sum(end["wealth"] == 0 for end in ends)
+    assert ruined
+    assert f"Windows that ran out: {ruined} of {len(ends)}" in page.text
+    assert page.row("Deepest drawdown")[1] == f"{max(end['drawdown'] for end in ends):.1%}"
+
+
+@pytest.mark.parametrize("name", ["one_setting", "withdrawals", "relative_undated", "running_out"])
+def test_no_field_is_named(read, name):
+    assert not FIELD_NAME.findall(read(name).text)
+
+
 def test_each_setting_of_a_grid_gets_an_axis_with_numbers_first():
     numbers, words = axes_of(*({"way": way, "size": n} for way in "ab" for n in (4, 0, 1)))
     assert (numbers.setting, numbers.ticks, numbers.ordered) == ("size", None, True)
-    assert [point.index for point in numbers.curves["way = b"]] == [4, 5, 3]
+    assert [point.index for point in numbers.curves["way: b"]] == [4, 5, 3]
     assert (words.setting, words.ticks, words.ordered) == ("way", ["a", "b"], False)
 
 
@@ -58,7 +84,7 @@ def test_points_without_figures_leave_gaps(job_of):
     points[1] = SweepPoint(index=1, overrides=points[1].overrides, status="failed", error=ERROR)
     page = Reading(sweep_report(job, job.result))
     assert page.charts["Average outcome"]["data"][0]["y"][1] is None
-    assert page.row("1 (failed)") == ["1.1", *[MISSING] * 5]
+    assert page.row("1 (failed)") == ["1.1", *[MISSING] * 7]
     assert ERROR.message in page.text
 
     del points[2:], points[0]

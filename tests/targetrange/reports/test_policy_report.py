@@ -1,10 +1,12 @@
 import pytest
 
 from api_schemas.allocation import State
+from api_schemas.prose import chance
 from api_schemas.spec import Horizon
-from targetrange.reports.formats import Clock, chance, mix, money_style
+from targetrange.reports.formats import Clock, mix, money_style
 from targetrange.reports.policy.holdings_map import holdings_at, map_holdings, sampled_steps
 from targetrange.reports.policy.report import policy_report
+from targetrange.reports.wording import in_plain_words
 from tests.targetrange.reports.reading import Reading
 from tests.targetrange.reports.samples import MARKUP
 
@@ -18,7 +20,7 @@ def read(solved):
     ("name", "phrases"),
     [
         ("classical_flat", ["Aiming for 1.04 to 1.2 in 1 year", "Classical least squares"]),
-        ("relative", ["beat the benchmark by 0 to 0.05", "tracking error", "its average value"]),
+        ("relative", ["beat the benchmark by up to 0.05", "tracking error", "its average value"]),
         ("predictors", ["predictors stay at their starting values", "without its history"]),
         ("ruin", ["1,500,000 to pay out", "Chance of running out", "each of steps 0 to 24"]),
         ("thirty_assets", ["22 other assets", "Most correlated pairs", "menu of 4 portfolios"]),
@@ -31,7 +33,10 @@ def read(solved):
 )
 def test_each_kind_of_policy_is_told_in_its_own_terms(read, solved, name, phrases):
     text = read(name).text
-    for phrase in [*phrases, *(notice.message for notice in solved(name).summary.warnings)]:
+    for phrase in [
+        *phrases,
+        *(in_plain_words(notice.message) for notice in solved(name).summary.warnings),
+    ]:
         assert phrase in text
 
 

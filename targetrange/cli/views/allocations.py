@@ -1,0 +1,83 @@
+"""Allocations, one or many."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from api_schemas.prose import holdings
+from targetrange.cli import display
+from targetrange.cli.display import figure, percent, print_table, say
+
+if TYPE_CHECKING:
+    from targetrange import Allocation
+
+_MOST_BATCH_WARNINGS = 10
+_MOST_COLUMNS = 8
+_MOST_ROWS_IN_FULL = 15
+
+
+def print_allocation(allocation: Allocation, wealth: float) -> None:
+    trades = allocation.trades
+    money = display.money(max([wealth, *map(abs, (trades or {}).values())]))
+    rows = [
+        [name, percent(weight), *([] if trades is None else [figure(trades.get(name), money)])]
+        for name, weight in allocation.weights.items()
+        if len(allocation.weights) <= _MOST_ROWS_IN_FULL or weight or (trades or {}).get(name)
+    ]
+    headings = [f"Allocation at step {allocation.step}", "Weight"]
+    print_table(headings if trades is None else [*headings, "Trade"], rows)
+    say()
+    if idle := len(allocation.weights) - len(rows):
+        say(f"The weight of the {display.count(idle, 'other')} is 0.")
+    if trades is None:
+        say("Give today's weights with --holding to see the trades.")
+    elif any(trades.values()):
+        say(f"The trades cost {money(allocation.cost)}.")
+    else:
+        say("There is nothing to trade.")
+    if allocation.locked and allocation.warnings:
+        say("This answer is locked in cash for good. Read the warning before you act on it.")
+    elif allocation.locked:
+        say(
+            f"The upper target is locked in, with a surplus of {money(allocation.surplus)}. "
+            "Stay in cash, and pass --locked from now on."
+        )
+    display.print_warnings(allocation.warnings)
+
+
+def print_allocations(allocations: Sequence[Allocation]) -> None:
+    if not allocations:
+        say("There are no states.")
+        return
+    labels = [each.reference or str(index) for index, each in enumerate(allocations)]
+    _print_weights(labels, allocations)
+    warned = [
+        (label, each) for label, each in zip(labels, allocations, strict=True) if each.warnings
+    ]
+    for label, each in warned[:_MOST_BATCH_WARNINGS]:
+        display.print_warnings(each.warnings, f"state {label}")
+    untold = Counter(w.code for _, each in warned[_MOST_BATCH_WARNINGS:] for w in each.warnings)
+    for code, number in untold.items():
+        say(f"And {number:,} more of {code}; --json has them all.")
+
+
+def _print_weights(labels: Sequence[str], allocations: Sequence[Allocation]) -> None:
+    """A column for each asset or, if too many are held for that, each portfolio in words."""
+    names = [*allocations[0].weights]
+    if len(names) > _MOST_COLUMNS:
+        names = [name for name in names if any(each.weights[name] for each in allocations)]
+    in_words = len(names) > _MOST_COLUMNS
+
+    def cells(weights: Mapping[str, float]) -> list[str]:
+        return [holdings(weights)] if in_words else [percent(weights[name]) for name in names]
+
+    rows = [
+        [label, str(each.step), *cells(each.weights), "yes" * each.locked]
+        for label, each in zip(labels, allocations, strict=True)
+    ]
+    headings = ["State", "Step", *(["Holds"] if in_words else names), "Locked"]
+    print_table(headings, rows, labels=3 if in_words else 1)
+    if in_words:
+        say("--json has every weight and trade.")

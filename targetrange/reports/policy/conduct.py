@@ -1,0 +1,140 @@
+"""How a policy behaves when it is behind, told over the whole range in which paths stand.
+
+One state will not do: a policy may gamble when behind, and give up when hopelessly so.
+"""
+
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from targetrange.reports.blocks import Table
+from targetrange.reports.formats import mix, percent
+from targetrange.reports.policy.holdings_map import Holding, holdings_at, sampled_steps
+from targetrange.reports.policy.subject import Subject
+
+_STANDINGS = {
+    "0.95": "1 path in 20 is at or above",
+    "0.75": "1 in 4 is at or above",
+    "0.5": "The median is",
+    "0.25": "1 in 4 is at or below",
+    "0.1": "1 in 10 is at or below",
+    "0.05": "1 in 20 is at or below",
+    "0.01": "1 in 100 is at or below",
+}
+_BEHIND = ("0.01", "0.05", "0.1", "0.25", "0.5")
+_LEVELS_BETWEEN = 8
+_LIKE_RISK = 1.15
+
+
+class Standing(NamedTuple):
+    step: int
+    amount: float
+    held: Holding
+
+
+def behind(subject: Subject, step: int) -> list[Standing]:
+    """From the worst path in 100 up to the median, wherever there is money to invest."""
+    marks = [subject.profile.fan[quantile][step] for quantile in _BEHIND]
+    places = np.linspace(0, len(marks) - 1, _LEVELS_BETWEEN * (len(marks) - 1) + 1)
+    amounts = np.unique(np.interp(places, range(len(marks)), marks)).tolist()
+    found = zip(amounts, holdings_at(subject.policy, step, amounts), strict=True)
+    return [Standing(step, amount, held) for amount, held in found if held]
+
+
+def when_behind(subject: Subject) -> str:
+    by_step = [behind(subject, step) for step in sampled_steps(subject.spec.horizon)]
+    # Where all paths stand together, or most have run out, none is behind.
+    by_step = [each for each in by_step if len(each) > 1 and _has_median(subject, each)]
+    if not by_step:
+        return ""
+    standings = min(by_step, key=lambda each: abs(each[0].step - _halfway(subject)))
+    boldest, typical = _boldest(standings), standings[-1].held
+    words = _at_one_date(subject, standings, boldest)
+    overall = _boldest([each for standings in by_step for each in standings])
+    if overall[0].held.risk > _LIKE_RISK * max(boldest[0].held.risk, typical.risk):
+        moment = subject.clock.moment(overall[0].step).lower()
+        words += f" It is bolder {moment}, {_stretch(subject, overall)}."
+    if subject.summary.predictors:
+        words += " That is with the predictors at their starting values; others change it."
+    return words
+
+
+def _has_median(subject: Subject, standings: list[Standing]) -> bool:
+    return standings[-1].amount == subject.profile.fan["0.5"][standings[-1].step]
+
+
+def _at_one_date(subject: Subject, standings: list[Standing], boldest: list[Standing]) -> str:
+    money, typical = subject.money, standings[-1].held.risk
+    least, most = min(each.held.risk for each in standings), boldest[0].held.risk
+    step = standings[0].step
+    solvent = " that can go on" * (standings[0].amount > subject.profile.fan[_BEHIND[0]][step])
+    opening = (
+        f"{subject.clock.moment(step)}, the paths behind the median{solvent} have "
+        f"{subject.amount} from about {money(standings[0].amount)} to "
+        f"{money(standings[-1].amount)}."
+    )
+    if percent(least) == percent(most):
+        verdict = "It does not ease off." if most else "It takes no more risk."
+        return (
+            f"{verdict} {opening} Throughout, its {subject.risk} is {percent(most)} "
+            f"a year; on the median path it holds {mix(standings[-1].held.weights)}."
+        )
+    if most > _LIKE_RISK * typical:
+        verdict = "It takes more risk."
+    else:
+        verdict = f"It takes {'less' if _LIKE_RISK * least < typical else 'much the same'} risk."
+    return (
+        f"{verdict} {opening} Over that range its {subject.risk} runs from {percent(least)} to "
+        f"{percent(most)} a year, against {percent(typical)} at the median. It is boldest "
+        f"{_stretch(subject, boldest)}.{_second_wind(subject, standings, boldest)}"
+    )
+
+
+def _second_wind(subject: Subject, standings: list[Standing], boldest: list[Standing]) -> str:
+    """A policy may ease off as it nears its target from above, and gamble once it is under."""
+    calmest = min(reversed(standings), key=lambda each: each.held.risk)
+    lower = [each for each in standings if each.amount < calmest.amount]
+    if not lower or boldest[0].amount < calmest.amount:
+        return ""
+    again = _boldest(lower)
+    if again[0].held.risk <= _LIKE_RISK * calmest.held.risk:
+        return ""
+    return f" Further behind it takes risk again: {_stretch(subject, again)}."
+
+
+def _boldest(standings: list[Standing]) -> list[Standing]:
+    """The longest run of neighbours that hold the riskiest portfolio."""
+    peak = max(standings, key=lambda each: each.held.risk).held.weights
+    runs = groupby(standings, lambda each: (each.held.weights == peak, each.step))
+    return max((list(run) for (holds_it, _), run in runs if holds_it), key=len)
+
+
+def _stretch(subject: Subject, run: list[Standing]) -> str:
+    low, high, held = subject.money(run[0].amount), subject.money(run[-1].amount), run[0].held
+    where = f"at {low}" if low == high else f"from {low} to {high}"
+    return f"{where}, where it holds {mix(held.weights)} ({subject.risk} {percent(held.risk)})"
+
+
+def midway(subject: Subject) -> Table | None:
+    """What it holds halfway, from the best paths to the worst. None while all stand together."""
+    step = _halfway(subject)
+    amounts = [subject.profile.fan[quantile][step] for quantile in _STANDINGS]
+    if subject.money(amounts[0]) == subject.money(amounts[-1]):
+        return None
+    rows, flow = [], subject.policy.mandate.rules.flows[step] * subject.scale
+    for label, amount, held in zip(
+        _STANDINGS.values(), amounts, holdings_at(subject.policy, step, amounts), strict=True
+    ):
+        if held:
+            holding = "Cash, locked in" if held.locked else mix(held.weights)
+            rows.append([f"{label} {subject.money(amount)}", holding, percent(held.risk)])
+        elif not subject.relative and amount <= max(-flow, 0):
+            rows.append([f"{label} {subject.money(amount)}", "Nothing: the money has run out", ""])
+            break
+    headings = [subject.clock.moment(step), "There it holds", subject.risk.capitalize()]
+    return Table(headings, rows, text_columns=2) if rows else None
+
+
+def _halfway(subject: Subject) -> int:
+    return subject.spec.horizon.periods // 2
