@@ -5,6 +5,7 @@ import numpy as np
 from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError
 from api_schemas.policy import FittedMarket
+from targetrange.arrays import Floats
 from targetrange.engine.markets.model import Market
 from targetrange.engine.markets.noise import correlation_of
 from targetrange.histories.joining.needs import Needs
@@ -17,15 +18,14 @@ _WILDEST_HORIZON = 40.0
 def describe_market(market: Market, model: str, needs: Needs, periods: int) -> FittedMarket:
     names, per_year = needs.returns, needs.periods_per_year
     count = len(names)
-    mean = market.mean_path(periods)[1:, :count].mean(axis=0)
-    covariance = market.covariance_after(min(periods, 2 * per_year))[:count, :count]
+    growth, covariance = _per_period(market, count, periods)
     variance = np.diag(covariance)
     correlation = correlation_of(covariance)
     today = market.initial_state[market.predictor_columns]
     return FittedMarket(
         model=model,
         dynamics="var" if market.predictors else "iid",
-        expected_returns=_named(names, np.expm1((mean + variance / 2) * per_year).tolist()),
+        expected_returns=_named(names, np.expm1((growth * per_year).clip(max=700)).tolist()),
         volatilities=_named(names, np.sqrt(variance * per_year).tolist()),
         correlations={
             name: _named(names, row) for name, row in zip(names, correlation.tolist(), strict=True)
@@ -36,6 +36,27 @@ def describe_market(market: Market, model: str, needs: Needs, periods: int) -> F
         shrinkage=market.provenance.shrinkage,
         out_of_sample_r2=market.provenance.out_of_sample_r2,
     )
+
+
+def _per_period(market: Market, count: int, periods: int) -> tuple[Floats, Floats]:
+    """Of the first `count` variables, as simulated from today: the log of a holding's mean growth
+    and the covariance of a period's log returns, both averaged over the horizon.
+
+    With A the coefficients, a shock moves z by A^k after k periods, and the sum of z by
+    1 + A + ... + A^k. Shocks are independent, so their log mean growths add up.
+    """
+    noise, response = market.noise, np.eye(len(market.variables))[:count]
+    mean = market.mean_path(periods)[1:, :count].mean(axis=0)
+    total, growth, covariance = response, np.zeros(count), np.zeros((count, count))
+    for left in range(periods, 0, -1):
+        covariance += left * response @ noise.covariance @ response.T
+        response = response @ market.coefficients
+        if np.abs(response).max() < 1e-15:
+            growth += left * noise.log_mean_exp(total)
+            break
+        growth += noise.log_mean_exp(total)
+        total = total + response
+    return mean + growth / periods, covariance / periods
 
 
 def _named(names: list[str], values: list[float]) -> dict[str, float]:

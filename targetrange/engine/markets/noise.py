@@ -19,6 +19,9 @@ class Noise(Protocol):
     def scenarios(self, count: int, random: np.random.Generator) -> Floats:
         """At most `count` equally likely rows whose average stands in for an expectation."""
 
+    def log_mean_exp(self, loadings: Floats) -> Floats:
+        """log E exp(w @ noise), for each row w of `loadings`."""
+
 
 @dataclass(frozen=True)
 class ResampledNoise:
@@ -40,6 +43,11 @@ class ResampledNoise:
         picks = ((np.arange(count) + 0.5) * len(self.rows) / count).astype(np.int64)
         return with_moments(self.rows[ranking[picks]], self.covariance)
 
+    def log_mean_exp(self, loadings: Floats) -> Floats:
+        exponents = loadings @ self.rows.T
+        top = exponents.max(axis=1)
+        return np.asarray(top + np.log(np.exp(exponents - top[:, None]).mean(axis=1)))
+
 
 @dataclass(frozen=True)
 class GaussianNoise:
@@ -60,6 +68,9 @@ class GaussianNoise:
         points = qmc.Sobol(len(self.covariance), rng=random).random(count)
         standard = ndtri((np.floor(points * count) + 0.5) / count)
         return with_moments(standard, np.eye(len(self.covariance))) @ self._root
+
+    def log_mean_exp(self, loadings: Floats) -> Floats:
+        return np.asarray((loadings @ self.covariance * loadings).sum(axis=1) / 2)
 
 
 def square_root(covariance: Floats) -> Floats:
