@@ -1,5 +1,6 @@
 """What all wire models share: strictness, names, numbers and warnings."""
 
+from collections.abc import Iterable
 from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
@@ -50,3 +51,12 @@ class Notice(Answer):
     """A stable identifier for programs, such as `baseline_scored_higher`."""
     message: str
     """What happened and what to do about it, in words."""
+
+
+def merged(*stages: Iterable[Notice]) -> list[Notice]:
+    """Of checks that see the same data in turn, the first to give a code saw it best."""
+    notices: list[Notice] = []
+    for stage in stages:
+        told = {notice.code for notice in notices}
+        notices += [notice for notice in stage if notice.code not in told]
+    return notices

@@ -2,10 +2,11 @@
 
 from datetime import datetime
 from typing import Annotated, Literal, cast, get_args
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from api_schemas.base import Answer, Name
+from api_schemas.base import Answer, Name, Notice
 from api_schemas.market import SeriesKind
 from api_schemas.page import Page
 
@@ -19,6 +20,14 @@ def _name_and_kind(text: str) -> str:
     if not name or kind not in get_args(SeriesKind):
         raise ValueError(f"Write NAME:KIND, where KIND is one of {', '.join(get_args(SeriesKind))}")
     return text
+
+
+def _time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("Give a time zone such as Europe/Berlin, Asia/Tokyo or UTC") from None
+    return name
 
 
 class UploadOptions(BaseModel):
@@ -58,6 +67,10 @@ class UploadOptions(BaseModel):
     """The last year that a two-digit year can mean. By default next year."""
     first_of_month: Literal["same_period", "previous_period"] = "same_period"
     """Which period a monthly or coarser row closes, if rows are dated the 1st."""
+    time_zone: Annotated[str, Field(max_length=60), AfterValidator(_time_zone)] | None = None
+    """The market's, such as `Asia/Tokyo`: times are converted to it, from UTC unless they say."""
+    shift: Annotated[int, Field(ge=-12, le=12)] = 0
+    """Moves every date later by so many of the file's periods, or earlier if negative."""
     missing: list[Name] | None = None
     """A mark for a missing value, in place of the usual -99.99, -999 and so on. May be repeated."""
 
@@ -90,6 +103,15 @@ class DatasetSeries(Answer):
     """Of the oldest row that holds a value; null if none does."""
     last_observed_date: str | None
     """Of the newest row that holds a value."""
+    annual_return: float | None = None
+    """Its compound growth a year, as a decimal. This and the next three are null for levels, for
+    under three values, and in datasets of earlier releases."""
+    volatility: float | None = None
+    """The standard deviation of its log return from row to row, annualised."""
+    worst_return: float | None = None
+    """Its lowest return from one row to the next, as a decimal."""
+    worst_date: str | None = None
+    """Of the row in which that return ends."""
 
 
 class DatasetSummary(Answer):
@@ -100,6 +122,8 @@ class DatasetSummary(Answer):
     `irregular`."""
     notes: list[str]
     """Each guess that the reader made, with the query parameter that overrides it."""
+    warnings: list[Notice] = []
+    """Signs that a series is broken or of another kind. Their messages also open `notes`."""
     series: list[DatasetSeries]
     """In the order of the file."""
 

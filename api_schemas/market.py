@@ -39,6 +39,9 @@ class HistoryMarket(Request):
     """First date of the history to use, ISO, inclusive."""
     end: DateText | None = None
     """Last date of the history to use, ISO, inclusive."""
+    # Not written when empty: clients of earlier releases refuse a spec with an unknown field.
+    exclude: LongList[DateText] = Field(default=[], max_length=1000, exclude_if=lambda v: not v)
+    """ISO days, months or spans (2020-02/2020-04). Periods that rest on them are not fitted."""
     initial_state: dict[Name, float] | None = None
     """Today's predictors (log returns, or levels). By default the window's last row."""
 

@@ -65,4 +65,6 @@ class ReadingOptions(TypedDict, total=False):
     date_format: str
     latest_year: int
     first_of_month: str
+    time_zone: str
+    shift: int
     missing: list[str]

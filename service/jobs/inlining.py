@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+import numpy as np
+
 from api_schemas.base import Notice
 from api_schemas.dataset import Dataset
 from api_schemas.errors import InvalidRequestError
 from api_schemas.market import HistoryMarket, SeriesKind
 from api_schemas.names import require_distinct
 from api_schemas.spec import JobSpec
+from targetrange.histories.joining.exclusions import spans_of
 from targetrange.histories.joining.join import History, join_series
 from targetrange.histories.joining.needs import Needs
 from targetrange.histories.joining.selection import check_source, select_variables
@@ -92,13 +95,20 @@ def _fetch(
 
 
 def _inlined(market: HistoryMarket, history: History) -> HistoryMarket:
-    kept = market.model_dump(exclude_unset=True, exclude={"datasets", "kind", "start", "end"})
+    applied = {"datasets", "kind", "start", "end", "exclude"}
+    fields = market.model_dump(exclude_unset=True, exclude=applied)
     kinds = ["levels" if is_level else "log_returns" for is_level in history.is_level]
+    dates = sorted(history.dates + history.left_out)
+    is_left_out = np.isin(dates, history.left_out)
+    columns = np.full((len(history.variables), len(dates)), None)
+    columns[:, ~is_left_out] = history.rows.T
+    if history.left_out:
+        fields["exclude"] = spans_of(dates, is_left_out)
     return HistoryMarket.model_validate(
-        kept
+        fields
         | {
-            "series": dict(zip(history.variables, history.rows.T.tolist(), strict=True)),
-            "dates": history.dates,
+            "series": dict(zip(history.variables, columns.tolist(), strict=True)),
+            "dates": dates,
             "kinds": dict(zip(history.variables, kinds, strict=True)),
         }
     )

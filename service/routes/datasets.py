@@ -44,13 +44,13 @@ async def _check_query(request: Request, _: Owner) -> None:
     "",
     status_code=201,
     responses={409: _AT_LIMIT, **problems(413)},
-    openapi_extra=file_body("A CSV, TSV or xlsx file as it was saved, under any content type."),
+    openapi_extra=file_body("A CSV file or a workbook as it was saved, under any content type."),
     dependencies=[Depends(_check_query)],
 )
 async def upload_dataset(
     request: Request, response: Response, owner: Owner, options: Annotated[UploadOptions, Query()]
 ) -> Dataset:
-    """Read a CSV, TSV or xlsx file of dated series. Check `series` and `notes` in the answer."""
+    """Read a CSV file or a workbook of dated series. Check `series` and `notes` in the answer."""
     content = await receive_file(request, resources(request).settings.max_upload_bytes)
     async with _readers:
         dataset = await run_in_threadpool(_keep, resources(request), owner, content, options)

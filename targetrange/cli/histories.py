@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from targetrange.cli.display import tell
 from targetrange.cli.documents import read_bytes
 from targetrange.cli.options import KINDS, misuse, split_pair
-from targetrange.cli.views.datasets import names_of
+from targetrange.cli.views.datasets import names_of, plain_notes
 from targetrange.errors import InvalidInputError, TargetRangeError
 
 if TYPE_CHECKING:
@@ -88,7 +88,9 @@ def files_as_datasets(
         yield
         return
     market = spec.setdefault("market", {})
-    if not isinstance(market, dict) or market.setdefault("model", "history") != "history":
+    if isinstance(market, dict) and not market.get("model"):
+        market["model"] = "history"
+    if not isinstance(market, dict) or market["model"] != "history":
         detail = "Files of history need the model history. Change or remove it."
         raise InvalidInputError.at("market", "model", detail=detail)
     if not isinstance(ids := market.setdefault("datasets", []), list):
@@ -101,8 +103,10 @@ def files_as_datasets(
             file_names[f"/market/datasets/{len(ids)}"] = file_names[dataset.id] = str(file.path)
             ids.append(dataset.id)
             tell(f"Read {file.path}: {dataset.frequency}, {names_of(dataset)}.")
-            for note in dataset.notes:
+            for note in plain_notes(dataset):
                 tell(f"  {note}", "dim")
+            for warning in dataset.warnings:
+                tell(f"  Warning: {warning.message}", "yellow")
         try:
             yield
         except InvalidInputError as error:

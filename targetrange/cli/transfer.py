@@ -25,7 +25,7 @@ _Output = Annotated[
 
 
 def upload(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV or xlsx, as saved.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV or workbook, as saved.")],
     kind: Annotated[str, typer.Option("--kind", metavar="KIND", help=f"One of {KINDS}.")],
     name: Annotated[
         str | None, typer.Option("--name", metavar="NAME", help="What to call a single series.")

@@ -231,7 +231,7 @@ class Client:
     def upload(
         self, file: _File, *, kind: SeriesKind, **options: Unpack[ReadingOptions]
     ) -> Dataset:
-        """Store a CSV, TSV or xlsx history, given by its path or as bytes. Read its `notes`."""
+        """Store a history, CSV or workbook, given by its path or as bytes. Read its `notes`."""
         call = Call.with_file("/v1/datasets", _read(file), {"kind": kind, **options})
         return self._transport.fetch(Dataset, call)
 

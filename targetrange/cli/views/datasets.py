@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from targetrange.cli.display import figure, print_table, say
+from targetrange.cli.display import figure, print_table, print_warnings, say
 
 if TYPE_CHECKING:
     from targetrange import Dataset
 
 _MOST_NAMES = 6
+_PERCENT = "{:z,.2%}".format
 
 
 def print_dataset(dataset: Dataset) -> None:
@@ -28,10 +29,30 @@ def print_dataset(dataset: Dataset) -> None:
         for series in dataset.series
     ]
     print_table(["Series", "Kind", "From", "To", "Values", "Missing", "Last"], rows, labels=4)
+    figures = [
+        [
+            series.name,
+            figure(series.annual_return, _PERCENT),
+            figure(series.volatility, _PERCENT),
+            figure(series.worst_return, _PERCENT),
+            series.worst_date,
+        ]
+        for series in dataset.series
+        if series.worst_date
+    ]
+    if figures:
+        say()
+        print_table(["Series", "Return a year", "Volatility", "Worst period", "Ending"], figures)
     if dataset.notes:
         say()
-    for note in dataset.notes:
+    for note in plain_notes(dataset):
         say(f"Note: {note}")
+    print_warnings(dataset.warnings)
+
+
+def plain_notes(dataset: Dataset) -> list[str]:
+    warned = {warning.message for warning in dataset.warnings}
+    return [note for note in dataset.notes if note not in warned]
 
 
 def print_datasets(datasets: Sequence[Dataset]) -> None:

@@ -52,7 +52,7 @@ def _autoregressive(
 ) -> Market:
     variables, assets = history.variables, sorted(needs.assets)
     columns = [variables.index(name) for name in predictors]
-    before, after = history.rows[:-1, columns], history.rows[1:]
+    before, after = history.rows[:-1, columns][history.follows], history.rows[1:][history.follows]
     validation = walk_forward(before, after[:, : len(assets)])
     shrinkage = validation.best_shrinkage() if spec.shrinkage == "auto" else float(spec.shrinkage)
     # Only returns that earn or are tracked are shrunk: a yield must keep its persistence.

@@ -1,18 +1,24 @@
 """Cuts one table out of a file's rows, leaving titles, notes and further tables aside."""
 
-from collections import deque
+import re
+from collections import defaultdict, deque
 from dataclasses import dataclass, field
+from itertools import zip_longest
+from statistics import median_high
 from typing import Literal
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.context import NoTableError, Reading, Row, lines_of, quoted
+from targetrange.histories.files.context import NoTableError, Reading, Row, lines_of, listed, quoted
 from targetrange.histories.files.date_columns import find_date_columns
 from targetrange.histories.files.date_spellings import NUMERIC_FORMS, Spelling, spell
 from targetrange.histories.files.numbers import is_blank, is_number
-from targetrange.histories.files.vocabulary import DATE_WORDS, NAME_WORDS, folded
+from targetrange.histories.files.vocabulary import DATE_WORDS, NAME_WORDS, folded, is_event
 
 _MOST_HEADER_ROWS = 20
 _SAMPLE_CELLS = 60
+_EVENT_CELLS = 8
+_WORD = re.compile(r"[^\W\d_]{2}")
+_SPANS = {3: "quarterly", 12: "yearly"}
 
 _Role = Literal["dated", "misdated", "undated", "headings", "remark"]
 _Between = deque[tuple[Row, _Role]]
@@ -27,7 +33,7 @@ class Block:
     """Its dated rows, and those among them whose date is unreadable."""
     skipped: list[int] = field(default_factory=list)
     """The lines of other rows in its midst."""
-    precision: int | None = None
+    precision: int = 0
     dates: set[str] = field(default_factory=set)
 
 
@@ -40,12 +46,16 @@ class Blocks:
         self.date_columns = find_date_columns(rows, reading)
         cells = {row.at(column) for column in self.date_columns for row in rows}
         self.spellings = {cell: spell(cell, reading.options.date_format) for cell in cells}
-        self._blocks = [block for block in self._cut(rows) if self._has_values(block)]
+        blocks = self._cut(rows)
+        self._blocks = [block for block in blocks if self._has_values(block)]
+        row = max((block.rows for block in blocks), key=len, default=rows)[0]
+        self._example = f": line {row.line} has {listed(self._beside_date(row), 3) or 'nothing'}"
 
     def chosen(self) -> Block:
         number, count = self._reading.options.block, len(self._blocks)
         if not count:
-            raise NoTableError.at(detail="The file has dates, but no two rows of numbers by them.")
+            detail = f"The file has dates, but no two rows of numbers by them{self._example}."
+            raise NoTableError.at(detail=f"{detail} Write numbers plainly, as in -1234.5.")
         if number > count:
             detail = f"The file has {count} table{'s' * (count > 1)}. Give a number up to that."
             raise InvalidRequestError.at("block", detail=detail)
@@ -61,7 +71,55 @@ class Blocks:
             self._reading.note(f"The table ends on line {last}; what follows is left out")
         if block.skipped:
             self._reading.note(f"Skipped {lines_of(block.skipped)}, where there is no date")
+        block.rows = self._finest(self._without_events(block.rows))
         return block
+
+    def _without_events(self, rows: list[Row]) -> list[Row]:
+        """Dividends and splits that are listed as rows among the prices."""
+        sample = [self._beside_date(row) for row in rows[:: len(rows) // 50 + 1]]
+        usual = median_high(sum(map(is_number, cells)) for cells in sample)
+
+        def is_listed_event(row: Row) -> bool:
+            cells = [cell for cell in row.cells[:_EVENT_CELLS] if cell[3:] and is_event(cell)]
+            # A word alone may be a remark on a true price.
+            has_amount = any(letter.isdecimal() for cell in cells for letter in cell)
+            return bool(cells) and sum(map(is_number, self._beside_date(row))) < (
+                usual if has_amount else usual - 1
+            )
+
+        wordy = (row for row in rows if _WORD.search(" ".join(row.cells[:_EVENT_CELLS])))
+        events = [row.line for row in wordy if is_listed_event(row)]
+        if not events or len(rows) - len(events) < 2:
+            return rows
+        self._reading.note(
+            f"Left out {len(events)} dividend or split row{'s' * (len(events) > 1)}, on "
+            f"{lines_of(events)}. Prices are not adjusted for them"
+        )
+        left_out = set(events)
+        return [row for row in rows if row.line not in left_out]
+
+    def _finest(self, rows: list[Row]) -> list[Row]:
+        """Without the years and quarters that sum up finer rows of the same table."""
+        if len({spelling.months for spelling in self.spellings.values() if spelling}) < 2:
+            return rows
+        spellings = [self._date_of(row)[1] for row in rows]
+        years = defaultdict(set)
+        for spelling in filter(None, spellings):
+            years[max(spelling.months, 1)].add(spelling.year)
+        finest = min(years)
+        coarse = [span for span in years if span > finest and years[span] & years[finest]]
+        kept = [
+            row
+            for row, spelling in zip(rows, spellings, strict=True)
+            if not spelling or spelling.months not in coarse
+        ]
+        if not coarse or len(kept) < len(rows) / 3 or len(self.date_columns) > 1:
+            return rows
+        self._reading.note(
+            f"Rows of different periods are mixed: left out {len(rows) - len(kept)} "
+            f"{' and '.join(_SPANS[span] for span in coarse)} rows, and kept the finest"
+        )
+        return kept
 
     def _described(self, index: int) -> str:
         block = self._blocks[index]
@@ -95,18 +153,22 @@ class Blocks:
     def _cut(self, rows: list[Row]) -> list[Block]:
         blocks: list[Block] = []
         between: _Between = deque()
-        for row in rows:
+        for row, following in zip_longest(rows, rows[1:]):
             if (role := self._role(row)) != "dated":
                 between.append((row, role))
                 continue
             cell, spelling = self._date_of(row)
             assert spelling is not None
-            if blocks and self._continues(blocks[-1], between, cell, spelling):
+            if blocks and (
+                self._continues(blocks[-1], between, cell, spelling)
+                or (not between and self._resumes(blocks[-1], following))
+            ):
                 blocks[-1].rows += [other for other, role in between if role == "misdated"]
                 blocks[-1].skipped += [other.line for other, role in between if role != "misdated"]
             else:
                 blocks.append(self._open(blocks, between, spelling))
             blocks[-1].rows.append(row)
+            blocks[-1].precision = max(blocks[-1].precision, min(spelling.precision, 7))
             blocks[-1].dates.add(cell)
             between.clear()
         if blocks:
@@ -133,6 +195,11 @@ class Blocks:
         # A lone line of prose that happens to hold a separator.
         is_prose = len(between) == 1 and sum(map(bool, headings[0])) < len(block.rows[-1].cells) - 1
         return same_precision and goes_on and is_prose
+
+    def _resumes(self, block: Block, following: Row | None) -> bool:
+        """Whether the table goes on after a row for a whole year."""
+        spelling = self._date_of(following)[1] if following else None
+        return spelling is not None and spelling.precision == block.precision
 
     def _open(self, blocks: list[Block], between: _Between, spelling: Spelling) -> Block:
         if blocks:

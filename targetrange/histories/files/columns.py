@@ -1,7 +1,7 @@
 """Which columns hold which series: in a quote table, a wide table or a long one."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,13 +16,13 @@ from targetrange.histories.files.context import (
     listed,
     quoted,
 )
-from targetrange.histories.files.headings import Heading, clean_name
-from targetrange.histories.files.numbers import is_blank, is_text
+from targetrange.histories.files.headings import Heading, clean_name, label_of, which_column
+from targetrange.histories.files.numbers import is_blank, is_empty, is_number, is_text
+from targetrange.histories.files.quotes import Quotes
 from targetrange.histories.files.vocabulary import (
     NAME_WORDS,
     TICKER_WORDS,
     VALUE_WORDS,
-    Field,
     folded,
 )
 
@@ -45,6 +45,7 @@ class Columns:
         self._options = reading.options
         self._headings = headings
         self._cells: dict[int, list[str]] = {}
+        self._quotes = Quotes(self.cells, reading)
 
     def cells(self, column: int) -> list[str]:
         if column not in self._cells:
@@ -63,7 +64,7 @@ class Columns:
             for heading in chosen:
                 owner = key or heading.ticker
                 is_only = len(chosen) == 1 if key else tickers[heading.ticker] == 1
-                parts = [owner] if owner and is_only else [owner, _label(heading)]
+                parts = [owner] if owner and is_only else [owner, label_of(heading)]
                 name = clean_name(" / ".join(filter(None, parts)))
                 sources.append(Source(name, heading.column, rows))
         return sources
@@ -77,7 +78,7 @@ class Columns:
         for test in tests:
             if found := list(filter(test, self._headings)):
                 return found
-        labels = listed(dict.fromkeys(map(_label, self._headings)), 30)
+        labels = listed(dict.fromkeys(map(label_of, self._headings)), 30)
         detail = f"There is no column {quoted(wanted)} beside the dates. Give one of {labels}."
         raise InvalidRequestError.at(parameter, detail=detail)
 
@@ -101,7 +102,7 @@ class Columns:
             names = list(zip(*(self.cells(key.column) for key in keys), strict=True))
             is_unique = len(set(zip(dates, names, strict=True))) > 0.9 * len(dates)
             if is_unique and 2 * len(set(names)) <= len(names) and any(map(any, names)):
-                labels = listed(map(_label, keys))
+                labels = listed(map(label_of, keys))
                 self._reading.note(f"Series are named by the column {labels}", "name_column")
                 return keys
         return []
@@ -123,30 +124,38 @@ class Columns:
     def _is_text(self, heading: Heading) -> bool:
         return is_text(self.cells(heading.column))
 
-    def _is_empty(self, heading: Heading) -> bool:
-        return all(map(is_blank, dict.fromkeys(self.cells(heading.column))))
+    def _example(self, heading: Heading) -> str:
+        cells = zip(self._rows, self.cells(heading.column), strict=True)
+        row, cell = next((r, c) for r, c in cells if not is_blank(c) and not is_number(c))
+        return f"{quoted(label_of(heading))} has {quoted(cell)} on line {row.line}"
 
     def _value_columns(self, headings: list[Heading], keys: list[Heading]) -> list[Heading]:
         if self._options.column:
             found = [one for wanted in self._options.column for one in self._wanted(wanted)]
-            if texts := [_label(one) for one in found if self._is_text(one)]:
-                detail = f"{listed(texts)} holds text. Name a column of numbers."
+            if text := next(filter(self._is_text, found), None):
+                detail = f"{self._example(text)}, which is text. Name a column of numbers."
                 raise InvalidRequestError.at("column", detail=detail)
             return list(dict.fromkeys(found))
         if any(one.field is not None for one in headings):
-            return self._closing_prices(headings)
+            return self._quotes.best(headings)
+        if close := self._quotes.unnamed_close(headings):
+            return [close]
         headings = [one for one in headings if one.label or not self._is_filler(one)]
         numeric = [one for one in headings if not self._is_text(one)]
         kept = set(numeric)
-        if texts := [_label(one) for one in headings if one not in kept]:
+        if texts := [label_of(one) for one in headings if one not in kept]:
             self._reading.note(f"Left out, since they hold no numbers: {listed(texts)}")
         if not numeric:
-            detail = "No column beside the dates holds numbers. Check separator and header_row."
+            example = f": {self._example(headings[-1])}" if headings else ""
+            detail = (
+                f"No column beside the dates holds numbers{example}. Write them plainly, as in "
+                "-1234.5, or check separator and header_row."
+            )
             raise InvalidRequestError.at("column", detail=detail)
         if keys and len(numeric) > 1:
             values = [one for one in numeric if folded(one.label) in VALUE_WORDS]
             if len(values) != 1:
-                raise _which_column("The rows of this long table have several numbers", numeric)
+                raise which_column("The rows of this long table have several numbers", numeric)
             self._reading.note(f"Values are in the column {quoted(values[0].label)}", "column")
             return values
         if len(numeric) > 1:
@@ -155,45 +164,10 @@ class Columns:
 
     def _wanted(self, wanted: str) -> list[Heading]:
         quotes = [one for one in self._headings if one.ticker == wanted]
-        return self._closing_prices(quotes) if quotes else self._find(wanted, "column")
+        return self._quotes.best(quotes) if quotes else self._find(wanted, "column")
 
     def _is_filler(self, heading: Heading) -> bool:
         """Empty, or the row numbers that pandas and R write before the dates."""
         cells = self.cells(heading.column)
         is_index = heading.column < self._date_column and all(map(str.isdecimal, cells))
-        return is_index or self._is_empty(heading)
-
-    def _closing_prices(self, headings: list[Heading]) -> list[Heading]:
-        has_returns = any(folded(one.label) in VALUE_WORDS for one in headings)
-        if has_returns and self._options.kind != "prices":
-            raise _which_column("This table has quotes beside other values", headings)
-        by_ticker = defaultdict(list)
-        for heading in headings:
-            if heading.field:
-                by_ticker[heading.ticker].append(heading)
-        if not by_ticker:
-            raise _which_column("This quote table has no closing price", headings)
-        chosen = []
-        for closes in by_ticker.values():
-            closes = [one for one in closes if not self._is_empty(one)] or closes
-            best = [one for one in closes if one.field == max(c.field or 0 for c in closes)]
-            if len(best) > 1:
-                raise _which_column("This quote table has several closing prices", best)
-            chosen += best
-        labels = listed(dict.fromkeys(one.label for one in chosen))
-        adjusted = all(one.field == Field.ADJUSTED for one in chosen)
-        caveat = "" if adjusted else ", which may leave out dividends: there is no adjusted close"
-        self._reading.note(f"A quote table: took {labels}{caveat}", "column")
-        return chosen
-
-
-def _label(heading: Heading) -> str:
-    return heading.label or f"column {heading.column + 1}"
-
-
-def _which_column(fact: str, headings: Sequence[Heading]) -> InvalidRequestError:
-    labels = [_label(heading) for heading in headings]
-    if len(set(labels)) == 1:
-        labels = [str(heading.column + 1) for heading in headings]
-    detail = f"{fact}. Say which to read with column=, one of {listed(dict.fromkeys(labels), 20)}."
-    return InvalidRequestError.at("column", detail=detail)
+        return is_index or is_empty(cells)

@@ -1,12 +1,13 @@
 """What all stages of reading one file share: its options, its limits and its notes."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from api_schemas.dataset import UploadOptions
 from api_schemas.errors import InvalidRequestError
+from targetrange.histories.series.flaws import Flaw
 
 MOST_COLUMNS = 30_000
 MOST_SERIES = 5_000
@@ -24,6 +25,12 @@ class NoTableError(InvalidRequestError):
 
 class Number(str):
     """A cell that a workbook stores as a number, so that no locale applies to it."""
+
+    __slots__ = ()
+
+
+class Percent(Number):
+    """One that the workbook shows as a percent: 0.0058 for 0.58%."""
 
     __slots__ = ()
 
@@ -46,6 +53,11 @@ class Reading:
     today: date
     max_cells: int
     notes: list[str] = field(default_factory=list)
+    flaws: list[Flaw] = field(default_factory=list)
+
+    def afresh(self) -> Self:
+        """For an attempt whose findings may be thrown away."""
+        return replace(self, notes=[], flaws=[])
 
     def note(self, finding: str, parameter: str | None = None) -> None:
         """A guess that `parameter` overrides is not noted if that parameter settled it."""

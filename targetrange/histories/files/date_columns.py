@@ -1,17 +1,30 @@
 """Finds the column of dates among a file's first rows."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.context import HEAD_ROWS, NoTableError, Reading, Row, listed
+from targetrange.histories.files.context import (
+    HEAD_ROWS,
+    NoTableError,
+    Reading,
+    Row,
+    listed,
+    quoted,
+)
 from targetrange.histories.files.date_spellings import NUMERIC_FORMS, Spelling, spell
 from targetrange.histories.files.numbers import is_number
 from targetrange.histories.files.vocabulary import DATE_WORDS, folded
 
 _MOST_CELLS = 40_000
 _FEWEST_ROWS = 12
+_CALENDARS = {
+    r"25\d\d(?![.,]\d+$)": "Thai, of the Buddhist era (subtract 543)",
+    r"1[34]\d\d(?=[-/])|(?<=[-/])1[34]\d\d": "Persian or Islamic",
+    r"^(?:[89]\d|1[01]\d)(?=[01]\d[0-3]\d$|[/年])": "Taiwanese (add 1911)",
+}
 
 
 @dataclass
@@ -35,8 +48,8 @@ class _Candidate:
         """Numbers such as 2015 or 43831 are dates only if heading, place or order say so."""
         if len(self.dates) < 2:
             return False
-        if self.is_unmistakable:
-            return True
+        if self.is_unmistakable:  # Unless they are only dates of release, above a series.
+            return self.is_headed or self.numbers <= len(self.dates)
         if 4 * self.numbers > len(self.dates):
             return False
         first = self.dates[0]
@@ -60,10 +73,10 @@ def find_date_columns(rows: Sequence[Row], reading: Reading) -> list[int]:
         return [_named(wanted, candidates)]
     credible = [one for one in candidates if one.is_credible]
     if not credible:
-        raise NoTableError.at(
-            detail="No table of dated numbers was found. A table needs a column of dates and two "
-            "rows or more. If this is one, give date_column, date_format or separator."
+        detail = (
+            f"No table of dated numbers was found. {_why_undated(rows[:HEAD_ROWS], candidates)}"
         )
+        raise NoTableError.at(detail=detail)
     most = max(len(one.dates) for one in credible)
     credible = [one for one in credible if 4 * len(one.dates) > most or one.is_headed]
     unmistakable = [one for one in credible if one.is_unmistakable]
@@ -81,6 +94,26 @@ def find_date_columns(rows: Sequence[Row], reading: Reading) -> list[int]:
     else:
         reading.note(f"Dates are in column {numbers}", "date_column")
     return [one.column for one in chosen]
+
+
+def _why_undated(rows: Sequence[Row], candidates: list[_Candidate]) -> str:
+    need = "A table needs a column of dates and two rows or more"
+    numeric = [row for row in rows if any(map(is_number, row.cells[:_FEWEST_ROWS]))]
+    if len(numeric) < 2:
+        row = rows[len(rows) // 2]
+        seen = f"line {row.line} has {listed(row.cells, 3)}"
+        return f"{need} of numbers, and {seen}. If that is several cells, give separator."
+    row = numeric[len(numeric) // 2]
+    column = next((one.column for one in candidates if one.is_headed), 0)
+    cell = row.at(column)
+    fact = f"{need}, and {quoted(cell)} on line {row.line} is not known as a date"
+    for years, calendar in _CALENDARS.items():
+        if re.search(rf"(?<![\d.])(?:{years})", cell):
+            return f"{fact}. Its year may be {calendar}: write the dates in the Western calendar."
+    return (
+        f"{fact}. Give date_column or date_format. Values without dates go in a job's "
+        "market.series."
+    )
 
 
 def _survey(rows: Sequence[Row], reading: Reading) -> list[_Candidate]:

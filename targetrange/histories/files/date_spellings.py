@@ -7,8 +7,11 @@ from datetime import date, datetime, timedelta
 from typing import Literal, NamedTuple
 
 from targetrange.histories.files.vocabulary import MONTHS, folded
+from targetrange.histories.series.clock import TIME
 
-Form = Literal["plain", "unordered", "digits", "decimal_month", "serial", "unix"]
+Form = Literal[
+    "plain", "quarter", "taiwanese", "unordered", "digits", "decimal_month", "serial", "unix"
+]
 NUMERIC_FORMS: tuple[Form, ...] = ("digits", "decimal_month", "serial", "unix")
 """Those that might just as well be numbers."""
 
@@ -27,19 +30,26 @@ class Spelling(NamedTuple):
         """The length of its ISO text."""
         return 4 if self.month is None else 7 if self.day is None else 10
 
+    @property
+    def months(self) -> int:
+        """How many it spans; 0 for a day."""
+        return 3 if self.form == "quarter" else {4: 12, 7: 1, 10: 0}[self.precision]
+
+
+TAIWANESE_EPOCH = 1911
 
 _LONGEST = 64
 _YEAR = r"(1[6-9]\d\d|2[0-2]\d\d)"
 _MONTH = r"(0[1-9]|1[0-2])"
 _GAP = r"(?:[-/.] ?| )"
-_TIME = re.compile(
-    r"(?:T|,? +(?:at )?)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp][Mm])?"
-    r" ?(?:Z|[A-Z]{2,4})? ?(?:[+-]\d\d(?::?\d\d)?)?$"
-)
 _WEEKDAY = re.compile(r"^[^\W\d]{2,10}\.?,? (?=\d\d?[-/.]\d|\d{4}-\d)")
 _ONLY_WORDS_AND_DIGITS = re.compile(r"[\w .,/'-]+")
 # Words and everyday numbers, which are most of what is asked about.
 _SURELY_NO_DATE = re.compile(r"\D*|[-+$]?\d{1,3}[.,](?:\d{1,3}|\d{5,})%?")
+# Never a bare number, which may be a price.
+_THAI_YEAR = re.compile(r"(?<=\w[- /])25\d\d$|(?<=\.\d\d\.)25\d\d$|^25\d\d(?=[-/]\d)")
+_JAPANESE_YEAR = re.compile(r"^(昭和|平成|令和|[SHR])(\d\d?|元)(?=[年./]\d)")
+_JAPANESE_EPOCHS = {"昭和": 1925, "S": 1925, "平成": 1988, "H": 1988, "令和": 2018, "R": 2018}
 _TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th|er)?|([^\W\d_]+)")
 
 
@@ -72,14 +82,19 @@ _PATTERNS: list[tuple[str, Callable[..., Spelling]]] = [
     (rf"{_YEAR}(?:[-/:]|[- ]?[Mm])(\d\d?)", lambda y, m: Spelling("plain", y, m)),
     (rf"(\d\d?)[-/]{_YEAR}", lambda m, y: Spelling("plain", y, m)),
     (rf"{_MONTH}\.{_YEAR}", lambda m, y: Spelling("decimal_month", y, m)),
-    (rf"{_YEAR}[-/: ]?[Qq]([1-4])", lambda y, q: Spelling("plain", y, 3 * q)),
-    (rf"[Qq]([1-4])[-/ ]?{_YEAR}", lambda q, y: Spelling("plain", y, 3 * q)),
+    (rf"{_YEAR}[-/: ]?[Qq]([1-4])", lambda y, q: Spelling("quarter", y, 3 * q)),
+    (rf"[Qq]([1-4])[-/ ]?{_YEAR}", lambda q, y: Spelling("quarter", y, 3 * q)),
     (rf"{_YEAR}-?W([0-5]\d)", _from_week),
     (rf"{_YEAR} ?[年년] ?(\d\d?) ?[月월]", lambda y, m: Spelling("plain", y, m)),
     (
         rf"{_YEAR} ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]",
         lambda y, m, d: Spelling("plain", y, m, d),
     ),
+    (
+        r"(1[0-4]\d)[-/.年](\d\d?)[-/.月](\d\d?)日?",
+        lambda y, m, d: Spelling("taiwanese", y + TAIWANESE_EPOCH, m, d),
+    ),
+    (rf"(1[0-4]\d)[/年]{_MONTH}月?", lambda y, m: Spelling("taiwanese", y + TAIWANESE_EPOCH, m)),
     (r"([1-6]\d{4})(?:[.,]\d+)?", _from_serial),
     (r"([12]\d{9}|[1-9]\d{8})(?:000|\.0)?", _from_unix),
 ]
@@ -95,7 +110,11 @@ def spell(cell: str, date_format: str | None = None) -> Spelling | None:
     if _SURELY_NO_DATE.fullmatch(cell):
         return None
     text = " ".join(unicodedata.normalize("NFKC", cell).lstrip("'=").strip('"').split())
-    text = _WEEKDAY.sub("", _TIME.sub("", text) if ":" in text else text)
+    text = _WEEKDAY.sub("", TIME.sub("", text) if ":" in text else text)
+    if "25" in text:
+        text = _THAI_YEAR.sub(lambda year: str(int(year[0]) - 543), text)
+    if era := _JAPANESE_YEAR.match(text):
+        text = f"{_JAPANESE_EPOCHS[era[1]] + int(era[2].replace('元', '1'))}{text[era.end() :]}"
     for pattern, build in _COMPILED:
         if found := pattern.fullmatch(text):
             return build(*map(int, found.groups()))

@@ -7,24 +7,20 @@ import numpy as np
 
 from api_schemas.dataset import DatasetSeries
 from api_schemas.errors import InvalidRequestError
-from api_schemas.market import SeriesKind
 from targetrange.arrays import Floats, Integers
 from targetrange.histories.files.context import Reading, listed, quoted
-from targetrange.histories.series.days import iso, rows_a_year
-from targetrange.histories.series.observations import FLOORS, UNREADABLE
-from targetrange.histories.series.plausibility import Doubt, doubt_kind
+from targetrange.histories.series.days import DAYS_A_YEAR, Months, iso, own_calendar, rows_a_year
+from targetrange.histories.series.flaws import Flaw, find_flaws
+from targetrange.histories.series.observations import FLOORS, UNREADABLE, Observations
+from targetrange.histories.series.plausibility import Doubt, doubt_kind, why_impossible
 
 _MOST_NOTED = 10
 
 
-@dataclass(frozen=True)
-class Series:
-    name: str
-    kind: SeriesKind
-    days: Integers
-    """Strictly ascending."""
-    values: Floats
-    """NaN where missing; `UNREADABLE` where the file has no one number."""
+@dataclass(frozen=True, kw_only=True)
+class Series(Observations):
+    """Its values are NaN where missing, and `UNREADABLE` where the file has no one number."""
+
     precision: int
     """The length of its dates as ISO text."""
     has_percent_signs: bool
@@ -33,7 +29,7 @@ class Series:
         observed = np.isfinite(self.values)
         seen = self.days[observed]
         first, last = (float(self.values[at]) if observed[at] else None for at in (0, -1))
-        return DatasetSeries(
+        described = DatasetSeries(
             name=self.name,
             kind=self.kind,
             observations=len(seen),
@@ -45,6 +41,25 @@ class Series:
             first_observed_date=self.date(seen[0]) if len(seen) else None,
             last_observed_date=self.date(seen[-1]) if len(seen) else None,
         )
+        return described.model_copy(update=self._figures())
+
+    def _figures(self) -> dict[str, float | str]:
+        """Prices that cannot be used are stepped over."""
+        usable = self.where(self.is_usable)
+        if self.kind == "levels" or len(usable.days) < 3:
+            return {}
+        days, first = usable.days, int(not self.is_return)
+        steps, span = usable.log_steps()[first:], int(days[-1] - days[0])
+        rate = (len(days) - 1) * DAYS_A_YEAR / span
+        if own := own_calendar(days):
+            exact = (12 if isinstance(own, Months) else 52) / own.length
+            rate = exact if self.is_return or abs(rate / exact - 1) < 0.01 else rate
+        return {
+            "annual_return": float(np.expm1(min(steps.mean() * rate, 700))),
+            "volatility": float(steps.std() * np.sqrt(rate)),
+            "worst_return": float(np.expm1(min(steps.min(), 700))),
+            "worst_date": self.date(days[first + steps.argmin()]),
+        }
 
     def date(self, day: int) -> str:
         return iso(day)[: self.precision]
@@ -58,7 +73,7 @@ def one_per_day(days: Integers, values: Floats) -> tuple[Integers, Floats, Integ
     return distinct, np.where(low < high, UNREADABLE, low), distinct[low < high]
 
 
-def check_kinds(series: Sequence[Series], reading: Reading) -> None:
+def check_series(series: Sequence[Series], reading: Reading) -> None:
     """Refuse a file of another kind. In a mixed one, only a job that uses such a series is."""
     filled = [one for one in series if np.isfinite(one.values).any()]
     if not filled:
@@ -73,15 +88,16 @@ def check_kinds(series: Sequence[Series], reading: Reading) -> None:
         if len(filled) > 1:
             detail += " Series that differ from the rest are declared with kinds=NAME:KIND."
         raise InvalidRequestError.at(parameter, detail=detail)
-    for one, doubt in doubts[:_MOST_NOTED]:
-        reading.note(
+    for one, doubt in doubts:
+        message = (
             f"{quoted(one.name)} {doubt.reason}. Before a job uses it, declare it with "
-            f"kinds=NAME:KIND or in market.kinds: {doubt.likely}"
+            f"kinds=NAME:KIND or in market.kinds: {doubt.likely}."
         )
-    if rest := doubts[_MOST_NOTED:]:
-        reading.note(f"The kind of {listed(one.name for one, _ in rest)} is in doubt too")
+        reading.flaws.append(Flaw("doubtful_kind", message))
     doubted = {one.name for one, _ in certain}
-    _note_impossible([one for one in filled if one.name not in doubted], reading)
+    credible = [one.observed() for one in filled if one.name not in doubted]
+    reading.flaws.extend(flaw for one in credible for flaw in find_flaws(one, one.date))
+    _note_impossible(credible, reading)
 
 
 def _doubt(series: Series) -> Doubt | None:
@@ -89,7 +105,7 @@ def _doubt(series: Series) -> Doubt | None:
         likely = "percent_returns (or levels, for a yield)"
         return Doubt("is declared as prices, but is written with percent signs", likely)
     rate = rows_a_year(series.days[np.isfinite(series.values)])
-    return doubt_kind(series.values, series.kind, rate)
+    return doubt_kind(series, rate)
 
 
 def _note_impossible(series: Sequence[Series], reading: Reading) -> None:
@@ -98,7 +114,8 @@ def _note_impossible(series: Sequence[Series], reading: Reading) -> None:
         more = f", as are {len(rows) - 1} later values" if len(rows) > 1 else ""
         reading.note(
             f"{quoted(one.name)} is {one.values[rows[0]]:g} on {one.date(one.days[rows[0]])}, "
-            f"impossible for {one.kind}{more}. A job that needs such a value is refused"
+            f"impossible for {one.kind}{more}. {why_impossible(one, rows[0], one.date)}"
+            "A job that needs such a value is refused"
         )
 
 

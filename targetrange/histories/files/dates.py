@@ -1,8 +1,10 @@
 """From a column of dates to day numbers. The column as a whole settles what one cell cannot."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime, timedelta
 from typing import NamedTuple, get_args
+from unicodedata import normalize
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -10,7 +12,8 @@ from api_schemas.dataset import DateOrder
 from api_schemas.errors import InvalidRequestError
 from targetrange.arrays import Integers
 from targetrange.histories.files.context import Reading, Row, lines_of, quoted
-from targetrange.histories.files.date_spellings import Form, Spelling
+from targetrange.histories.files.date_spellings import TAIWANESE_EPOCH, Form, Spelling
+from targetrange.histories.series.clock import early_rows, time_of
 from targetrange.histories.series.days import day_number, iso, last_day, spacing_of
 
 NO_DAY = np.iinfo(np.int64).min
@@ -18,6 +21,7 @@ NO_DAY = np.iinfo(np.int64).min
 _FORM_NOTES: dict[Form, str] = {
     "digits": "a year, month and day run together, as far as given",
     "decimal_month": "a year and month",
+    "taiwanese": f"Taiwanese, whose years count from {TAIWANESE_EPOCH}",
     "serial": "spreadsheet day numbers",
     "unix": "seconds or milliseconds since 1970, in UTC",
 }
@@ -36,9 +40,13 @@ def read_dates(
     """`spellings` holds those of the column's cells."""
     cells = [row.at(column) for row in rows]
     spelled = {cell: spelling for cell in cells if (spelling := spellings[cell])}
+    if any(spelling.form == "taiwanese" for spelling in spelled.values()):
+        spelled = {cell: _as_taiwanese(spelling) for cell, spelling in spelled.items()}
     latest_year = reading.options.latest_year or reading.today.year + 1
     order = reading.options.date_order or _guess_order(spelled, latest_year, reading)
     meanings = {cell: _day_of(spelling, order, latest_year) for cell, spelling in spelled.items()}
+    if dated := [cell for cell, day in meanings.items() if day != NO_DAY]:
+        meanings |= _local_days(dated, np.array([meanings[cell] for cell in dated]), reading)
     days = np.array([meanings.get(cell, NO_DAY) for cell in cells], dtype=np.int64)
 
     failed = [row for row, day in zip(rows, days == NO_DAY, strict=True) if day and row.at(column)]
@@ -58,9 +66,41 @@ def read_dates(
     example = f"{quoted(cell)} is {iso(meanings[cell])[: first.precision]}"
     if first.form in _FORM_NOTES:
         reading.note(f"Dates are read as {_FORM_NOTES[first.form]}: {example}", "date_format")
+    elif first.year >= 100 and str(first.year) not in normalize("NFKC", cell):
+        era = "the Thai Buddhist era, less 543" if str(first.year + 543) in cell else "an era"
+        reading.note(f"Years are read as those of {era}: {example}", "date_format")
     if first.year < 100:
         reading.note(f"Two-digit years end by {latest_year}: {example}", "latest_year")
     return Dates(days, max(spelling.precision for spelling in spelled.values()))
+
+
+def _as_taiwanese(spelling: Spelling) -> Spelling:
+    """Its years had two digits until 2010."""
+    form, day, month, year = spelling
+    if form == "unordered" and year is not None and day < 100:
+        return Spelling("taiwanese", year + TAIWANESE_EPOCH, month, day)
+    return spelling
+
+
+def _local_days(cells: list[str], days: Integers, reading: Reading) -> dict[str, int]:
+    """The cells whose time falls on another day where the market is."""
+    times = list(map(time_of, cells))
+    if name := reading.options.time_zone:
+        zone, epoch = ZoneInfo(name), datetime.fromtimestamp(0, ZoneInfo("UTC"))
+        moments = {
+            cell: epoch + timedelta(day, minutes=time.minute - (time.offset or 0))
+            for cell, day, time in zip(cells, days.tolist(), times, strict=True)
+            if time and time != (0, None)  # Which is how a plain date is often written.
+        }
+        return {cell: day_number(moment.astimezone(zone)) for cell, moment in moments.items()}
+    early = np.flatnonzero(early_rows(days, times)).tolist()
+    if early:
+        example = f"{quoted(cells[early[0]])} is {iso(days[early[0]] + 1)}"
+        reading.note(f"The times look like local midnights saved in UTC: {example}", "time_zone")
+    elif any(time and time.offset == 0 and time.minute for time in times):
+        finding = "Times are in UTC and keep its day. Local midnights saved in UTC would be early"
+        reading.note(finding, "time_zone")
+    return {cells[at]: days[at] + 1 for at in early}
 
 
 def _tolerance(rows: int) -> int:

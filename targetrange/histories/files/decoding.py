@@ -3,11 +3,9 @@
 import codecs
 import re
 
-import charset_normalizer
-
 from api_schemas.errors import InvalidRequestError
+from targetrange.histories.files.code_pages import WESTERN, likeliest_code_page
 from targetrange.histories.files.context import Reading
-from targetrange.histories.files.vocabulary import DATE_WORDS, field_of, folded
 
 _SAMPLE_BYTES = 2**16
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
@@ -24,20 +22,10 @@ _OTHER_FORMATS = {
     b"\xff\xd8\xff": "a picture",
     b"PAR1": "a Parquet file",
     b"\x1f\x8b": "compressed with gzip",
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
 }
-_WESTERN = "cp1252"
-_LEGACY_ENCODINGS = [
-    *(_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman"),
-    *("cp932", "gb18030", "cp949", "cp950"),
-]
-_STRAY_BYTES = {
-    0xDC00 + byte: bytes([byte]).decode(_WESTERN, "replace") for byte in range(128, 256)
-}
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode(WESTERN, "replace") for byte in range(128, 256)}
 _NOT_FOR_FILES = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7", "undefined"}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
-# What Chinese and Korean turn into when they are read as Japanese.
-_HALF_WIDTH_KANA = re.compile(r"[\uff61-\uff9f]")
 _MARKUP = re.compile(r"\s*<(?:!doctype|html|head|body|table|\?xml)", re.IGNORECASE)
 _JSON = re.compile(r'\s*(?:\{\s*"|\[\s*[\[{])')
 
@@ -62,7 +50,9 @@ def decode(content: bytes, reading: Reading) -> str:
 
 
 def not_a_table(what: str) -> InvalidRequestError:
-    return InvalidRequestError.at(detail=f"The file is {what}. Upload a CSV, TSV or xlsx table.")
+    return InvalidRequestError.at(
+        detail=f"The file is {what}. Upload a CSV, TSV, xlsx, xls or ods table."
+    )
 
 
 def _decode_as(content: bytes, encoding: str) -> str:
@@ -95,9 +85,9 @@ def _decode_by_guess(content: bytes, reading: Reading) -> str:
         except UnicodeDecodeError as error:
             foreign = _foreign_lines(content, error.start)
         if _is_mostly_utf8(content):
-            reading.note(f"Read as utf-8, and stray bytes as {_WESTERN}", "encoding")
+            reading.note(f"Read as utf-8, and stray bytes as {WESTERN}", "encoding")
             return content.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
-        encoding = _legacy_encoding(foreign)
+        encoding = likeliest_code_page(foreign)
     reading.note(f"Not UTF-8, so read as {encoding}: check the letters in names", "encoding")
     return content.decode(encoding, errors="replace")
 
@@ -112,25 +102,3 @@ def _foreign_lines(content: bytes, first_foreign: int) -> bytes:
     start = content.rfind(b"\n", 0, first_foreign) + 1
     lines = content[start : start + _SAMPLE_BYTES].splitlines()
     return b"\n".join([line for line in lines if not line.isascii()][:50])
-
-
-def _legacy_encoding(foreign: bytes) -> str:
-    # A heading or two are too little for statistics, but known words settle it.
-    known = {encoding: _known_words(foreign, encoding) for encoding in _LEGACY_ENCODINGS}
-    if any(known.values()):
-        return max(known, key=known.__getitem__)
-    # Lone accents and currency signs are nearly always Western; other scripts fill whole words.
-    if not re.search(rb"[\x80-\xff]{3}", foreign):
-        return _WESTERN
-    matches = charset_normalizer.from_bytes(foreign, cp_isolation=_LEGACY_ENCODINGS)
-    likely = (match.encoding for match in matches if not _HALF_WIDTH_KANA.search(str(match)))
-    return next(likely, _WESTERN)
-
-
-def _known_words(sample: bytes, encoding: str) -> int:
-    try:
-        cells = re.split(r"[,;\t|\n]", sample.decode(encoding))[:200]
-    except UnicodeDecodeError:
-        return 0
-    foreign = [cell for cell in cells if any(c.isalpha() and not c.isascii() for c in cell)]
-    return sum(folded(cell) in DATE_WORDS or field_of(cell) is not None for cell in foreign)

@@ -25,7 +25,17 @@ _SAMPLE_CHARACTERS = 2**20
 _SAMPLE_COLUMNS = 40
 _MOST_LINES_IN_A_ROW = 10
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+")
+_WRAPPED = re.compile(r'^"(?=[^\r\n]*?[,;\t|])((?:[^"\r\n]++|"")++)"[,;]*+(?=\r|$)', re.MULTILINE)
 _PADDING = " \0\t\r\n\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff"
+
+
+def unwrapped(text: str, reading: Reading) -> str:
+    """A spreadsheet that took each line for one cell saves it in quotes."""
+    lines = [line for line in text[:_SAMPLE_CHARACTERS].splitlines()[:HEAD_ROWS] if line]
+    if 2 * sum(bool(_WRAPPED.match(line)) for line in lines) <= len(lines):
+        return text
+    reading.note("Each whole line is wrapped in quotes, which were taken off")
+    return _WRAPPED.sub(lambda found: found[1].replace('""', '"'), text)
 
 
 def find_separator(text: str, reading: Reading) -> Separator:

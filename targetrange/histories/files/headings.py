@@ -4,10 +4,12 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.histories.files.block import Block
-from targetrange.histories.files.context import Reading, Row, lines_of
+from targetrange.histories.files.context import Reading, Row, lines_of, listed, quoted
+from targetrange.histories.files.date_spellings import spell
 from targetrange.histories.files.numbers import is_number
 from targetrange.histories.files.vocabulary import (
     DATE_WORDS,
@@ -44,6 +46,18 @@ class Header:
     """A row with more cells than this has them out of place."""
 
 
+def label_of(heading: Heading) -> str:
+    return heading.label or f"column {heading.column + 1}"
+
+
+def which_column(fact: str, headings: Sequence[Heading]) -> InvalidRequestError:
+    labels = [label_of(heading) for heading in headings]
+    if len(set(labels)) == 1:
+        labels = [str(heading.column + 1) for heading in headings]
+    detail = f"{fact}. Say which to read with column=, one of {listed(dict.fromkeys(labels), 20)}."
+    return InvalidRequestError.at("column", detail=detail)
+
+
 def clean_name(text: str) -> str:
     """One line of printable text, short enough for a job to name."""
     printable = _UNPRINTABLE.sub(" ", unicodedata.normalize("NFC", text[: 10 * _LONGEST_NAME]))
@@ -61,6 +75,8 @@ def read_header(block: Block, date_columns: list[int], reading: Reading) -> Head
     finder = _Finder(rows, columns, date_columns[0])
     used, headings = finder.quote_headings() or finder.plain_headings()
     reading.note(f"Headings are on {lines_of(sorted(row.line for row in used))}", "header_row")
+    if meanings := finder.stacked(used):
+        reading.note(f"Words above them belong to the headings: {', '.join(meanings[:20])}")
     width = max(len(row.cells) for row in used)
     return Header([heading for heading in headings if heading.column < width], width)
 
@@ -128,6 +144,8 @@ class _Finder:
             fields = [field_of(label) for label in labels]
             if not _is_quote_table(labels, fields):
                 continue
+            if row is not self._rows[-1] and self._is_part_of_stack(row):
+                continue
             tickers_row = self._tickers_row(row, labels, fields)
             if tickers_row is None and row is not self._rows[-1]:
                 labels = self._labels(row)
@@ -138,6 +156,26 @@ class _Finder:
             headings = list(map(Heading, self._columns, labels, fields, tickers))
             return [row, *filter(None, [tickers_row])], headings
         return self._compound_headings()
+
+    def _is_part_of_stack(self, row: Row) -> bool:
+        """Whether its words are only the upper parts of headings: fields cover every column."""
+        lowest = self._labels(self._rows[-1])
+        above = [word for own, word in zip(lowest, self._spread(row), strict=True) if own]
+        return bool(above) and (not all(above) or field_of(above[0]) is None)
+
+    def stacked(self, used: list[Row]) -> list[str]:
+        """What the headings say in full, where their words run down several lines."""
+        if len(used) > 1 or used[0] is not self._rows[-1]:
+            return []
+        stack = [row for row in self._rows[:-1] if not self._corner(row)]
+        meanings = []
+        for column, label in zip(self._columns, self._labels(used[0]), strict=True):
+            cells = {row.line: clean_name(row.at(column)) for row in stack}
+            above = list(takewhile(bool, map(cells.get, range(used[0].line - 1, 0, -1))))
+            if label and above and not self._is_units(stack[-1]):
+                whole = " ".join(filter(None, [*reversed(above), label]))
+                meanings.append(f"{quoted(label)} is {quoted(whole)}")
+        return meanings if len(meanings) > 2 else []
 
     def _tickers_row(
         self, fields_row: Row, labels: list[str], fields: list[Field | None]
@@ -153,6 +191,7 @@ class _Finder:
             if is_single:  # Any row would tell its closes apart, so this one must look the part.
                 fits = (
                     self._corner(row) in _CORNER_WORDS
+                    and not {self._corner(row), self._corner(fields_row)} <= DATE_WORDS
                     and not self._is_units(row)
                     and not any(map(field_of, tickers.values()))
                     and (len(set(tickers.values())) <= 1 or Field.OTHER not in fields)
@@ -177,7 +216,8 @@ class _Finder:
 
     def _rank(self, row: Row) -> tuple[bool, ...]:
         corner = self._corner(row)
-        return corner in TICKER_WORDS, corner in DATE_WORDS, not self._is_units(row)
+        is_dates = any(spell(label) and not is_number(label) for label in self._labels(row)[:3])
+        return corner in TICKER_WORDS, corner in DATE_WORDS, not (self._is_units(row) or is_dates)
 
     def plain_headings(self) -> tuple[list[Row], list[Heading]]:
         filled = {row.line: sum(map(bool, self._labels(row))) for row in self._rows}

@@ -17,8 +17,9 @@ from targetrange.histories.series.observations import LARGEST, UNREADABLE
 _LONGEST = 64
 _USUAL_SENTINELS = ["-99.99", "-999", "-999.99", "-9999", "-99999"]
 _SIGN = rf"[A-Z]{{0,2}}[$¢-¥\u20a0-\u20bf\uffe5]|{CURRENCIES}|kr\.?|Fr\.|zł|Kč|円|元"
+_TRIANGLES = "▲△▼▽"
 _DRESSED = re.compile(
-    rf"(?P<before>[-+(]? ?(?:(?:{_SIGN}|%) ?)?[-+(]?) ?"
+    rf"(?P<before>[-+({_TRIANGLES}]? ?(?:(?:{_SIGN}|%) ?)?[-+(]?) ?"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?(?:[eE][-+]?[0-9]{1,3})?)"
     rf"(?P<after>\)? ?(?:{_SIGN}|%)? ?[-)]?)"
 )
@@ -55,6 +56,8 @@ class Numbers:
     sentinels: set[str] = field(default_factory=set)
     """The same, of marks that are numbers."""
     currencies: set[str] = field(default_factory=set)
+    triangles: dict[str, str] = field(default_factory=dict)
+    """The sign that each was taken for."""
 
 
 def _undress(cell: str) -> re.Match[str] | None:
@@ -79,6 +82,10 @@ def is_blank(cell: str) -> bool:
     return not word or word in MISSING_WORDS or cell.startswith("#")
 
 
+def is_empty(cells: Sequence[str]) -> bool:
+    return all(map(is_blank, dict.fromkeys(cells)))
+
+
 def is_text(cells: Sequence[str]) -> bool:
     """Whether a column holds something other than numbers and marks for missing ones."""
     filled = [cell for cell in dict.fromkeys(cells) if cell]
@@ -92,7 +99,11 @@ def decimal_evidence(cells: Iterable[str], enough: int = 25) -> tuple[DecimalMar
     votes: Counter[DecimalMark] = Counter()
     ambiguous = ""
     for cell in cells:
-        if ("." in cell or "," in cell) and type(cell) is not Number and (found := _undress(cell)):
+        if (
+            ("." in cell or "," in cell)
+            and not isinstance(cell, Number)
+            and (found := _undress(cell))
+        ):
             fitting = _marks_that_fit(found["digits"])
             if len(fitting) == 2:
                 ambiguous = ambiguous or cell
@@ -138,16 +149,18 @@ def _read_plain(cells: Sequence[str], mark: DecimalMark) -> Numbers | None:
 def _read_dressed(cells: Sequence[str], mark: DecimalMark) -> Numbers:
     numbers = Numbers(np.full(len(cells), np.nan), np.zeros(len(cells), dtype=np.bool_))
     grammar, to_plain = _GRAMMARS[mark], _TO_PLAIN[mark]
+    numbers.triangles = _triangle_signs(cells)
+    signs = str.maketrans(numbers.triangles)
     for row, cell in enumerate(cells):
-        if type(cell) is Number:
+        if isinstance(cell, Number):
             numbers.values[row] = float(cell)
         elif (found := _undress(cell)) and grammar.fullmatch(found["digits"]):
             value = float(found["digits"].translate(to_plain))
-            dress = found["before"] + found["after"]
+            dress = (found["before"] + found["after"]).translate(signs)
             numbers.values[row] = value * _sign(dress) if dress else value
             if "%" in dress:
                 numbers.is_percent[row] = True
-            if currency := dress.strip("-+()% "):
+            if currency := dress.strip(f"-+()% {_TRIANGLES}"):
                 numbers.currencies.add(currency)
         elif _DIGIT.search(cell) and not cell.startswith("#"):
             numbers.values[row] = UNREADABLE
@@ -156,7 +169,16 @@ def _read_dressed(cells: Sequence[str], mark: DecimalMark) -> Numbers:
     return numbers
 
 
+def _triangle_signs(cells: Sequence[str]) -> dict[str, str]:
+    """Triangles that point both ways are arrows. In Japan, one that points up is a minus."""
+    openings = {cell[:1].translate(_VARIANTS) for cell in set(cells)}
+    ups, downs = sorted(openings & set("▲△")), sorted(openings & set("▼▽"))
+    if downs:
+        return dict.fromkeys(ups, "+") | dict.fromkeys(downs, "-")
+    return dict.fromkeys(ups, "-") if len(ups) == 1 and "-" not in openings else {}
+
+
 def _sign(dress: str) -> float:
     """Accountants put a negative amount in brackets."""
-    signs = "".join(letter for letter in dress if letter in "+-()")
+    signs = "".join(letter for letter in dress if letter in f"+-(){_TRIANGLES}")
     return {"": 1.0, "+": 1.0, "-": -1.0, "()": -1.0, "(-)": -1.0}.get(signs, UNREADABLE)

@@ -1,10 +1,13 @@
 """Turns other arrangements into the usual one: a column of dates, running down."""
 
+import re
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from targetrange.histories.files.context import HEAD_ROWS, Reading, Row
+from api_schemas.errors import InvalidRequestError
+from targetrange.histories.files.context import HEAD_ROWS, Reading, Row, quoted
 from targetrange.histories.files.date_spellings import NUMERIC_FORMS, spell
+from targetrange.histories.files.numbers import is_text
 from targetrange.histories.files.vocabulary import (
     DAY_WORDS,
     MONTH_WORDS,
@@ -16,7 +19,13 @@ from targetrange.histories.files.vocabulary import (
 
 _HEADER_ROWS = 30
 _SAMPLE_CELLS = 40
-_MONTH_COLUMNS = list(range(1, 13))
+_YEAR = re.compile(r"1[6-9]\d\d|2[0-2]\d\d")
+_MONTH_SPELLINGS = ("{}", "{:02}", "m{}", "m{:02}", "{}月", "{}월")
+_SEASONS = [
+    ({word: f"{month:02}" for word, month in MONTHS.items()}, 12),
+    *(({folded(form.format(m)): f"{m:02}" for m in range(1, 13)}, 12) for form in _MONTH_SPELLINGS),
+    ({form.format(q): f"Q{q}" for q in range(1, 5) for form in ("q{}", "{}q", "qtr{}")}, 4),
+]
 
 
 def reshape(rows: list[Row], reading: Reading) -> list[Row]:
@@ -25,9 +34,8 @@ def reshape(rows: list[Row], reading: Reading) -> list[Row]:
     for position, row in enumerate(rows[:_HEADER_ROWS]):
         words = [folded(cell) for cell in row.cells[:_SAMPLE_CELLS]]
         below = rows[position + 1 : position + HEAD_ROWS]
-        if [MONTHS.get(word) for word in words[1:13]] == _MONTH_COLUMNS:
-            reading.note("Rows are years and columns months, read as one series", "date_column")
-            return _unfold_months(rows[position:])
+        if grid := _grid(rows[position:], reading):
+            return grid
         if parts := _date_parts(words, below):
             headings = ", ".join(repr(row.cells[column]) for column in parts)
             reading.note(f"Dates are put together from the columns {headings}", "date_column")
@@ -38,15 +46,57 @@ def reshape(rows: list[Row], reading: Reading) -> list[Row]:
     return rows
 
 
-def _unfold_months(rows: list[Row]) -> list[Row]:
-    unfolded = [Row(rows[0].line, ["Date", "value"])]
+def _grid(rows: list[Row], reading: Reading) -> list[Row] | None:
+    """Years by months or quarters, either way round, if the first row heads such a grid."""
+    if len([cell for cell in rows[0].cells[1:_SAMPLE_CELLS] if _is_year(cell)]) > 1:
+        side = [row.at(0) for row in rows[:_SAMPLE_CELLS]]
+        if not (seasons := _seasons(side)) or len(seasons) < len(set(side) - {""}) / 2:
+            return None
+        rows = _transpose(rows[: max(seasons) + 1])
+    if not (seasons := _seasons(rows[0].cells[:_SAMPLE_CELLS])):
+        return None
+    labels = range(min(seasons))
+    year_column = max(labels, key=lambda at: sum(_is_year(row.at(at)) for row in rows))
+    if not any(_is_year(row.at(year_column)) for row in rows):
+        return None
+    if list(seasons.values()) not in (order := sorted(seasons.values()), order[::-1]):
+        detail = (
+            f"This grid's years begin in {quoted(rows[0].at(min(seasons)))}, so it does not say in "
+            "which calendar year a month lies. Write a row for each month, with its date."
+        )
+        raise InvalidRequestError.at(detail=detail)
+    reading.note("A grid of years by months or quarters is read in order of time", "date_column")
+    dated = [row for row in rows if _is_year(row.at(year_column))]
+    keys = [at for at in labels if at != year_column and is_text([row.at(at) for row in dated])]
+    heading, year = ["Date", *["name"] * bool(keys), "value"], ""
+    unfolded, name = [Row(rows[0].line, heading)], ""
     for row in rows[1:]:
-        year = row.cells[0]
-        if year.isdecimal() and len(year) == 4:
-            unfolded += [Row(row.line, [f"{year}-{m:02}", row.at(m)]) for m in _MONTH_COLUMNS]
+        own_year, own_name = row.at(year_column), " / ".join(filter(None, map(row.at, keys)))
+        # A merged cell is written once, in the first of its rows.
+        year, name = own_year or (year if own_name else ""), own_name or name
+        if _is_year(year):
+            unfolded += [
+                Row(row.line, [f"{year}-{season}", *[name] * bool(keys), row.at(column)])
+                for column, season in seasons.items()
+            ]
         else:
-            unfolded.append(row)
+            is_heading = _seasons(row.cells[:_SAMPLE_CELLS])
+            unfolded.append(Row(row.line, heading if is_heading else [year or own_name]))
     return unfolded
+
+
+def _is_year(cell: str) -> bool:
+    return bool(_YEAR.fullmatch(cell))
+
+
+def _seasons(cells: Sequence[str]) -> dict[int, str]:
+    """By position, if cells after the first name all twelve months, or else all four quarters."""
+    words = [cell if "." in cell[:-1] or "-" in cell else folded(cell) for cell in cells]
+    for names, count in _SEASONS:
+        found = {at: names[word] for at, word in enumerate(words) if at and word in names}
+        if len(found) == len(set(found.values())) == count:
+            return found
+    return {}
 
 
 def _date_parts(words: list[str], below: Sequence[Row]) -> list[int]:
@@ -86,7 +136,12 @@ def _dates_across(row: Row, below: Sequence[Row], reading: Reading) -> bool:
     if len(across) < max(3, 0.8 * len(cells)) or not below:
         return False
     if all(across):
-        return not any(spelled(below[0].cells[:_SAMPLE_CELLS]))
+        # A row of release dates has the table's own dates running down below it.
+        down = spelled([other.at(0) for other in below[:_SAMPLE_CELLS]])
+        is_metadata = (
+            sum(down) > 1 or len(set(cells)) < 3 or (down and len(set(cells)) < len(cells))
+        )
+        return not is_metadata and not any(spelled(below[0].cells[:_SAMPLE_CELLS]))
     # Years or 202001 could be values too, but then some date would stand beside them.
     in_order = cells in (sorted(set(cells)), sorted(set(cells), reverse=True))
     return in_order and all(map(str.isdecimal, cells)) and not spelled([row.at(0), below[0].at(0)])

@@ -1,7 +1,6 @@
 """Reading a file from start to finish."""
 
 from bisect import bisect_right
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import islice
@@ -17,23 +16,31 @@ from targetrange.histories.files.columns import Columns, Source
 from targetrange.histories.files.context import (
     HEAD_ROWS,
     NoTableError,
+    Percent,
     Reading,
     Row,
     listed,
     quoted,
 )
 from targetrange.histories.files.date_columns import find_date_columns
-from targetrange.histories.files.dated_series import Series, check_kinds, one_per_day
+from targetrange.histories.files.dated_series import Series, check_series, one_per_day
 from targetrange.histories.files.dates import NO_DAY, Dates, read_dates
 from targetrange.histories.files.decoding import decode
-from targetrange.histories.files.delimited import find_separator, split_rows
+from targetrange.histories.files.delimited import find_separator, split_rows, unwrapped
 from targetrange.histories.files.headings import read_header
 from targetrange.histories.files.naming import final_names, kinds_of
 from targetrange.histories.files.numbers import Numbers
 from targetrange.histories.files.reshaping import reshape
 from targetrange.histories.files.values import read_values
-from targetrange.histories.files.workbook import Workbook, is_archive
-from targetrange.histories.series.days import frequency_of, is_dated_the_first, iso
+from targetrange.histories.files.workbooks import Workbook, open_workbook
+from targetrange.histories.series.days import (
+    frequency_of,
+    is_dated_sunday,
+    is_dated_the_first,
+    iso,
+    shifted,
+)
+from targetrange.histories.series.flaws import notices_of
 
 
 @dataclass(frozen=True)
@@ -48,30 +55,40 @@ def read_table(
 ) -> Table:
     """Raises `InvalidRequestError`, pointing at a query parameter, or `TooLargeError`."""
     reading = Reading(options, today, max_cells)
-    if is_archive(content):
-        return _read_workbook(Workbook(content, reading, max_inflated_bytes), reading)
+    if workbook := open_workbook(content, reading, max_inflated_bytes):
+        return _read_workbook(workbook, reading)
     if options.sheet is not None:
-        raise InvalidRequestError.at("sheet", detail="Only an xlsx file has sheets. Remove this.")
-    text = decode(content, reading)
+        raise InvalidRequestError.at("sheet", detail="Only a workbook has sheets. Remove this.")
+    return _read_text(decode(content, reading), reading)
+
+
+def _read_text(text: str, reading: Reading) -> Table:
+    text = unwrapped(text, reading)
     separator = find_separator(text, reading)
     remaining = split_rows(text, separator, reading)
     rows = list(islice(remaining, HEAD_ROWS))
     if len(rows) == HEAD_ROWS:  # What is no table is refused before the rest is split.
-        rehearsal = replace(reading, notes=[])
+        rehearsal = reading.afresh()
         find_date_columns(reshape(rows, rehearsal), rehearsal)
     return _read_rows([*rows, *remaining], separator, reading)
 
 
 def _read_workbook(workbook: Workbook, reading: Reading) -> Table:
-    for name in workbook.candidates():
-        attempt = replace(reading, notes=[])
+    causes = []
+    for name in (candidates := workbook.candidates(reading.options.sheet)):
+        attempt = reading.afresh()
         if others := [other for other in workbook.names if other != name]:
             attempt.note(f"Read the sheet {quoted(name)}, and not {listed(others)}", "sheet")
-        with suppress(NoTableError):
-            return _read_rows(workbook.rows(name), None, attempt)
+        try:
+            rows = workbook.rows(name)
+            if rows and not any(any(row.cells[1:]) for row in rows):  # A CSV in one column.
+                return _read_text("\n".join(row.cells[0] for row in rows), attempt)
+            return _read_rows(rows, None, attempt)
+        except NoTableError as error:
+            causes += [f"In {quoted(name)}: {error.errors[0].detail} "] * bool(rows)
     detail = (
-        f"No table of dated numbers was found in {listed(workbook.candidates()) or 'any sheet'}. "
-        "Give sheet, date_column or date_format, and save formulas with their values."
+        f"There is no table in {listed(candidates) or 'any sheet'}. {''.join(causes[:1])}"
+        "Give sheet, and save formulas with their values."
     )
     raise InvalidRequestError.at("sheet", detail=detail)
 
@@ -98,7 +115,7 @@ def _read_rows(rows: list[Row], separator: Separator | None, reading: Reading) -
     assembly = _Assembly(reading)
     for source, name, kind in zip(sources, names, kinds_of(names, reading), strict=True):
         own_dates = dates[max(bisect_right(date_columns, source.column) - 1, 0)]
-        assembly.add(name, kind, source, own_dates, numbers[source.column])
+        assembly.add(name, kind, source, own_dates, numbers[source.column], cells[source.column])
     return assembly.table()
 
 
@@ -111,7 +128,13 @@ class _Assembly:
         self._conflicts: dict[str, Integers] = {}
 
     def add(
-        self, name: str, kind: SeriesKind, source: Source, dates: Dates, numbers: Numbers
+        self,
+        name: str,
+        kind: SeriesKind,
+        source: Source,
+        dates: Dates,
+        numbers: Numbers,
+        cells: list[str],
     ) -> None:
         rows = np.arange(len(dates.days)) if source.rows is None else source.rows
         rows = rows[dates.days[rows] != NO_DAY]
@@ -123,6 +146,9 @@ class _Assembly:
             self._reading.note(f"Percent signs are applied to {kind}: 1.5% is 0.015")
         elif percents.any():
             self._reading.note(f"Percent signs are dropped from {kind}: 1.5% is 1.5")
+        if kind == "percent_returns" and Percent in map(type, cells):
+            values[[isinstance(cells[row], Percent) for row in rows]] *= 100
+            self._reading.note("Cells formatted as percents are read as shown: 1.5% is 1.5")
         steps = np.diff(dates.days[rows])
         if (steps < 0).any():
             order = "out of order" if (steps > 0).any() else "newest first"
@@ -139,11 +165,18 @@ class _Assembly:
             self._conflicts[name] = conflicts
         elif len(days) < len(rows):
             self._reading.note("Rows that repeat a date and its value count once")
-        self._series.append(Series(name, kind, days, values, dates.precision, bool(percents.any())))
+        if shift := self._reading.options.shift:
+            days, values, _ = one_per_day(shifted(days, shift), values)
+        signed = bool(percents.any())
+        self._series.append(
+            Series(
+                name, kind, days, values, (), precision=dates.precision, has_percent_signs=signed
+            )
+        )
 
     def table(self) -> Table:
         reading, series = self._reading, self._series
-        check_kinds(series, reading)
+        check_series(series, reading)
         if self._conflicts:
             first = min(days[0] for days in self._conflicts.values())
             reading.note(
@@ -153,14 +186,21 @@ class _Assembly:
         if empty := [one.name for one in series if np.isnan(one.values).all()]:
             reading.note(f"No values at all in {listed(empty)}")
         used = [self._dated_as_used(one) for one in series]
+        warnings = notices_of(reading.flaws)
         summary = DatasetSummary(
-            frequency=frequency_of(max((one.days for one in series), key=len)),
-            notes=reading.notes,
+            frequency=frequency_of(max((one.observed().days for one in series), key=len)),
+            notes=[*(warning.message for warning in warnings), *reading.notes],
+            warnings=warnings,
             series=[one.describe() for one in series],
         )
         return Table(summary, used)
 
     def _dated_as_used(self, series: Series) -> Series:
+        if is_dated_sunday(series.days) and not self._reading.options.shift:
+            self._reading.note(
+                "Rows are dated Sunday, and each is taken to close the week that ends then. If it "
+                "is the Sunday that opens the week, as at Investing.com, give shift=1"
+            )
         if not is_dated_the_first(series.days):
             return series
         self._reading.note(

@@ -43,6 +43,9 @@ def read_values(
         reading.note(f"Taken as missing: {listed(sentinels)}", "missing")
     if signs := sorted({sign for numbers in read.values() for sign in numbers.currencies}):
         reading.note(f"Currency signs are dropped, and nothing is converted: {listed(signs)}")
+    if triangles := sorted({pair for one in read.values() for pair in one.triangles.items()}):
+        meanings = (f"{mark} as {'minus' if sign == '-' else 'plus'}" for mark, sign in triangles)
+        reading.note(f"Triangles are read as signs, as in Japan: {', '.join(meanings)}")
     return read
 
 
@@ -52,7 +55,7 @@ def _report_unreadable(
     line, cell = min(unreadable)
     fact = f"{quoted(cell)} on line {line} cannot be read as a number"
     if len(unreadable) > sum(np.isfinite(numbers.values).sum() for numbers in read.values()):
-        detail = f"{fact}, nor can most others. Give the decimal mark: point or comma."
+        detail = f"{fact}, nor can most others. Write them plainly, or give the decimal mark."
         raise InvalidRequestError.at("decimal", detail=detail)
     more = f", nor can {len(unreadable) - 1} other cells" if len(unreadable) > 1 else ""
     reading.note(f"{fact}{more}. A job that needs such a value is refused")

@@ -26,17 +26,18 @@ DATE_WORDS = (YEAR_WORDS | MONTH_WORDS | DAY_WORDS | QUARTER_WORDS) | _words(
     """date dates datetime time timestamp period timeperiod week observationdate tradedate
     tradingdate pricedate navdate asof asofdate effectivedate caldt dt yyyymm yyyymmdd yyyyq
     dtyyyymmdd datum data fecha dato tarih päivä stichtag handelstag zeitraum période дата
-    ημερομηνία 日付 年月日 日期 交易日期 날짜 일자"""
+    ημερομηνία תאריך التاريخ تاريخ วันที่ 日付 年月日 日期 交易日期 날짜 일자"""
 )
 TICKER_WORDS = _words(
     """ticker tickers symbol symbols tic ric isin wkn cusip sedol permno code tscode seriesid
-    seriescode símbolo symbole тикер 代码 股票代码 銘柄コード"""
+    seriescode cdid símbolo symbole тикер 代码 股票代码 銘柄コード"""
 )
 NAME_WORDS = TICKER_WORDS | _words(
     """name names series serie seriesname asset security instrument fund stock variable key id
     wertpapier nom nombre nome 名称 銘柄"""
 )
-VALUE_WORDS = _words("value values obsvalue return returns ret wert valeur valor valore rendite")
+RETURN_WORDS = _words("return returns ret totalreturn mthret dlyret rendite")
+VALUE_WORDS = RETURN_WORDS | _words("value values obsvalue wert valeur valor valore")
 CURRENCIES = (
     "USD|EUR|GBP|GBX|GBp|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|RMB|HKD|SGD|INR|KRW|BRL|"
     "MXN|ZAR|RUB|TRY|ILS|TWD"
@@ -68,8 +69,9 @@ _FIELD_WORDS = {
         clôture coursdeclôture fermeture cierre chiusura fechamento slot slotkoers zamknięcie
         stängning stängningskurs slutkurs sluttkurs lukkekurs kapanış закрытие ценазакрытия 終値
         收盘 收盘价 收盤價 종가""",
-    Field.LAST: """last lastprice price ltp nav settle settlement prc kurs letzter zuletzt dernier
-        cours prix último precio prezzo preço laatste koers senaste ostatnio şimdi цена 基準価額""",
+    Field.LAST: """last latest lastprice price ltp nav settle settlement prc mthprc dlyprc kurs
+        letzter zuletzt dernier cours prix último precio prezzo preço laatste koers senaste
+        ostatnio şimdi цена 基準価額""",
     Field.OTHER: """open high low volume vol openprice highprice lowprice pxopen pxhigh pxlow
         pxvolume adjopen adjhigh adjlow adjvolume change chg changepercent openint openinterest
         dividends dividend dividendamount stocksplits capitalgains prevclose turnover vwap
@@ -82,11 +84,27 @@ _FIELD_WORDS = {
 _FIELDS = {word: field for field, words in _FIELD_WORDS.items() for word in _words(words)}
 # As in "4. close", "Close (USD)" and "Kurs in EUR".
 _TRIMMINGS = re.compile(rf"^\d[a-z]?\. |\s*[(\[][^()]*[)\]]$|(?: in)? (?:{CURRENCIES})$")
+_TOTAL_RETURN = re.compile("tot(?:al)?ret|returnindex|reinvested|performanceindex")
+_AMOUNT = re.compile(rf"\d|{CURRENCIES}")
+_EVENT_WORDS = _words(
+    """dividend dividends cashdividend div distribution capitalgain capitalgains split splits
+    stocksplit stocksplits dividende dividendo dividendos ausschüttung aktiensplit 配当 分割"""
+)
 
 
 def field_of(heading: str) -> Field | None:
     whole = _FIELDS.get(folded(heading))
     return _FIELDS.get(folded(_TRIMMINGS.sub("", heading[:200]))) if whole is None else whole
+
+
+def is_total_return(heading: str) -> bool:
+    """Whether it may head an index with dividends reinvested."""
+    return bool(_TOTAL_RETURN.search(folded(heading)) or re.search(r"\b(?:TRI?|RI)\b", heading))
+
+
+def is_event(cell: str) -> bool:
+    """Such as `0.33 Dividend` or `2:1 Stock Split`, which some sites list among the prices."""
+    return not cell.startswith("#") and folded(_AMOUNT.sub("", cell[:200])) in _EVENT_WORDS
 
 
 _MONTH_NAMES = """

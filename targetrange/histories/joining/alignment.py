@@ -9,9 +9,9 @@ import numpy as np
 from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError
 from targetrange.arrays import Integers
+from targetrange.histories.joining.exclusions import Exclusions
 from targetrange.histories.joining.resampling import (
     EVERY_ROW,
-    LONGEST_CLOSURE,
     Pace,
     Track,
     pace_of,
@@ -19,6 +19,7 @@ from targetrange.histories.joining.resampling import (
 )
 from targetrange.histories.series.days import (
     DAYS_A_YEAR,
+    LONGEST_CLOSURE,
     Calendar,
     Days,
     Months,
@@ -64,10 +65,12 @@ def align_rows(series: Sequence[Observations]) -> Alignment:
     return Alignment(Days(), [resample(one, Days(), EVERY_ROW) for one in series], [])
 
 
-def align_dates(series: Sequence[Observations], periods_per_year: int) -> Alignment:
+def align_dates(
+    series: Sequence[Observations], periods_per_year: int, excluded: Exclusions
+) -> Alignment:
     calendar = _CALENDARS.get(periods_per_year)
     if calendar is None:
-        return _align_shared_days(series, periods_per_year)
+        return _align_shared_days(series, periods_per_year, excluded)
     paces = [pace_of(one, calendar, periods_per_year) for one in series]
     tracks = [resample(one, calendar, pace) for one, pace in zip(series, paces, strict=True)]
     return Alignment(calendar, tracks, _timing_notices(tracks, paces, calendar))
@@ -104,7 +107,9 @@ def _timing_notices(tracks: list[Track], paces: list[Pace], calendar: Calendar) 
     return notices
 
 
-def _align_shared_days(series: Sequence[Observations], periods_per_year: int) -> Alignment:
+def _align_shared_days(
+    series: Sequence[Observations], periods_per_year: int, excluded: Exclusions
+) -> Alignment:
     for one in series:
         if DAYS_A_YEAR / max(spacing_of(one.days), 1) * _RATE_TOLERANCE < periods_per_year:
             frequency = frequency_of(one.days)
@@ -115,15 +120,17 @@ def _align_shared_days(series: Sequence[Observations], periods_per_year: int) ->
     if 240 <= periods_per_year <= 262 and _rate(ends) > 330:
         ends = ends[weekdays_between(ends - 1, ends) > 0]
     longest = max(LONGEST_CLOSURE, 3 * spacing_of(ends) // 2)
-    if len(gaps := np.flatnonzero(np.diff(ends) > longest)):
+    is_gap = np.diff(ends) > longest
+    if len(gaps := np.flatnonzero(is_gap & ~excluded.touch(ends[:-1], ends[1:]))):
         after, before = ends[gaps[0] : gaps[0] + 2]
         sparsest = min(series, key=lambda one: ((one.days > after) & (one.days < before)).sum())
         raise sparsest.fault(
             f"{sparsest.name!r} is missing values between {iso(after)} and {iso(before)}, and gaps "
-            "are never filled. Add them, or move market.start or market.end past the gap."
+            "are never filled. Add them, or leave the gap out with market.start, end or exclude."
         )
-    if not 1 / _RATE_TOLERANCE <= _rate(ends) / periods_per_year <= _RATE_TOLERANCE:
-        fact = f"The series share {_rate(ends):.0f} dates a year, which does not match"
+    rate = DAYS_A_YEAR / np.diff(ends)[~is_gap].mean()
+    if not 1 / _RATE_TOLERANCE <= rate / periods_per_year <= _RATE_TOLERANCE:
+        fact = f"The series share {rate:.0f} dates a year, which does not match"
         raise _wrong_period(fact, periods_per_year)
     calendar = _SharedDays(ends)
     inside = [one.where((one.days >= ends[0]) & (one.days <= ends[-1])) for one in series]

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.arrays import Flags, Floats, Integers
+from targetrange.arrays import Floats, Integers
 from targetrange.histories.series.days import (
+    LONGEST_CLOSURE,
     Calendar,
     Days,
     Months,
@@ -22,10 +23,7 @@ from targetrange.histories.series.days import (
     spacing_of,
     weekdays_between,
 )
-from targetrange.histories.series.observations import FLOORS, Observations
-
-LONGEST_CLOSURE = 12
-"""Days from one close to the next across the longest holidays, such as the lunar new year."""
+from targetrange.histories.series.observations import Observations
 
 
 class Pace(NamedTuple):
@@ -103,7 +101,7 @@ def resample(series: Observations, calendar: Calendar, pace: Pace) -> Track:
         steps = ticks - np.maximum(np.append(opens[0], ticks[:-1]), opens[slots])
         covered[slots[steps > pace.longest_step]] = False
         usable &= steps > 0  # Two returns for one month may or may not overlap.
-        np.add.at(values, slots[usable], _log_returns(series, usable))
+        np.add.at(values, slots[usable], series.log_steps()[usable])
         flawed = np.flatnonzero(~usable)
     else:
         values[slots[closing]] = series.values[closing]
@@ -125,11 +123,6 @@ def resample(series: Observations, calendar: Calendar, pace: Pace) -> Track:
         unfinished=int(periods[-1]) if unfinished else None,
         partial=int(periods[0]) if partial else None,
     )
-
-
-def _log_returns(series: Observations, rows: Flags) -> Floats:
-    values = series.values[rows]
-    return values if series.kind == "log_returns" else np.log1p(values / -FLOORS[series.kind])
 
 
 def _opens_late(series: Observations, pace: Pace, eve: int, ticks_in: int) -> bool:

@@ -21,8 +21,8 @@ def check_source(spec: HistoryMarket) -> None:
                 detail = f"Datasets bring their own {field}. Remove either this or datasets."
                 raise InvalidRequestError.at("market", field, detail=detail)
     elif spec.dates is None:
-        for field in ("start", "end"):
-            if getattr(spec, field) is not None:
+        for field in ("start", "end", "exclude"):
+            if getattr(spec, field) not in (None, []):
                 detail = "The series have no dates to compare this with. Add dates, or remove it."
                 raise InvalidRequestError.at("market", field, detail=detail)
 
@@ -57,7 +57,7 @@ def require_enough(spec: HistoryMarket, needs: Needs, rows: int, limits: str) ->
         return
     model = f"an autoregression on {regressors} predictors" if regressors else "resampling"
     source = "series" if spec.datasets is None else "datasets"
-    field = "start" if spec.start else "end" if spec.end else source
+    field = next((name for name in ("start", "end", "exclude") if getattr(spec, name)), source)
     detail = (
         f"There are {rows} periods of returns{f', since {limits}' if limits else ''}, and {model} "
         f"needs at least {needed}. Give a {'longer history' if field == source else 'wider window'}"

@@ -11,6 +11,8 @@ import numpy as np
 from targetrange.arrays import Integers
 
 DAYS_A_YEAR = 365.25
+LONGEST_CLOSURE = 12
+"""Days from one close to the next across the longest holidays, such as the lunar new year."""
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _ISO = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[T ]\d\d:[\d:.+Z-]+)?)?)?", re.ASCII)
@@ -127,3 +129,22 @@ def is_dated_the_first(days: Integers) -> bool:
     months = Months(1)
     firsts = months.period_of(days) != months.period_of(days - 1)
     return isinstance(own_calendar(days), Months) and bool(firsts.mean() >= 0.75)
+
+
+def is_dated_sunday(days: Integers) -> bool:
+    """Whether weekly rows carry a Sunday, which closes our weeks but opens those of some sites."""
+    return own_calendar(days) == Weeks(1) and bool((days % 7 == _A_MONDAY - 1).mean() >= 0.75)
+
+
+def shifted(days: Integers, rows: int) -> Integers:
+    """Later by so many of their own periods: months, weeks, weekdays or days."""
+    own = own_calendar(days)
+    if isinstance(own, Months):
+        months = Months(1)
+        later = months.period_of(days) + rows * own.length
+        ends, into = months.end_of(later), days - months.end_of(months.period_of(days) - 1)
+        is_end = days == months.end_of(months.period_of(days))
+        return np.where(is_end, ends, np.minimum(months.end_of(later - 1) + into, ends))
+    if own is None and weekdays_between(days - 1, days).all():
+        return np.busday_offset(days.astype("datetime64[D]"), rows).astype(np.int64)
+    return days + rows * (7 * own.length if own else 1)

@@ -45,6 +45,15 @@ class Observations:
     def is_usable(self) -> Flags:
         return (self.values > FLOORS[self.kind]) & (np.abs(self.values) <= LARGEST)
 
+    def log_steps(self) -> Floats:
+        """The log return that ends in each row; NaN where there is none."""
+        values = np.where(self.is_usable, self.values, np.nan)
+        if self.kind == "log_returns":
+            return values
+        if self.is_return:
+            return np.log1p(values / -FLOORS[self.kind])
+        return np.diff(np.log(np.where(values > 0, values, np.nan)), prepend=np.nan)
+
     def where(self, keep: Flags) -> Self:
         positions = None if self.positions is None else self.positions[keep]
         return replace(self, days=self.days[keep], values=self.values[keep], positions=positions)

@@ -100,6 +100,22 @@ def test_joined_datasets_give_the_inline_model_and_a_policy_that_outlives_them(a
     assert sum(api.allocation(policy["id"], step=0, wealth=1)["weights"].values()) == 1
 
 
+def test_a_broken_history_is_named_on_the_policy_and_mended_without_editing_the_file(api):
+    broken = DAILY.copy()
+    broken.loc["2013-05-15":, "A"] /= 4
+    dataset = upload(api, broken)
+    assert [one["code"] for one in dataset["warnings"]] == ["suspect_jump"]
+    policy = api.policy(api.solve(spec_on(dataset)))
+    assert dataset["warnings"][0] in policy["warnings"]
+    assert "exclude" not in policy["spec"]["market"]
+
+    mended = api.policy(api.solve(spec_on(dataset, exclude=["2013-05-15"])))
+    assert "suspect_jump" not in {one["code"] for one in mended["warnings"]}
+    expected = np.log(MONTHLY["A"]).diff().drop(pd.Timestamp("2013-05-31")).std(ddof=0) * 12**0.5
+    assert mended["market"]["volatilities"]["A"] == pytest.approx(expected)
+    assert api.policy(api.solve(mended["spec"]))["market"] == mended["market"]
+
+
 def test_a_job_may_override_a_kind(api):
     mixed = upload(api, MONTHLY.assign(B=MONTHLY["B"].pct_change()))
     refusal = faults_of(api.post("/v1/jobs", json=spec_on(mixed)))

@@ -1,65 +1,87 @@
-"""Measures a workbook before it is opened.
+"""Measures an xlsx workbook before it is opened, and finds the cells that it shows as percents.
 
 The workbook reader holds a sheet as one dense rectangle, with a copy of a shared text in each cell
 that uses it. So a few kilobytes can ask it for terabytes, and a failed allocation ends the process.
 """
 
-import io
 import re
 import zipfile
-import zlib
+from collections import defaultdict
 from xml.parsers import expat
 
-from targetrange.histories.files.context import Reading, TooLargeError
-from targetrange.histories.files.decoding import not_a_table
+from targetrange.histories.files.context import Reading
+from targetrange.histories.files.workbooks.common import (
+    check_inflation,
+    read_member,
+    shows_percents,
+    xml_parser,
+)
 
-DAMAGED = "a damaged workbook"
-
-_MOST_MEMBERS = 2_000
 _REFERENCE = re.compile(r"([A-Za-z]{1,7})([0-9]{1,10})")
-_BROKEN = (zipfile.BadZipFile, zlib.error, expat.ExpatError, RuntimeError, EOFError, ValueError)
+_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
+
+PercentCells = dict[int, list[int]]
+"""By row, the columns that are shown as percents. Both count from 1."""
 
 
-def survey_workbook(content: bytes, reading: Reading, max_inflated_bytes: int) -> None:
-    """Raises `TooLargeError`, or `InvalidRequestError` for an archive that is no sound xlsx."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            is_workbook = "xl/workbook.xml" in archive.namelist()
-            _check_inflation(sum(one.file_size for one in archive.infolist()), max_inflated_bytes)
-            if is_workbook:
-                _survey_members(archive, _Survey(reading, max_inflated_bytes))
-    except TooLargeError:
-        raise
-    except (*_BROKEN, LookupError, OSError):
-        raise not_a_table(DAMAGED) from None
-    if not is_workbook:
-        raise not_a_table("a zip archive but no xlsx workbook; unpack it, or save it anew")
-
-
-def _check_inflation(size: int, limit: int) -> None:
-    if size > limit:
-        raise TooLargeError(
-            f"The workbook inflates to more than {limit:,} bytes. Save the table as CSV."
-        )
-
-
-def _survey_members(archive: zipfile.ZipFile, survey: "_Survey") -> None:
+def survey_workbook(
+    archive: zipfile.ZipFile, reading: Reading, max_inflated_bytes: int
+) -> dict[str, PercentCells]:
+    """By sheet. Raises `TooLargeError`, or anything else for an archive that is no sound xlsx."""
+    survey = _Survey(reading, max_inflated_bytes, _percent_styles(archive))
+    sheets, percents = _sheets_by_file(archive), {}
     members = archive.infolist()
-    if len(members) > _MOST_MEMBERS:
-        raise TooLargeError(f"The workbook has over {_MOST_MEMBERS:,} parts. Save it as CSV.")
     # Shared texts first, as the sheets refer to them.
     for member in sorted(members, key=lambda one: "sharedstrings" not in one.filename.lower()):
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise zipfile.BadZipFile
-        with archive.open(member) as stream:
-            # Never more than it declares: a member that lies about its size fails its checksum.
-            text = stream.read(member.file_size + 1)
-        if b"sheetData" in text or "sharedstrings" in member.filename.lower():
+        text, file = read_member(archive, member), _file_name(member.filename)
+        if "sharedstrings" in file:
             survey.measure(text)
+        elif b"sheetData" in text and (file in sheets or text.lstrip().startswith(b"<")):
+            percents[sheets.get(file, "")] = survey.measure(text)
+    return percents
+
+
+def _file_name(path: str) -> str:
+    return path.replace("\\", "/").rpartition("/")[2].lower()
+
+
+def _elements(archive: zipfile.ZipFile, path: str, *tags: str) -> list[tuple[str, dict[str, str]]]:
+    found = []
+
+    def keep(tag: str, attributes: dict[str, str]) -> None:
+        if (name := tag.rpartition(":")[2]) in tags:
+            found.append((name, {key.rpartition(":")[2]: text for key, text in attributes.items()}))
+
+    for member in archive.infolist():
+        if member.filename.replace("\\", "/").lower() == path:
+            xml_parser(keep).Parse(read_member(archive, member), True)
+    return found
+
+
+def _sheets_by_file(archive: zipfile.ZipFile) -> dict[str, str]:
+    sheets = _elements(archive, "xl/workbook.xml", "sheet")
+    names = {sheet.get("id"): sheet.get("name", "") for _, sheet in sheets}
+    links = [link for _, link in _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship")]
+    return {_file_name(link["Target"]): names[link["Id"]] for link in links if link["Id"] in names}
+
+
+def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
+    formats, styles = dict(_BUILT_IN_FORMATS), []
+    for tag, attributes in _elements(archive, "xl/styles.xml", "numFmt", "cellXfs", "xf"):
+        number = attributes.get("numFmtId", "0")
+        if tag == "xf":
+            styles.append(shows_percents(formats.get(number, "")))
+        elif tag == "numFmt":
+            formats[number] = attributes.get("formatCode", "")
+        else:  # Those before it are named styles, which cells do not refer to.
+            styles.clear()
+    return {str(style) for style, is_percent in enumerate(styles) if is_percent}
 
 
 class _Survey:
-    def __init__(self, reading: Reading, max_text: int) -> None:
+    def __init__(self, reading: Reading, max_text: int, percent_styles: set[str]) -> None:
+        self._percent_styles = percent_styles
+        self._percents: PercentCells = {}
         self._reading, self._max_text = reading, max_text
         self._shared_lengths: list[int] = []
         self._column_numbers: dict[str, int] = {}
@@ -67,22 +89,19 @@ class _Survey:
         self._row = self._column = self._height = self._width = 0
         self._parser = expat.ParserCreate()
 
-    def measure(self, part: bytes) -> None:
+    def measure(self, part: bytes) -> PercentCells:
         self._earlier_cells += self._height * self._width
         self._row = self._column = self._height = self._width = 0
-        self._parser = expat.ParserCreate()
-        self._parser.buffer_text = True
-        self._parser.StartDoctypeDeclHandler = self._refuse_entities
-        self._parser.StartElementHandler = self._open
+        self._parser, self._percents = xml_parser(self._open), defaultdict(list)
         self._parser.Parse(part, True)
-
-    def _refuse_entities(self, *_: object) -> None:
-        raise expat.ExpatError
+        return self._percents
 
     def _open(self, tag: str, attributes: dict[str, str]) -> None:
         match tag.rpartition(":")[2]:
             case "c":
                 self._move_to(attributes.get("r"))
+                if attributes.get("s", "0") in self._percent_styles:
+                    self._percents[self._row].append(self._column)
                 is_shared = attributes.get("t") == "s"
                 self._parser.CharacterDataHandler = self._use_shared if is_shared else None
             case "v" | "is" if self._row > self._height or self._column > self._width:
@@ -118,4 +137,4 @@ class _Survey:
     def _use_shared(self, text: str) -> None:
         if text.strip().isdecimal():
             self._text_length += self._shared_lengths[int(text)]
-            _check_inflation(self._text_length, self._max_text)
+            check_inflation(self._text_length, self._max_text)

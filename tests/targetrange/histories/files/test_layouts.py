@@ -161,7 +161,7 @@ def test_parameters_override_each_guess():
         (lines("Date,A", "{d},{a}"), {"block": 2}, "/block", "has 1 table"),
         (lines("Date,A", "{d},{a}"), {"header_row": 99}, "/header_row", "line 2"),
         (lines("Date,A", "{d},{a}"), {"date_column": "A"}, "/date_column", "'Date'"),
-        (lines("Date,A", "{d},{a}"), {"sheet": "1"}, "/sheet", "xlsx"),
+        (lines("Date,A", "{d},{a}"), {"sheet": "1"}, "/sheet", "workbook"),
     ],
 )
 def test_what_cannot_be_decided_names_its_parameter(text, options, pointer, words):

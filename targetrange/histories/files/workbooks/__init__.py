@@ -1,0 +1,24 @@
+"""From a workbook to the rows of its sheets: xlsx, xls or ods."""
+
+from targetrange.histories.files.context import Reading
+from targetrange.histories.files.decoding import not_a_table
+from targetrange.histories.files.workbooks.common import Workbook, open_archive
+from targetrange.histories.files.workbooks.ods import Ods
+from targetrange.histories.files.workbooks.xls import Xls
+from targetrange.histories.files.workbooks.xlsx import Xlsx
+
+__all__ = ["Workbook", "open_workbook"]
+
+
+def open_workbook(content: bytes, reading: Reading, max_inflated_bytes: int) -> Workbook | None:
+    """None for what may be text. Raises `InvalidRequestError` or `TooLargeError`."""
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return Xls(content, reading)
+    if not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return None
+    with open_archive(content, max_inflated_bytes) as archive:
+        if "xl/workbook.xml" in archive.namelist():
+            return Xlsx(content, archive, reading, max_inflated_bytes)
+        if "content.xml" in archive.namelist():
+            return Ods(archive, reading, max_inflated_bytes)
+    raise not_a_table("a zip archive but no workbook; unpack it, or save it anew")

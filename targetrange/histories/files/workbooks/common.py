@@ -1,0 +1,100 @@
+"""What the formats of workbooks share."""
+
+import io
+import re
+import zipfile
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from xml.parsers import expat
+
+from api_schemas.errors import InvalidRequestError
+from targetrange.histories.files.context import Number, Percent, Row, TooLargeError, listed
+from targetrange.histories.files.decoding import not_a_table
+
+_MOST_SHEETS_TRIED = 20
+_MOST_MEMBERS = 2_000
+_LITERALS = re.compile(r'"[^"]*"|[\\_*].')
+
+
+class Workbook(ABC):
+    names: list[str]
+    visible: list[str]
+
+    @abstractmethod
+    def rows(self, name: str) -> list[Row]: ...
+
+    def candidates(self, wanted: str | None) -> list[str]:
+        """The sheets to look for a table in, in order."""
+        if wanted is None:
+            return self.visible[:_MOST_SHEETS_TRIED]
+        by_number = {str(number): name for number, name in enumerate(self.names, start=1)}
+        choices = by_number | {name.casefold(): name for name in self.names}
+        if wanted.casefold() not in choices:
+            detail = f"There is no such sheet. Give one of {listed(self.names, 20)}."
+            raise InvalidRequestError.at("sheet", detail=detail)
+        return [choices[wanted.casefold()]]
+
+
+def cell_of(value: object, is_percent: bool = False) -> str:
+    if isinstance(value, float):
+        if is_percent:
+            return Percent(repr(value))
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else Number(repr(value))
+    return value.isoformat() if isinstance(value, date) else str(value).strip()
+
+
+def shows_percents(number_format: str) -> bool:
+    """A percent sign in quotes is only appended, and multiplies nothing."""
+    return "%" in _LITERALS.sub("", number_format[:1000])
+
+
+@contextmanager
+def refusing_damage() -> Iterator[None]:
+    """Readers raise whatever a damaged file happens to cause."""
+    try:
+        yield
+    except (TooLargeError, InvalidRequestError):
+        raise
+    except BaseException as error:
+        # A panic of the Rust reader is no `Exception`, and its class cannot be imported.
+        if isinstance(error, Exception) or type(error).__name__ == "PanicException":
+            raise not_a_table("a damaged workbook, or one with a password") from None
+        raise
+
+
+@contextmanager
+def open_archive(content: bytes, max_inflated_bytes: int) -> Iterator[zipfile.ZipFile]:
+    with refusing_damage(), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = archive.infolist()
+        check_inflation(sum(one.file_size for one in members), max_inflated_bytes)
+        if len(members) > _MOST_MEMBERS:
+            raise TooLargeError(f"The workbook has over {_MOST_MEMBERS:,} parts. Save it as CSV.")
+        yield archive
+
+
+def check_inflation(size: int, limit: int) -> None:
+    if size > limit:
+        raise TooLargeError(
+            f"The workbook inflates to more than {limit:,} bytes. Save the table as CSV."
+        )
+
+
+def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise zipfile.BadZipFile
+    with archive.open(member) as stream:
+        # Never more than it declares: a member that lies about its size fails its checksum.
+        return stream.read(member.file_size + 1)
+
+
+def xml_parser(on_open: Callable[[str, dict[str, str]], None]) -> expat.XMLParserType:
+    def refuse_entities(*_: object) -> None:
+        raise expat.ExpatError
+
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartDoctypeDeclHandler = refuse_entities
+    parser.StartElementHandler = on_open
+    return parser

@@ -1,0 +1,70 @@
+"""The day that a time stands for.
+
+Programs date a daily, weekly or monthly row by its market's midnight, and often save that in UTC.
+East of Greenwich it then falls on the evening before: a day, or a whole month, too early.
+"""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from targetrange.arrays import Flags, Integers
+from targetrange.histories.series.days import is_dated_the_first, spacing_of, weekdays_between
+
+TIME = re.compile(
+    r"(?:T|,? +(?:at )?)(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)?"
+    r" ?(?P<half>[AaPp][Mm])? ?(?P<zone>Z|[A-Z]{2,4})?"
+    r" ?(?:(?P<sign>[+-])(?P<hours>\d\d)(?::?(?P<minutes>\d\d))?)?$"
+)
+_UNIX = re.compile(r"([12]\d{9}|[1-9]\d{8})(?:000|\.0)?", re.ASCII)
+_FURTHEST_EAST = 11 * 60
+"""New Zealand's midnight in summer."""
+_CLOSES = [{930, 990}, {960}, {960, 1020}, {1200, 1260}, {1260, 1320}]
+"""When markets in Europe and New York close, in minutes of UTC, in summer and winter."""
+
+
+class Time(NamedTuple):
+    minute: int
+    """Of the day, as written."""
+    offset: int | None
+    """Minutes ahead of UTC, if it says."""
+
+
+def time_of(text: str) -> Time | None:
+    if unix := _UNIX.fullmatch(text):
+        return Time(int(unix[1]) % 86_400 // 60, 0)
+    if ":" not in text or not (found := TIME.search(text)):
+        return None
+    hour, offset = int(found["hour"]), None
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"].lower() == "pm")
+    if found["sign"]:
+        offset = int(f"{found['sign']}1") * (60 * int(found["hours"]) + int(found["minutes"] or 0))
+    elif found["zone"] in ("Z", "UTC", "GMT"):
+        offset = 0
+    return Time(60 * hour + int(found["minute"]), offset)
+
+
+def early_rows(days: Integers, times: list[Time | None]) -> Flags:
+    """The rows that are local midnights saved in UTC, and so belong to the next day."""
+    minutes = np.array([time.minute if time and not time.offset else -1 for time in times])
+    early: Flags = (minutes >= _FURTHEST_EAST) & (minutes % 15 == 0)
+    none = np.zeros(len(days), dtype=np.bool_)
+    # The newest row may be a live quote.
+    if not early.any() or (~early & (minutes != 0)).sum() > max(1, len(days) // 50):
+        return none
+    hours = set(minutes[early | (minutes == 0)].tolist())
+    if len(hours) > 3:
+        return none
+    # Without a zone, only a clock that changes with the seasons shows that it is not the market's.
+    is_utc = any(time and time.offset == 0 for time in times)
+    if not is_utc and len(hours) == 1:
+        return none
+    moved = days + early
+    before, after = ((weekdays_between(each - 1, each) == 0).mean() for each in (days, moved))
+    if after < 0.02 and before > 0.1:
+        return early
+    is_daily = spacing_of(np.unique(days)) == 1
+    fits = (is_daily and min(before, after) > 0.25) or is_dated_the_first(np.unique(moved))
+    return early if fits and not any(hours <= closes for closes in _CLOSES) else none
