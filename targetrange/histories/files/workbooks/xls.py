@@ -7,7 +7,7 @@ asks for.
 import io
 from typing import Any
 
-import xlrd  # type: ignore[import-untyped]
+import xlrd
 
 from targetrange.histories.files.context import Reading, Row
 from targetrange.histories.files.workbooks.common import (
