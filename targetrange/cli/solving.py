@@ -37,7 +37,7 @@ SpecFile = Annotated[
 History = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="FILE", help="A CSV, TSV or xlsx history. Repeat it; NAME=FILE names its series."
+        metavar="FILE", help="A history, CSV or workbook. Repeat it; NAME=FILE names its series."
     ),
 ]
 Kind = Annotated[

@@ -45,6 +45,7 @@ _MISSPELLED = re.compile(
     r"|[άέήίόύώ]\w*[άέήίόύώ]|\b[Α-Ω]?[α-ω]{4,}\b"  # A Greek one has one accent.
 )
 _WHOLE_WORD = re.compile(rb"[\x80-\xff]{3}|(?<![A-Za-z])(?:[\x80-\xff][\x40-\xff]){2}(?![A-Za-z])")
+_EASTERN_FIGURES = re.compile(r"[▲△▼▽] ?\d|\d[年년] ?\d")
 _STRANGE = -12.0
 
 
@@ -66,7 +67,8 @@ def likeliest_code_page(foreign: bytes) -> str:
 def _known_words(text: str) -> int:
     cells = re.split(r"[,;\t|\n]", text)[:200]
     foreign = [cell for cell in cells if any(c.isalpha() and not c.isascii() for c in cell)]
-    return sum(folded(cell) in DATE_WORDS or field_of(cell) is not None for cell in foreign)
+    words = sum(folded(cell) in DATE_WORDS or field_of(cell) is not None for cell in foreign)
+    return words + len(_EASTERN_FIGURES.findall(text))
 
 
 def _score(text: str, encoding: str) -> float:

@@ -49,7 +49,7 @@ class _Candidate:
         if len(self.dates) < 2:
             return False
         if self.is_unmistakable:  # Unless they are only dates of release, above a series.
-            return self.is_headed or self.numbers <= len(self.dates)
+            return self.numbers <= len(self.dates)
         if 4 * self.numbers > len(self.dates):
             return False
         first = self.dates[0]

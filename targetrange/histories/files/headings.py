@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import count, takewhile
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.histories.files.block import Block
@@ -75,8 +76,10 @@ def read_header(block: Block, date_columns: list[int], reading: Reading) -> Head
     finder = _Finder(rows, columns, date_columns[0])
     used, headings = finder.quote_headings() or finder.plain_headings()
     reading.note(f"Headings are on {lines_of(sorted(row.line for row in used))}", "header_row")
-    if meanings := finder.stacked(used):
-        reading.note(f"Words above them belong to the headings: {', '.join(meanings[:20])}")
+    if used == rows[-1:] and (wholes := finder.stacked()):
+        longer = [one for one in headings if wholes[one.column] != one.label][:20]
+        meanings = (f"{quoted(one.label)} is {quoted(wholes[one.column])}" for one in longer)
+        reading.note(f"Headings run down several lines: {', '.join(meanings) or 'see the names'}")
     width = max(len(row.cells) for row in used)
     return Header([heading for heading in headings if heading.column < width], width)
 
@@ -163,19 +166,19 @@ class _Finder:
         above = [word for own, word in zip(lowest, self._spread(row), strict=True) if own]
         return bool(above) and (not all(above) or field_of(above[0]) is None)
 
-    def stacked(self, used: list[Row]) -> list[str]:
-        """What the headings say in full, where their words run down several lines."""
-        if len(used) > 1 or used[0] is not self._rows[-1]:
-            return []
-        stack = [row for row in self._rows[:-1] if not self._corner(row)]
-        meanings = []
-        for column, label in zip(self._columns, self._labels(used[0]), strict=True):
-            cells = {row.line: clean_name(row.at(column)) for row in stack}
-            above = list(takewhile(bool, map(cells.get, range(used[0].line - 1, 0, -1))))
-            if label and above and not self._is_units(stack[-1]):
-                whole = " ".join(filter(None, [*reversed(above), label]))
-                meanings.append(f"{quoted(label)} is {quoted(whole)}")
-        return meanings if len(meanings) > 2 else []
+    def stacked(self) -> dict[int, str]:
+        """By column, what the lowest headings say in full, if their words run down many lines."""
+        lowest = self._rows[-1]
+        bare = {row.line: row for row in self._rows[:-1] if not self._corner(row)}
+        stack = [bare[line] for line in takewhile(bare.__contains__, count(lowest.line - 1, -1))]
+        filled = [sum(map(bool, self._labels(row))) for row in stack]
+        # Headings of different heights thin out upward, and are not merged across columns.
+        if len(stack) < 2 or filled[0] < 0.6 * len(self._columns) or filled[-1] >= filled[0]:
+            return {}
+        words = {
+            at: takewhile(bool, [row.at(at) for row in [lowest, *stack]]) for at in self._columns
+        }
+        return {at: clean_name(" ".join(reversed([*own]))) for at, own in words.items()}
 
     def _tickers_row(
         self, fields_row: Row, labels: list[str], fields: list[Field | None]
@@ -217,7 +220,8 @@ class _Finder:
     def _rank(self, row: Row) -> tuple[bool, ...]:
         corner = self._corner(row)
         is_dates = any(spell(label) and not is_number(label) for label in self._labels(row)[:3])
-        return corner in TICKER_WORDS, corner in DATE_WORDS, not (self._is_units(row) or is_dates)
+        is_dated = corner in DATE_WORDS and (row is self._rows[-1] or not is_dates)
+        return corner in TICKER_WORDS, is_dated, not (self._is_units(row) or is_dates)
 
     def plain_headings(self) -> tuple[list[Row], list[Heading]]:
         filled = {row.line: sum(map(bool, self._labels(row))) for row in self._rows}
@@ -231,7 +235,11 @@ class _Finder:
             best = max(reversed(rivals), key=self._rank)
         used, labels = [best], self._labels(best)
         position = self._rows.index(best)
-        if not _are_distinct(labels) and position:
+        if best is self._rows[-1] and (wholes := self.stacked()):
+            twins = {label for label, times in Counter(labels).items() if times > 1}
+            pairs = zip(wholes.values(), labels, strict=True)
+            labels = [whole if label in twins else label for whole, label in pairs]
+        elif not _are_distinct(labels) and position:
             upper = self._rows[position - 1]
             pairs = zip(self._spread(upper), labels, strict=True)
             joined = [clean_name(f"{a} / {b}") if a and b else b for a, b in pairs]

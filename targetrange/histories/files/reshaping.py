@@ -19,10 +19,10 @@ from targetrange.histories.files.vocabulary import (
 
 _HEADER_ROWS = 30
 _SAMPLE_CELLS = 40
-_YEAR = re.compile(r"1[6-9]\d\d|2[0-2]\d\d")
+_YEAR = re.compile(r"(?:1[6-9]\d\d|2[0-2]\d\d)(?:\.0|\*|年)?")
 _MONTH_SPELLINGS = ("{}", "{:02}", "m{}", "m{:02}", "{}月", "{}월")
 _SEASONS = [
-    ({word: f"{month:02}" for word, month in MONTHS.items()}, 12),
+    ({word: f"{month:02}" for word, month in MONTHS.items()}, 9),
     *(({folded(form.format(m)): f"{m:02}" for m in range(1, 13)}, 12) for form in _MONTH_SPELLINGS),
     ({form.format(q): f"Q{q}" for q in range(1, 5) for form in ("q{}", "{}q", "qtr{}")}, 4),
 ]
@@ -55,8 +55,10 @@ def _grid(rows: list[Row], reading: Reading) -> list[Row] | None:
         rows = _transpose(rows[: max(seasons) + 1])
     if not (seasons := _seasons(rows[0].cells[:_SAMPLE_CELLS])):
         return None
-    labels = range(min(seasons))
-    year_column = max(labels, key=lambda at: sum(_is_year(row.at(at)) for row in rows))
+    labels = [at for at in range(len(rows[0].cells[:_SAMPLE_CELLS])) if at not in seasons]
+    year_column = max(labels, key=lambda at: sum(_is_year(row.at(at)) for row in rows), default=0)
+    if year_column in seasons:
+        return None
     if not any(_is_year(row.at(year_column)) for row in rows):
         return None
     if list(seasons.values()) not in (order := sorted(seasons.values()), order[::-1]):
@@ -67,7 +69,8 @@ def _grid(rows: list[Row], reading: Reading) -> list[Row] | None:
         raise InvalidRequestError.at(detail=detail)
     reading.note("A grid of years by months or quarters is read in order of time", "date_column")
     dated = [row for row in rows if _is_year(row.at(year_column))]
-    keys = [at for at in labels if at != year_column and is_text([row.at(at) for row in dated])]
+    beside = [at for at in labels if (at < min(seasons)) == (year_column < min(seasons))]
+    keys = [at for at in beside if at != year_column and is_text([row.at(at) for row in dated])]
     heading, year = ["Date", *["name"] * bool(keys), "value"], ""
     unfolded, name = [Row(rows[0].line, heading)], ""
     for row in rows[1:]:
@@ -76,7 +79,7 @@ def _grid(rows: list[Row], reading: Reading) -> list[Row] | None:
         year, name = own_year or (year if own_name else ""), own_name or name
         if _is_year(year):
             unfolded += [
-                Row(row.line, [f"{year}-{season}", *[name] * bool(keys), row.at(column)])
+                Row(row.line, [f"{year[:4]}-{season}", *[name] * bool(keys), row.at(column)])
                 for column, season in seasons.items()
             ]
         else:
@@ -90,11 +93,11 @@ def _is_year(cell: str) -> bool:
 
 
 def _seasons(cells: Sequence[str]) -> dict[int, str]:
-    """By position, if cells after the first name all twelve months, or else all four quarters."""
+    """By position, if the cells name the months or the quarters. A month may be misspelled."""
     words = [cell if "." in cell[:-1] or "-" in cell else folded(cell) for cell in cells]
     for names, count in _SEASONS:
-        found = {at: names[word] for at, word in enumerate(words) if at and word in names}
-        if len(found) == len(set(found.values())) == count:
+        found = {at: names[word] for at, word in enumerate(words) if word in names}
+        if len(found) == len(set(found.values())) >= count:
             return found
     return {}
 
@@ -136,12 +139,10 @@ def _dates_across(row: Row, below: Sequence[Row], reading: Reading) -> bool:
     if len(across) < max(3, 0.8 * len(cells)) or not below:
         return False
     if all(across):
-        # A row of release dates has the table's own dates running down below it.
-        down = spelled([other.at(0) for other in below[:_SAMPLE_CELLS]])
-        is_metadata = (
-            sum(down) > 1 or len(set(cells)) < 3 or (down and len(set(cells)) < len(cells))
-        )
-        return not is_metadata and not any(spelled(below[0].cells[:_SAMPLE_CELLS]))
+        # Dates of release repeat, and have the table's own dates running down below them.
+        down = [any(spelled(other.cells[:_SAMPLE_CELLS])) for other in below[:_HEADER_ROWS]]
+        repeats = len(set(cells)) < len(cells) and bool(spelled([below[-1].at(0)]))
+        return not (down[0] or sum(down) > 1 or repeats or len(set(cells)) < 3)
     # Years or 202001 could be values too, but then some date would stand beside them.
     in_order = cells in (sorted(set(cells)), sorted(set(cells), reverse=True))
     return in_order and all(map(str.isdecimal, cells)) and not spelled([row.at(0), below[0].at(0)])

@@ -20,8 +20,9 @@ TIME = re.compile(
 _UNIX = re.compile(r"([12]\d{9}|[1-9]\d{8})(?:000|\.0)?", re.ASCII)
 _FURTHEST_EAST = 11 * 60
 """New Zealand's midnight in summer."""
-_CLOSES = [{930, 990}, {960}, {960, 1020}, {1200, 1260}, {1260, 1320}]
-"""When markets in Europe and New York close, in minutes of UTC, in summer and winter."""
+_MIDNIGHTS = [{1380, 0}, {1320, 1380}, {1110}, {900}, {780, 840}]
+"""London's, Europe's, India's, Japan's and Sydney's through the year, in minutes of UTC. Others
+fall when some market closes: China's is 16:00."""
 
 
 class Time(NamedTuple):
@@ -47,19 +48,21 @@ def time_of(text: str) -> Time | None:
 
 
 def early_rows(days: Integers, times: list[Time | None]) -> Flags:
-    """The rows that are local midnights saved in UTC, and so belong to the next day."""
-    minutes = np.array([time.minute if time and not time.offset else -1 for time in times])
-    early: Flags = (minutes >= _FURTHEST_EAST) & (minutes % 15 == 0)
+    """The rows that are local midnights saved in UTC or further west, and so belong to the next day."""
+    # A time that says it is ahead of UTC is the market's own.
+    known = [time if time and (time.offset or 0) <= 0 else Time(-1, 0) for time in times]
+    minutes = np.array([time.minute - (time.offset or 0) for time in known])
+    early: Flags = (minutes >= _FURTHEST_EAST) & (minutes <= 24 * 60) & (minutes % 15 == 0)
     none = np.zeros(len(days), dtype=np.bool_)
     # The newest row may be a live quote.
     if not early.any() or (~early & (minutes != 0)).sum() > max(1, len(days) // 50):
         return none
-    hours = set(minutes[early | (minutes == 0)].tolist())
+    hours = set((minutes[early | (minutes == 0)] % (24 * 60)).tolist())
     if len(hours) > 3:
         return none
     # Without a zone, only a clock that changes with the seasons shows that it is not the market's.
-    is_utc = any(time and time.offset == 0 for time in times)
-    if not is_utc and len(hours) == 1:
+    has_zone = any(time and time.offset is not None for time in times)
+    if not has_zone and len(hours) == 1:
         return none
     moved = days + early
     before, after = ((weekdays_between(each - 1, each) == 0).mean() for each in (days, moved))
@@ -67,4 +70,4 @@ def early_rows(days: Integers, times: list[Time | None]) -> Flags:
         return early
     is_daily = spacing_of(np.unique(days)) == 1
     fits = (is_daily and min(before, after) > 0.25) or is_dated_the_first(np.unique(moved))
-    return early if fits and not any(hours <= closes for closes in _CLOSES) else none
+    return early if fits and any(hours <= midnights for midnights in _MIDNIGHTS) else none

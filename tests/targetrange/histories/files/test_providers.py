@@ -30,10 +30,18 @@ def table(*rows):
         ",,Real\n,Stock,Price\n,Comp.,Index\nDate,A,B",
         "Title,x,y\nFirst,2001-01-01,2002-01-01\nLast,2020-06-28,2020-06-29\nCode,A,B",
         "Code,A,B\nUpdated,2021-01-05,2021-01-05",
+        "Frequency,Month,Month\nStart,Sep-1948,Jan-1970\nEnd,Jun-2020,Jun-2020\nSeries ID,A,B",
+        "Name,A,B\nAs of,2021-01-05,2021-01-06\nSource,x,y",
     ],
 )
 def test_rows_above_the_headings_mislead_nothing(head):
     assert values(lines(head, "{d},{a},{b}")) == {"A": A, "B": B}
+
+
+def test_stacked_words_tell_twins_apart_and_explain_the_rest():
+    text = lines(",,,Real\n,Stock,Real,Total\nDate,P,Price,Price", "{d},{a},{b},{b}")
+    assert values(text) == {"P": A, "Real Price": B, "Real Total Price": B}
+    assert "'P' is 'Stock P'" in notes(text)
 
 
 def test_release_dates_are_not_dates_across_the_top():
@@ -67,6 +75,9 @@ GRIDS = {
         ["", 2021, 2020], *zip(MONTHS, FIRST[12:], FIRST, strict=False), ["Year", 1, 2]
     ),
     "numbered": table(["Year", *range(1, 13)], [2020, *FIRST[:12]], [2021, *FIRST[12:]]),
+    "newest month first": table(
+        [*MONTHS[::-1], ""], [*FIRST[11::-1], 2020.0], [*FIRST[:11:-1], 2021.0]
+    ),
     "total first": table(["Year", "YTD", *MONTHS], [2020, 1, *FIRST[:12]], [2021, 2, *FIRST[12:]]),
 }
 
@@ -139,7 +150,8 @@ def test_years_of_other_eras(before, after):
 @pytest.mark.parametrize("cells", [("▲1.5", "2"), ("△1.5", "2"), ("▼1.5", "▲2")])
 def test_triangles_are_signs(cells):
     text = table(["Date", "A"], *zip(DATES, cells, strict=False))
-    assert values(text, kind="percent_returns") == {"A": [-1.5, 2]}
+    for content in (text, text.encode("cp932")):
+        assert values(content, kind="percent_returns") == {"A": [-1.5, 2]}
 
 
 @pytest.mark.parametrize(

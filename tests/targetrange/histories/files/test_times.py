@@ -34,12 +34,19 @@ def test_local_midnights_saved_in_utc_keep_their_day(zone, frequency):
 
 @pytest.mark.parametrize("days", [DAYS["daily"], pd.date_range("2020", periods=40, freq="ME")])
 @pytest.mark.parametrize(
-    ("time", "zone"), [("16:00", "US/Eastern"), ("16:30", "Europe/London"), ("23:59", "UTC")]
+    ("time", "zone"),
+    [("16:00", "US/Eastern"), ("16:30", "Europe/London"), ("23:59", "UTC"), ("12:00", "UTC")],
 )
 def test_closing_times_stay_on_their_day(days, time, zone):
     stamps = (days + pd.Timedelta(f"{time}:00")).tz_localize(zone)
     for written in (stamps, stamps.tz_convert("UTC"), stamps.tz_localize(None)):
         assert dates(table(written)) == texts(days)
+
+
+@pytest.mark.parametrize("frequency", DAYS)
+def test_midnights_saved_in_a_western_zone_keep_their_day(frequency):
+    stamps = DAYS[frequency].tz_localize("UTC").tz_convert("US/Eastern")
+    assert dates(table(stamps)) == texts(DAYS[frequency])
 
 
 def test_a_time_that_may_be_either_is_noted_and_settled_by_the_zone():
