@@ -1,10 +1,8 @@
 """Cuts one table out of a file's rows, leaving titles, notes and further tables aside."""
 
-import re
-from collections import defaultdict, deque
+from collections import deque
 from dataclasses import dataclass, field
 from itertools import zip_longest
-from statistics import median_high
 from typing import Literal
 
 from api_schemas.errors import InvalidRequestError
@@ -12,13 +10,11 @@ from targetrange.histories.files.context import NoTableError, Reading, Row, line
 from targetrange.histories.files.date_columns import find_date_columns
 from targetrange.histories.files.date_spellings import NUMERIC_FORMS, Spelling, spell
 from targetrange.histories.files.numbers import is_blank, is_number
-from targetrange.histories.files.vocabulary import DATE_WORDS, NAME_WORDS, folded, is_event
+from targetrange.histories.files.stray_rows import finest, without_events
+from targetrange.histories.files.vocabulary import DATE_WORDS, NAME_WORDS, folded
 
 _MOST_HEADER_ROWS = 20
 _SAMPLE_CELLS = 60
-_EVENT_CELLS = 8
-_WORD = re.compile(r"[^\W\d_]{2}")
-_SPANS = {3: "quarterly", 12: "yearly"}
 
 _Role = Literal["dated", "misdated", "undated", "headings", "remark"]
 _Between = deque[tuple[Row, _Role]]
@@ -71,55 +67,11 @@ class Blocks:
             self._reading.note(f"The table ends on line {last}; what follows is left out")
         if block.skipped:
             self._reading.note(f"Skipped {lines_of(block.skipped)}, where there is no date")
-        block.rows = self._finest(self._without_events(block.rows))
+        block.rows = without_events(block.rows, self._beside_date, self._reading)
+        if len(self.date_columns) == 1:
+            spellings = [self._date_of(row)[1] for row in block.rows]
+            block.rows = finest(block.rows, spellings, self._reading)
         return block
-
-    def _without_events(self, rows: list[Row]) -> list[Row]:
-        """Dividends and splits that are listed as rows among the prices."""
-        sample = [self._beside_date(row) for row in rows[:: len(rows) // 50 + 1]]
-        usual = median_high(sum(map(is_number, cells)) for cells in sample)
-
-        def is_listed_event(row: Row) -> bool:
-            cells = [cell for cell in row.cells[:_EVENT_CELLS] if cell[3:] and is_event(cell)]
-            # A word alone may be a remark on a true price.
-            has_amount = any(letter.isdecimal() for cell in cells for letter in cell)
-            return bool(cells) and sum(map(is_number, self._beside_date(row))) < (
-                usual if has_amount else usual - 1
-            )
-
-        wordy = (row for row in rows if _WORD.search(" ".join(row.cells[:_EVENT_CELLS])))
-        events = [row.line for row in wordy if is_listed_event(row)]
-        if not events or len(rows) - len(events) < 2:
-            return rows
-        self._reading.note(
-            f"Left out {len(events)} dividend or split row{'s' * (len(events) > 1)}, on "
-            f"{lines_of(events)}. Prices are not adjusted for them"
-        )
-        left_out = set(events)
-        return [row for row in rows if row.line not in left_out]
-
-    def _finest(self, rows: list[Row]) -> list[Row]:
-        """Without the years and quarters that sum up finer rows of the same table."""
-        if len({spelling.months for spelling in self.spellings.values() if spelling}) < 2:
-            return rows
-        spellings = [self._date_of(row)[1] for row in rows]
-        years = defaultdict(set)
-        for spelling in filter(None, spellings):
-            years[max(spelling.months, 1)].add(spelling.year)
-        finest = min(years)
-        coarse = [span for span in years if span > finest and years[span] & years[finest]]
-        kept = [
-            row
-            for row, spelling in zip(rows, spellings, strict=True)
-            if not spelling or spelling.months not in coarse
-        ]
-        if not coarse or len(kept) < len(rows) / 3 or len(self.date_columns) > 1:
-            return rows
-        self._reading.note(
-            f"Rows of different periods are mixed: left out {len(rows) - len(kept)} "
-            f"{' and '.join(_SPANS[span] for span in coarse)} rows, and kept the finest"
-        )
-        return kept
 
     def _described(self, index: int) -> str:
         block = self._blocks[index]

@@ -16,7 +16,7 @@ from targetrange.histories.files.context import (
     listed,
     quoted,
 )
-from targetrange.histories.files.headings import Heading, clean_name, label_of, which_column
+from targetrange.histories.files.labels import Heading, clean_name, label_of, which_column
 from targetrange.histories.files.numbers import is_blank, is_empty, is_number, is_text
 from targetrange.histories.files.quotes import Quotes
 from targetrange.histories.files.vocabulary import (

@@ -1,7 +1,6 @@
 """What the rows above a table say of each column: its label, and in a quote table its field."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,8 +8,9 @@ from itertools import count, takewhile
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.histories.files.block import Block
-from targetrange.histories.files.context import Reading, Row, lines_of, listed, quoted
+from targetrange.histories.files.context import Reading, Row, lines_of, quoted
 from targetrange.histories.files.date_spellings import spell
+from targetrange.histories.files.labels import Heading, clean_name
 from targetrange.histories.files.numbers import is_number
 from targetrange.histories.files.vocabulary import (
     DATE_WORDS,
@@ -22,21 +22,10 @@ from targetrange.histories.files.vocabulary import (
     folded,
 )
 
-_LONGEST_NAME = 100
-_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ufeff]")
 _JOINT = re.compile(r"[ ._:|/,-]+")
 _CORNER_WORDS = NAME_WORDS | DATE_WORDS | {""}
 """What stands above the dates in a row that names columns."""
 _PUNCTUATION = " ()'\""
-
-
-@dataclass(frozen=True)
-class Heading:
-    column: int
-    label: str
-    """Empty if the file gives none."""
-    field: Field | None = None
-    ticker: str = ""
 
 
 @dataclass(frozen=True)
@@ -45,24 +34,6 @@ class Header:
     """Of the columns beside the dates."""
     width: int
     """A row with more cells than this has them out of place."""
-
-
-def label_of(heading: Heading) -> str:
-    return heading.label or f"column {heading.column + 1}"
-
-
-def which_column(fact: str, headings: Sequence[Heading]) -> InvalidRequestError:
-    labels = [label_of(heading) for heading in headings]
-    if len(set(labels)) == 1:
-        labels = [str(heading.column + 1) for heading in headings]
-    detail = f"{fact}. Say which to read with column=, one of {listed(dict.fromkeys(labels), 20)}."
-    return InvalidRequestError.at("column", detail=detail)
-
-
-def clean_name(text: str) -> str:
-    """One line of printable text, short enough for a job to name."""
-    printable = _UNPRINTABLE.sub(" ", unicodedata.normalize("NFC", text[: 10 * _LONGEST_NAME]))
-    return " ".join(printable.split())[:_LONGEST_NAME].strip()
 
 
 def read_header(block: Block, date_columns: list[int], reading: Reading) -> Header:

@@ -7,7 +7,7 @@ import numpy as np
 
 from targetrange.arrays import Floats
 from targetrange.histories.files.context import Reading, listed, quoted
-from targetrange.histories.files.headings import Heading, label_of, which_column
+from targetrange.histories.files.labels import Heading, label_of, which_column
 from targetrange.histories.files.numbers import decimal_evidence, is_empty, read_numbers
 from targetrange.histories.files.vocabulary import (
     RETURN_WORDS,

@@ -147,7 +147,8 @@ class _Assembly:
         elif percents.any():
             self._reading.note(f"Percent signs are dropped from {kind}: 1.5% is 1.5")
         if kind == "percent_returns" and Percent in map(type, cells):
-            values[[isinstance(cells[row], Percent) for row in rows]] *= 100
+            shown = [isinstance(cells[row], Percent) for row in rows]
+            values[shown] = (100 * values[shown]).round(12)
             self._reading.note("Cells formatted as percents are read as shown: 1.5% is 1.5")
         steps = np.diff(dates.days[rows])
         if (steps < 0).any():

@@ -48,7 +48,7 @@ def time_of(text: str) -> Time | None:
 
 
 def early_rows(days: Integers, times: list[Time | None]) -> Flags:
-    """The rows that are local midnights saved in UTC or further west, and so belong to the next day."""
+    """The rows that are local midnights saved further west, and so belong to the next day."""
     # A time that says it is ahead of UTC is the market's own.
     known = [time if time and (time.offset or 0) <= 0 else Time(-1, 0) for time in times]
     minutes = np.array([time.minute - (time.offset or 0) for time in known])

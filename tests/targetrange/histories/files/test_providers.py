@@ -39,8 +39,8 @@ def test_rows_above_the_headings_mislead_nothing(head):
 
 
 def test_stacked_words_tell_twins_apart_and_explain_the_rest():
-    text = lines(",,,Real\n,Stock,Real,Total\nDate,P,Price,Price", "{d},{a},{b},{b}")
-    assert values(text) == {"P": A, "Real Price": B, "Real Total Price": B}
+    text = lines(",,,,,Real\n,Stock,,,Real,Total\nDate,P,D,E,Price,Price", "{d},{a},1,1,{b},{b}")
+    assert values(text).items() > {"P": A, "Real Price": B, "Real Total Price": B}.items()
     assert "'P' is 'Stock P'" in notes(text)
 
 
