@@ -62,7 +62,7 @@ def _active(state: tuple[Any, ...], span: tuple[int, int] = (0, 1 << 40)) -> int
 
 
 def _resimulated(*arguments: Any) -> float:
-    rules, first_step, ends = arguments[2], arguments[5], arguments[-1]
+    rules, first_step, ends = arguments[2], arguments[5], arguments[-1].wealth
     later_steps = len(rules.flows) - 1 - first_step
     return float(later_steps * ends.size * ends.shape[1] * (_CLOSED_FORM[32] + _TRADE))
 
@@ -70,7 +70,7 @@ def _resimulated(*arguments: Any) -> float:
 RESIMULATE = Probe("resimulate", "solvers.regression.future", 32, _resimulated)
 PROBES = [
     Probe(
-        "_decide",
+        "choose_best",
         "solvers.regression.function",
         64,
         lambda *a: _active(a[4], a[5]) * a[3].shape[1] * (_CLOSED_FORM[64] + _TRADE),

@@ -7,13 +7,17 @@ from benchmarks.problems import paper
 from targetrange.engine.solving.solve import solve
 
 GRID = {"solver__method": "wealth_grid"}
+LOCK_AWARE = {"solver__second_stage": "lock_aware"}
+LIMIT = {"target__max_probability_below": 0.02}
 CHOICES = {
     "`two_stage`": {},
     "`two_stage`, state-dependent deviation": {"solver__residual_deviation": "state_dependent"},
+    "`two_stage`, lock-aware": LOCK_AWARE,
+    "`two_stage`, lock-aware, at most 2% below": LOCK_AWARE | LIMIT,
     "`classical`": {"solver__method": "classical"},
     "`wealth_grid`": GRID,
     "`wealth_grid`, shortfall penalty 4": GRID | {"payoff__shortfall_penalty": 4},
-    "`wealth_grid`, at most 2% below": GRID | {"target__max_probability_below": 0.02},
+    "`wealth_grid`, at most 2% below": GRID | LIMIT,
 }
 
 

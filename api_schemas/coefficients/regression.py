@@ -15,6 +15,19 @@ class Standardisation(Answer):
     """In the variable's own unit."""
 
 
+class StepCorrection(Answer):
+    """The lock-aware value is weight times the closed form plus offset, read between the knots."""
+
+    overshoot: float
+    """What the closed form scores above the upper target: 0 where stop-profit cannot pay it."""
+    knots: list[float]
+    """Rising amounts of wealth after the trade, less any benchmark, over starting wealth."""
+    weight: list[float]
+    """[knot]: multiplies the closed form."""
+    offset: list[list[float]]
+    """[portfolio][knot]: is added to that."""
+
+
 class RegressionStep(StepRules):
     """One step's regressions, one for each portfolio."""
 
@@ -26,6 +39,8 @@ class RegressionStep(StepRules):
     """`two_stage`, [portfolio][1, then each variable]: the log of the residual's deviation."""
     utility: list[float] | None
     """`classical` with `crra`, [portfolio]: the coefficient of the utility of wealth."""
+    correction: StepCorrection | None = None
+    """The `lock_aware` second stage only."""
 
 
 class RegressionFunction(Answer):
@@ -35,6 +50,8 @@ class RegressionFunction(Answer):
     """Tells the two forms apart."""
     regressand: Literal["amount", "log_amount", "payoff"]
     """What was regressed: terminal wealth less any benchmark, its log, or the payoff itself."""
+    second_stage: Literal["gaussian", "lock_aware"] | None = None
+    """Which formula turns the regressions of `two_stage` into values; null for `classical`."""
     predictors: list[str]
     """The predictors that carry information about returns."""
     variables: list[str]

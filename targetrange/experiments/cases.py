@@ -7,12 +7,15 @@ from typing import Any, Literal, NamedTuple
 from api_schemas.evaluation import Evaluation, Profile
 from api_schemas.sweep import SweepPoint
 
-Method = Literal["classical", "two_stage", "state_dependent"]
+Method = Literal["classical", "two_stage", "state_dependent", "lock_aware"]
 METHOD_NAMES: dict[Method, str] = {
     "classical": "Classical",
     "two_stage": "Two-stage",
     "state_dependent": "Two-stage, state-dependent deviation",
+    "lock_aware": "Two-stage, lock-aware",
 }
+_SETTINGS = {"state_dependent": "solver.residual_deviation", "lock_aware": "solver.second_stage"}
+"""The variants of the default method, by the setting that asks for each."""
 
 
 def base_spec(
@@ -46,10 +49,7 @@ class Case:
     def overrides(self, assets: Sequence[str]) -> dict[str, Any]:
         """The case as a point of a sweep over `base_spec`."""
         point: dict[str, Any] = {"horizon.periods": self.months, "payoff.type": self.payoff}
-        if self.method == "state_dependent":
-            point["solver.residual_deviation"] = self.method
-        else:
-            point["solver.method"] = self.method
+        point[_SETTINGS.get(self.method, "solver.method")] = self.method
         if self.payoff == "crra":
             return point | {"payoff.risk_aversion": self.risk_aversion}
         point |= {"target.lower": self.lower, "target.upper": self.upper}

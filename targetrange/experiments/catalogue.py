@@ -58,8 +58,9 @@ def _compared(
 EXPERIMENTS = [
     _compared(
         "methods",
-        "Three methods at seven upper targets",
-        "The paper's table. The figures leave out the row without an upper target.",
+        "Four methods at seven upper targets",
+        "The paper's table, and our lock-aware second stage. The figures leave out the row without "
+        "an upper target.",
         [(_UPPER, _PAYOFF), (_UPPER, _LOSS)],
         {
             name: [ranged(1.0, upper, method=method) for upper in _TABLE_UPPERS]

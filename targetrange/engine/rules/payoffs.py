@@ -47,6 +47,11 @@ class Payoff(NamedTuple):
         return self.level + (self.slope * (self.upper - self.lower) if self.slope else 0.0)
 
     @property
+    def least(self) -> float:
+        """No path scores less than this under a range payoff."""
+        return -math.inf if self.shortfall_penalty else 0.0 - self.miss_penalty
+
+    @property
     def in_currency(self) -> bool:
         return self.slope != 0
 
@@ -83,8 +88,8 @@ class Payoff(NamedTuple):
 
 
 @inlined
-def gaussian_value(payoff: Payoff, mean: Lanes, deviation: Lanes) -> Lanes:
-    """E f(x) for normal x, the second stage of the paper's method.
+def gaussian_value(payoff: Payoff, mean: Lanes, deviation: Lanes, overshoot: float) -> Lanes:
+    """E f(x) for normal x, the second stage of the paper's method, with x > U scoring `overshoot`.
 
     For utility, log x is what is normal and the result is the log certainty equivalent.
     Probabilities come from the nearer tail, so that far from the range they do not cancel.
@@ -96,15 +101,18 @@ def gaussian_value(payoff: Payoff, mean: Lanes, deviation: Lanes) -> Lanes:
     lower_tail, lower_density = normal_tail(to_lower)
     not_below = where(to_lower > 0.0, lower_tail, 1.0 - lower_tail)
     below = where(to_lower > 0.0, 1.0 - lower_tail, lower_tail)
-    inside, upper_density = not_below, repeat(0.0, mean)
+    inside, above, upper_density = not_below, repeat(0.0, mean), repeat(0.0, mean)
     if payoff.upper < math.inf:
         to_upper = ((payoff.upper + EDGE) - mean) * precision
         upper_tail, upper_density = normal_tail(to_upper)
         inside = where(to_upper > 0.0, not_below - upper_tail, upper_tail - below)
+        above = where(to_upper > 0.0, upper_tail, 1.0 - upper_tail)
     gain = mean - payoff.lower
     value = inside * (payoff.level + payoff.slope * gain)
     value += (lower_density - upper_density) * deviation * payoff.slope
     if payoff.shortfall_penalty + payoff.miss_penalty > 0:
         shortfall = deviation * lower_density - gain * below
         value -= payoff.shortfall_penalty * shortfall + payoff.miss_penalty * below
+    if overshoot > 0:
+        value += overshoot * above
     return value

@@ -10,6 +10,16 @@ def regression_worth(coefficients, table, z, rival):
     function, payoff = coefficients["value_function"], coefficients["payoff"]
     aversion = payoff["risk_aversion"]
 
+    correction = table.get("correction")
+
+    def corrected(j, wealth):
+        knots, amount = correction["knots"], wealth - rival
+        x = np.clip(amount, knots[0], knots[-1])
+        slope = payoff["slope"] * (payoff["upper"] is None)
+        beyond = (amount - x) * (payoff["shortfall_penalty"] if amount < x else slope)
+        weight = np.interp(x, knots, correction["weight"])
+        return weight * worth(j, x + rival) + np.interp(x, knots, correction["offset"][j]) + beyond
+
     def worth(j, wealth):
         own = [math.log(wealth)] if function["regressand"] == "log_amount" else [wealth]
         raw = [*z, *([rival, wealth - rival] if len(table["variables"]) > len(z) + 1 else own)]
@@ -30,6 +40,7 @@ def regression_worth(coefficients, table, z, rival):
         gain = (mean - payoff["lower"]) * inside + deviation * (norm.pdf(a) - norm.pdf(b))
         shortfall = deviation * (norm.pdf(a) + a * norm.cdf(a))
         penalties = payoff["shortfall_penalty"] * shortfall + payoff["miss_penalty"] * norm.cdf(a)
-        return payoff["level"] * inside + payoff["slope"] * gain - penalties
+        paid = correction["overshoot"] * norm.sf(b) if correction else 0
+        return payoff["level"] * inside + payoff["slope"] * gain - penalties + paid
 
-    return worth
+    return corrected if correction else worth

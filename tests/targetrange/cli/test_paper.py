@@ -41,7 +41,8 @@ def test_every_case_is_a_sound_spec_that_says_what_its_row_says():
         edges = (spec.target.lower, spec.target.upper) if spec.target else (None, None)
         assert (case.lower, case.upper, case.stop_profit) == (*edges, spec.stop_profit)
         assert (case.months, case.relative) == (spec.horizon.periods, bool(spec.benchmark))
-        assert case.method in (spec.solver.method, spec.solver.residual_deviation)
+        solver = spec.solver
+        assert case.method in (solver.method, solver.residual_deviation, solver.second_stage)
 
 
 def test_a_case_that_failed_keeps_its_row_and_breaks_no_chart():

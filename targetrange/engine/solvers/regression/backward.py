@@ -4,6 +4,7 @@ At each step, from the last: re-simulate terminal wealth W for every portfolio j
 on the basis psi(z, w); and tabulate the result for the re-simulations of earlier steps.
 
     two-stage:  W = beta_j . psi + sigma_j eps, and CV_j = E f(W) in closed form
+    lock-aware: the same, with an overshoot paid in full, and then a `correction`
     classical:  f(W) = beta_j . psi + noise, and CV_j = beta_j . psi
 
 All portfolios share the design matrix, so one factorisation per step serves them all.
@@ -11,18 +12,24 @@ All portfolios share the design matrix, so one factorisation per step serves the
 
 import numpy as np
 
-from targetrange.arrays import Floats, Singles
+from targetrange.arrays import Floats
 from targetrange.engine.compiled.lanes import LANES
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.payoffs import LEAST_DEVIATION
 from targetrange.engine.solvers.interface import Coverage, Solution
+from targetrange.engine.solvers.regression.correction import Corrector
 from targetrange.engine.solvers.regression.deviation import fit_log_deviation
-from targetrange.engine.solvers.regression.function import Regressions
+from targetrange.engine.solvers.regression.function import Correction, Regressions
 from targetrange.engine.solvers.regression.future import FuturePolicy
+from targetrange.engine.solvers.regression.knots import KNOTS
 from targetrange.engine.solvers.regression.least_squares import Moments, least_squares
 from targetrange.engine.solvers.regression.surface import UTILITY_EXPONENT_LIMIT
 from targetrange.engine.solvers.regression.training import Training, simulate_training
-from targetrange.engine.solvers.regression.workload import basis_for, informative_predictors
+from targetrange.engine.solvers.regression.workload import (
+    DRAWS_PER_PATH,
+    basis_for,
+    informative_predictors,
+)
 from targetrange.engine.threads import Crew, chunks
 
 
@@ -54,6 +61,7 @@ class _BackwardPass:
         self._relative = mandate.is_relative
         basis = basis_for(problem)
         steps, variables = mandate.steps, basis.exogenous_count + 1
+        lock_aware = solver.second_stage == "lock_aware"
         self.fitted = Regressions(
             two_stage=solver.method == "two_stage",
             state_dependent=solver.residual_deviation == "state_dependent",
@@ -65,18 +73,31 @@ class _BackwardPass:
             mean=np.zeros((steps, len(basis), self._portfolios)),
             log_deviation=np.zeros((steps, variables + 1, self._portfolios)),
             utility=np.zeros((steps, self._portfolios)),
+            correction=Correction.blank(steps, KNOTS, self._portfolios) if lock_aware else None,
         )
         self._has_utility_term = self._payoff.is_utility and not self.fitted.two_stage
         self._future = FuturePolicy(mandate, training, self.fitted, shortlisted)
+        self._corrector = None
+        if self.fitted.correction:
+            self._corrector = Corrector(problem, training, self._future, self.fitted.correction)
 
     def fit(self, step: int, crew: Crew) -> None:
+        if not self._corrector:
+            self._regress(step, crew)
+            return
+        later = len(self._training.wealth) - step
+        share = later / (later + DRAWS_PER_PATH)
+        self._regress(step, crew.part(0, share))
+        self._corrector.fit(step, crew.part(share, 1))
+
+    def _regress(self, step: int, crew: Crew) -> None:
         fitted = self.fitted
         state = self._standardised_state(step)
         kept: dict[int, Floats] = {}
 
         def moments(part: slice) -> Moments:
             design = self._design(step, state, part)
-            regressand = self._regressand(step, part, self._future.terminal_wealth(step, part))
+            regressand = self._regressand(step, part)
             if fitted.state_dependent:
                 kept[part.start] = regressand
             return Moments.of(design, regressand)
@@ -93,7 +114,7 @@ class _BackwardPass:
             squares = total.yy - np.einsum("kj,kj->j", coefficients, total.xy)
             variance = squares / max(len(state) - rank, 1)
             fitted.log_deviation[step, 0] = np.log(np.maximum(variance, LEAST_DEVIATION**2)) / 2
-        if step > 0:
+        if step > 0 or self._corrector:
             self._future.extend(step, state[:, :-1], crew.part(0.95, 1))
 
     def _standardised_state(self, step: int) -> Floats:
@@ -126,11 +147,13 @@ class _BackwardPass:
             return np.column_stack([design, self._payoff.utility(logs)])
         return design
 
-    def _regressand(self, step: int, part: slice, ends: Singles) -> Floats:
-        """[path, portfolio]. A locked path counts as ending on the upper target."""
-        payoff, wealth = self._payoff, ends[:, : self._portfolios].astype(np.float64)
-        locked = np.isinf(wealth)
-        np.putmask(wealth, locked, payoff.upper)
+    def _regressand(self, step: int, part: slice) -> Floats:
+        """[path, portfolio]. For the paper, a locked path ends on the upper target."""
+        starts = np.arange(part.start, part.stop), self._training.wealth[step, part]
+        ends = self._future.follow(step, len(self._training.wealth), *starts)
+        payoff, wealth, locked = self._payoff, ends.wealth.astype(np.float64), ends.locked
+        if not self._corrector:
+            np.putmask(wealth, locked, payoff.upper)
         if self.fitted.two_stage and payoff.is_utility:
             start = self._training.wealth[step, part, None] if self.fitted.additive else 1.0
             return np.log(np.maximum(wealth, 1e-30) / start)

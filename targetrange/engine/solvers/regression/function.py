@@ -1,8 +1,4 @@
-"""The stored regressions, and the decisions made from them.
-
-In the state (z, w) holding h, the policy takes the portfolio j with the largest
-CV_j(z, w (1 - cost of trading from h to j)).
-"""
+"""The stored regressions, and the decisions made from them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,22 +6,45 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from api_schemas.coefficients.regression import RegressionFunction, RegressionStep, Standardisation
+from api_schemas.coefficients.regression import (
+    RegressionFunction,
+    RegressionStep,
+    Standardisation,
+    StepCorrection,
+)
 from targetrange.arrays import Floats, Shape
-from targetrange.engine.compiled.jit import Fields, kernel
-from targetrange.engine.compiled.lanes import lane_count, load, padded, store
-from targetrange.engine.rules.decision import Decision, Situation, Status, best_of
+from targetrange.engine.compiled.lanes import LANES, padded
+from targetrange.engine.rules.decision import Decision, Situation
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.rules.payoffs import Payoff
-from targetrange.engine.rules.period import Numbers, trade
+from targetrange.engine.rules.period import Numbers
 from targetrange.engine.solvers.interface import step_rules
 from targetrange.engine.solvers.regression.basis import Basis
-from targetrange.engine.solvers.regression.surface import Surface, continuation
+from targetrange.engine.solvers.regression.choice import choose_best
 
-_TIE = 1e-11
 _BLOCK_NUMBERS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Correction:
+    """CV_j = weight(x) closed form_j + offset_j(x), both linear in the amount x between knots."""
+
+    knots: Annotated[Floats, Shape("steps", "knots")]
+    weight: Annotated[Floats, Shape("steps", "knots")]
+    offset: Annotated[Floats, Shape("steps", "knots", "portfolios")]
+
+    @classmethod
+    def blank(cls, steps: int, knots: int, portfolios: int) -> "Correction":
+        shape = (steps, knots)
+        return cls(np.zeros(shape), np.zeros(shape), np.zeros((*shape, portfolios)))
+
+    def describe(self, step: int, overshoot: float) -> StepCorrection:
+        return StepCorrection(
+            overshoot=overshoot,
+            knots=self.knots[step].tolist(),
+            weight=self.weight[step].tolist(),
+            offset=self.offset[step].T.tolist(),
+        )
 
 
 @dataclass(frozen=True)
@@ -43,6 +62,13 @@ class Regressions:
     log_deviation: Annotated[Floats, Shape("steps", "deviation_terms", "portfolios")]
     """The constant, then each variable's slope."""
     utility: Annotated[Floats, Shape("steps", "portfolios")]
+    correction: Correction | None = None
+    """Of the lock-aware second stage, and of no other."""
+
+    def overshoot(self, mandate: Mandate) -> Floats:
+        """[step]: the score above the upper target. After the last step it is too late to lock."""
+        paid = np.append(np.isfinite(mandate.rules.lock_floor[1:]), False)
+        return np.where(paid & (self.correction is not None), mandate.payoff.at_upper, 0.0)
 
     @cached_property
     def basis(self) -> Basis:
@@ -58,6 +84,12 @@ class Regressions:
             raise ValueError("the regressions do not match their variables")
         if self.mean.shape[1] != len(self.basis):
             raise ValueError("the regressions do not match their basis")
+        if self.correction:
+            if not self.two_stage or mandate.payoff.is_utility:
+                raise ValueError("only two-stage regressions of a range payoff have a correction")
+            knots = self.correction.knots
+            if not knots.size or knots.shape[1] % LANES or (np.diff(knots) < 0).any():
+                raise ValueError("the correction's knots are not a rising row of whole vectors")
         return RegressionStrategy(self, mandate)
 
     def describe(self, mandate: Mandate, steps: Sequence[int]) -> RegressionFunction:
@@ -67,8 +99,10 @@ class Regressions:
         )
         own = ["benchmark", "wealth - benchmark"] if mandate.is_relative else ["wealth"]
         has_utility = mandate.payoff.is_utility and not self.two_stage
+        correction, overshoot = self.correction, self.overshoot(mandate)
         return RegressionFunction(
             regressand=regressand,
+            second_stage="lock_aware" if correction else "gaussian" if self.two_stage else None,
             predictors=self.predictors,
             variables=self.predictors + (["log wealth"] if logs else own),
             terms=self.basis.powers().tolist(),
@@ -82,6 +116,7 @@ class Regressions:
                     mean=self.mean[step].T.tolist(),
                     log_deviation=self.log_deviation[step].T.tolist() if self.two_stage else None,
                     utility=self.utility[step].tolist() if has_utility else None,
+                    correction=correction.describe(step, overshoot[step]) if correction else None,
                 )
                 for step in steps
             ],
@@ -103,6 +138,10 @@ class StepSurface:
         utility = padded(fitted.utility[step : step + 1] / unit).astype(dtype)
         self.extra = self._log_deviation[-1:] if fitted.two_stage else utility
         self._constant_deviation: Numbers = np.exp(self._log_deviation[:1])
+        correction = fitted.correction or Correction.blank(step + 1, 0, fitted.mean.shape[2])
+        self.knots = correction.knots[step : step + 1].astype(dtype)
+        self.weight = correction.weight[step : step + 1].astype(dtype)
+        self.offset = padded(correction.offset[step : step + 1]).astype(dtype)
 
     def collapse(self, exogenous: Floats, polynomial: Numbers) -> Numbers:
         """Fill polynomial[path, power, portfolio] at standardised z, and return the deviation."""
@@ -121,6 +160,7 @@ class RegressionStrategy:
         self._mandate = mandate
         self._columns = np.array([mandate.predictors.index(p) for p in fitted.predictors], np.intp)
         self._steps = [StepSurface(fitted, step, np.float64) for step in range(mandate.steps)]
+        self._overshoot = fitted.overshoot(mandate)[:, None]
         self._shape = (len(fitted.basis.blocks) - 1, mandate.portfolios.columns.shape[1])
         # Paths are taken in blocks whose polynomials stay in the processor's cache.
         self._block = max(16, _BLOCK_NUMBERS // (self._shape[0] * self._shape[1]))
@@ -136,13 +176,14 @@ class RegressionStrategy:
         workspace = np.empty((2, self._shape[1]))
         varies = exogenous.shape[1] > 0
         block = self._block if varies else paths
+        second_stage = (self._overshoot[situation.step], step.knots, step.weight, step.offset)
         for start in range(0, paths, block):
             rows = exogenous[start : start + (block if varies else 1)]
             polynomial = np.empty((1, len(rows), *self._shape))
             deviation = step.collapse(rows, polynomial[0])[None]
             surface = (fitted.two_stage, fitted.state_dependent, step.centre, step.inverse_scale)
-            _decide(
-                (*surface, polynomial, step.leading, deviation, step.extra),
+            choose_best(
+                (*surface, polynomial, step.leading, deviation, step.extra, *second_stage),
                 tuple(mandate.payoff),
                 mandate.rules.cost_rates,
                 mandate.portfolios.columns,
@@ -154,33 +195,6 @@ class RegressionStrategy:
             )
         if fitted.two_stage and mandate.payoff.is_utility:
             value = mandate.payoff.utility(value)
+        if fitted.correction:
+            value = value.clip(mandate.payoff.least, mandate.payoff.at_upper)
         return Decision(weights, value)
-
-
-@kernel
-def _decide(
-    surface_fields: Fields,
-    payoff_fields: Fields,
-    cost_rates: Floats,
-    columns: Floats,
-    state: tuple[Floats, Floats, Floats, NDArray[np.int8]],
-    span: tuple[int, int],
-    workspace: Floats,
-    weights: Floats,
-    value: Floats,
-) -> None:
-    surface, payoff = Surface(*surface_fields), Payoff(*payoff_fields)
-    wealth, held, benchmark, status = state
-    scores, turnovers = workspace[0], workspace[1]
-    for path in range(span[0], span[1]):
-        if status[path] != Status.ACTIVE.value:
-            continue
-        for at in range(0, len(scores), lane_count(scores)):
-            cost, turnover = trade(cost_rates, columns, at, held, path, load(scores, at))
-            amount = wealth[path] * (1.0 - cost) - benchmark[path]
-            store(scores, at, continuation(surface, payoff, 0, path - span[0], at, amount, amount))
-            store(turnovers, at, turnover)
-        best = best_of(scores, turnovers, _TIE, 0.0)
-        value[path] = scores[best]
-        for asset in range(len(weights)):
-            weights[asset, path] = columns[asset, best]

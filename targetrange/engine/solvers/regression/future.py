@@ -3,13 +3,15 @@
 import numpy as np
 
 from targetrange.arrays import Floats, Integers, Singles
-from targetrange.engine.compiled.lanes import LANES
+from targetrange.engine.compiled.jit import kernel
+from targetrange.engine.compiled.lanes import LANES, load, repeat, store
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.rules.payoffs import Payoff
 from targetrange.engine.rules.period import cash_equivalent, compounding
 from targetrange.engine.solvers.regression.function import Regressions, StepSurface
-from targetrange.engine.solvers.regression.resimulation import Fan, Paths, resimulate
+from targetrange.engine.solvers.regression.resimulation import Ends, Fan, Paths, resimulate
 from targetrange.engine.solvers.regression.shortlists import WORD_BITS, Choices
-from targetrange.engine.solvers.regression.surface import Surface
+from targetrange.engine.solvers.regression.surface import Surface, uncorrected
 from targetrange.engine.solvers.regression.training import Training
 from targetrange.engine.solvers.regression.workload import shortlist_nodes
 from targetrange.engine.threads import Crew, chunks
@@ -32,6 +34,7 @@ class FuturePolicy:
         self._rows = paths if fitted.basis.exogenous_count else 1
         powers = len(fitted.basis.blocks) - 1
         deviation_rows = self._rows if fitted.state_dependent else 1
+        knots = fitted.correction.knots.shape[1] if fitted.correction else 0
         self._surface = Surface(
             two_stage=fitted.two_stage,
             state_dependent=fitted.state_dependent,
@@ -41,6 +44,10 @@ class FuturePolicy:
             leading=np.zeros((steps, width), np.float32),
             deviation=np.empty((steps, deviation_rows, width), np.float32),
             extra=np.zeros((steps, width), np.float32),
+            overshoot=fitted.overshoot(mandate).astype(np.float32),
+            knots=np.zeros((steps, knots), np.float32),
+            weight=np.zeros((steps, knots), np.float32),
+            offset=np.zeros((steps, knots, width), np.float32),
         )
         nodes = shortlist_nodes(fitted.basis)
         sharing = 1 if self._rows > 1 else _CHUNK_PATHS
@@ -62,10 +69,10 @@ class FuturePolicy:
             cash_offset=-cash_equivalent(0.0, rules.flows, rules.cash_growth) * cash_factor,
         )
 
-    def terminal_wealth(self, step: int, part: slice) -> Singles:
-        """[path, padded portfolio] after taking each portfolio at `step`; infinite if locked."""
+    def follow(self, step: int, last_step: int, paths: Integers, wealth: Floats) -> Ends:
+        """Take each portfolio at `step` with this wealth on these paths, all of one part."""
         width = self._choices.columns.shape[1]
-        ends = np.empty((part.stop - part.start, width), np.float32)
+        ends = Ends(*np.empty((2, len(paths), width), np.float32))
         resimulate(
             self._surface,
             self._mandate.payoff,
@@ -73,12 +80,29 @@ class FuturePolicy:
             self._choices,
             self._paths,
             step,
-            part.start,
-            self._training.wealth[step, part],
+            last_step,
+            paths,
+            wealth,
             Fan.like(self._choices.columns),
             ends,
         )
-        return ends
+        return Ends(*(array[:, : len(self._mandate.portfolios)] for array in ends))
+
+    def closed_form(self, step: int, paths: Integers, amounts: Floats) -> Singles:
+        """[start, portfolio]: the values of a step that has been added, before any correction."""
+        values = np.empty((len(paths), self._choices.columns.shape[1]), np.float32)
+        _closed_form(self._surface, self._mandate.payoff, step, paths, amounts, values)
+        return values[:, : len(self._mandate.portfolios)]
+
+    def correct(self, step: int) -> None:
+        """Take up the correction just fitted."""
+        source, surface = StepSurface(self._fitted, step, np.float32), self._surface
+        surface.knots[step], surface.weight[step] = source.knots[0], source.weight[0]
+        surface.offset[step] = source.offset[0]
+        # Shortlists follow the knots, which are densest where the choice changes fastest.
+        knots, nodes = source.knots[0], self._choices.shortlists.shape[2]
+        places = np.linspace(0, len(knots) - 1, nodes)
+        self._choices.nodes[step, :nodes] = np.interp(places, np.arange(len(knots)), knots)
 
     def extend(self, step: int, exogenous: Floats, crew: Crew) -> None:
         """Add the step just fitted. `exogenous` is the standardised z of every path."""
@@ -109,6 +133,17 @@ class FuturePolicy:
         even = (amounts - amounts[0]) / max(amounts[-1] - amounts[0], 1e-12)
         shares = (even + np.linspace(0, 1, len(amounts))) / 2
         return np.asarray(np.interp(np.linspace(0, 1, count), shares, amounts))
+
+
+@kernel
+def _closed_form(
+    surface: Surface, payoff: Payoff, step: int, paths: Integers, amounts: Floats, values: Singles
+) -> None:
+    for row in range(len(paths)):
+        for at in range(0, values.shape[1], LANES):
+            amount = repeat(amounts[row], load(values, (row, at)))
+            value = uncorrected(surface, payoff, step, paths[row], at, amount, amount)
+            store(values, (row, at), value)
 
 
 def _every_portfolio(choices: Choices) -> Integers:

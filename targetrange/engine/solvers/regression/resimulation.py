@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from targetrange.arrays import Floats, Singles
+from targetrange.arrays import Flags, Floats, Integers, Singles
 from targetrange.engine.compiled.jit import inlined, kernel
 from targetrange.engine.compiled.lanes import (
     LANES,
@@ -44,7 +44,7 @@ from targetrange.engine.solvers.regression.shortlists import (
 )
 from targetrange.engine.solvers.regression.surface import Surface, continuation
 
-_OPEN = -1.0
+OPEN = -1.0
 
 
 class Paths(NamedTuple):
@@ -68,13 +68,28 @@ class Fan(NamedTuple):
     top_cost: Singles
     top_weights: Singles
     """[asset, lane]: with the three before, the best portfolio so far in a decision."""
+    locked: Singles
+    """1 once stop-profit has happened."""
     scratch: Singles
 
     @classmethod
     def like(cls, columns: Singles) -> "Fan":
-        wealth, score, turnover, cost, scratch = np.zeros((5, columns.shape[1]), np.float32)
+        wealth, score, turnover, cost, locked, scratch = np.zeros((6, columns.shape[1]), np.float32)
         held, weights = np.zeros_like(columns), np.zeros_like(columns)
-        return cls(wealth, held, score, turnover, cost, weights, scratch)
+        return cls(wealth, held, score, turnover, cost, weights, locked, scratch)
+
+
+class Ends(NamedTuple):
+    """[start, portfolio]"""
+
+    wealth: Singles
+    """At the horizon, with a locked path's whole proceeds; OPEN if stopped before it was known."""
+    value: Singles
+    """Infinite if locked; where wealth is OPEN, the value of the last decision."""
+
+    @property
+    def locked(self) -> Flags:
+        return np.isposinf(self.value)
 
 
 @kernel
@@ -85,21 +100,24 @@ def resimulate(
     choices: Choices,
     paths: Paths,
     first_step: int,
-    first_path: int,
+    last_step: int,
+    start_paths: Integers,
     start_wealth: Floats,
     fan: Fan,
-    ends: Singles,
+    ends: Ends,
 ) -> None:
-    """ends[path, portfolio]: terminal wealth, infinite if locked, from wealth after the trade."""
-    for row in range(len(ends)):
-        path, outcome = first_path + row, ends[row]
+    """From wealth after the trade, until `last_step` is decided or, if it is N, to the horizon."""
+    steps = len(rules.flows)
+    for row in range(len(start_paths)):
+        path, outcome = start_paths[row], ends.wealth[row]
         for at in range(0, len(outcome), LANES):
             for asset in range(len(fan.held)):
                 store(fan.held, (asset, at), load(choices.columns, (asset, at)))
             start = repeat(start_wealth[row], load(outcome, at))
             store(fan.wealth, at, grow(rules, start, fan.held, at, paths.returns[first_step, path]))
-            store(outcome, at, repeat(_OPEN, start))
-        for step in range(first_step + 1, len(rules.flows)):
+            store(outcome, at, repeat(OPEN, start))
+            store(fan.locked, at, repeat(0.0, start))
+        for step in range(first_step + 1, min(last_step + 1, steps)):
             low, high = _open_period(rules, paths, step, fan, outcome)
             if low > high:
                 break
@@ -128,10 +146,14 @@ def resimulate(
                     portfolio = word * WORD_BITS + lowest_bit(listed)
                     listed &= listed - 1
                     _consider(surface, payoff, choices, step, path, rival, portfolio, fan)
-            _close_period(rules, fan, paths.returns[step, path])
+            if step < last_step:
+                _close_period(rules, fan, paths.returns[step, path])
         for at in range(0, len(outcome), LANES):
-            settled = load(outcome, at)
-            store(outcome, at, where(settled < 0.0, load(fan.wealth, at), settled))
+            if last_step == steps:
+                settled = load(outcome, at)
+                store(outcome, at, where(settled < 0.0, load(fan.wealth, at), settled))
+            value = where(load(fan.locked, at) > 0.0, np.inf, load(fan.top_score, at))
+            store(ends.value, (row, at), value)
 
 
 @inlined
@@ -143,7 +165,7 @@ def _open_period(
     high = -low
     for at in range(0, len(outcome), LANES):
         wealth = pay_flow(rules, step, load(fan.wealth, at), fan.held, at)
-        is_open = _settle(rules, paths, step, wealth, fan.held, at, outcome) < 0.0
+        is_open = _settle(rules, paths, step, wealth, fan, at, outcome) < 0.0
         low = minimum(where(is_open, wealth, np.inf), low)
         high = maximum(where(is_open, wealth, -np.inf), high)
         store(fan.wealth, at, wealth)
@@ -153,14 +175,16 @@ def _open_period(
 
 @inlined
 def _settle(
-    rules: Rules, paths: Paths, step: int, wealth: Lanes, held: Singles, at: int, outcome: Singles
+    rules: Rules, paths: Paths, step: int, wealth: Lanes, fan: Fan, at: int, outcome: Singles
 ) -> Lanes:
     """Record the end of lanes that need no more decisions: ruined, locked or safe in cash."""
-    proceeds = sale_proceeds(rules, wealth, held, at)
+    proceeds = sale_proceeds(rules, wealth, fan.held, at)
     as_cash = proceeds * paths.cash_factor[step] + paths.cash_offset[step]
-    end = where(is_safe(rules, step, proceeds), maximum(as_cash, 0.0), _OPEN)
-    end = where(wealth > 0.0, where(locks(rules, step, proceeds), np.inf, end), 0.0)
     earlier = load(outcome, at)
+    locking = locks(rules, step, proceeds) & (wealth > 0.0) & (earlier < 0.0)
+    store(fan.locked, at, where(locking, 1.0, load(fan.locked, at)))
+    end = where(locking | is_safe(rules, step, proceeds), maximum(as_cash, 0.0), OPEN)
+    end = where(wealth > 0.0, end, 0.0)
     end = where(earlier < 0.0, end, earlier)
     store(outcome, at, end)
     return end

@@ -4,11 +4,24 @@ On a path z is known, so portfolio j's regression is a polynomial in u = (x - ce
 where x is wealth after the trade less any benchmark (for two-stage utility, its log).
 """
 
+import math
 from typing import NamedTuple
 
 from targetrange.engine.compiled.elementary import exp, log
 from targetrange.engine.compiled.jit import inlined
-from targetrange.engine.compiled.lanes import Lanes, fetch, maximum, minimum, repeat
+from targetrange.engine.compiled.lanes import (
+    Lanes,
+    bit_count,
+    bits,
+    fetch,
+    lane_count,
+    largest,
+    load,
+    maximum,
+    minimum,
+    repeat,
+    smallest,
+)
 from targetrange.engine.rules.payoffs import Payoff, gaussian_value
 from targetrange.engine.rules.period import Numbers
 
@@ -36,6 +49,14 @@ class Surface(NamedTuple):
     """[step, path, portfolio]: the residual's, or if state dependent its log at u = 0."""
     extra: Numbers
     """[step, portfolio]: that log's slope in u or, for classical, the utility's coefficient."""
+    overshoot: Numbers
+    """[step]: what the closed form scores above the upper target."""
+    knots: Numbers
+    """[step, knot]: with the next two, a `Correction`. There are no knots without one."""
+    weight: Numbers
+    """[step, knot]"""
+    offset: Numbers
+    """[step, knot, portfolio]"""
 
 
 @inlined
@@ -49,6 +70,55 @@ def continuation(
     like: Lanes,
 ) -> Lanes:
     """The value of holding `amount` in one portfolio or, if `like` is a vector, in one per lane."""
+    knots = surface.knots
+    count = knots.shape[1]
+    inside = amount
+    if count:
+        inside = maximum(minimum(amount, knots[step, count - 1]), knots[step, 0])
+    value = uncorrected(surface, payoff, step, path, portfolio, inside, like)
+    if not count:
+        return value
+    weight, offset = _interpolated(surface, step, portfolio, inside, like)
+    # Beyond the knots the polynomials are not trusted, and the value runs parallel to the payoff.
+    beyond = minimum(amount - inside, 0.0) * payoff.shortfall_penalty
+    if payoff.upper == math.inf:
+        beyond += maximum(amount - inside, 0.0) * payoff.slope
+    return weight * value + offset + beyond
+
+
+@inlined
+def _interpolated(
+    surface: Surface, step: int, portfolio: int, amount: Lanes, like: Lanes
+) -> tuple[Lanes, Lanes]:
+    """The correction's weight and offset. Lanes lie close together, so few cells are visited."""
+    knots, low, high = surface.knots, smallest(amount), largest(amount)
+    knot = -1
+    for at in range(0, knots.shape[1], lane_count(knots)):
+        knot += bit_count(bits(load(knots, (step, at)) <= low))
+    knot = max(knot, 0)
+    weight = repeat(surface.weight[step, knot], amount)
+    offset = repeat(0.0, amount) + fetch(surface.offset, (step, knot, portfolio), like)
+    while knot < knots.shape[1] - 1 and knots[step, knot] < high:
+        width = max(knots[step, knot + 1] - knots[step, knot], 1e-30)
+        share = maximum(minimum((amount - knots[step, knot]) * (1 / width), 1.0), 0.0)
+        rise = fetch(surface.offset, (step, knot + 1, portfolio), like)
+        offset += share * (rise - fetch(surface.offset, (step, knot, portfolio), like))
+        weight += share * (surface.weight[step, knot + 1] - surface.weight[step, knot])
+        knot += 1
+    return weight, offset
+
+
+@inlined
+def uncorrected(
+    surface: Surface,
+    payoff: Payoff,
+    step: int,
+    path: int,
+    portfolio: int,
+    amount: Lanes,
+    like: Lanes,
+) -> Lanes:
+    """`continuation` by the regression and the closed form alone."""
     row = min(path, surface.polynomial.shape[1] - 1)
     level = log(amount) if payoff.is_utility and surface.two_stage else amount
     position = (level - surface.centre[step]) * surface.inverse_scale[step]
@@ -64,7 +134,7 @@ def continuation(
     if surface.state_dependent:
         slope = fetch(surface.extra, (step, portfolio), like)
         deviation = exp(minimum(deviation + slope * position, 20.0))
-    return gaussian_value(payoff, mean, deviation)
+    return gaussian_value(payoff, mean, deviation, surface.overshoot[step])
 
 
 @inlined

@@ -50,7 +50,8 @@ def _fill(problem: Problem, training: Training, part: slice) -> None:
     start = market.around_today(count, random)
     states = market.paths(start, mandate.steps, generator(seed, Stream.TRAINING, part.start))
     controls = generator(seed, Stream.CONTROLS, part.start)
-    spread = _starting_spread(problem)
+    # The deviation of log wealth at step 0.
+    spread = min(max(riskiest_deviation(problem) / 2, 0.02), 0.2)
     common = np.exp(spread * controls.standard_normal(count) * mandate.is_relative)
     wealth = common * np.exp(spread * controls.standard_normal(count))
     # Portfolios drawn afresh each step average out. Some paths keep theirs, as a policy may.
@@ -72,11 +73,22 @@ def _fill(problem: Problem, training: Training, part: slice) -> None:
         wealth = wealth * (rules.cash_growth + np.einsum("pa,pa->p", weights, excess))
 
 
-def _starting_spread(problem: Problem) -> float:
-    """The deviation of log wealth at step 0: half that of one period in the riskiest portfolio."""
+def surprises(problem: Problem, training: Training, step: int, part: slice) -> Floats:
+    """[path, portfolio]: weighted log returns less their forecasts, beyond any benchmark's."""
+    market, menu = problem.market, problem.mandate.portfolios.weights
+    assets = menu.shape[1]
+    slopes = market.coefficients[:assets, market.predictor_columns]
+    forecast = market.intercept[:assets] + training.predictors[step, part] @ slopes.T
+    exposure = menu - problem.benchmark.weights[:assets] if problem.benchmark else menu
+    logs = np.log(np.maximum(training.returns[step, part], 1e-30), dtype=np.float64)
+    return np.asarray((logs - forecast) @ exposure.T)
+
+
+def riskiest_deviation(problem: Problem) -> float:
+    """Of one period's log return in the riskiest portfolio."""
     menu = problem.mandate.portfolios.weights
     covariance = problem.market.noise.covariance[: menu.shape[1], : menu.shape[1]]
-    return float(np.clip(np.sqrt(menu[-1] @ covariance @ menu[-1]) / 2, 0.02, 0.2))
+    return float(np.sqrt(menu[-1] @ covariance @ menu[-1]))
 
 
 def _revived(wealth: Floats, flow: float, random: np.random.Generator) -> Floats:

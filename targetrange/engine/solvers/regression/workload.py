@@ -6,8 +6,13 @@ from targetrange.engine.compiled.lanes import LANES, padded_length
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.solvers.interface import Workload
 from targetrange.engine.solvers.regression.basis import Basis
+from targetrange.engine.solvers.regression.knots import KNOTS
 
 _PATHS_PER_TERM = 4
+DRAWS_PER_PATH = 4
+"""Amounts from which each path is followed for one period, to fit the lock-aware correction."""
+_CORRECTED_VALUE = 4
+"""What a lock-aware decision takes, in paper's ones: values cost more, and more are listed."""
 
 
 def informative_predictors(problem: Problem) -> Integers:
@@ -34,14 +39,19 @@ def regression_workload(problem: Problem) -> Workload:
     varying = solver.residual_deviation == "state_dependent"
     # Classical values are bare polynomials, and utility needs no normal distribution.
     closed_form = solver.method == "two_stage" and not mandate.payoff.is_utility
-    lanes = steps * (steps + 1) / 2 * paths * width
+    corrected = solver.second_stage == "lock_aware"
+    draws = steps * paths * width * DRAWS_PER_PATH * corrected
+    lanes = (steps * (steps + 1) / 2 * paths * width + draws) * (
+        _CORRECTED_VALUE if corrected else 1
+    )
+    knots = KNOTS * corrected
     listed = 1 if basis.additive else len(mandate.portfolios) ** 0.4
     tables = rows * (len(basis.blocks) - 1 + varying + shortlist_nodes(basis) / 32) * width * 4
     training = paths * (8 * len(mandate.predictors) + 4 * assets + 20)
-    stored = 8 * steps * (terms + basis.exogenous_count + 3) * len(mandate.portfolios)
+    stored = 8 * steps * (terms + basis.exogenous_count + 3 + knots) * len(mandate.portfolios)
     return Workload(
         operations={
-            "asset move": lanes * assets * listed + steps * paths * width * 20,
+            "asset move": lanes * assets * listed + steps * paths * width * 20 + draws * 60,
             "closed form": (lanes * listed + steps * rows * shortlist_nodes(basis) * width)
             * (1 if closed_form else 0.2),
             "multiply-add": steps * terms * (paths * (terms / 2 + 1.5 * width) + 4 * terms**2),
@@ -54,6 +64,7 @@ def regression_workload(problem: Problem) -> Workload:
         memory_bytes=steps * (tables + training)
         + 8 * paths * (3 * width * varying + 3 * basis.exogenous_count)
         + 8 * terms * (8 * terms + 4 * width)
+        + 8 * width * (20_000 * corrected + 4 * knots**2)
         + 2 * stored,
         stored_bytes=stored,
         strain={

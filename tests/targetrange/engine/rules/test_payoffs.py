@@ -19,9 +19,9 @@ PAYOFFS = {
 
 
 @kernel
-def _values(payoff, mean, deviation, out):
+def _values(payoff, mean, deviation, overshoot, out):
     for at in range(0, len(out), lane_count(out)):
-        store(out, at, gaussian_value(payoff, load(mean, at), load(deviation, at)))
+        store(out, at, gaussian_value(payoff, load(mean, at), load(deviation, at), overshoot))
 
 
 @kernel
@@ -34,9 +34,9 @@ def _elementary(x, out):
         store(out, (3, at), log(exp(load(x, at))))
 
 
-def closed_form(payoff, mean, deviation, dtype=np.float64):
+def closed_form(payoff, mean, deviation, dtype=np.float64, overshoot=0.0):
     out = np.empty(16, dtype)
-    _values(payoff, np.full(16, mean, dtype), np.full(16, deviation, dtype), out)
+    _values(payoff, np.full(16, mean, dtype), np.full(16, deviation, dtype), overshoot, out)
     return out[0]
 
 
@@ -112,3 +112,11 @@ def test_a_locked_path_scores_the_upper_edge_and_a_ruined_one_is_always_below():
     payoff = Payoff(lower=0.0, upper=2.0, level=1.0)
     locked, ruined = np.array([True, False, False]), np.array([False, True, False])
     assert payoff.score(np.array([9.0, 0.0, 1e-6]), locked, ruined).tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize("name", ["skewed", "flat", "penalties"])
+@pytest.mark.parametrize("mean", [0.9, 1.05, 1.1, 1.3])
+def test_an_overshoot_that_is_paid_adds_its_chance_times_the_top_payoff(name, mean):
+    payoff = PAYOFFS[name]
+    expected = integral(payoff, mean, 0.05) + payoff.at_upper * stats.norm.sf(1.1, mean, 0.05)
+    assert closed_form(payoff, mean, 0.05, overshoot=payoff.at_upper) == pytest.approx(expected)
