@@ -23,6 +23,7 @@ from targetrange.engine.solvers.regression.function import Correction, Regressio
 from targetrange.engine.solvers.regression.future import FuturePolicy
 from targetrange.engine.solvers.regression.knots import KNOTS
 from targetrange.engine.solvers.regression.least_squares import Moments, least_squares
+from targetrange.engine.solvers.regression.shrinkage import shrunk_coefficients, with_mean
 from targetrange.engine.solvers.regression.surface import UTILITY_EXPONENT_LIMIT
 from targetrange.engine.solvers.regression.training import Training, simulate_training
 from targetrange.engine.solvers.regression.workload import (
@@ -100,11 +101,15 @@ class _BackwardPass:
             regressand = self._regressand(step, part)
             if fitted.state_dependent:
                 kept[part.start] = regressand
-            return Moments.of(design, regressand)
+            return Moments.of(design, with_mean(regressand) if self._corrector else regressand)
 
         total = Moments.total(crew.part(0, 0.85).each(moments, self._future.parts))
+        everything, total = total, total.first(self._portfolios)
         coefficients, rank = least_squares(total)
-        self._store_mean(step, coefficients)
+        if self._corrector:
+            fitted.mean[step] = shrunk_coefficients(everything, fitted.basis, len(state))
+        else:
+            self._store_mean(step, coefficients)
         if fitted.state_dependent:
             for part in self._future.parts:
                 kept[part.start] -= self._design(step, state, part) @ coefficients

@@ -28,6 +28,9 @@ class Moments(NamedTuple):
     def total(cls, pieces: Iterable["Moments"]) -> "Moments":
         return reduce(lambda sums, piece: cls(*map(np.add, sums, piece)), pieces)
 
+    def first(self, regressands: int) -> "Moments":
+        return Moments(self.xx, self.xy[:, :regressands], self.yy[:regressands])
+
 
 def least_squares(moments: Moments) -> tuple[Floats, int]:
     """Coefficients [term, regressand] and rank. A direction that X does not span gets no weight."""

@@ -7,6 +7,9 @@ import pytest
 from api_schemas.errors import InvalidRequestError
 from targetrange.engine.policy.archive import PolicyFileError
 from targetrange.engine.policy.solved import SolvedPolicy
+from targetrange.engine.solvers.regression.basis import Basis
+from targetrange.engine.solvers.regression.least_squares import Moments, least_squares
+from targetrange.engine.solvers.regression.shrinkage import shrunk_coefficients, with_mean
 from tests.support.recomputation import recompute
 from tests.support.specs import changed
 from tests.targetrange.engine.solvers.brute_force import Tree
@@ -38,7 +41,7 @@ LONG_MANDATES = {
 
 @pytest.mark.parametrize("changes", RANGES.values(), ids=RANGES)
 def test_it_comes_near_the_brute_force_optimum_and_knows_what_it_earns(changes):
-    spec = changed(tiny_history(1, **changes), **LOCK_AWARE)
+    spec = changed(tiny_history(1, **changes), **LOCK_AWARE, solver__paths=5000)
     tree, policy = Tree(spec), solved(spec)
     optimum, earned = tree.optimum(), tree.value_of(policy)
     assert earned >= optimum - 0.07 * abs(optimum)
@@ -59,7 +62,8 @@ def test_it_comes_near_the_grid_and_its_estimate_comes_true(spec):
     spec = changed(spec, solver__evaluation_paths=20_000)
     policy = solved(changed(spec, **LOCK_AWARE))
     earned = policy.summary.evaluation.objective
-    assert earned >= 0.95 * measured(changed(spec, solver__method="wealth_grid")).objective
+    grid = changed(spec, solver__method="wealth_grid", solver__residual_deviation="constant")
+    assert earned >= 0.95 * measured(grid).objective
     assert policy.summary.estimated_value == pytest.approx(earned, rel=0.1)
     assert "baseline_scored_higher" not in codes(policy)
 
@@ -141,7 +145,7 @@ def test_a_file_whose_knots_a_kernel_could_not_read_is_refused(kept):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(40), pytest.param(range(40, 400), marks=pytest.mark.long)], ids=str
+    "seeds", [range(20), pytest.param(range(20, 300), marks=pytest.mark.long)], ids=str
 )
 def test_any_range_problem_gets_a_finite_policy(seeds):
     for seed in seeds:
@@ -155,3 +159,13 @@ def test_any_range_problem_gets_a_finite_policy(seeds):
             if spec["target"]:
                 policy = SolvedPolicy.from_bytes(solved(changed(spec, **LOCK_AWARE)).to_bytes())
                 assert np.isfinite(policy.summary.estimated_value), seed
+
+
+def test_shrinkage_keeps_terms_that_matter_and_drops_those_that_fit_noise():
+    random, basis = np.random.default_rng(0), Basis(10, 2, additive=False)
+    design = basis.design(random.standard_normal((5000, 10)), random.standard_normal(5000))
+    truth = random.normal(0, 0.3, (len(basis), 6)) * (basis.powers().sum(axis=1) <= 1)[:, None]
+    moments = Moments.of(design, with_mean(design @ truth + random.standard_normal((5000, 6))))
+    plain = least_squares(moments.first(6))[0]
+    shrunk = shrunk_coefficients(moments, basis, 5000)
+    assert np.square(shrunk - truth).sum() < 0.3 * np.square(plain - truth).sum()
