@@ -19,7 +19,7 @@ class State(Request):
     predictors: dict[Name, Annotated[float, Field(ge=-1e18, le=1e18)]] | None = None
     """Each predictor's log return over the period just ended, or its level. Optional at step 0."""
     holdings: dict[Name, Weight] | None = None
-    """Today's weights, the rest in cash. Required after step 0 if there are costs."""
+    """Today's weights, the rest in cash. Required after step 0 with costs or a turnover limit."""
     benchmark_value: Annotated[float, Field(ge=0, le=1e24)] | None = None
     """The benchmark's value, in currency. Required after step 0 for a relative target."""
     benchmark_holdings: dict[Name, Weight] | None = None

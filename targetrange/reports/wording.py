@@ -17,6 +17,7 @@ _WARNING_TITLES = {
     "baseline_realised_more": "A simpler approach did better on history",
     "baseline_scored_higher": "A simpler approach scored higher in simulation",
     "below_target_on_the_way": "The target is not a floor",
+    "continuous_weights_used": "Weights are not held to round steps",
     "doubtful_kind": "The numbers may be of another kind",
     "explosive_var": "The market model is unstable",
     "few_independent_windows": "The sample is small",
@@ -43,11 +44,13 @@ _WARNING_TITLES = {
 }
 
 _SETTING_NAMES = {
+    "benchmark.weights": "the benchmark's weights",
     "cash_flows": "the cash flows",
     "constraints.bounds": "the limits on weights",
     "constraints.max_turnover": "the limit on turnover",
     "constraints.portfolios": "the menu of portfolios",
     "horizon.periods": "the horizon",
+    "initial_holdings": "the starting weights",
     "initial_wealth": "the starting wealth",
     "market.end": "the end of the history",
     "market.exclude": "the excluded dates",
@@ -58,7 +61,6 @@ _SETTING_NAMES = {
     "payoff.risk_aversion": "risk aversion",
     "payoff.type": "the payoff",
     "risk_free_rate": "the cash rate",
-    "solver.evaluation_paths": "number of simulated paths",
     "solver.mesh": "the step between weights",
     "solver.method": "the solver",
     "stop_profit": "stop-profit",
@@ -89,11 +91,12 @@ _FIELD = re.compile(
 
 def setting_name(path: str) -> str:
     """A field of the spec, by its dotted path, for a reader who has never seen the spec."""
-    if path in _SETTING_NAMES:
-        return _SETTING_NAMES[path]
-    field, *within = path.split(".", 2)[path.count(".") > 0 :]
-    name = _SETTING_NAMES.get(path.removesuffix("".join(f".{w}" for w in within)))
-    return " of ".join([name or f"the {field.replace('_', ' ')}", *within])
+    words = path.split(".")
+    known = (n for n in (3, 2, 1) if ".".join(words[:n]) in _SETTING_NAMES)
+    length = next(known, 2)
+    field, within = words[:length], ".".join(words[length:])
+    name = _SETTING_NAMES.get(".".join(field), f"the {field[-1].replace('_', ' ')}")
+    return f"{name} ({within})" if within else name
 
 
 def in_plain_words(message: str) -> str:

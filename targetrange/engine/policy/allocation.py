@@ -11,6 +11,7 @@ from api_schemas.names import cash_weight
 from targetrange.engine.policy.endings import Endings
 from targetrange.engine.policy.ranges import Ranges
 from targetrange.engine.policy.states import Reading
+from targetrange.engine.policy.strays import outside_constraints
 from targetrange.engine.rules.cohort import Cohort
 from targetrange.engine.rules.decision import Status, Strategy
 from targetrange.engine.rules.mandate import Mandate
@@ -41,7 +42,8 @@ class Allocator:
         columns = (done.before.wealth, done.before.benchmark, done.weights.T, done.cost, done.value)
         rows = zip(readings, status.tolist(), *(c.tolist() for c in columns), strict=True)
         lock_floor, unit = float(mandate.rules.lock_floor[step]), mandate.unit
-        for reading, code, wealth, benchmark, weights, cost, value in rows:
+        strays = outside_constraints(mandate, done.weights.T)
+        for row, (reading, code, wealth, benchmark, weights, cost, value) in enumerate(rows):
             invested = wealth - cost
             shares = {name: weights[index] for name, index in self._assets}
             shares[CASH] = cash_weight(weights)
@@ -52,6 +54,7 @@ class Allocator:
             warnings = self._ranges.unreachable(reading)
             if code == Status.ACTIVE:
                 warnings = warnings or self._ranges.unfamiliar(reading, wealth, benchmark)
+                warnings += [strays[row]] if row in strays else []
             elif code == Status.SAFE:
                 value = mandate.payoff.at_upper
             elif code == Status.LOCKED:

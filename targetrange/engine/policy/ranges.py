@@ -51,7 +51,8 @@ class Ranges:
         self._seen_amounts = [_widened(*ends) for ends in coverage.amount.tolist()]
         self._seen_benchmarks = [_widened(*ends) for ends in coverage.benchmark.tolist()]
         self._seen_predictors = [_widened(*ends) for ends in coverage.predictors.tolist()]
-        menu = np.vstack([mandate.portfolios.weights, np.zeros(len(mandate.assets))])
+        held = mandate.initial_holdings
+        menu = np.vstack([mandate.portfolios.weights, held, np.zeros_like(held)])
         self._pace = _pace(summary, mandate, mandate.assets, menu)
         tracked = summary.spec.benchmark.weights if summary.spec.benchmark else {}
         names = mandate.benchmark_series or []

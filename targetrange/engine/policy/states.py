@@ -79,9 +79,10 @@ def _held(state: State, mandate: Mandate) -> list[float] | None:
         return risky_weights(state.holdings, mandate.assets, "holdings", long_only=long_only)
     if state.step == 0:
         return mandate.initial_holdings.tolist()  # type: ignore[no-any-return]
-    if mandate.has_costs:
+    if mandate.holdings_matter:
+        reason = "weighs transaction costs" if mandate.has_costs else "limits turnover"
         detail = (
-            "This policy weighs transaction costs, so it needs today's weights after step 0. "
+            f"This policy {reason}, so it needs today's weights after step 0. "
             "Give them by name, or {} for all cash."
         )
         raise InvalidRequestError.at("holdings", detail=detail)

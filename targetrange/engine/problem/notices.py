@@ -81,7 +81,8 @@ def _penalty_without_effect(_: JobSpec, mandate: Mandate) -> str:
 
 def _asset_never_held(spec: JobSpec, mandate: Mandate) -> str:
     portfolios, limits = mandate.portfolios, mandate.portfolios.limits
-    if not portfolios.mesh and spec.constraints.portfolios is None:
+    mesh, on_menu = spec.solver.mesh, spec.constraints.portfolios is not None
+    if isinstance(mesh, str) and not on_menu:
         return ""  # Continuous weights leave out only what is not worth holding.
     # A limit of 0 on an asset or on its group bars it on purpose.
     count = len(mandate.assets)
@@ -92,9 +93,9 @@ def _asset_never_held(spec: JobSpec, mandate: Mandate) -> str:
         return ""
     them = "it" if len(names) == 1 else "them"
     cause = (
-        f"weights move in steps of {100 * portfolios.mesh:.4g}%, and the limits leave no room for "
+        f"weights move in steps of {100 * mesh:.4g}%, and the limits leave no room for "
         f'one step. Use solver.mesh "continuous", or finer steps, to let it hold {them}.'
-        if portfolios.mesh
+        if not (on_menu or isinstance(mesh, str))
         else f"no portfolio on the menu has {them}. Add one that does to constraints.portfolios."
     )
     return (

@@ -21,7 +21,7 @@ from targetrange.reports.formats import (
     sum_of_money,
 )
 from targetrange.reports.page import render
-from targetrange.reports.wording import METHODS, aim, goal, in_plain_words
+from targetrange.reports.wording import METHODS, aim, goal
 
 
 def backtest_report(job: Job, result: BacktestResult) -> str:
@@ -134,7 +134,7 @@ def _windows(trial: Trial) -> Table:
     def row(window: BacktestWindow) -> list[str]:
         name = [str(window.index), trial.opening(window)]
         if (run := window.run) is None:
-            reason = in_plain_words(window.error.message) if window.error else ""
+            reason = window.error.message if window.error else ""
             return [*name, window.status.capitalize(), reason, *[MISSING] * 3]
         amounts = (
             trial.promised(run.policy),

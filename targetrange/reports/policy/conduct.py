@@ -25,6 +25,8 @@ _STANDINGS = {
 _BEHIND = ("0.01", "0.05", "0.1", "0.25", "0.5")
 _LEVELS_BETWEEN = 8
 _LIKE_RISK = 1.15
+_LIKE_WEIGHTS = 0.06
+"""Summed differences within which two portfolios are about the same."""
 
 
 class Standing(NamedTuple):
@@ -33,12 +35,20 @@ class Standing(NamedTuple):
     held: Holding
 
 
+class _Stretch(NamedTuple):
+    step: int
+    low: float
+    high: float
+    held: Holding
+    is_exact: bool
+
+
 def behind(subject: Subject, step: int) -> list[Standing]:
     """From the worst path in 100 up to the median, wherever there is money to invest."""
     marks = [subject.profile.fan[quantile][step] for quantile in _BEHIND]
     places = np.linspace(0, len(marks) - 1, _LEVELS_BETWEEN * (len(marks) - 1) + 1)
     amounts = np.unique(np.interp(places, range(len(marks)), marks)).tolist()
-    found = zip(amounts, holdings_at(subject.policy, step, amounts), strict=True)
+    found = zip(amounts, holdings_at(subject.unhurried, step, amounts), strict=True)
     return [Standing(step, amount, held) for amount, held in found if held]
 
 
@@ -52,9 +62,9 @@ def when_behind(subject: Subject) -> str:
     boldest, typical = _boldest(standings), standings[-1].held
     words = _at_one_date(subject, standings, boldest)
     overall = _boldest([each for standings in by_step for each in standings])
-    if overall[0].held.risk > _LIKE_RISK * max(boldest[0].held.risk, typical.risk):
-        moment = subject.clock.moment(overall[0].step).lower()
-        words += f" It is bolder {moment}, {_stretch(subject, overall)}."
+    if overall.held.risk > _LIKE_RISK * max(boldest.held.risk, typical.risk):
+        moment = subject.clock.moment(overall.step).lower()
+        words += f" It is bolder {moment}, {_describe(subject, overall)}."
     if subject.summary.predictors:
         words += " That is with the predictors at their starting values; others change it."
     return words
@@ -64,9 +74,9 @@ def _has_median(subject: Subject, standings: list[Standing]) -> bool:
     return standings[-1].amount == subject.profile.fan["0.5"][standings[-1].step]
 
 
-def _at_one_date(subject: Subject, standings: list[Standing], boldest: list[Standing]) -> str:
+def _at_one_date(subject: Subject, standings: list[Standing], boldest: _Stretch) -> str:
     money, typical = subject.money, standings[-1].held.risk
-    least, most = min(each.held.risk for each in standings), boldest[0].held.risk
+    least, most = min(each.held.risk for each in standings), boldest.held.risk
     step = standings[0].step
     solvent = " that can go on" * (standings[0].amount > subject.profile.fan[_BEHIND[0]][step])
     opening = (
@@ -78,7 +88,7 @@ def _at_one_date(subject: Subject, standings: list[Standing], boldest: list[Stan
         verdict = "It does not ease off." if most else "It takes no more risk."
         return (
             f"{verdict} {opening} Throughout, its {subject.risk} is {percent(most)} "
-            f"a year; on the median path it holds {mix(standings[-1].held.weights)}."
+            f"a year; on the median path it {subject.holds} {mix(standings[-1].held.weights)}."
         )
     if most > _LIKE_RISK * typical:
         verdict = "It takes more risk."
@@ -87,33 +97,42 @@ def _at_one_date(subject: Subject, standings: list[Standing], boldest: list[Stan
     return (
         f"{verdict} {opening} Over that range its {subject.risk} runs from {percent(least)} to "
         f"{percent(most)} a year, against {percent(typical)} at the median. It is boldest "
-        f"{_stretch(subject, boldest)}.{_second_wind(subject, standings, boldest)}"
+        f"{_describe(subject, boldest)}.{_second_wind(subject, standings, boldest)}"
     )
 
 
-def _second_wind(subject: Subject, standings: list[Standing], boldest: list[Standing]) -> str:
+def _second_wind(subject: Subject, standings: list[Standing], boldest: _Stretch) -> str:
     """A policy may ease off as it nears its target from above, and gamble once it is under."""
     calmest = min(reversed(standings), key=lambda each: each.held.risk)
     lower = [each for each in standings if each.amount < calmest.amount]
-    if not lower or boldest[0].amount < calmest.amount:
+    if not lower or boldest.low < calmest.amount:
         return ""
     again = _boldest(lower)
-    if again[0].held.risk <= _LIKE_RISK * calmest.held.risk:
+    if again.held.risk <= _LIKE_RISK * calmest.held.risk:
         return ""
-    return f" Further behind it takes risk again: {_stretch(subject, again)}."
+    return f" Further behind it takes risk again: {_describe(subject, again)}."
 
 
-def _boldest(standings: list[Standing]) -> list[Standing]:
-    """The longest run of neighbours that hold the riskiest portfolio."""
-    peak = max(standings, key=lambda each: each.held.risk).held.weights
-    runs = groupby(standings, lambda each: (each.held.weights == peak, each.step))
-    return max((list(run) for (holds_it, _), run in runs if holds_it), key=len)
+def _boldest(standings: list[Standing]) -> _Stretch:
+    """The longest run of neighbours that hold the riskiest portfolio, or about that."""
+    peak = max(standings, key=lambda each: each.held.risk).held
+
+    def is_alike(held: Holding) -> bool:
+        return sum(abs(held.weights[n] - w) for n, w in peak.weights.items()) < _LIKE_WEIGHTS
+
+    runs = groupby(standings, lambda each: (is_alike(each.held), each.step))
+    run = max((list(run) for (alike, _), run in runs if alike), key=len)
+    is_exact = all(each.held.weights == peak.weights for each in run)
+    return _Stretch(run[0].step, run[0].amount, run[-1].amount, peak, is_exact)
 
 
-def _stretch(subject: Subject, run: list[Standing]) -> str:
-    low, high, held = subject.money(run[0].amount), subject.money(run[-1].amount), run[0].held
+def _describe(subject: Subject, stretch: _Stretch) -> str:
+    low, high, held = subject.money(stretch.low), subject.money(stretch.high), stretch.held
     where = f"at {low}" if low == high else f"from {low} to {high}"
-    return f"{where}, where it holds {mix(held.weights)} ({subject.risk} {percent(held.risk)})"
+    return (
+        f"{where}, where it {subject.holds} {'about ' * (not stretch.is_exact)}"
+        f"{mix(held.weights)} ({subject.risk} {percent(held.risk)})"
+    )
 
 
 def midway(subject: Subject) -> Table | None:
@@ -124,7 +143,7 @@ def midway(subject: Subject) -> Table | None:
         return None
     rows, flow = [], subject.policy.mandate.rules.flows[step] * subject.scale
     for label, amount, held in zip(
-        _STANDINGS.values(), amounts, holdings_at(subject.policy, step, amounts), strict=True
+        _STANDINGS.values(), amounts, holdings_at(subject.unhurried, step, amounts), strict=True
     ):
         if held:
             holding = "Cash, locked in" if held.locked else mix(held.weights)
@@ -132,7 +151,7 @@ def midway(subject: Subject) -> Table | None:
         elif not subject.relative and amount <= max(-flow, 0):
             rows.append([f"{label} {subject.money(amount)}", "Nothing: the money has run out", ""])
             break
-    headings = [subject.clock.moment(step), "There it holds", subject.risk.capitalize()]
+    headings = [subject.clock.moment(step), f"There it {subject.holds}", subject.risk.capitalize()]
     return Table(headings, rows, text_columns=2) if rows else None
 
 

@@ -115,7 +115,7 @@ def mix_panels(subject: Subject, held: HoldingsMap) -> Chart:
     )
     note = "Read across a column: its width is the whole portfolio at that date and amount."
     return Chart(
-        "What it holds",
+        f"What it {subject.holds}",
         traces,
         _over_levels(subject, held, dates) | {"barmode": "overlay"},
         [*_sleeve_keys(subject), *_edge_keys(subject)],

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,17 @@ class HoldingsMap:
     """[step][level]; None where `holdings_at` has no answer."""
 
 
+def unhurried(policy: SolvedPolicy) -> SolvedPolicy:
+    """The policy with any limit on turnover lifted, so that it answers where it is heading.
+
+    One limited trade from the average holdings would make every state look like the average.
+    """
+    if policy.mandate.portfolios.max_turnover == math.inf:
+        return policy
+    portfolios = replace(policy.mandate.portfolios, max_turnover=math.inf)
+    return replace(policy, mandate=replace(policy.mandate, portfolios=portfolios))
+
+
 def map_holdings(policy: SolvedPolicy, low: float, high: float) -> HoldingsMap:
     steps = sampled_steps(policy.summary.spec.horizon)
     levels = (low + (np.arange(_LEVELS) + 0.5) * (high - low) / _LEVELS).tolist()
@@ -44,11 +55,6 @@ def sampled_steps(horizon: Horizon) -> list[int]:
     least = math.ceil(horizon.periods / _MOST_STEPS)
     tidy = (n for n in range(least, 2 * least) if per_year % n == 0 or n % per_year == 0)
     return list(range(0, horizon.periods, next(tidy, least)))
-
-
-def opening_holding(policy: SolvedPolicy) -> Holding:
-    state = State(step=0, wealth=policy.summary.spec.initial_wealth)
-    return _holding(policy.allocate(state, ""), policy.summary)
 
 
 def holdings_at(policy: SolvedPolicy, step: int, amounts: Sequence[float]) -> list[Holding | None]:
@@ -69,7 +75,9 @@ def holdings_at(policy: SolvedPolicy, step: int, amounts: Sequence[float]) -> li
     states = [typical.model_copy(update={"wealth": wealth}) for wealth in wealths if wealth > 0]
     answers = iter(policy.allocate_batch(states, ""))
     found = [next(answers) if wealth > 0 else None for wealth in wealths]
-    return [_holding(each, summary) if each and not each.warnings else None for each in found]
+    sound = [each if each and not each.warnings else None for each in found]
+    held = iter(_holdings([each for each in sound if each], summary))
+    return [next(held) if each else None for each in sound]
 
 
 def assumptions(policy: SolvedPolicy) -> str:
@@ -79,6 +87,11 @@ def assumptions(policy: SolvedPolicy) -> str:
         parts.append(
             "Since trading costs money, the answer also depends on what is already held: here, "
             "the average holdings of the date before."
+        )
+    if policy.mandate.portfolios.max_turnover < math.inf:
+        parts.append(
+            "These are the portfolios that it trades toward. The limit on turnover spreads each "
+            "move over several dates, so an account may never get there."
         )
     if policy.summary.predictors:
         parts.append("The predictors stay at their starting values, listed under the market.")
@@ -90,17 +103,12 @@ def assumptions(policy: SolvedPolicy) -> str:
     return " ".join(parts)
 
 
-def _holding(allocation: Allocation, summary: PolicySummary) -> Holding:
+def _holdings(allocations: Sequence[Allocation], summary: PolicySummary) -> list[Holding]:
     market, benchmark = summary.market, summary.spec.benchmark
-    rival = benchmark.weights if benchmark else {}
-    risks = {
-        name: bet * volatility
-        for name, volatility in market.volatilities.items()
-        if (bet := allocation.weights.get(name, 0.0) - rival.get(name, 0.0))
-    }
-    variance = sum(
-        own * other * market.correlations[name][partner]
-        for name, own in risks.items()
-        for partner, other in risks.items()
-    )
-    return Holding(allocation.weights, math.sqrt(max(variance, 0.0)), allocation.locked)
+    names, rival = list(market.volatilities), benchmark.weights if benchmark else {}
+    bets = [[each.weights.get(n, 0.0) - rival.get(n, 0.0) for n in names] for each in allocations]
+    risks = np.reshape(bets, (-1, len(names))) * list(market.volatilities.values())
+    correlations = np.array([[market.correlations[a][b] for b in names] for a in names])
+    totals = np.sqrt((risks @ correlations * risks).sum(axis=1).clip(min=0)).tolist()
+    pairs = zip(allocations, totals, strict=True)
+    return [Holding(each.weights, risk, each.locked) for each, risk in pairs]

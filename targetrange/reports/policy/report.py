@@ -18,7 +18,7 @@ from targetrange.reports.wording import goal
 
 def policy_report(policy: SolvedPolicy, policy_id: str) -> str:
     subject = Subject(policy)
-    held = map_holdings(policy, *fan_chart.usual_amounts(subject))
+    held = map_holdings(subject.unhurried, *fan_chart.usual_amounts(subject))
     return render(
         "policy.html",
         title=goal(subject.spec.payoff, subject.target, subject.relative, subject.clock.length),

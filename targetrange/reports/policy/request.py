@@ -91,12 +91,19 @@ def _costs(spec: JobSpec) -> str:
 
 def _constraints(subject: Subject) -> str:
     constraints, portfolios = subject.spec.constraints, subject.policy.mandate.portfolios
+    mesh = subject.spec.solver.mesh
     if constraints.portfolios:
         parts = [f"A menu of {count(len(constraints.portfolios), 'portfolio')}"]
-    elif portfolios.mesh:
-        parts = [f"Weights in steps of {rate(portfolios.mesh)}"]
     else:
-        parts = ["Any weights, not only round ones"]
+        parts = ["Any weights" if isinstance(mesh, str) else f"Weights in steps of {rate(mesh)}"]
+    if portfolios.continuous and parts != ["Any weights"]:
+        parts[0] += ", and points between"
+    if constraints.max_turnover:
+        first = "" if portfolios.limits_first_trade else " after the first"
+        parts.append(
+            f"turnover of at most {rate(constraints.max_turnover)} each {subject.clock.period}"
+            f"{first}, apart from stop-profit and sales that pay a withdrawal"
+        )
     bounds = _grouped(
         (name, _ends(low or None, high)) for name, (low, high) in constraints.bounds.items()
     )

@@ -5,12 +5,14 @@ from functools import cached_property
 from statistics import fmean
 from typing import NamedTuple
 
+from api_schemas.allocation import Allocation, State
 from api_schemas.base import CASH
 from api_schemas.evaluation import Evaluation
 from api_schemas.risks import main_risk
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.reports.formats import Clock, money_style
 from targetrange.reports.plotting import SERIES
+from targetrange.reports.policy.holdings_map import unhurried
 from targetrange.reports.wording import amount_name, is_solvency
 
 _CASH_FILL = "#d3d9df"
@@ -31,6 +33,8 @@ class Sleeve(NamedTuple):
 class Subject:
     def __init__(self, policy: SolvedPolicy) -> None:
         self.policy = policy
+        self.unhurried = unhurried(policy)
+        self.holds = "holds" if self.unhurried is policy else "trades toward"
         self.summary = policy.summary
         self.profile = policy.profile
         self.spec = policy.summary.spec
@@ -52,6 +56,10 @@ class Subject:
             "Constant mix": baselines.constant_mix.evaluation,
             "All cash": baselines.cash.evaluation,
         }
+
+    @cached_property
+    def opening(self) -> Allocation:
+        return self.policy.allocate(State(step=0, wealth=self.spec.initial_wealth), "")
 
     def is_sure(self, outcome: Evaluation) -> bool:
         """Whether every path ends at the same amount."""

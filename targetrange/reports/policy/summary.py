@@ -1,5 +1,6 @@
 """What a reader with one minute should learn of a policy."""
 
+import math
 from collections.abc import Callable
 
 from api_schemas.base import CASH
@@ -9,7 +10,6 @@ from api_schemas.risks import LOSS, RUIN
 from targetrange.reports.blocks import Tile
 from targetrange.reports.formats import Style, mix, optional, percent, rate, sum_of_money
 from targetrange.reports.policy import conduct
-from targetrange.reports.policy.holdings_map import opening_holding
 from targetrange.reports.policy.subject import Subject
 from targetrange.reports.wording import aim
 
@@ -101,14 +101,18 @@ def _flows(subject: Subject) -> str:
 
 
 def _first_move(subject: Subject) -> str:
-    opening, mean = opening_holding(subject.policy), subject.profile.mean_weights
+    opening, mean = subject.opening, subject.profile.mean_weights
     if opening.locked:
         return "Hold cash for good: that alone secures the top of the range."
     if not any(any(mean[name]) for name in mean if name != CASH):
         return "Hold cash. It stays there on every path."
+    then = f", then ask the policy again each {subject.clock.period}"
     if subject.spec.horizon.periods == 1:
-        return f"Hold {mix(opening.weights)} until the end."
-    return f"Hold {mix(opening.weights)}, then ask the policy again each {subject.clock.period}."
+        then = " until the end"
+    words = f"Hold {mix(opening.weights)}{then}."
+    if any(notice.code == "outside_constraints" for notice in opening.warnings):
+        words += " That is still outside the constraints: the limit on turnover allows no more."
+    return words
 
 
 def _running_out(subject: Subject) -> str:
@@ -180,6 +184,10 @@ def _rivals(subject: Subject) -> str:
         f"All cash{barred}, and the constant mix that best serves the same aim: "
         f"{mix(best.weights)}."
     )
+    if subject.policy.mandate.portfolios.turnover_limit(0) < math.inf:
+        words += (
+            " Each starts from today's holdings, and takes time to get there if turnover limits it."
+        )
     limit = target.max_probability_below if target else None
     below = best.evaluation.probability_below
     if limit is not None and below and below > limit:

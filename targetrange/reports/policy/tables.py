@@ -92,17 +92,20 @@ def market_story(subject: Subject) -> str:
 
 
 def market_table(subject: Subject) -> Table:
+    """With the two portfolios in full, which the summary shortens."""
     market = subject.summary.market
+    portfolios = subject.opening.weights, subject.summary.baselines.constant_mix.weights
+    returns = market.expected_returns | {CASH: subject.spec.risk_free_rate}
     rows = [
         [
-            name if name in subject.summary.assets else f"{name} (benchmark only)",
-            percent(market.expected_returns[name]),
-            percent(market.volatilities[name]),
+            name if name in subject.opening.weights else f"{name} (benchmark only)",
+            percent(returns[name]),
+            percent(market.volatilities.get(name, 0)),
+            *(optional(weights.get(name), percent) for weights in portfolios),
         ]
-        for name in _priced_series(subject)
+        for name in [*_priced_series(subject), CASH]
     ]
-    cash = [CASH, percent(subject.spec.risk_free_rate), percent(0)]
-    return Table(["Per year", "Expected return", "Volatility"], [*rows, cash])
+    return Table(["", "Expected return a year", "Volatility", "First move", "Constant mix"], rows)
 
 
 def correlation_table(subject: Subject) -> Table | None:

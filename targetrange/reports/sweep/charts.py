@@ -44,7 +44,8 @@ def sensitivity_chart(sensitivity: Sensitivity, measure: Measure) -> Chart:
         )
         for points, colour in zip(sensitivity.curves.values(), _colours(sensitivity), strict=True)
     ]
-    x = axis(capitalised(setting_name(sensitivity.setting)) if sensitivity.setting else "Point")
+    title = capitalised(setting_name(sensitivity.setting)) if sensitivity.setting else "Point"
+    x = axis(f"{title}, in all" if sensitivity.summed else title)
     if ticks := sensitivity.ticks:
         shown = range(0, len(ticks), -(-len(ticks) // _MOST_TICKS))
         x |= {

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from api_schemas.job import Job
 from api_schemas.prose import listing
+from api_schemas.risks import risk_of_sweep
 from api_schemas.sweep import SweepPoint, SweepResult
 from targetrange.reports.blocks import Table, Tile
 from targetrange.reports.formats import count
@@ -16,10 +17,11 @@ from targetrange.reports.sweep.settings import (
     sensitivities,
     value_text,
 )
-from targetrange.reports.wording import capitalised, in_plain_words, setting_name, warning_title
+from targetrange.reports.wording import capitalised, setting_name, warning_title
 
 _MOST_SETTINGS = 3
 _MOST_TIES = 3
+_MONEY = ("cash_flows", "initial_wealth")
 
 
 def sweep_report(job: Job, result: SweepResult) -> str:
@@ -35,6 +37,7 @@ def sweep_report(job: Job, result: SweepResult) -> str:
         lead=_lead(result.points),
         tiles=_tiles(result.points, measures, known),
         warnings=job.warnings,
+        money_varies=any(path.startswith(_MONEY) for path in result.varied),
         measured_lows=measures.drawdown in known,
         sensitivities=[
             (_heading(axis), curve_keys(axis), [sensitivity_chart(axis, each) for each in known])
@@ -81,9 +84,11 @@ def _tiles(points: Sequence[SweepPoint], measures: Measures, known: list[Measure
         best = pick(score for score in scores if score is not None)
         first, *ties = [point for point, score in zip(points, scores, strict=True) if score == best]
         also = listing([str(point.index) for point in ties], _MOST_TIES)
+        # The best reward may come with the worst risk.
+        risk = f"{risk_of_sweep(points).heading} {measures.risk.text(first.evaluation)}"
         where = [
             (f"Point {first.index}", f"tied with {also}" if ties else ""),
-            (describe_point(first), ""),
+            (describe_point(first), "" if measure is measures.risk else risk),
         ]
         tiles.append(Tile(f"{superlative} {measure.label.lower()}", measure.style(best), where))
     return tiles
@@ -112,7 +117,7 @@ def _table(result: SweepResult, measures: Sequence[Measure]) -> Table:
 
 def _remarks(point: SweepPoint) -> str:
     if point.error:
-        return f"Failed. {in_plain_words(point.error.message)}"
+        return f"Failed. {point.error.message}"
     if point.policy_id is None:
         return "Cancelled."
     limit = ["The limit on missing the target is met"] if point.limit_met else []

@@ -11,7 +11,7 @@ from targetrange.reports.formats import exact, sum_of_money
 from targetrange.reports.wording import setting_name
 
 _LONGEST_VALUE = 80
-_LONGEST_TICK = 18
+_LONGEST_TICK = 14
 _MOST_NUMBERS = 4
 _CHOICES = {"lock_aware": "lock-aware", "two_stage": "two-stage", "wealth_grid": "wealth grid"}
 
@@ -30,6 +30,8 @@ class Sensitivity:
     """Points that differ in this setting alone, in the axis's order, by what they share."""
     ordered: bool
     """Whether a line between neighbours means anything."""
+    summed: bool = False
+    """Whether the positions are the sums of lists, such as cash flows."""
 
 
 def sensitivities(result: SweepResult) -> list[Sensitivity]:
@@ -83,12 +85,6 @@ def _is_series(value: object) -> TypeGuard[list[float]]:
     return isinstance(value, list) and len(value) > _MOST_NUMBERS and all(map(_is_number, value))
 
 
-def _tick(value: object) -> str:
-    if _is_series(value) and len(set(value)) > 1:
-        return f"{_words(sum(value))} in all"
-    return _cut(_words(value), _LONGEST_TICK)
-
-
 def _along(path: str, points: list[SweepPoint]) -> Sensitivity | None:
     if any(path not in point.overrides for point in points):
         return None
@@ -101,7 +97,10 @@ def _along(path: str, points: list[SweepPoint]) -> Sensitivity | None:
 
     ordered = all(value is None or _is_number(value) for value in values.values())
     ticks = None
-    if all(map(_is_number, values.values())):
+    sums = {key: float(sum(value)) for key, value in values.items() if _is_series(value)}
+    if summed := len({round(each, 6) for each in sums.values()}) == len(values):
+        places, ordered = sums, True
+    elif all(map(_is_number, values.values())):
         places = {key: float(value) for key, value in values.items()}
     else:
         # None lifts a bound, so it comes after every number.
@@ -109,7 +108,7 @@ def _along(path: str, points: list[SweepPoint]) -> Sensitivity | None:
             sorted(values, key=lambda k: (values[k] is None, values[k])) if ordered else [*values]
         )
         places = {key: float(at) for at, key in enumerate(keys)}
-        ticks = [_tick(values[key]) for key in keys]
+        ticks = [_cut(value_text(values[key]), _LONGEST_TICK) for key in keys]
         if len(set(ticks)) < len(ticks):
             ticks = [f"value {at + 1}" for at in range(len(ticks))]
     positions = {point.index: places[_identity(point.overrides[path])] for point in points}
@@ -119,7 +118,7 @@ def _along(path: str, points: list[SweepPoint]) -> Sensitivity | None:
         if label in curves:  # Long values may differ only in what was cut off.
             label += f" (as at point {group[0].index})"
         curves[label] = sorted(group, key=lambda point: positions[point.index])
-    return Sensitivity(path, positions, ticks, curves, ordered)
+    return Sensitivity(path, positions, ticks, curves, ordered, summed)
 
 
 def _apart_from(path: str, point: SweepPoint) -> dict[str, object]:

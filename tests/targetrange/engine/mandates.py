@@ -37,6 +37,13 @@ PROTECTED = small_spec(
     payoff={"shortfall_penalty": 4},
     solver=GRID | {"mesh": 0.1},
 )
+SLOW = small_spec(
+    horizon={"periods": 12},
+    initial_holdings={"stocks": 1},
+    constraints={"max_turnover": 0.1, "bounds": {"stocks": [0, 0.8]}},
+    transaction_costs={},
+    solver={"method": "auto", "paths": 500, "evaluation_paths": 1000},
+)
 PENSION = small_spec(
     horizon={"periods": 10, "periods_per_year": 1},
     initial_wealth=1000,

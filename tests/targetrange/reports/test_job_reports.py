@@ -40,10 +40,10 @@ def test_a_sweep_plots_its_table(read, job_of):
 
 def test_a_sweep_of_withdrawals_compares_running_out_and_sums_up_each_list(read, job_of):
     page, points = read("withdrawals"), job_of("withdrawals")["result"]["points"]
-    chart = page.charts["Chance of running out"]
-    assert chart["data"][0]["y"] == [each["evaluation"]["probability_of_ruin"] for each in points]
-    total = -sum(points[0]["overrides"]["cash_flows"])
-    assert chart["layout"]["xaxis"]["ticktext"][0] == f"\N{MINUS SIGN}{total:,.0f} in all"
+    curve = page.charts["Chance of running out"]["data"][0]
+    assert curve["y"] == [each["evaluation"]["probability_of_ruin"] for each in points[::-1]]
+    assert curve["x"] == [sum(each["overrides"]["cash_flows"]) for each in points[::-1]]
+    assert page.row("0")[0].endswith(f"at first, \N{MINUS SIGN}{-curve['x'][-1]:,.0f} in all")
     assert "Lowest chance of running out" in page.text
     assert {"Drawdown, 1 in 20", "Lowest wealth, 1 in 20"} <= page.charts.keys()
     assert "Chance of a loss" not in page.text

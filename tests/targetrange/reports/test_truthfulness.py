@@ -16,7 +16,14 @@ from targetrange.reports.policy.report import policy_report
 from targetrange.reports.sweep.settings import value_text
 from targetrange.reports.wording import in_plain_words, setting_name
 from tests.support.specs import changed
-from tests.targetrange.engine.mandates import PENSION, PROTECTED, RETIREE, SAVER, random_mandate
+from tests.targetrange.engine.mandates import (
+    PENSION,
+    PROTECTED,
+    RETIREE,
+    SAVER,
+    SLOW,
+    random_mandate,
+)
 from tests.targetrange.engine.support import solved
 from tests.targetrange.reports.reading import FIELD_NAME, Reading
 
@@ -155,6 +162,23 @@ def test_a_report_leads_with_the_risk_that_matters(name, title, event, field):
     assert "at least 0 in" not in page.text
 
 
+def test_a_limit_on_turnover_hides_nothing_of_where_the_policy_is_heading():
+    policy = solved(SLOW)
+    text = Reading(policy_report(policy, "p")).text
+    heading = r"where it trades toward (?:about )?(.*?) \("
+    assert "Hold 90% stocks and 10% cash, then" in text
+    assert "still outside the constraints" in text
+    assert "Any weights; turnover of at most 10% each month" in text
+    said = re.search(
+        rf"(After \d+ months), the paths.*? {NUMBER}, {heading}",
+        text,
+    )
+    state = {"step": step_of(policy, said[1]), "wealth": value(said[2]) - 0.001, "holdings": {}}
+    for _ in range(30):
+        state["holdings"] = policy.allocate(State(**state), "p").weights
+    assert said[3] == mix(state["holdings"])
+
+
 def test_lowest_wealth_and_drawdown_are_shown_or_said_to_be_missing():
     policy, page = opened("protected")
     outcome = policy.summary.evaluation
@@ -205,8 +229,9 @@ def test_amounts_and_settings_are_written_for_people():
     ]
     assert value_text([-40_000] * 30) == "\N{MINUS SIGN}40,000 each step"
     assert value_text([100, 200, 300, 400, 500.123]) == "100 at first, 1,500.12 in all"
-    assert setting_name("market.expected_returns.BRK.B") == "the expected returns of BRK.B"
-    assert setting_name("constraints.bounds.us") == "the limits on weights of us"
+    assert setting_name("market.expected_returns.BRK.B") == "the expected returns (BRK.B)"
+    assert setting_name("constraints.bounds.us") == "the limits on weights (us)"
+    assert setting_name("cash_flows.3") == "the cash flows (3)"
     assert (
         in_plain_words("Raise target.upper for 'cash_flows'.")
         == "Raise the upper target for 'cash_flows'."

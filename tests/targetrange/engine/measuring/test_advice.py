@@ -122,6 +122,7 @@ def test_an_asset_that_can_never_be_bought_is_named(constraints, phrase):
         PROTECTED,
         changed(RETIREE, target__lower=1),
         small(constraints={"bounds": {"stocks": [0, 0]}}),
+        small(market__expected_returns__bonds=-0.1, solver__mesh="continuous"),
         small(constraints={"groups": [{"assets": ["stocks"], "max": 0}]}),
         small(initial_holdings={"stocks": 1}, target={"lower": 1, "upper": 1.0195}),
     ],

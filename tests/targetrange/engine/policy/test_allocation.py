@@ -15,6 +15,7 @@ from tests.targetrange.engine.mandates import (
     PENSION,
     RETIREE,
     SAVER,
+    SLOW,
     random_mandate,
     visited_states,
 )
@@ -133,6 +134,15 @@ def test_ruin_against_a_benchmark_is_short_by_what_that_will_end_at():
     for _ in range(3):
         owed = (owed - 40) * 1.04
     assert answer.value == pytest.approx(-2 * owed / 960)
+
+
+def test_a_limit_on_turnover_needs_holdings_and_owns_up_to_a_bound_still_broken():
+    policy = solved(SLOW)
+    with pytest.raises(InvalidRequestError, match="limits turnover"):
+        ask(policy, step=1, wealth=1)
+    far, near = (ask(policy, step=1, wealth=1, holdings={"stocks": w}) for w in (1, 0.85))
+    assert "stocks at 90% (at most 80%)" in warned(far)["outside_constraints"]
+    assert not near.warnings
 
 
 def test_a_batch_names_every_bad_state_up_to_a_hundred(saver):

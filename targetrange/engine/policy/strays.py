@@ -1,0 +1,44 @@
+"""Answers that still break a limit on weights, as the limit on turnover held them back."""
+
+import math
+
+import numpy as np
+
+from api_schemas.base import CASH, Notice
+from api_schemas.prose import listing
+from targetrange.arrays import Floats
+from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.rules.portfolios import with_cash
+
+_ROUNDING = 1e-9
+_MOST_NAMES = 4
+
+
+def outside_constraints(mandate: Mandate, weights: Floats) -> dict[int, Notice]:
+    """By the row of risky `weights` [state, asset] that breaks a bound or a group."""
+    if mandate.portfolios.max_turnover == math.inf:
+        return {}
+    limits = mandate.portfolios.limits
+    totals = with_cash(weights) @ limits.members.T
+    nearest = totals.clip(limits.low, limits.high)
+    broken = np.abs(totals - nearest) > _ROUNDING
+    notices = {}
+    for row in np.flatnonzero(broken.any(axis=1)).tolist():
+        faults = [
+            _fault(mandate, limit, totals[row, limit], nearest[row, limit])
+            for limit in np.flatnonzero(broken[row]).tolist()
+        ]
+        message = (
+            "Today's holdings are too far outside the constraints to mend within the limit on "
+            f"turnover. These weights come as near as it allows, and still have "
+            f"{listing(faults, _MOST_NAMES)}. Later steps will move on."
+        )
+        notices[row] = Notice(code="outside_constraints", message=message)
+    return notices
+
+
+def _fault(mandate: Mandate, limit: int, total: float, edge: float) -> str:
+    members = zip([*mandate.assets, CASH], mandate.portfolios.limits.members[limit], strict=True)
+    names = " + ".join(name for name, is_member in members if is_member)
+    side = "most" if total > edge else "least"
+    return f"{names} at {100 * total:.4g}% (at {side} {100 * edge:.4g}%)"
