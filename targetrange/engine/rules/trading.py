@@ -132,15 +132,15 @@ def _mend(limits: RiskyLimits, weights: Floats, target: Floats, room: Floats) ->
     """Move toward `target` until every limit holds: by the least turnover, if groups are nested.
 
     A broken sum is mended by its members that can help, in proportion to their distance from the
-    target, sparing those whose move would break a smaller sum. Only groups that overlap can leave
-    no such member; then all help, and the next round mends what that broke.
+    target: first those that are held, and none whose move would break a smaller sum. Only groups
+    that overlap can leave no such member; then all help, and the next round mends what that broke.
     """
     for asset in range(len(weights)):
         weights[asset] = min(max(weights[asset], limits.least[asset]), limits.most[asset])
     for _ in range(_MOST_ROUNDS):
         moved = False
         for row in range(len(limits.low)):
-            for _ in range(row + 1):
+            for _ in range(2 * row + 2):
                 total = _sum(limits.members[row], weights)
                 gap = min(max(total, limits.low[row]), limits.high[row]) - total
                 if abs(gap) <= _SLACK:
@@ -162,20 +162,19 @@ def _close_gap(
     for inner in range(row):
         total = _sum(limits.members[inner], weights)
         slack[inner] = limits.high[inner] - total if side > 0 else total - limits.low[inner]
-    spared, available = row, 0.0
-    for _ in range(2):
-        for inner in range(spared):
+    for tier in range(3):
+        spared, available = (row if tier < 2 else 0, tier == 0), 0.0
+        for inner in range(row):
             moves[inner] = 0.0
         for asset in range(len(weights)):
             distance = _help(limits, row, spared, slack, asset, side, weights, target)
             available += distance
-            for inner in range(spared):
+            for inner in range(spared[0]):
                 moves[inner] += distance * limits.members[inner, asset]
         if available > _SLACK:
             break
-        spared, available = 0, 0.0
     share = min(abs(gap) / available, 1.0) if available > 0 else 0.0
-    for inner in range(spared):
+    for inner in range(row):
         if moves[inner] > 0:
             share = min(share, slack[inner] / moves[inner])
     for asset in range(len(weights)):
@@ -187,16 +186,19 @@ def _close_gap(
 def _help(
     limits: RiskyLimits,
     row: int,
-    spared: int,
+    spared: tuple[int, bool],
     slack: Floats,
     asset: int,
     side: float,
     weights: Floats,
     target: Floats,
 ) -> float:
-    """How far an asset can move to that side, unless one of the first `spared` sums has no room."""
+    """How far an asset can move to that side, sparing so many sums and perhaps assets not held."""
+    sums, spares_empty = spared
+    if spares_empty and weights[asset] == 0:
+        return 0.0
     distance = limits.members[row, asset] * max(side * (target[asset] - weights[asset]), 0.0)
-    for inner in range(spared):
+    for inner in range(sums):
         if limits.members[inner, asset] and slack[inner] <= _SLACK:
             distance = 0.0
     return distance  # type: ignore[no-any-return]

@@ -21,6 +21,16 @@ CASES = {
     for name, spec in SPECS.items()
     for method in METHODS
 } | {"state dependent": predictable(solver__residual_deviation="state_dependent")}
+CASES |= {
+    f"{name}, continuous": changed(spec, solver={"method": "auto", "evaluation_paths": 100})
+    for name, spec in SPECS.items()
+}
+CASES["limits on weights and turnover"] = small(
+    constraints={"bounds": {"stocks": [0.1, 0.6], "cash": [0, 0.3]}, "max_turnover": 0.2},
+    cash_flows=[0, -0.08, 0, 0.03],
+    stop_profit=True,
+    solver={"method": "auto", "evaluation_paths": 100},
+)
 
 
 @pytest.mark.parametrize("spec", CASES.values(), ids=CASES)
@@ -39,7 +49,8 @@ def test_an_allocation_recomputed_from_the_coefficients_equals_the_served_one(ap
         } | ({"benchmark_value": random.uniform(0.95, 1.1)} if "benchmark" in spec else {})
         served = api.allocation(policy_id, **state)
         weights, value = recompute(coefficients, state)
-        assert {name: served["weights"][name] for name in weights} == pytest.approx(weights)
+        # The peak of a flat parabola moves with the rounding of float32 tables.
+        assert served["weights"] == pytest.approx(served["weights"] | weights, abs=2e-4)
         if value is not None and spec["target"]:
             in_currency = value * (unit if coefficients["payoff"]["slope"] else 1)
             assert served["value"] == pytest.approx(in_currency, rel=1e-5, abs=1e-7)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tests.support.recomputation.partial_trades import trade_partly
 from tests.support.recomputation.regression import regression_worth
 
 
@@ -27,16 +28,20 @@ def recompute(coefficients, state):
         return dict.fromkeys(assets, 0.0), None
 
     z = np.array([state["predictors"][name] for name in function["predictors"]])
-    worth = (regression_worth if function["form"] == "regression" else _grid)(
+    worth = (regression_worth if function["form"] == "regression" else _Grid)(
         coefficients, table, z, rival
     )
     changes = np.abs(menu - held)
     values = np.array([worth(j, wealth * (1 - rates @ changes[j])) for j in range(len(menu))])
+    turnover = changes.sum(axis=1).round(12)
+    if table.get("max_turnover"):
+        values[turnover > turnover.min() + function["reach"]] = -np.inf
     tie = 1e-11 if function["form"] == "regression" else 2e-7
     good_enough = values.max() - tie * abs(values.max())
-    turnover = changes.sum(axis=1).round(12)
     best = np.where(values >= good_enough, turnover, np.inf).argmin()
     weights, value = menu[best], values[best]
+    if function.get("covariance"):
+        weights, value = trade_partly(coefficients, table, held, weights, wealth, worth)
     if function.get("mesh") and rates.any() and _within(coefficients["limits"], held):
         as_held = _as_held(
             menu, function["mesh"], held, turnover.argmin(), lambda j: worth(j, wealth)
@@ -46,29 +51,41 @@ def recompute(coefficients, state):
     return dict(zip(assets, weights, strict=True)), value
 
 
-def _grid(coefficients, table, z, rival):
-    function, cash = coefficients["value_function"], coefficients["cash_growth"]
-    forecast = function["forecast_intercept"] + np.array(function["forecast_slopes"]) @ z
-    expected = np.exp(forecast) * function["noise_growth"] - cash
-    typical = np.exp(table["typical_forecast"]) * function["noise_growth"] - cash
-    factors = np.array([row @ z for row in function["factor_loadings"]]) - table["factor_centre"]
-    factors = factors.clip(-function["factor_limit"], function["factor_limit"])
-    terms = np.prod(factors ** np.array(function["terms"]), axis=1)
-    nodes = np.array(table["nodes"])
+class _Grid:
+    """Called, it gives the value of a portfolio at some wealth."""
 
-    def shift(weights):
-        return (cash + weights @ expected[: len(weights)]) / (
-            cash + weights @ typical[: len(weights)]
+    def __init__(self, coefficients, table, z, rival):
+        function, self._nodes = coefficients["value_function"], np.array(table["nodes"])
+        self._menu, self._cash = np.array(coefficients["portfolios"]), coefficients["cash_growth"]
+        forecast = function["forecast_intercept"] + np.array(function["forecast_slopes"]) @ z
+        self._expected = np.exp(forecast) * function["noise_growth"] - self._cash
+        self._typical = np.exp(table["typical_forecast"]) * function["noise_growth"] - self._cash
+        factors = (
+            np.array([row @ z for row in function["factor_loadings"]]) - table["factor_centre"]
         )
+        factors = factors.clip(-function["factor_limit"], function["factor_limit"])
+        table["values"] = np.asarray(table["values"])
+        self._values = table["values"] @ np.prod(factors ** np.array(function["terms"]), axis=1)
+        self._extrapolates = function["extrapolates"]
+        shift = self._shift(np.array(table["benchmark_weights"]))
+        self.offset = table["typical_benchmark"] - rival * shift
 
-    def worth(j, wealth):
-        point = wealth * shift(np.array(coefficients["portfolios"][j])) + table["typical_benchmark"]
-        point -= rival * shift(np.array(table["benchmark_weights"]))
-        values = np.array(table["values"][j]) @ terms
-        beyond = max(point - nodes[-1], 0) * function["extrapolates"]
+    def __call__(self, j, wealth):
+        return self.at(j, wealth * self._shift(self._menu[j]) + self.offset)
+
+    def at(self, j, point):
+        nodes, values = self._nodes, self._values[j]
+        beyond = max(point - nodes[-1], 0) * self._extrapolates
         return np.interp(point, nodes, values) + beyond * (np.diff(values) / np.diff(nodes))[-1]
 
-    return worth
+    def expected(self, weights):
+        return self._cash + weights @ self._expected[: len(weights)]
+
+    def typical(self, weights):
+        return self._cash + weights @ self._typical[: len(weights)]
+
+    def _shift(self, weights):
+        return self.expected(weights) / self.typical(weights)
 
 
 def _within(limits, held):

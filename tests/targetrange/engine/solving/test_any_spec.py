@@ -38,7 +38,7 @@ def random_spec(random):
         solver={
             "method": pick(*METHODS),
             "paths": pick(100, 700),
-            "mesh": pick(1, 0.5, 0.25),
+            "mesh": pick(1, 0.5, 0.25, "continuous", "continuous"),
             "basis_degree": pick(1, 2, 2, 3),
             "evaluation_paths": 300,
         },
@@ -47,6 +47,8 @@ def random_spec(random):
         spec["market"]["volatilities"]["stocks"] = pick(0.16, 0.16, 0, 1.2)
     if spec["solver"]["method"] == "two_stage":
         spec["solver"]["residual_deviation"] = pick("constant", "state_dependent")
+    if spec["solver"]["method"] == "wealth_grid":
+        spec["constraints"]["max_turnover"] = pick(None, None, 0.001, 0.3)
     if random.random() < 0.25:
         utility = {"type": "crra", "risk_aversion": pick(0, 0.5, 1, 1 + 1e-9, 7, 100)}
         return spec | {"target": None, "payoff": utility}
