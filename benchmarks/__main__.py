@@ -7,10 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.problems import SPEC_VARIABLE
+from benchmarks.problems import INDUSTRIES_VARIABLE, SPEC_VARIABLE
 from targetrange.engine.threads import usable_cores
 
 PARTS = ["solves", "queries", "startup", "rivals", "kernels", "scaling", "throughput", "quality"]
+PARTS += ["many_assets", "mean_cvar"]
 
 
 def main() -> None:
@@ -19,11 +20,16 @@ def main() -> None:
     parser.add_argument(
         "--spec", type=Path, help="the paper's problem on real history, in place of a synthetic one"
     )
+    parser.add_argument(
+        "--industries", type=Path, help="a CSV of months and their returns, likewise"
+    )
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     if options.spec:
         os.environ[SPEC_VARIABLE] = str(options.spec.resolve())
+    if options.industries:
+        os.environ[INDUSTRIES_VARIABLE] = str(options.industries.resolve())
     machine = f"{platform.machine()}, {usable_cores()} cores, Python {platform.python_version()}"
     print(f"{machine}; {'real' if options.spec else 'synthetic'} history", flush=True)
     for part in options.parts or PARTS:

@@ -1,5 +1,6 @@
 """The problems that are timed."""
 
+import csv
 import json
 import os
 from importlib.resources import files
@@ -9,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from tests.support.specs import changed
+from tests.targetrange.engine.universes import universe
 
 SPEC_VARIABLE = "BENCHMARK_SPEC"
+INDUSTRIES_VARIABLE = "BENCHMARK_INDUSTRIES"
 
 Spec = dict[str, Any]
 
@@ -43,6 +46,32 @@ def lifetime(**changes: Any) -> Spec:
         solver__method="wealth_grid",
         **changes,
     )
+
+
+def industries(end: int | None = None, months: int = 360, **changes: Any) -> Spec:
+    """Thirty industries, resampled from the months before `end`."""
+    spec = universe(30, rows=1200, target={"lower": 1.0, "upper": 1.1})
+    if path := os.environ.get(INDUSTRIES_VARIABLE):
+        (_, *spec["assets"]), *rows = csv.reader(Path(path).read_text().splitlines())
+        columns = np.array([row[1:] for row in rows], float).T.tolist()
+        spec["market"]["series"] = dict(zip(spec["assets"], columns, strict=True))
+    series = {name: values[:end][-months:] for name, values in spec["market"]["series"].items()}
+    return changed(spec, **{"market__series": series, "payoff__shortfall_penalty": 4} | changes)
+
+
+def fund() -> Spec:
+    """Twelve capped assets in three groups, paying out for 40 quarters, against a liability."""
+    spec = universe(13, horizon={"periods": 40, "periods_per_year": 4}, target={"lower": 0})
+    *names, liability = spec["assets"]
+    groups = [{"assets": names[at : at + 4], "min": 0.15, "max": 0.5} for at in (0, 4, 8)]
+    bounds = {name: [0, 0.2] for name in names} | {"cash": [0, 0.05]}
+    return spec | {
+        "assets": names,
+        "benchmark": {"weights": {liability: 1}},
+        "payoff": {"type": "flat", "shortfall_penalty": 2},
+        "cash_flows": [-0.01] * 40,
+        "constraints": {"bounds": bounds, "groups": groups, "max_turnover": 0.1},
+    }
 
 
 def _synthetic_history() -> Spec:

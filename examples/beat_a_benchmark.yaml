@@ -22,4 +22,4 @@ constraints:
   bounds:
     small_caps: [0, 0.3]
     cash: [0, 0.1]
-solver: {method: wealth_grid, mesh: 0.1}
+solver: {method: auto}

@@ -16,4 +16,4 @@ payoff:
   type: skewed
   shortfall_penalty: 4  # and this, by how much.
 transaction_costs: {proportional: 0.001}
-solver: {method: wealth_grid, mesh: 0.1}
+solver: {method: auto}

@@ -66,7 +66,7 @@ def main() -> None:
             "target": {"lower": 100_000, "upper": 110_000},
             "payoff": {"type": "skewed", "shortfall_penalty": 2},
             "transaction_costs": {"proportional": 0.001},
-            "solver": {"method": "wealth_grid", "mesh": 0.25, "evaluation_paths": 5000},
+            "solver": {"method": "auto", "evaluation_paths": 5000},
         }
         policy = client.solve(spec)
         print_policy(policy)

@@ -21,7 +21,7 @@ SPEC = {
     "target": {"lower": 100_000, "upper": 108_000},
     "payoff": {"type": "skewed", "shortfall_penalty": 4},
     "transaction_costs": {"proportional": 0.001},
-    "solver": {"method": "wealth_grid", "mesh": 0.1},
+    "solver": {"method": "auto"},
 }
 
 

@@ -19,4 +19,4 @@ payoff: {type: flat}  # Maximises the chance of reaching the target.
 constraints:
   bounds:
     stocks: [0, 0.8]
-solver: {method: wealth_grid, mesh: 0.1}
+solver: {method: auto}

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
-from api_schemas.allocation import StateBatch
 from api_schemas.errors import InvalidRequestError, parse
 from targetrange.engine.policy.archive import PolicyFileError
 from targetrange.engine.policy.solved import SolvedPolicy
@@ -56,8 +55,7 @@ class LocalPolicy:
     def allocate_batch(self, states: Iterable[State | Mapping[str, Any]]) -> list[Allocation]:
         """What to hold in each state, in order."""
         with _public_errors():
-            batch = parse(StateBatch, to_plain({"states": [*states]}))
-            return self._solved.allocate_batch(batch.states, _POLICY_ID)
+            return self._solved.allocate_batch(to_plain([*states]), _POLICY_ID)
 
     def report(self) -> Report:
         """Its report. As a cell's last value it shows inline; `.save(path)` writes the file."""

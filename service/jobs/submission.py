@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from api_schemas.backtest import BacktestRequest
-from api_schemas.base import Notice
+from api_schemas.base import Notice, merged
 from api_schemas.errors import InvalidRequestError
 from api_schemas.job import JobKind
 from api_schemas.spec import JobSpec
@@ -94,7 +94,7 @@ def _accept_backtest(resources: Resources, owner: str, request: BacktestRequest)
     admit_total([effort._replace(policy_bytes=0)] * len(splits), settings, "stride")
     order = Order(windows=list(splits))
     order.add(as_admitted(spec, last)[0])
-    warnings = [*notices, *timeline.history.notices, *_common([first.notices, last.notices])]
+    warnings = merged(notices, timeline.history.notices, _common([first.notices, last.notices]))
     setup = schedule.setup().model_copy(update={"method": last.spec.solver.method})
     plan = Plan(windows=schedule.spans(), setup=setup)
     return _Accepted(order, len(splits), warnings, plan)
@@ -119,7 +119,7 @@ def _admit_into(
             f"Split the points over several sweeps. {limit_hint('max_dataset_cells')}"
         )
         raise InvalidRequestError.at("market", detail=detail)
-    return effort, [*notices, *problem.notices]
+    return effort, merged(notices, problem.notices)
 
 
 def _common(warnings_by_part: Iterable[list[Notice]]) -> list[Notice]:

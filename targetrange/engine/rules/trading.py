@@ -103,20 +103,31 @@ def _second_leg(
             continue
         start, target, end, share = starts[path], targets[path], ends[path], shares[path]
         for attempt in range(_MOST_ROUNDS + 1):
-            crumbs = False
             for asset in range(len(end)):
-                end[asset] = start[asset] + share * (target[asset] - start[asset])
-                if share == 1:
-                    end[asset] = target[asset]
-                elif 0 < abs(end[asset]) < SMALLEST_WEIGHT and attempt < _MOST_ROUNDS:
-                    end[asset], crumbs = 0.0, True
-            if not crumbs:
+                moved = start[asset] + share * (target[asset] - start[asset])
+                end[asset] = target[asset] if share == 1 else moved
+            if share == 1 or attempt == _MOST_ROUNDS or not _has_crumbs(end):
                 break
-            _mend(limits, end, target, room)
+            for sweep in range(_MOST_ROUNDS):
+                for asset in range(len(end)):
+                    if 0 < abs(end[asset]) < SMALLEST_WEIGHT:
+                        # One that a limit brings back is needed, and is made large enough.
+                        end[asset] = np.sign(target[asset]) * SMALLEST_WEIGHT * (sweep > 0) + 0.0
+                _mend(limits, end, target, room)
+                if not _has_crumbs(end):
+                    break
             excess = _turnover(holdings[path], end) - allowed[path]
             if excess <= _SLACK:
                 break
             share = max(share - 2 * excess / _turnover(start, target), 0.0)
+
+
+@inlined
+def _has_crumbs(weights: Floats) -> bool:
+    found = False
+    for weight in weights:
+        found |= (weight != 0) & (abs(weight) < SMALLEST_WEIGHT)
+    return found
 
 
 @inlined

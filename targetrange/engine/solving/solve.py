@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 
-from api_schemas.base import CASH, Notice
+from api_schemas.base import CASH, Notice, merged
 from api_schemas.evaluation import Baseline, Baselines, Evaluation, Profile
 from api_schemas.names import cash_weight
 from api_schemas.policy import PolicySummary
@@ -60,7 +60,7 @@ def solve(
         baselines=baselines,
         limit_met=None if limit is None else (evaluation.probability_below or 0.0) <= limit,
         miss_penalty=None if limit is None else mandate.payoff.miss_penalty * mandate.payoff_unit,
-        warnings=[*notices, *problem.notices, *advise(problem, evaluation, baselines)],
+        warnings=[*merged(notices, problem.notices), *advise(problem, evaluation, baselines)],
         versions=_versions(),
         timings=timings,
     )

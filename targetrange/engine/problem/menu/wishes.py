@@ -105,8 +105,8 @@ class Wishes:
 
     def _deviations(self, pool: Floats, hedge: float) -> Floats:
         bets = np.column_stack([pool, np.full(len(pool), -hedge)])
-        variances: Floats = ((bets @ self._prospects.covariance) * bets).sum(axis=1)
-        return np.sqrt(variances.clip(min=0))
+        variances = ((bets @ self._prospects.covariance) * bets).sum(axis=1)
+        return np.asarray(np.sqrt(variances.clip(min=0)))
 
     def _regrets(self, pool: Floats) -> Floats:
         """[wish, candidate], over the risk of the best: small bets matter as much as large."""

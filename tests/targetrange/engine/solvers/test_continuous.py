@@ -51,6 +51,7 @@ def test_a_small_change_of_wealth_makes_a_small_trade(policy):
 def test_a_menu_is_kept_to_unless_continuous_weights_are_asked_for():
     menu = [{}, {"bonds": 0.5, "stocks": 0.2}, {"bonds": 0.4, "stocks": 0.6}]
     spec = crra(4, constraints__portfolios=menu, solver__method="auto", **FEW_PATHS)
+    spec["transaction_costs"]["proportional"] = 0.005
     state = {"step": 1, "wealth": 1.0, "holdings": {"bonds": 0.39, "stocks": 0.61}}
     assert ask(solved(spec), **state).weights == menu[2] | {"cash": 0}
     assert ask(solved(changed(spec, solver__mesh="continuous")), **state).cost == 0
