@@ -31,7 +31,7 @@ def print_dataset(dataset: Dataset) -> None:
     print_table(["Series", "Kind", "From", "To", "Values", "Missing", "Last"], rows, labels=4)
     figures = [
         [
-            series.name,
+            f"{series.name}:",  # So that a script still finds one row that opens with the name.
             figure(series.annual_return, _PERCENT),
             figure(series.volatility, _PERCENT),
             figure(series.worst_return, _PERCENT),
