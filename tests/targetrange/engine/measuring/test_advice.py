@@ -93,6 +93,12 @@ def test_a_target_out_of_reach_is_moved_the_right_way(changes, mend):
     assert mend in said(small(solver=GRID, **changes))["target_out_of_reach"]
 
 
+def test_the_second_stage_that_is_advised_beats_the_mix():
+    spec = small(horizon={"periods": 12})
+    assert '"lock_aware"' in said(spec)["baseline_scored_higher"]
+    assert "baseline_scored_higher" not in said(changed(spec, solver__second_stage="lock_aware"))
+
+
 def test_a_beaten_solver_is_told_the_setting_that_fits_it():
     spec = changed(PROTECTED, payoff__shortfall_penalty=1000, solver__method="classical")
     message = said(spec)["baseline_scored_higher"]
