@@ -20,11 +20,18 @@ from targetrange.launcher.signals import interrupt_on_stop_signals
 if TYPE_CHECKING:
     from targetrange import Allocation, Client, Job, Policy
 
-_METHODS = ("two_stage", "wealth_grid")
+_SOLVERS = {
+    "auto": {"method": "auto"},
+    "two_stage": {"method": "two_stage", "second_stage": "lock_aware", "mesh": "continuous"},
+}
 _ABOUT = (
-    "The payoff is the gain if it lands in that range, and 0 otherwise. The market is lognormal, "
-    "with parameters estimated from the monthly history of the funds AGG, SPY, EFA and EEM, "
-    "2003-09 to 2016-03. Every figure assumes that model; none is a forecast."
+    "The payoff is the gain if it lands in that range, and a loss counts four times against it. "
+    "The market is lognormal, with parameters estimated from the monthly history of the funds AGG, "
+    "SPY, EFA and EEM, 2003-09 to 2016-03. Every figure assumes that model; none is a forecast."
+)
+_METHODS = (
+    "auto is the solver.method to use. two_stage is least squares Monte Carlo, here with its "
+    "lock-aware second stage."
 )
 
 
@@ -49,19 +56,21 @@ def demo(
     """Solve an example by both main solvers, and compare them."""
     interrupt_on_stop_signals()
     with targetrange.Client(url) if url else temporary_service() as client:
-        results = {method: _solve(client, method) for method in _METHODS}
+        results = {label: _solve(client, label) for label in _SOLVERS}
     if as_json:
-        display.print_json({method: result._asdict() for method, result in results.items()})
+        # Programs read these by the method that ran, which for auto is wealth_grid.
+        found = {each.policy.spec.solver.method: each._asdict() for each in results.values()}
+        display.print_json(dict(sorted(found.items())))
         return
     _print_comparison(results)
     if not url:
         say("\nNext: `targetrange serve`, and then `targetrange solve` on a spec of your own.")
 
 
-def _solve(client: Client, method: str) -> _Result:
+def _solve(client: Client, label: str) -> _Result:
     spec = json.loads((files(__package__) / "demo_spec.json").read_bytes())
-    queued = client.submit(spec | {"solver": {"method": method}})
-    job = display.wait_with_progress_bar(client, queued, label=method)
+    queued = client.submit(spec | {"solver": _SOLVERS[label]})
+    job = display.wait_with_progress_bar(client, queued, label=label)
     policy = client.get_policy(str(job.policy_id))
     start = {"step": 0, "wealth": policy.spec.initial_wealth}
     return _Result(job, policy, client.allocate(policy.id, start))
@@ -69,7 +78,7 @@ def _solve(client: Client, method: str) -> _Result:
 
 def _print_comparison(results: Mapping[str, _Result]) -> None:
     policies = {method: result.policy for method, result in results.items()}
-    say(f"\n{goal(policies[_METHODS[0]])} {_ABOUT}\n")
+    say(f"\n{goal(policies['auto'])} {_ABOUT}\n\n{_METHODS}\n")
     print_outcomes(policies)
     for method, policy in policies.items():
         display.print_warnings(policy.warnings, method)

@@ -18,11 +18,12 @@ def test_the_demo_starts_and_stops_a_service_of_its_own(tmp_path):
     for expected in (
         "up to a minute",
         "2003-09 to 2016-03",
-        "two_stage wealth_grid Constant mix Cash",
+        "auto two_stage Constant mix Cash",
         "Mean of the worst 5%",
         "Allocation at step 0",
     ):
         assert expected in text
+    assert "warning" not in text.lower()
 
 
 @pytest.mark.long
@@ -33,6 +34,10 @@ def test_the_demo_can_use_a_running_service_and_print_json(service):
         assert result["policy"] == service.api.policy(result["job"]["policy_id"])
         assert result["policy"]["spec"]["solver"]["method"] == method
         assert result["allocation"]["policy_id"] == result["policy"]["id"]
+        policy = result["policy"]
+        assert policy["warnings"] == []
+        mix = policy["baselines"]["constant_mix"]["evaluation"]
+        assert policy["evaluation"]["objective"] > mix["objective"]
     # The demo prints one set of baselines for both.
     assert (
         printed["two_stage"]["policy"]["baselines"] == printed["wealth_grid"]["policy"]["baselines"]
