@@ -1,5 +1,7 @@
+import json
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -126,6 +128,15 @@ def test_a_stored_policys_decisions_follow_from_its_coefficients(spec):
 def test_the_other_regressions_have_no_correction(method, named):
     function = solved(small(solver__method=method)).coefficients().value_function
     assert (function.second_stage, function.steps[0].correction) == (named, None)
+
+
+def test_a_policy_stored_by_format_2_still_gives_its_answers():
+    sample = Path(__file__).parent / "samples" / "format2-lock_aware.zip"
+    stored = SolvedPolicy.from_bytes(sample.read_bytes())
+    for exchange in json.loads(sample.with_suffix(".json").read_text()):
+        answer = ask(stored, **exchange["state"])
+        assert answer.weights == pytest.approx(exchange["weights"])
+        assert answer.value == pytest.approx(exchange["value"], rel=1e-5)
 
 
 def test_the_threads_change_nothing():

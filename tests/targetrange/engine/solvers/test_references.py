@@ -7,8 +7,14 @@ from tests.targetrange.engine.support import ask, codes, measured, solved
 
 pytestmark = pytest.mark.long
 GRID = {"solver__method": "wealth_grid", "solver__evaluation_paths": 200_000}
+LOCK_AWARE = {"solver__second_stage": "lock_aware"}
 
 
+@pytest.mark.parametrize(
+    "solver",
+    [GRID, LOCK_AWARE | {"solver__paths": 4000, "solver__evaluation_paths": 100_000}],
+    ids=["grid", "lock-aware"],
+)
 @pytest.mark.parametrize(
     ("payoff", "lower", "upper", "cost", "optimum"),
     [
@@ -22,8 +28,8 @@ GRID = {"solver__method": "wealth_grid", "solver__evaluation_paths": 200_000}
         ({"type": "flat"}, 1.05, 1.2, 0.001, 0.89),
     ],
 )
-def test_the_grid_reaches_the_true_optimum_of_the_papers_assets(
-    payoff, lower, upper, cost, optimum
+def test_the_true_optimum_of_the_papers_assets_is_reached(
+    solver, payoff, lower, upper, cost, optimum
 ):
     spec = changed(
         shared_spec("paper"),
@@ -32,9 +38,11 @@ def test_the_grid_reaches_the_true_optimum_of_the_papers_assets(
         payoff=payoff,
         target={"lower": lower, "upper": upper},
         transaction_costs__proportional=cost,
-        **GRID,
+        **solver,
     )
-    assert 0.98 * optimum <= measured(spec).objective <= 1.02 * optimum
+    assert (
+        (0.98 if solver is GRID else 0.96) * optimum <= measured(spec).objective <= 1.02 * optimum
+    )
 
 
 @pytest.mark.parametrize(
@@ -84,6 +92,10 @@ def test_the_methods_on_the_papers_problem():
     classical = measured(changed(paper, solver__method="classical"))
     mix = grid.baselines.constant_mix.evaluation
     assert grid.evaluation.objective >= max(0.086, classical.objective, mix.objective)
+    lock_aware = solved(changed(paper, **LOCK_AWARE)).summary
+    earned = lock_aware.evaluation.objective
+    assert earned > max(0.96 * grid.evaluation.objective, classical.objective, mix.objective)
+    assert lock_aware.estimated_value == pytest.approx(earned, rel=0.05)
     careful = measured(changed(paper, payoff__shortfall_penalty=4, **GRID))
     assert careful.mean >= 1.088
     assert careful.probability_of_loss <= 0.04
