@@ -41,9 +41,10 @@ def regression_workload(problem: Problem) -> Workload:
     closed_form = solver.method == "two_stage" and not mandate.payoff.is_utility
     corrected = solver.second_stage == "lock_aware"
     draws = steps * paths * width * DRAWS_PER_PATH * corrected
-    lanes = (steps * (steps + 1) / 2 * paths * width + draws) * (
-        _CORRECTED_VALUE if corrected else 1
-    )
+    lanes = steps * (steps + 1) / 2 * paths * width + draws
+    if corrected:
+        # The dearer it is to trade, the more portfolios are worth keeping, and so are listed.
+        lanes *= _CORRECTED_VALUE * min(1 + 300 * mandate.rules.cost_rates.max(), 4)
     knots = KNOTS * corrected
     listed = 1 if basis.additive else len(mandate.portfolios) ** 0.4
     tables = rows * (len(basis.blocks) - 1 + varying + shortlist_nodes(basis) / 32) * width * 4
