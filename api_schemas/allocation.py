@@ -26,6 +26,12 @@ class State(Request):
     """Today's weights of a benchmark that is bought and held."""
     locked: bool = False
     """True once stop-profit has happened; it keeps the policy in cash."""
+    breached: bool = False
+    """True once the floor or the limit on drawdown has been breached; it does likewise."""
+    peak_wealth: Annotated[float, Field(gt=0, le=1e24)] | None = None
+    """The highest wealth so far, or the last answer's. Required after step 0 for `max_drawdown`."""
+    price_level: Annotated[float, Field(ge=1e-6, le=1e12)] | None = None
+    """Today's prices over those of step 0. Required after step 0 if `inflation` is a series."""
     reference: Annotated[str, StringConstraints(max_length=1000)] | None = None
     """Any text of yours, echoed back."""
 
@@ -59,10 +65,14 @@ class Allocation(Answer):
     cost: float
     """What the trades cost, in currency."""
     value: float
-    """The expected payoff from here, net of any `miss_penalty`: the solver's own estimate or, in
+    """The expected payoff from here, net of any limit's penalty: the solver's own estimate or, in
     cash for good, what that cash will score."""
     locked: bool
     """True if stop-profit has happened; send it back with later states."""
+    breached: bool = False
+    """True if the floor or the limit on drawdown has been breached; send it back likewise."""
+    peak_wealth: float | None = None
+    """With `max_drawdown`: the peak after this step's flow, to send back with the next state."""
     surplus: float
     """When locked: wealth beyond what securing the upper target needs today, in currency."""
     warnings: list[Notice]

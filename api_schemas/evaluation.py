@@ -65,6 +65,12 @@ class Evaluation(Distribution):
     """
     probability_ever_below: float | None = None
     """Chance of being below `target.lower` at any period's end; null if it starts below."""
+    probability_of_breach: float | None = None
+    """Chance of breaching `target.floor` or `target.max_drawdown`; null without them."""
+    fees_paid: float = 0.0
+    """Mean `fees` over the horizon, in currency."""
+    unpaid: float | None = None
+    """Mean withdrawals that ruin leaves unpaid, in currency."""
 
 
 class Baseline(Answer):
@@ -76,6 +82,17 @@ class Baseline(Answer):
     """How it fares."""
 
 
+class Cppi(Baseline):
+    """Constant proportion portfolio insurance: it invests a multiple of its cushion.
+
+    The cushion is wealth above the floor, or above the limit on drawdown. `weights` is the mix
+    that it buys, and the most that it holds; the rest is the least risky admissible portfolio.
+    """
+
+    multiplier: float
+    """What it moves into the mix, over the cushion."""
+
+
 class Baselines(Answer):
     """What could be had without a policy."""
 
@@ -83,6 +100,11 @@ class Baselines(Answer):
     """All cash, whether or not the constraints allow it."""
     constant_mix: Baseline
     """The admissible portfolio with the best payoff on the training paths."""
+    cppi: Cppi | None = None
+    """With a floor or a limit on drawdown: the best one that meets the same limits."""
+
+    def by_name(self) -> dict[str, Baseline]:
+        return {name: baseline for name, baseline in self if baseline}
 
 
 class Profile(Answer):
@@ -98,3 +120,5 @@ class Profile(Answer):
     """Mean weight of each asset and of cash at steps 0 to N-1."""
     mean_benchmark: list[float] | None
     """Mean value of the benchmark at steps 0 to N, in currency."""
+    probability_of_ruin: list[float] | None = None
+    """Chance that the money has run out by steps 0 to N, that step's own flow included."""

@@ -62,12 +62,14 @@ class PolicySummary(Answer):
     baselines: Baselines
     """How all cash and the best constant mix fare on the same paths."""
     limit_met: bool | None
-    """Whether `evaluation` respects `target.max_probability_below`; null without one."""
+    """Whether `evaluation` respects the target's limits on chances; null without any."""
     miss_penalty: float | None = None
     """The price put on ending below the target to meet that limit, in the payoff's unit.
 
     The solver's own values are net of it; `evaluation` is not.
     """
+    breach_penalty: float | None = None
+    """Likewise, the price put on a breach."""
     warnings: list[Notice]
     """What to know before relying on the policy."""
     versions: dict[str, str]
@@ -100,6 +102,8 @@ class PolicyOutline(Answer):
     """How it was solved."""
     objective: float
     """Its mean payoff on fresh paths."""
+    breach_penalty: float | None = None
+    """Likewise, the price put on a breach."""
     warnings: list[Notice]
     """What to know before relying on it."""
     relative: bool | None = None

@@ -55,7 +55,10 @@ def risk_of_sweep(points: Iterable[SweepPoint]) -> Risk:
     figures = []
     for point in points:
         if point.evaluation and point.baselines:
-            figures += [point.evaluation, *(each.evaluation for _, each in point.baselines)]
+            figures += [
+                point.evaluation,
+                *(each.evaluation for each in point.baselines.by_name().values()),
+            ]
     return main_risk(figures, relative=all(each.excess for each in figures))
 
 

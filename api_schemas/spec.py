@@ -6,14 +6,9 @@ from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag
 
 from api_schemas.base import LongList, Money, Name, Request, Weight, WholeNumber
 from api_schemas.market import MarketSpec
+from api_schemas.money import CashFlows, Fees, RateOrSeries, flows_by_step
 
 Method = Literal["two_stage", "classical", "wealth_grid", "auto"]
-
-
-def _decimal_rate(rate: float) -> float:
-    if not -0.5 < rate < 1:
-        raise ValueError(f"Rates are decimals: for {rate:g}% write {rate / 100:g}")
-    return rate
 
 
 def _decimal_cost(cost: float) -> float:
@@ -26,6 +21,12 @@ def _decimal_turnover(turnover: float) -> float:
     if turnover >= 5:
         raise ValueError(f"Turnover is a decimal: for {turnover:g}% write {turnover / 100:g}")
     return turnover
+
+
+def _decimal_drawdown(share: float) -> float:
+    if share >= 1:
+        raise ValueError(f"A drawdown is a decimal below 1: for {share:g}% write {share / 100:g}")
+    return share
 
 
 CostRate = Annotated[float, Field(ge=0), AfterValidator(_decimal_cost)]
@@ -50,6 +51,19 @@ class Target(Request):
     """Upper edge, in currency; null for none."""
     max_probability_below: Annotated[float, Field(ge=0, le=1)] | None = None
     """Highest acceptable chance of ending below `lower`, as a decimal."""
+    floor: Annotated[Money, Field(gt=0)] | None = None
+    """Wealth below this at the end of any period is a breach, and holds cash for good."""
+    max_drawdown: Annotated[float, Field(gt=0), AfterValidator(_decimal_drawdown)] | None = None
+    """So is wealth more than this share below its peak, which flows move in proportion."""
+    max_probability_of_breach: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Highest acceptable chance of a breach; 0.005 by default. 0: no resampled row may breach."""
+
+    @property
+    def limit_on_breach(self) -> float | None:
+        """None if nothing can be breached."""
+        if self.floor is None and self.max_drawdown is None:
+            return None
+        return 0.005 if self.max_probability_of_breach is None else self.max_probability_of_breach
 
 
 class Payoff(Request):
@@ -61,15 +75,24 @@ class Payoff(Request):
     """For `crra`: relative risk aversion, 1 for log utility."""
     shortfall_penalty: Annotated[float, Field(ge=0, le=1e6)] = 0.0
     """Payoff lost per unit of currency below `lower` (for `flat`, per starting wealth)."""
+    unpaid_penalty: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    """Likewise, per unit of the withdrawals that ruin leaves unpaid."""
+    above: Literal["zero", "capped"] | None = None
+    """What ending above `upper` scores: nothing, or as much as `upper` does.
+
+    By default `zero`, but `capped` with a series for cash or inflation.
+    """
 
 
 class Benchmark(Request):
-    """A portfolio to beat. It starts at `initial_wealth`, takes the same flows, pays no costs."""
+    """A portfolio to beat. It takes the same flows, and pays no costs or fees."""
 
     weights: Annotated[dict[Name, Weight], Field(min_length=1)]
     """Weights of cash and of any return series of the market; what is left over is cash."""
     rebalanced: bool | None = None
     """True: back to `weights` each step. False: bought and held. Required for a mix."""
+    initial_value: Annotated[Money, Field(gt=0)] | None = None
+    """Where it starts, in currency; by default at `initial_wealth`."""
 
 
 class TransactionCosts(Request):
@@ -156,8 +179,10 @@ class JobSpec(Request):
     """The risky assets. Cash is always there, named `cash`."""
     market: MarketSpec
     """How returns are drawn."""
-    risk_free_rate: Annotated[float, AfterValidator(_decimal_rate)] = 0.02
-    """What cash earns: annual, effective, as a decimal."""
+    risk_free_rate: RateOrSeries = 0.02
+    """What cash earns: an annual, effective decimal, or the name of a series of returns."""
+    inflation: RateOrSeries | None = None
+    """Likewise. The target, the flows and the evaluation are then in the money of step 0."""
     horizon: Horizon
     """The number and length of periods."""
     initial_wealth: Annotated[float, Field(ge=0, le=1e18)] = 1.0
@@ -174,9 +199,21 @@ class JobSpec(Request):
     """Move to cash for good once that secures `upper`. By default on wherever it applies."""
     transaction_costs: TransactionCosts = TransactionCosts()
     """What trading costs."""
-    cash_flows: LongList[Money] | None = None
-    """One amount for each step 0 to N-1, in currency; positive is paid in."""
+    fees: Fees = Fees()
+    """What holding costs."""
+    cash_flows: CashFlows | None = None
+    """One amount for each step 0 to N-1, or schedules that add up; positive is paid in."""
     constraints: Constraints = Constraints()
     """Which portfolios may be held."""
     solver: Solver = Solver()
     """How the problem is solved and measured."""
+
+    @property
+    def flows(self) -> list[float]:
+        """The cash flow of each step."""
+        return flows_by_step(self.cash_flows, self.horizon.periods, self.horizon.periods_per_year)
+
+    @property
+    def has_sure_cash(self) -> bool:
+        """Whether it is known what cash will be worth."""
+        return not isinstance(self.risk_free_rate, str) and not isinstance(self.inflation, str)

@@ -38,7 +38,7 @@ def rows_of(spec: Spec) -> Floats:
 
 
 def payoffs(problem: Problem, ends: Outcomes) -> Floats:
-    return problem.mandate.payoff.score(ends.amount, ends.locked, ends.ruined)
+    return ends.scores(problem.mandate.payoff)
 
 
 def ours(spec: Spec, crew: Crew) -> Entrant:

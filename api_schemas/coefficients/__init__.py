@@ -13,7 +13,7 @@ from api_schemas.coefficients.regression import RegressionFunction
 
 
 class PayoffTerms(Answer):
-    """f(x) = level + slope (x - lower) in the range, minus the penalties below it, 0 above."""
+    """f(x) = level + slope (x - lower) in the range, less the penalties below it."""
 
     risk_aversion: float | None
     """For `crra`, where the other fields do not apply; else null."""
@@ -29,6 +29,10 @@ class PayoffTerms(Answer):
     """Payoff lost per unit below `lower`."""
     miss_penalty: float
     """Payoff lost by ending below `lower` at all; found to meet `max_probability_below`."""
+    above: float = 0.0
+    """What ending above `upper` scores."""
+    unpaid_penalty: float = 0.0
+    """Payoff lost per unit of the withdrawals that ruin leaves unpaid."""
 
 
 class WeightLimit(Answer):
@@ -50,7 +54,13 @@ class Coefficients(Answer):
     starting_wealth: float
     """Initial wealth plus the flow at step 0, in currency."""
     cash_growth: float
-    """The gross return of cash over one period."""
+    """The gross return of cash over one period, after fees and inflation; its mean if it varies."""
+    inflation: float | None = 1.0
+    """What prices grow by in one period; null for a series, whose level a state gives."""
+    floor: float = 0.0
+    """Wealth below this before a step's flow is a breach, over starting wealth."""
+    max_drawdown: float = 1.0
+    """So is wealth more than this share below its peak."""
     assets: list[str]
     """The order of `cost_rates` and of each portfolio's weights."""
     cost_rates: list[float]

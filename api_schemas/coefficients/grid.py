@@ -13,6 +13,10 @@ class GridStep(StepRules):
     """Rising wealth after the trade, over starting wealth."""
     values: list[list[list[float]]]
     """[portfolio][node][term]: the coefficients of the factors' terms."""
+    levels: list[float] | None = None
+    """If values depend on the benchmark's size or on wealth over its peak: its rising values."""
+    layers: list[list[list[list[float]]]] | None = None
+    """The `values` at each of `levels`. `values` is the typical benchmark's, or the peak's."""
     typical_forecast: list[float]
     """Expected log return of each of `series` for which the table was made."""
     factor_centre: list[float]
@@ -25,6 +29,19 @@ class GridStep(StepRules):
     """The limit on turnover, if one holds at this step."""
 
 
+class BreachRisk(Answer):
+    """What the chance of a breach in the coming period takes off a value."""
+
+    penalty: float
+    """The price of a breach, over starting wealth."""
+    growth: list[list[float]]
+    """[portfolio][point]: rising quantiles of a period's growth, over its mean."""
+    chances: list[float]
+    """The chance of growing by less, at each point."""
+    extremes: list[float]
+    """How far each asset's return may stray from that of cash."""
+
+
 class GridFunction(Answer):
     """The value function of `wealth_grid`."""
 
@@ -33,7 +50,7 @@ class GridFunction(Answer):
     predictors: list[str]
     """The columns of `forecast_slopes` and `factor_loadings`."""
     series: list[str]
-    """The assets, then the benchmark's other series."""
+    """The assets, then the other series in use, and last `cash` if its return is not sure."""
     forecast_intercept: list[float]
     """With `forecast_slopes`, gives the expected log return of each of `series`."""
     forecast_slopes: list[list[float]]
@@ -50,8 +67,12 @@ class GridFunction(Answer):
     """Whether values continue in a line above the last node, rather than level."""
     mesh: float | None
     """The step between weights, by which not trading is valued; null if they are no mesh."""
+    trades_partly: bool = False
+    """Whether a trade may stop short of a portfolio."""
+    breach: BreachRisk | None = None
+    """With a floor or a limit on drawdown."""
     covariance: list[list[float]] | None = None
-    """Of the gross returns of `series`, if a trade may stop short of a portfolio; else null."""
+    """Of the gross returns of `series`, for partial trades and a benchmark's own weights."""
     reach: float | None = None
     """Under a limit on turnover: how much further than the nearest a portfolio may be."""
     steps: list[GridStep]

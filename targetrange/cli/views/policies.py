@@ -39,7 +39,7 @@ def print_policy(policy: Policy) -> None:
 
 def goal(policy: Policy) -> str:
     spec = policy.spec
-    flows = " and cash flows" if any(spec.cash_flows or ()) else ""
+    flows = " and cash flows" if any(spec.flows) else ""
     return (
         f"The goal: start with {amount(spec.initial_wealth)}{flows}, and after "
         f"{span(spec.horizon)} end with {aim_of(spec.target, spec.payoff, bool(spec.benchmark))}."

@@ -1,37 +1,46 @@
-"""Constant mixes: what a user could have without a policy."""
+"""Simple rules that a user could follow without a policy: cash, a constant mix and CPPI."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from targetrange.arrays import Floats
-from targetrange.engine.compiled.jit import kernel
-from targetrange.engine.compiled.lanes import lane_count, load, repeat, store, where
 from targetrange.engine.measuring.simulation import Entrant
+from targetrange.engine.measuring.trials import Candidates, try_each
 from targetrange.engine.problem.building import Problem
-from targetrange.engine.problem.paths import fresh_periods
-from targetrange.engine.randomness import Stream
 from targetrange.engine.rules.decision import Decision, Situation
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.rules.period import Rules, grow, locks, never, pay_flow, sale_proceeds
+from targetrange.engine.rules.period import never
 from targetrange.engine.rules.trading import Route
-from targetrange.engine.threads import Crew, chunks
+from targetrange.engine.threads import Crew
 
-_CHUNK_PATHS = 500
+_MIXES = 12
+_MULTIPLIERS = np.geomspace(0.5, 32, 13)
+_FINER = np.geomspace(2**-0.5, 2**0.5, 16)
 
 
 @dataclass(frozen=True)
 class ConstantMix:
+    """With a `multiplier` it is CPPI, and holds the mix only as far as its cushion allows."""
+
     weights: Floats
+    multiplier: float | None = None
     bound_by: Mandate | None = None
     """Whose limit on turnover it obeys."""
 
     def decide(self, situation: Situation) -> Decision:
         paths, mandate = len(situation.wealth), self.bound_by
-        if mandate is None or mandate.portfolios.turnover_limit(situation.step) == np.inf:
-            return Decision(np.repeat(self.weights[:, None], paths, axis=1), np.zeros(paths))
-        route = Route(mandate, situation, np.tile(self.weights, (paths, 1)))
-        return Decision(route.weights(route.furthest), np.zeros(paths))
+        weights = np.repeat(self.weights[:, None], paths, axis=1)
+        if mandate and self.multiplier and situation.barrier is not None:
+            safest = mandate.portfolios.weights[0, :, None]
+            cushion = 1 - situation.barrier / np.maximum(situation.wealth, 1e-300)
+            pace = _paces(self.weights[None], safest.T, self.multiplier)
+            weights = safest + (weights - safest) * (pace * cushion.clip(min=0)).clip(max=1)
+        if mandate and mandate.portfolios.turnover_limit(situation.step) < math.inf:
+            route = Route(mandate, situation, np.ascontiguousarray(weights.T))
+            weights = route.weights(route.furthest)
+        return Decision(weights, np.zeros(paths))
 
     def entrant(self, mandate: Mandate) -> Entrant:
         """Stop-profit binds a baseline too, but sheltering in cash is a policy's own idea."""
@@ -40,64 +49,40 @@ class ConstantMix:
         return Entrant(bound, mandate.rules._replace(safe_floor=never(mandate.steps)))
 
 
-def all_cash(mandate: Mandate) -> ConstantMix:
-    return ConstantMix(np.zeros(len(mandate.assets)))
+def simple_rules(problem: Problem, crew: Crew) -> dict[str, ConstantMix]:
+    """By the fields of `Baselines`. Each is the best of its kind on the training paths."""
+    menu = problem.mandate.portfolios.weights
+    merits = try_each(problem, Candidates(menu, menu[0], None), crew).merit
+    best = int(merits.round(12).argmax())
+    rules = {"cash": ConstantMix(np.zeros_like(menu[0])), "constant_mix": ConstantMix(menu[best])}
+    if problem.mandate.rules.can_breach:
+        # The best of each stretch of the menu, which runs from the least risk to the most.
+        stretches = np.array_split(np.arange(len(menu)), min(_MIXES, len(menu)))
+        mixes = menu[[stretch[merits[stretch].argmax()] for stretch in stretches]]
+        rough = _best_cppi(problem, np.vstack([mixes, menu[-1]]), _MULTIPLIERS, crew)
+        multipliers = np.append(_FINER, 1) * (rough.multiplier or 1)
+        rules["cppi"] = _best_cppi(problem, rough.weights[None], multipliers, crew)
+    return rules
 
 
-def best_constant_mix(problem: Problem, crew: Crew) -> ConstantMix:
-    """The admissible portfolio with the best payoff on training paths from today's state."""
-    mandate = problem.mandate
-    payoff, portfolios = mandate.payoff, mandate.portfolios
-
-    def merit(part: slice) -> Floats:
-        periods = list(fresh_periods(problem, Stream.TRAINING, part))
-        returns = np.stack([period.gross_returns for period in periods], axis=1)
-        ends = np.empty((len(returns), portfolios.columns.shape[1]))
-        start = (mandate.initial_wealth, mandate.initial_holdings)
-        held = np.empty_like(portfolios.columns)
-        _hold_each(mandate.rules, *start, portfolios.columns, returns, held, ends)
-        locked = np.isinf(ends)
-        ends[locked] = 1.0
-        if payoff.is_utility:
-            return payoff.log_certainty_equivalent(np.log(np.maximum(ends, 1e-300)))
-        rival = periods[-1].benchmark_after
-        amounts = ends if rival is None else ends - rival[:, None]
-        return np.asarray(payoff.score(amounts, locked, ends <= 0).mean(axis=0))
-
-    whole_chunks = -(-problem.spec.solver.paths // _CHUNK_PATHS)
-    merits = np.array(crew.map(merit, chunks(whole_chunks * _CHUNK_PATHS, _CHUNK_PATHS)))
-    overall = payoff.log_certainty_equivalent(merits) if payoff.is_utility else merits.mean(axis=0)
-    return ConstantMix(portfolios.weights[overall[: len(portfolios)].round(12).argmax()])
+def _best_cppi(problem: Problem, mixes: Floats, multipliers: Floats, crew: Crew) -> ConstantMix:
+    """If none meets the limits, the one that comes nearest."""
+    safest = problem.mandate.portfolios.weights[0]
+    mixes, multipliers = mixes.repeat(len(multipliers), axis=0), np.tile(multipliers, len(mixes))
+    trial = try_each(problem, Candidates(mixes, safest, _paces(mixes, safest, multipliers)), crew)
+    excess = np.zeros(len(mixes))
+    for limit, chance in (
+        (problem.limit_on_breach, trial.breach),
+        (problem.limit_below, trial.below),
+    ):
+        if limit is not None:
+            # Inside the limit by a standard error or two, so that fresh paths meet it too.
+            margin = 2 * math.sqrt(limit * (1 - limit) / problem.spec.solver.paths)
+            excess += np.maximum(chance - max(limit - margin, 0.0), 0.0)
+    best = np.lexsort((-trial.merit.round(12), excess))[0]
+    return ConstantMix(mixes[best], float(multipliers[best]))
 
 
-@kernel
-def _hold_each(
-    rules: Rules,
-    initial_wealth: float,
-    initial_holdings: Floats,
-    columns: Floats,
-    returns: Floats,
-    held: Floats,
-    ends: Floats,
-) -> None:
-    """ends[path, portfolio]: terminal wealth, infinite if locked, from returns[path, step]."""
-    for path in range(len(returns)):
-        for at in range(0, columns.shape[1], lane_count(columns)):
-            like = load(columns, (0, at))
-            store(ends, (path, at), repeat(initial_wealth, like))
-            for asset in range(len(held)):
-                store(held, (asset, at), repeat(initial_holdings[asset], like))
-        for step in range(returns.shape[1]):
-            for at in range(0, columns.shape[1], lane_count(columns)):
-                opening = load(ends, (path, at))
-                wealth = pay_flow(rules, step, opening, held, at)
-                stopped = (opening >= np.inf) | locks(
-                    rules, step, sale_proceeds(rules, wealth, held, at)
-                )
-                cost = repeat(0.0, wealth)
-                for asset in range(len(held)):
-                    weight = load(columns, (asset, at))
-                    cost += rules.cost_rates[asset] * abs(weight - load(held, (asset, at)))
-                    store(held, (asset, at), weight)
-                wealth = grow(rules, wealth * (1.0 - cost), held, at, returns[path, step])
-                store(ends, (path, at), where(stopped, np.inf, wealth))
+def _paces(mixes: Floats, safest: Floats, multipliers: Floats | float) -> Floats:
+    """The share of the way from the safest portfolio to each mix, for a cushion of all wealth."""
+    return np.asarray(multipliers / np.maximum(np.abs(mixes - safest).sum(axis=1), 1e-9))

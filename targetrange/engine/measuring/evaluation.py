@@ -18,7 +18,7 @@ _HISTOGRAM_BINS = 80
 
 def evaluate(mandate: Mandate, outcomes: Outcomes) -> Evaluation:
     payoff, unit = mandate.payoff, mandate.unit
-    scores = payoff.score(outcomes.amount, outcomes.locked, outcomes.ruined) * mandate.payoff_unit
+    scores = outcomes.scores(payoff) * mandate.payoff_unit
     wealth = outcomes.wealth * unit
     events = {
         "probability_of_loss": outcomes.wealth + outcomes.withdrawn < outcomes.paid_in * (1 - EDGE),
@@ -40,6 +40,8 @@ def evaluate(mandate: Mandate, outcomes: Outcomes) -> Evaluation:
         events["probability_of_trailing"] = (outcomes.amount < -EDGE) | outcomes.ruined
     if np.isfinite(mandate.rules.lock_floor).any():
         events["probability_locked"] = outcomes.locked
+    if mandate.rules.can_breach:
+        events["probability_of_breach"] = outcomes.breached
     chances = {name: float(happened.mean()) for name, happened in events.items()}
     width = payoff.upper - payoff.lower
     certain = None
@@ -75,6 +77,9 @@ def evaluate(mandate: Mandate, outcomes: Outcomes) -> Evaluation:
         lowest_wealth=_quantiles(outcomes.lowest_wealth * unit),
         drawdown=_quantiles(outcomes.drawdown),
         probability_ever_below=chances.get("probability_ever_below"),
+        probability_of_breach=chances.get("probability_of_breach"),
+        fees_paid=float(outcomes.fees.mean()) * unit,
+        unpaid=float(outcomes.unpaid.mean()) * unit,
     )
 
 
@@ -123,6 +128,7 @@ def profile(mandate: Mandate, outcomes: dict[str, Outcomes]) -> Profile:
         fan=dict(zip(map(str, QUANTILES), fan.tolist(), strict=True)),
         mean_weights=dict(zip([*mandate.assets, CASH], weights.T.tolist(), strict=True)),
         mean_benchmark=benchmark.tolist() if mandate.is_relative else None,
+        probability_of_ruin=(policy.ruined_by_step.sum(axis=-1) / paths).tolist(),
     )
 
 

@@ -12,6 +12,7 @@ from targetrange.engine.problem.paths import Period, fresh_periods
 from targetrange.engine.randomness import Stream
 from targetrange.engine.rules.cohort import Cohort
 from targetrange.engine.rules.decision import Status, Strategy
+from targetrange.engine.rules.payoffs import Payoff
 from targetrange.engine.rules.period import Rules
 from targetrange.engine.threads import Crew, chunks
 
@@ -28,6 +29,9 @@ class Outcomes:
     """Wealth less any benchmark."""
     locked: Flags
     ruined: Flags
+    breached: Flags
+    unpaid: Floats
+    fees: Floats
     turnover: Floats
     costs: Floats
     withdrawn: Floats
@@ -42,8 +46,13 @@ class Outcomes:
     """[step 0 to N, path], for the first paths only."""
     benchmark_by_step: Floats
     """[step 0 to N, chunk]: sums over paths."""
+    ruined_by_step: Floats
+    """[step 0 to N, chunk]: counts, after the step's flow."""
     weights_by_step: Floats
     """[step, asset, chunk]: sums over paths."""
+
+    def scores(self, payoff: Payoff) -> Floats:
+        return payoff.score(self.amount, self.locked, self.ruined, self.unpaid)
 
 
 class Entrant(NamedTuple):
@@ -87,14 +96,16 @@ class _Ledger:
         mandate = problem.mandate
         self._strategy = entrant.strategy
         self._cohort = Cohort.at_start(mandate, paths, entrant.rules)
-        self._turnover, self._costs, self._withdrawn = np.zeros((3, paths))
+        self._earnings = problem.earnings
+        self._turnover, self._costs, self._withdrawn, self._unpaid, self._fees = np.zeros(
+            (5, paths)
+        )
         self._paid_in = np.full(paths, mandate.initial_wealth)
-        self._benchmark = np.full(paths, mandate.initial_wealth * mandate.is_relative)
+        self._benchmark = np.full(paths, mandate.benchmark_start)
         self._lowest_wealth, self._lowest_amount = np.ones(paths), np.full(paths, np.inf)
-        # Wealth over its peak, now and at its least. Flows move both alike, so only returns count.
-        self._of_peak, self._least_of_peak = np.ones((2, paths))
+        self._least_of_peak = np.ones(paths)
         self._amounts = np.empty((mandate.steps + 1, paths * tracked))
-        self._benchmarks = np.empty((mandate.steps + 1, 1))
+        self._benchmarks, self._ruins = np.empty((2, mandate.steps + 1, 1))
         self._weights = np.empty((mandate.steps, len(mandate.assets), 1))
         self._record(0)
 
@@ -104,23 +115,25 @@ class _Ledger:
             self._paid_in += flow * ((cohort.wealth > 0) | (step == 0))
         elif flow < 0:
             self._withdrawn += np.minimum(cohort.wealth, -flow)
-        done = cohort.rebalance(step, self._strategy, period.predictors, period.benchmark_before)
+            self._unpaid += np.maximum(-flow - cohort.wealth, 0.0)
+        rival = period.benchmark_before, period.benchmark_weights
+        done = cohort.rebalance(step, self._strategy, period.predictors, *rival)
+        self._ruins[step] = np.count_nonzero(cohort.status == Status.RUINED)
         self._turnover += done.turnover
         self._costs += done.cost
         self._weights[step, :, 0] = done.weights.sum(axis=1)
         cohort.grow(period.gross_returns)
+        self._fees += self._earnings.fees_taken(cohort.wealth, cohort.held)
         if period.benchmark_after is not None:
             self._benchmark = period.benchmark_after
-        self._note_lows(done.before.wealth)
+        self._note_lows()
         self._record(step + 1)
 
-    def _note_lows(self, opening: Floats) -> None:
+    def _note_lows(self) -> None:
         wealth = self._cohort.wealth
         np.minimum(self._lowest_wealth, wealth, out=self._lowest_wealth)
         np.minimum(self._lowest_amount, wealth - self._benchmark, out=self._lowest_amount)
-        growth = np.divide(wealth, opening, out=np.ones(len(wealth)), where=opening > 0)
-        np.minimum(self._of_peak * growth, 1.0, out=self._of_peak)
-        np.minimum(self._least_of_peak, self._of_peak, out=self._least_of_peak)
+        np.minimum(self._least_of_peak, self._cohort.of_peak, out=self._least_of_peak)
 
     def _record(self, step: int) -> None:
         self._benchmarks[step] = self._benchmark.sum()
@@ -129,11 +142,15 @@ class _Ledger:
 
     def outcomes(self) -> Outcomes:
         cohort = self._cohort
+        self._ruins[-1] = np.count_nonzero(cohort.wealth <= 0)
         return Outcomes(
             wealth=cohort.wealth,
             amount=cohort.wealth - self._benchmark,
             locked=cohort.status == Status.LOCKED,
             ruined=cohort.wealth <= 0,
+            breached=cohort.breached,
+            unpaid=self._unpaid,
+            fees=self._fees,
             turnover=self._turnover,
             costs=self._costs,
             withdrawn=self._withdrawn,
@@ -143,6 +160,7 @@ class _Ledger:
             drawdown=1 - self._least_of_peak,
             amount_by_step=self._amounts,
             benchmark_by_step=self._benchmarks,
+            ruined_by_step=self._ruins,
             weights_by_step=self._weights,
         )
 

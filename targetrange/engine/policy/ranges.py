@@ -68,9 +68,9 @@ class Ranges:
         """For any state."""
         mandate, step = self._mandate, reading.state.step
         wealths, benchmarks = self._reach(step)
-        faults = self._outside("wealth", reading.wealth, wealths)
+        faults = _outside("wealth", reading.wealth, wealths, reading.unit)
         if mandate.is_relative:
-            faults += self._outside("the benchmark", reading.benchmark, benchmarks)
+            faults += _outside("the benchmark", reading.benchmark, benchmarks, reading.unit)
         if not faults:
             return []
         return _notice(f"This state is far from any that the plan can reach by step {step}", faults)
@@ -87,34 +87,31 @@ class Ranges:
         ]
         after = " after this step's flow" if mandate.rules.flows[step] else ""
         label = "wealth minus benchmark" if mandate.is_relative else f"wealth{after}"
-        faults += self._outside(label, wealth - benchmark, self._seen_amounts[step])
-        faults += self._outside(f"the benchmark{after}", benchmark, self._seen_benchmarks[step])
+        faults += _outside(label, wealth - benchmark, self._seen_amounts[step], reading.unit)
+        faults += _outside(
+            f"the benchmark{after}", benchmark, self._seen_benchmarks[step], reading.unit
+        )
         if not faults:
             return []
         opening = f"This state is far from any that the solver saw at step {step}"
         return _notice(f"{opening}, so the answer is an extrapolation", faults)
-
-    def _outside(self, label: str, value: float, ends: _Range) -> list[str]:
-        if ends[0] <= value <= ends[1]:
-            return []
-        shown, low, high = (figure(round(x, 12) * self._mandate.unit) for x in (value, *ends))
-        return [f"{label} is {shown}, outside {low} to {high}"]
 
     def _reachable(self, step: int) -> tuple[_Range, _Range]:
         """Of wealth and of the benchmark, before the step's flow."""
         mandate = self._mandate
         if mandate.is_scale_free:  # The weights are right in any unit.
             return (0.0, math.inf), (0.0, math.inf)
-        low, high = self._grown(self._pace, step)
+        low, high = self._grown(self._pace, step, 1.0)
         if step and not mandate.portfolios.long_only:
             low = 0.0
-        return (low, min(high, self._highest_in_cash(step))), self._grown(self._rival, step)
+        rival = self._grown(self._rival, step, mandate.benchmark_start + mandate.rules.flows[0])
+        return (low, min(high, self._highest_in_cash(step))), rival
 
-    def _grown(self, pace: _Pace, step: int) -> _Range:
+    def _grown(self, pace: _Pace, step: int, start: float) -> _Range:
         """Each deposit at its worst and its best since it came in, less all that was taken out."""
         flows = self._mandate.rules.flows[: step + 1]
         paid = flows.copy()
-        paid[0] = 1.0
+        paid[0] = start
         deposits, taken = paid.clip(min=0), -paid.clip(max=0).sum()
         ages = np.arange(step, -1.0, -1)
         low, high = deposits @ pace.worst(ages) / _SLACK, deposits @ pace.best(ages) * _SLACK
@@ -136,13 +133,23 @@ def _pace(summary: PolicySummary, mandate: Mandate, names: list[str], weights: F
     """Of portfolios with these weights [portfolio, name], and cash for the rest."""
     market, per_year = summary.market, summary.spec.horizon.periods_per_year
     cash = mandate.rules.cash_growth
-    growth = np.array([1 + market.expected_returns[name] for name in names]) ** (1 / per_year)
+    growth = (
+        np.array([1 + market.expected_returns[name] for name in names]) ** (1 / per_year)
+        * mandate.drag
+    )
     risks = weights * [market.volatilities[name] for name in names]
     correlations = np.array([market.correlations[a][b] for a in names for b in names])
     variances = (risks @ correlations.reshape(len(names), len(names)) * risks).sum(axis=1)
     variances = variances.clip(min=0) / per_year
     drifts = np.log((cash + weights @ (growth - cash)).clip(min=1e-9)) - variances / 2
     return _Pace(float(drifts.min()), float(drifts.max()), math.sqrt(variances.max()))
+
+
+def _outside(label: str, value: float, ends: _Range, unit: float) -> list[str]:
+    if ends[0] <= value <= ends[1]:
+        return []
+    shown, low, high = (figure(round(x, 12) * unit) for x in (value, *ends))
+    return [f"{label} is {shown}, outside {low} to {high}"]
 
 
 def _widened(low: float, high: float) -> _Range:

@@ -42,7 +42,7 @@ class SolvedPolicy:
     @cached_property
     def _allocator(self) -> Allocator:
         ranges = Ranges(self.mandate, self.coverage, self.summary)
-        return Allocator(self.mandate, self.strategy, ranges, self.summary.assets)
+        return Allocator(self.mandate, self.strategy, ranges, self.summary.spec)
 
     def allocate(self, state: State, policy_id: str) -> Allocation:
         return self._allocator.answer([self._read(state)], policy_id)[0]
@@ -77,6 +77,9 @@ class SolvedPolicy:
             method=self.summary.spec.solver.method,
             starting_wealth=mandate.unit,
             cash_growth=mandate.rules.cash_growth,
+            inflation=mandate.inflation,
+            floor=mandate.rules.floor,
+            max_drawdown=mandate.rules.max_drawdown,
             assets=mandate.assets,
             cost_rates=mandate.rules.cost_rates.tolist(),
             portfolios=mandate.portfolios.weights.tolist(),
@@ -92,6 +95,8 @@ class SolvedPolicy:
                 slope=payoff.slope,
                 shortfall_penalty=payoff.shortfall_penalty,
                 miss_penalty=payoff.miss_penalty,
+                above=payoff.above,
+                unpaid_penalty=payoff.unpaid_penalty,
             ),
             next_step=steps.stop if steps.stop < mandate.steps else None,
             value_function=self.function.describe(mandate, steps),
@@ -128,6 +133,8 @@ class SolvedPolicy:
             )
             if not (assets and restorer.axes["portfolios"] and policy.mandate.unit > 0):
                 raise ValueError("it offers nothing to invest in")
+            if sorted(summary.spec.assets) != policy.mandate.assets:
+                raise ValueError("its spec has other assets")
             _check_profile(policy.profile, policy.mandate)
             policy.allocate(State(step=0, wealth=summary.spec.initial_wealth), "")
         except (KeyError, ValueError) as error:
@@ -143,7 +150,10 @@ class SolvedPolicy:
 def _check_profile(stored: Profile, mandate: Mandate) -> None:
     """Raises ValueError unless `stored` has the shape that the reports draw."""
     tables = {
-        "shares": (["policy", "cash", "constant_mix"], max(len(stored.bin_edges) - 1, 1)),
+        "shares": (
+            ["policy", "cash", "constant_mix", *["cppi"] * mandate.rules.can_breach],
+            max(len(stored.bin_edges) - 1, 1),
+        ),
         "fan": (list(map(str, QUANTILES)), mandate.steps + 1),
         "mean_weights": ([*mandate.assets, CASH], mandate.steps),
     }
@@ -151,5 +161,7 @@ def _check_profile(stored: Profile, mandate: Mandate) -> None:
         lengths = {name: len(row) for name, row in getattr(stored, field).items()}
         if lengths != dict.fromkeys(names, length):
             raise ValueError(f"profile.{field} has the wrong shape")
+    if stored.probability_of_ruin and len(stored.probability_of_ruin) != mandate.steps + 1:
+        raise ValueError("profile.probability_of_ruin has the wrong shape")
     if len(stored.mean_benchmark or []) != (mandate.steps + 1) * mandate.is_relative:
         raise ValueError("profile.mean_benchmark has the wrong shape")

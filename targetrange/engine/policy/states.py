@@ -20,6 +20,10 @@ class Reading(NamedTuple):
     held_is_known: bool
     predictors: list[float]
     benchmark: float
+    benchmark_weights: list[float] | None
+    of_peak: float
+    unit: float
+    """Starting wealth in the money of the state's day."""
 
 
 def read_batch(states: Iterable[object], read: Callable[[object], Reading]) -> list[Reading]:
@@ -50,7 +54,11 @@ def read_state(state: State, mandate: Mandate, *, refills: bool) -> Reading:
     if state.locked and mandate.rules.lock_floor[state.step] == float("inf"):
         detail = "This policy has no stop-profit, so it never locks. Remove this field."
         raise InvalidRequestError.at("locked", detail=detail)
-    wealth = state.wealth / mandate.unit
+    if state.breached and not mandate.rules.can_breach:
+        detail = "This policy has no floor or limit on drawdown to breach. Remove this field."
+        raise InvalidRequestError.at("breached", detail=detail)
+    unit = mandate.unit * _price_level(state, mandate)
+    wealth = state.wealth / unit
     if wealth == 0 and refills and _is_merely_empty(mandate, state.step):
         wealth = _A_TRACE
     if mandate.payoff.is_utility and wealth + (state.step == 0) * mandate.rules.flows[0] <= 0:
@@ -63,8 +71,46 @@ def read_state(state: State, mandate: Mandate, *, refills: bool) -> Reading:
         [0.0] * len(mandate.assets) if held is None else held,
         held is not None,
         _predictors(state, mandate),
-        _benchmark(state, mandate),
+        _benchmark(state, mandate, unit),
+        _benchmark_weights(state, mandate),
+        _of_peak(state, mandate),
+        unit,
     )
+
+
+def _price_level(state: State, mandate: Mandate) -> float:
+    if mandate.inflation is not None:
+        if state.price_level is not None:
+            detail = "Only a policy whose inflation is a series needs this. Remove it."
+            raise InvalidRequestError.at("price_level", detail=detail)
+        return mandate.inflation**state.step
+    if state.price_level is None and state.step > 0:
+        detail = "Inflation is a series, so give today's prices over those of step 0, such as 1.04."
+        raise InvalidRequestError.at("price_level", detail=detail)
+    if state.step == 0 and state.price_level not in (None, 1):
+        detail = "At step 0 this is 1: divide the price index by its value at the start."
+        raise InvalidRequestError.at("price_level", detail=detail)
+    return state.price_level or 1.0
+
+
+def _of_peak(state: State, mandate: Mandate) -> float:
+    is_needed = mandate.rules.max_drawdown < 1
+    if state.peak_wealth is not None and not is_needed:
+        detail = "This policy has no limit on drawdown. Remove this field."
+        raise InvalidRequestError.at("peak_wealth", detail=detail)
+    if state.peak_wealth is None and is_needed and state.step > 0:
+        detail = (
+            "This policy limits drawdown, so give the highest wealth so far, in currency. "
+            "The last answer's peak_wealth will do."
+        )
+        raise InvalidRequestError.at("peak_wealth", detail=detail)
+    return min(state.wealth / state.peak_wealth, 1.0) if state.peak_wealth else 1.0
+
+
+def _benchmark_weights(state: State, mandate: Mandate) -> list[float] | None:
+    if state.benchmark_holdings is None or mandate.benchmark_series is None:
+        return None
+    return risky_weights(state.benchmark_holdings, mandate.benchmark_series, "benchmark_holdings")
 
 
 def _is_merely_empty(mandate: Mandate, step: int) -> bool:
@@ -106,17 +152,15 @@ def _predictors(state: State, mandate: Mandate) -> list[float]:
     return values
 
 
-def _benchmark(state: State, mandate: Mandate) -> float:
+def _benchmark(state: State, mandate: Mandate, unit: float) -> float:
     if mandate.benchmark_series is None:
         if state.benchmark_value is None and state.benchmark_holdings is None:
             return 0.0
         field = "benchmark_holdings" if state.benchmark_value is None else "benchmark_value"
         raise InvalidRequestError.at(field, detail="This policy has no benchmark. Remove this.")
-    if state.benchmark_holdings is not None:
-        risky_weights(state.benchmark_holdings, mandate.benchmark_series, "benchmark_holdings")
     if state.benchmark_value is not None:
-        return state.benchmark_value / mandate.unit
+        return state.benchmark_value / unit
     if state.step > 0:
         detail = "The target is relative, so give the benchmark's value today, in currency."
         raise InvalidRequestError.at("benchmark_value", detail=detail)
-    return mandate.initial_wealth
+    return mandate.benchmark_start

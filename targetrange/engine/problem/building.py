@@ -8,12 +8,19 @@ import numpy as np
 
 from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError
-from api_schemas.names import require_distinct, require_known, risky_weights
+from api_schemas.names import require_distinct, risky_weights
 from api_schemas.spec import JobSpec
-from targetrange.arrays import Floats
 from targetrange.engine.markets import build_market
 from targetrange.engine.markets.description import check_market
 from targetrange.engine.markets.model import Market
+from targetrange.engine.problem.amounts import (
+    cost_rates,
+    earnings_of,
+    in_units,
+    payoff_of,
+    rules_of,
+    with_shelter,
+)
 from targetrange.engine.problem.choices import (
     CONTINUOUS_INSTEAD,
     admissible_portfolios,
@@ -25,10 +32,9 @@ from targetrange.engine.problem.constraints import Conditions, MeshTooLargeError
 from targetrange.engine.problem.contradictions import check_combinations
 from targetrange.engine.problem.menu.prospects import Prospects, return_moments
 from targetrange.engine.problem.notices import spec_notices
-from targetrange.engine.rules.benchmark import Benchmark, after_flow
+from targetrange.engine.rules.benchmark import Benchmark
+from targetrange.engine.rules.earnings import Earnings
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.rules.payoffs import EDGE, RANGE_SHAPES, Payoff
-from targetrange.engine.rules.period import Rules, cash_equivalent, cash_needed, never
 from targetrange.engine.rules.portfolios import Portfolios
 from targetrange.engine.threads import serial_algebra
 from targetrange.histories.joining.needs import Needs
@@ -44,8 +50,15 @@ class Problem:
     market: Market
     needs: Needs
     benchmark: Benchmark | None
+    earnings: Earnings
     notices: list[Notice]
     """Warnings that are known before solving."""
+    breach_penalty: float = 0.0
+    """The price of a breach, at which a limit on its chance is met."""
+
+    @property
+    def limit_on_breach(self) -> float | None:
+        return self.spec.target.limit_on_breach if self.spec.target else None
 
     @property
     def limit_below(self) -> float | None:
@@ -79,59 +92,83 @@ def as_admitted(
 
 def _build(spec: JobSpec) -> Problem:
     require_distinct(spec.assets, "assets")
-    check_combinations(spec)
     _check_horizon(spec)
+    check_combinations(spec)
     assets, steps, needs = sorted(spec.assets), spec.horizon.periods, Needs.of(spec)
     market = build_market(spec.market, needs)
     market_notices = check_market(market, needs, steps)
-    conditions = Conditions(spec.constraints, assets)
-    unit = spec.initial_wealth + (spec.cash_flows[0] if spec.cash_flows else 0.0)
-    payoff, benchmark = _payoff(spec, unit), _benchmark(spec, needs)
+    spec, conditions = _with_payoff_above(spec), Conditions(spec.constraints, assets)
+    unit = spec.initial_wealth + spec.flows[0]
+    payoff, benchmark = payoff_of(spec, unit), _benchmark(spec, needs)
+    earnings, wealth = earnings_of(spec, needs), in_units(spec.initial_wealth, unit)
     long_only = conditions.limits.long_only
     held = risky_weights(spec.initial_holdings, assets, "initial_holdings", long_only=long_only)
+    given = spec.benchmark and spec.benchmark.initial_value
+    rival = in_units(given, unit) if given else None
 
     def prospects() -> Prospects:
-        means, covariance, hedges = return_moments(market, len(assets), benchmark, steps)
-        is_unlocked = spec.stop_profit is False or benchmark is not None
+        funding = 1 if rival is None else max(1 + rival - wealth, 0.0)
+        never_locks = spec.stop_profit is False or benchmark or not spec.has_sure_cash
         return Prospects(
-            means - _cash_growth(spec),
-            covariance,
-            hedges,
-            _cost_rates(spec),
+            *return_moments(market, earnings, benchmark, funding, steps),
+            cost_rates(spec),
             spec.constraints.max_turnover or math.inf,
             steps,
-            np.array(held) * _in_units(spec.initial_wealth, unit),
+            np.array(held) * wealth,
             limits_first_trade=bool(spec.initial_holdings),
             gambles=not payoff.is_utility,
-            steers_down=payoff.upper < math.inf and is_unlocked,
+            steers_down=bool(payoff.upper < math.inf and never_locks and not payoff.capped),
         )
 
     covariance = market.noise.covariance[: len(assets), : len(assets)]
     portfolios = admissible_portfolios(spec, conditions, covariance, prospects)
     spec = spec.model_copy(update={"stop_profit": _stops_at_profit(spec, portfolios)})
+    cash_growth, drag = _usual_growth(market, earnings, steps)
     mandate = Mandate(
         assets=assets,
         predictors=market.predictors,
         benchmark_series=sorted(needs.benchmark_series) if benchmark else None,
         unit=unit,
-        initial_wealth=_in_units(spec.initial_wealth, unit),
+        initial_wealth=wealth,
         initial_holdings=np.array(held),
         initial_predictors=market.initial_state[market.predictor_columns],
-        rules=_rules(spec, unit, payoff, portfolios, benchmark),
+        rules=rules_of(spec, unit, payoff, cash_growth),
         payoff=payoff,
         portfolios=portfolios,
+        initial_benchmark=rival,
+        inflation=earnings.inflation if earnings.inflation_column is None else None,
+        rate_series=[*needs.rates.values()],
+        drag=drag,
     )
+    if _may_shelter(mandate, benchmark):
+        rival_growth = cash_growth / earnings.account_fee if benchmark else 0.0
+        rules = with_shelter(mandate.rules, payoff, mandate.benchmark_start, rival_growth)
+        mandate = replace(mandate, rules=rules)
     notices = [*market.provenance.notices, *market_notices, *spec_notices(spec, mandate)]
-    return Problem(spec, mandate, market, needs, benchmark, notices)
+    return Problem(spec, mandate, market, needs, benchmark, earnings, notices)
 
 
-def _cash_growth(spec: JobSpec) -> float:
-    return float((1 + spec.risk_free_rate) ** (1 / spec.horizon.periods_per_year))
+def _with_payoff_above(spec: JobSpec) -> JobSpec:
+    if spec.payoff.above or spec.target is None or spec.has_sure_cash:
+        return spec
+    return spec.model_copy(update={"payoff": spec.payoff.model_copy(update={"above": "capped"})})
 
 
-def _in_units(amount: float, unit: float) -> float:
-    # Rounded, so that restating every amount in another currency unit changes no bit.
-    return float(f"{amount / unit:.13g}")
+def _usual_growth(market: Market, earnings: Earnings, steps: int) -> tuple[float, float]:
+    """Of cash, and what the account's fee and inflation leave of any growth."""
+    usual = market.mean_path(steps)[1:].mean(axis=0)
+    cash = np.mean(earnings.own(np.exp(earnings.logs(usual))).cash)
+    prices = 0.0 if earnings.inflation_column is None else usual[earnings.inflation_column]
+    return float(cash), earnings.account_fee / earnings.inflation / math.exp(prices)
+
+
+def _may_shelter(mandate: Mandate, benchmark: Benchmark | None) -> bool:
+    """Whether cash can be sure of the best payoff, and everything may be sold to get there."""
+    payoff, portfolios, rules = mandate.payoff, mandate.portfolios, mandate.rules
+    is_sure = mandate.has_sure_cash and not (benchmark and benchmark.weights.any())
+    keeps_its_peak = rules.max_drawdown == 1 or rules.cash_growth >= 1
+    may_sell = portfolios.allow_all_cash and portfolios.max_turnover == math.inf
+    return not payoff.is_utility and payoff.slope == 0 and is_sure and keeps_its_peak and may_sell
 
 
 def _check_horizon(spec: JobSpec) -> None:
@@ -139,15 +176,18 @@ def _check_horizon(spec: JobSpec) -> None:
     if years > _LONGEST_YEARS:
         detail = f"This is {years:,.0f} years; the most is {_LONGEST_YEARS}. Use fewer periods."
         raise InvalidRequestError.at("horizon", "periods", detail=detail)
-    if abs(years * math.log1p(spec.risk_free_rate)) > 20:
-        detail = f"This rate is too large to compound over {years:g} years. Give a decimal."
-        raise InvalidRequestError.at("risk_free_rate", detail=detail)
+    for field in ("risk_free_rate", "inflation"):
+        rate = getattr(spec, field)
+        if isinstance(rate, float | int) and abs(years * math.log1p(rate)) > 20:
+            detail = f"This rate is too large to compound over {years:g} years. Give a decimal."
+            raise InvalidRequestError.at(field, detail=detail)
 
 
 def _stops_at_profit(spec: JobSpec, portfolios: Portfolios) -> bool:
     if spec.stop_profit is not None:
         return spec.stop_profit
-    applies = spec.target is not None and spec.target.upper is not None and not spec.benchmark
+    has_upper = spec.target is not None and spec.target.upper is not None
+    applies = has_upper and spec.has_sure_cash and not spec.benchmark
     if applies and not portfolios.allow_all_cash:
         detail = (
             "Stop-profit moves everything to cash, which the constraints forbid. "
@@ -155,19 +195,6 @@ def _stops_at_profit(spec: JobSpec, portfolios: Portfolios) -> bool:
         )
         raise InvalidRequestError.at("stop_profit", detail=detail)
     return applies
-
-
-def _payoff(spec: JobSpec, unit: float) -> Payoff:
-    if spec.target is None:
-        return Payoff(is_utility=True, risk_aversion=float(spec.payoff.risk_aversion or 0))
-    level, slope = RANGE_SHAPES[spec.payoff.type]
-    return Payoff(
-        lower=_in_units(spec.target.lower, unit),
-        upper=math.inf if spec.target.upper is None else _in_units(spec.target.upper, unit),
-        level=level,
-        slope=slope,
-        shortfall_penalty=float(spec.payoff.shortfall_penalty),
-    )
 
 
 def _benchmark(spec: JobSpec, needs: Needs) -> Benchmark | None:
@@ -179,41 +206,3 @@ def _benchmark(spec: JobSpec, needs: Needs) -> Benchmark | None:
         detail = "Say true for a mix that returns to its weights each step, false for buy and hold."
         raise InvalidRequestError.at("benchmark", "rebalanced", detail=detail)
     return Benchmark(weights, rebalanced=bool(spec.benchmark.rebalanced) or not is_mix)
-
-
-def _cost_rates(spec: JobSpec) -> Floats:
-    rates = spec.transaction_costs.proportional
-    if not isinstance(rates, dict):
-        return np.full(len(spec.assets), float(rates))
-    path = ("transaction_costs", "proportional")
-    require_known(rates, spec.assets, *path)
-    for name in spec.assets:
-        if name not in rates:
-            detail = f"Give a cost for {name!r} too, or 0 if trading it is free."
-            raise InvalidRequestError.at(*path, name, detail=detail)
-    return np.array([rates[name] for name in sorted(spec.assets)], dtype=float)
-
-
-def _rules(
-    spec: JobSpec, unit: float, payoff: Payoff, portfolios: Portfolios, benchmark: Benchmark | None
-) -> Rules:
-    steps = spec.horizon.periods
-    growth = _cash_growth(spec)
-    flows = np.array([_in_units(flow, unit) + 0.0 for flow in spec.cash_flows or [0.0] * steps])
-    safe_floor, safe_ceiling = never(steps), never(steps)
-    is_flat = not payoff.is_utility and payoff.slope == 0
-    may_sell_all = portfolios.allow_all_cash and portfolios.max_turnover == math.inf
-    if is_flat and may_sell_all and not (benchmark and benchmark.weights.any()):
-        rival = np.array(_in_units(spec.initial_wealth, unit) if benchmark else 0.0)
-        for step, flow in enumerate(flows if benchmark else []):
-            rival = after_flow(rival, step, flow) * growth
-        safe_floor = cash_needed(payoff.lower + float(rival) - EDGE / 2, flows, growth)
-        safe_ceiling = cash_equivalent(payoff.upper + float(rival) + EDGE / 2, flows, growth)
-    return Rules(
-        cash_growth=growth,
-        cost_rates=_cost_rates(spec),
-        flows=flows,
-        lock_floor=cash_needed(payoff.upper, flows, growth) if spec.stop_profit else never(steps),
-        safe_floor=safe_floor,
-        safe_ceiling=safe_ceiling,
-    )

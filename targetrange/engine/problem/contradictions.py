@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 from api_schemas.base import CASH
 from api_schemas.errors import FieldError, InvalidRequestError
+from api_schemas.market import HistoryMarket
+from api_schemas.money import Schedule
 from api_schemas.spec import JobSpec
 
 _Faults = Iterator[tuple[str, str]]
@@ -12,29 +14,54 @@ _WIDEST_RATIO = 1e6
 
 def check_combinations(spec: JobSpec) -> None:
     payoff_faults = _utility_faults if spec.payoff.type == "crra" else _range_faults
-    faults = [*_general_faults(spec), *payoff_faults(spec)]
+    faults = [*_schedule_faults(spec), *_general_faults(spec), *payoff_faults(spec)]
+    faults += [*_method_faults(spec), *_breach_faults(spec)]
     if faults:
         raise InvalidRequestError([FieldError(pointer=at, detail=why) for at, why in faults])
+
+
+def _schedule_faults(spec: JobSpec) -> _Faults:
+    last = spec.horizon.periods - 1
+    for index, each in enumerate(spec.cash_flows or []):
+        if not isinstance(each, Schedule):
+            return
+        for field, step in (("first_step", each.first_step), ("last_step", each.last_step or 0)):
+            if step > last:
+                yield (
+                    f"/cash_flows/{index}/{field}",
+                    f"Flows come at steps 0 to {last}, and this is {step}. Lower it, or raise "
+                    "horizon.periods. What should be left at the end is target.lower.",
+                )
+        if each.last_step is not None and each.last_step < each.first_step:
+            yield f"/cash_flows/{index}/last_step", "This is before first_step. Swap them."
+
+
+def _flow_pointer(spec: JobSpec, step: int) -> str:
+    is_listed = spec.cash_flows and not isinstance(spec.cash_flows[0], Schedule)
+    return f"/cash_flows/{step}" if is_listed else "/cash_flows"
 
 
 def _general_faults(spec: JobSpec) -> _Faults:
     for position, name in enumerate(spec.assets):
         if name == CASH:
             yield f"/assets/{position}", "Cash is always there. List only the risky assets."
-    flows = spec.cash_flows
-    if flows is not None and len(flows) != spec.horizon.periods:
-        yield (
-            "/cash_flows",
-            f"Give {spec.horizon.periods} amounts, one for each step from 0, not {len(flows)}.",
-        )
-    start = spec.initial_wealth + (flows[0] if flows else 0)
+    flows, periods = spec.flows, spec.horizon.periods
+    if len(flows) != periods or spec.cash_flows == []:
+        given = len(spec.cash_flows or [])
+        yield "/cash_flows", f"Give {periods} amounts, one for each step from 0, not {given}."
+    start = spec.initial_wealth + flows[0]
     if start < 1e-12:
         yield (
-            "/cash_flows/0" if flows and flows[0] < 0 else "/initial_wealth",
+            _flow_pointer(spec, 0) if flows[0] < 0 else "/initial_wealth",
             f"initial_wealth plus the flow at step 0 is {start:g}. It must be positive.",
         )
     else:
-        amounts = {f"/cash_flows/{step}": flow for step, flow in enumerate(flows or [])}
+        amounts = {
+            _flow_pointer(spec, step): flow
+            for step, flow in sorted(enumerate(flows), key=lambda each: abs(each[1]))
+        }
+        if spec.benchmark:
+            amounts["/benchmark/initial_value"] = spec.benchmark.initial_value or 0
         if spec.target:
             amounts |= {"/target/lower": spec.target.lower, "/target/upper": spec.target.upper or 0}
         if where := next((at for at, x in amounts.items() if abs(x) > _WIDEST_RATIO * start), None):
@@ -43,6 +70,9 @@ def _general_faults(spec: JobSpec) -> _Faults:
                 f"This is over a million times the starting wealth of {start:g}. "
                 "Give initial_wealth, targets and flows in one currency unit.",
             )
+
+
+def _method_faults(spec: JobSpec) -> _Faults:
     if spec.solver.residual_deviation != "constant" and spec.solver.method != "two_stage":
         yield (
             "/solver/residual_deviation",
@@ -55,11 +85,53 @@ def _general_faults(spec: JobSpec) -> _Faults:
             f"Only two_stage has a second stage, and solver.method is {spec.solver.method}. "
             "Remove this setting, or change the method.",
         )
-    if spec.constraints.max_turnover and spec.solver.method != "wealth_grid":
+    only_on_grid = {
+        "constraints.max_turnover": spec.constraints.max_turnover,
+        "payoff.unpaid_penalty": spec.payoff.unpaid_penalty,
+        "target.floor": spec.target and spec.target.floor,
+        "target.max_drawdown": spec.target and spec.target.max_drawdown,
+    }
+    for field, value in only_on_grid.items():
+        if value and spec.solver.method != "wealth_grid":
+            yield (
+                f"/{field.replace('.', '/')}",
+                f"solver.method {spec.solver.method} cannot solve for this. "
+                f'Set solver.method to "auto", or remove {field}.',
+            )
+
+
+def _breach_faults(spec: JobSpec) -> _Faults:
+    target, limit = spec.target, "/target/max_probability_of_breach"
+    if target is None:
+        return
+    if target.limit_on_breach is None:
+        if target.max_probability_of_breach is not None:
+            yield limit, "Nothing can be breached. Give target.floor or target.max_drawdown too."
+        return
+    field = "max_drawdown" if target.floor is None else "floor"
+    if (target.floor or 0) > (start := spec.initial_wealth + spec.flows[0]):
         yield (
-            "/constraints/max_turnover",
-            f"solver.method {spec.solver.method} cannot foresee a limit on turnover. "
-            'Set solver.method to "auto", or remove constraints.max_turnover.',
+            "/target/floor",
+            f"The floor of {target.floor:g} is above the starting wealth of {start:g}, so it is "
+            "breached at once. Lower it; an amount to reach by the end is target.lower.",
+        )
+    if spec.benchmark:
+        yield (
+            f"/target/{field}",
+            f"target.{field} cannot be solved for together with a benchmark. Remove one of them.",
+        )
+    if target.max_drawdown and spec.inflation is not None:
+        yield (
+            "/target/max_drawdown",
+            "A peak is in the money of its own day, so target.max_drawdown cannot be solved for "
+            "together with inflation. Remove one of them; target.floor is in the money of step 0.",
+        )
+    resamples = isinstance(spec.market, HistoryMarket) and spec.market.dynamics == "iid"
+    if target.limit_on_breach == 0 and not resamples:
+        yield (
+            limit,
+            "This market has no worst return, so only cash could never breach. Give a chance above "
+            '0, or a market.model "history" with independent rows.',
         )
 
 
@@ -86,6 +158,12 @@ def _range_faults(spec: JobSpec) -> _Faults:
             "/stop_profit",
             "Cash cannot secure a lead over a benchmark, so stop-profit does not apply. Remove it.",
         )
+    elif spec.stop_profit and not spec.has_sure_cash:
+        yield (
+            "/stop_profit",
+            "With a series for risk_free_rate or inflation, cash cannot secure target.upper, so "
+            "stop-profit does not apply. Remove it.",
+        )
     elif spec.stop_profit and spec.target.upper is None:
         yield "/stop_profit", "Stop-profit needs target.upper. Give one, or remove this."
 
@@ -96,6 +174,8 @@ def _utility_faults(spec: JobSpec) -> _Faults:
     unused = {
         "/target": spec.target,
         "/payoff/shortfall_penalty": spec.payoff.shortfall_penalty,
+        "/payoff/unpaid_penalty": spec.payoff.unpaid_penalty,
+        "/payoff/above": spec.payoff.above,
         "/stop_profit": spec.stop_profit,
         "/solver/second_stage": spec.solver.second_stage != "gaussian",
     }
@@ -109,8 +189,8 @@ def _utility_faults(spec: JobSpec) -> _Faults:
             "Remove the benchmark, or use skewed or flat.",
         )
     no_utility = "can lead to ruin, which has no finite crra utility. Use skewed or flat."
-    withdrawals = [step for step, flow in enumerate(spec.cash_flows or []) if flow < 0]
+    withdrawals = [step for step, flow in enumerate(spec.flows) if flow < 0]
     if withdrawals:
-        yield f"/cash_flows/{withdrawals[0]}", f"A withdrawal {no_utility}"
+        yield _flow_pointer(spec, withdrawals[0]), f"A withdrawal {no_utility}"
     if any(low < 0 for low, _ in spec.constraints.bounds.values()):
         yield "/constraints/bounds", f"Borrowing or a short position {no_utility}"

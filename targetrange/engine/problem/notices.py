@@ -32,7 +32,7 @@ def spec_notices(spec: JobSpec, mandate: Mandate) -> list[Notice]:
 
 
 def _steered_down(spec: JobSpec, mandate: Mandate) -> str:
-    if mandate.payoff.upper == math.inf or spec.stop_profit:
+    if mandate.payoff.upper == math.inf or spec.stop_profit or mandate.payoff.capped:
         return ""
     can_stop = not spec.benchmark and mandate.portfolios.allow_all_cash
     return (
@@ -105,7 +105,7 @@ def _asset_never_held(spec: JobSpec, mandate: Mandate) -> str:
 
 
 def _high_risk_free_rate(spec: JobSpec, _: Mandate) -> str:
-    if spec.risk_free_rate <= 0.2:
+    if isinstance(spec.risk_free_rate, str) or spec.risk_free_rate <= 0.2:
         return ""
     return f"Cash earns {spec.risk_free_rate:.0%} a year here. Rates are decimals: 0.02 is 2%."
 
@@ -115,7 +115,8 @@ def _high_expected_return(spec: JobSpec, mandate: Mandate) -> str:
         return ""
     returns = spec.market.expected_returns
     name = max(mandate.assets, key=returns.__getitem__)
-    if returns[name] - spec.risk_free_rate < 0.5:
+    cash = spec.risk_free_rate
+    if returns[name] - (returns[cash] if isinstance(cash, str) else cash) < 0.5:
         return ""
     return (
         f"{name!r} is expected to return {returns[name]:.0%} a year here. Returns are decimals: "

@@ -17,32 +17,36 @@ class Period(NamedTuple):
     predictors: Floats
     """[path, predictor], as known when the period opens."""
     gross_returns: Floats
-    """[path, asset]"""
+    """[path, asset] as the account earns them and, unless it is sure, last that of cash."""
     benchmark_before: Floats | None
     """Before the step's flow."""
     benchmark_after: Floats | None
+    benchmark_weights: Floats | None
+    """[path, series] when the period opens, of a benchmark that is bought and held."""
 
 
 def market_periods(
     problem: Problem, start: Floats, states: Iterable[Floats], benchmark_start: Floats | None = None
 ) -> Iterator[Period]:
     """The periods between the market's `start` and each of its `states`, all [path, variable]."""
-    mandate = problem.mandate
+    mandate, earnings, benchmark = problem.mandate, problem.earnings, problem.benchmark
     rival = None
-    if problem.benchmark:
-        value = np.full(len(start), mandate.initial_wealth)
-        value = value if benchmark_start is None else benchmark_start
-        rival = BenchmarkPaths(problem.benchmark, value, mandate.rules.cash_growth)
+    if benchmark:
+        value = np.full(len(start), mandate.benchmark_start)
+        rival = BenchmarkPaths(benchmark, value if benchmark_start is None else benchmark_start)
+    columns = [*range(len(mandate.assets)), *([] if earnings.has_sure_cash else [-1])]
     opening = start
     for step, closing in enumerate(states):
-        before = rival.value if rival else None
+        gross = np.exp(earnings.logs(closing))
+        before, weights = (rival.value, rival.weights) if rival else (None, None)
         if rival:
-            rival.advance(step, mandate.rules.flows[step], closing)
+            rival.advance(step, mandate.rules.flows[step], earnings.before_fees(gross))
         yield Period(
             opening.take(problem.market.predictor_columns, axis=1),
-            np.exp(closing[:, : len(mandate.assets)]),
+            gross.take(columns, axis=1),
             before,
             rival.value if rival else None,
+            None if benchmark and benchmark.rebalanced else weights,
         )
         opening = closing
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from targetrange.arrays import Floats
+from targetrange.engine.rules.earnings import Returns
 
 
 @dataclass(frozen=True)
@@ -17,22 +18,17 @@ class Benchmark:
 class BenchmarkPaths:
     """A benchmark's value along many paths. A flow is spread over what it then holds."""
 
-    def __init__(self, benchmark: Benchmark, value: Floats, cash_growth: float) -> None:
+    def __init__(self, benchmark: Benchmark, value: Floats) -> None:
         self.value = value
         self.weights = np.tile(benchmark.weights, (len(value), 1))
         self._rebalanced = benchmark.rebalanced
-        self._cash_growth = cash_growth
 
-    def growth(self, states: Floats) -> Floats:
-        """Gross return over the period that ends in the market's `states`."""
-        excess = np.exp(states[:, : self.weights.shape[1]]) - self._cash_growth
-        return np.asarray(self._cash_growth + (self.weights * excess).sum(axis=1))
-
-    def advance(self, step: int, flow: float, states: Floats) -> None:
-        growth = self.growth(states)
-        self.value = after_flow(self.value, step, flow) * growth
+    def advance(self, step: int, flow: float, returns: Returns) -> None:
+        shares = (self.weights * (returns.series - returns.cash)).sum(axis=1, keepdims=True)
+        growth = returns.cash + shares
+        self.value = after_flow(self.value, step, flow) * growth[:, 0]
         if not self._rebalanced:
-            self.weights *= np.exp(states[:, : self.weights.shape[1]]) / growth[:, None]
+            self.weights = self.weights * (returns.series / growth)
 
 
 def after_flow(value: Floats, step: int, flow: float) -> Floats:

@@ -8,20 +8,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from targetrange.arrays import Floats
+from targetrange.arrays import Flags, Floats
 from targetrange.engine.compiled.jit import Fields, kernel
 from targetrange.engine.rules.benchmark import after_flow
 from targetrange.engine.rules.decision import Situation, Status, Strategy
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import (
     Rules,
+    barrier,
+    breaches,
     grow,
     is_safe,
     locks,
     pay_flow,
     sale_proceeds,
+    share_of_peak,
     trade,
 )
+
+_State = tuple[Floats, Floats, Floats, Flags]
+"""Wealth, holdings, wealth over its peak, and whether each path has breached."""
 
 
 class Rebalancing(NamedTuple):
@@ -36,13 +42,22 @@ class Rebalancing(NamedTuple):
 
 class Cohort:
     def __init__(
-        self, rules: Rules, wealth: Floats, held: Floats, status: NDArray[np.int8]
+        self,
+        rules: Rules,
+        wealth: Floats,
+        held: Floats,
+        status: NDArray[np.int8],
+        of_peak: Floats,
+        breached: Flags,
     ) -> None:
         """Takes over the arrays; `held` is [asset, path]."""
         self.rules = rules
         self.wealth = wealth
         self.held = held
         self.status = status
+        self.of_peak = of_peak
+        self.breached = breached
+        self._opening = wealth
 
     @classmethod
     def at_start(cls, mandate: Mandate, paths: int, rules: Rules | None = None) -> "Cohort":
@@ -51,46 +66,56 @@ class Cohort:
             np.full(paths, mandate.initial_wealth),
             np.repeat(mandate.initial_holdings[:, None], paths, axis=1),
             np.zeros(paths, np.int8),
+            np.ones(paths),
+            np.zeros(paths, np.bool_),
         )
 
     def rebalance(
-        self, step: int, strategy: Strategy, predictors: Floats, benchmark: Floats | None
+        self,
+        step: int,
+        strategy: Strategy,
+        predictors: Floats,
+        benchmark: Floats | None,
+        benchmark_weights: Floats | None = None,
     ) -> Rebalancing:
-        """Pay the flow, stop at a profit or decide, and trade. `benchmark` is before the flow."""
+        """Pay the flow, stop or decide, and trade. `benchmark` is before the flow."""
         paths = len(self.wealth)
-        rules = tuple(self.rules)
-        _open(rules, step, self.wealth, self.held, self.status)
+        barriers, cost, turnover = np.empty((3, paths))
+        state = (self.wealth, self.held, self.of_peak, self.breached)
+        _open(tuple(self.rules), step, state, self.status, barriers)
         flow = self.rules.flows[step]
         rival = np.zeros(paths) if benchmark is None else after_flow(benchmark, step, flow)
-        before = Situation(step, self.wealth, self.held, predictors, rival, self.status)
+        guards = (self.of_peak, barriers, benchmark_weights)
+        before = Situation(step, self.wealth, self.held, predictors, rival, self.status, *guards)
         weights, value = strategy.decide(before)
-        cost, turnover = np.empty(paths), np.empty(paths)
         _trade(self.rules.cost_rates, self.wealth, self.held, self.status, weights, cost, turnover)
-        self.wealth, self.held = self.wealth - cost, weights
+        self._opening, self.wealth, self.held = self.wealth, self.wealth - cost, weights
         return Rebalancing(before, weights, value, cost, turnover)
 
     def grow(self, gross_returns: Floats) -> None:
-        """Let a period pass; `gross_returns` is [path, asset]."""
+        """Let a period pass; `gross_returns` has a row for each path."""
         self.held = self.held.copy()
-        _grow(tuple(self.rules), self.wealth, self.held, gross_returns)
+        state = (self.wealth, self.held, self.of_peak, self.breached)
+        _grow(tuple(self.rules), state, self._opening, gross_returns)
 
 
 @kernel
 def _open(
-    fields: Fields,
-    step: int,
-    wealth: Floats,
-    held: Floats,
-    status: NDArray[np.int8],
+    fields: Fields, step: int, state: _State, status: NDArray[np.int8], barriers: Floats
 ) -> None:
     rules = Rules(*fields)
+    wealth, held, of_peak, breached = state
     for path in range(len(wealth)):
+        breached[path] |= step > 0 and breaches(rules, wealth[path], of_peak[path])
         wealth[path] = pay_flow(rules, step, wealth[path], held, path)
+        barriers[path] = barrier(rules, wealth[path], of_peak[path])
         proceeds = sale_proceeds(rules, wealth[path], held, path)
         if wealth[path] <= 0:
             status[path] = Status.RUINED.value
         elif status[path] == Status.LOCKED.value or locks(rules, step, proceeds):
             status[path] = Status.LOCKED.value
+        elif breached[path]:
+            status[path] = Status.BREACHED.value
         elif is_safe(rules, step, proceeds):
             status[path] = Status.SAFE.value
         else:
@@ -117,12 +142,10 @@ def _trade(
 
 
 @kernel
-def _grow(
-    fields: Fields,
-    wealth: Floats,
-    held: Floats,
-    gross_returns: Floats,
-) -> None:
+def _grow(fields: Fields, state: _State, opening: Floats, gross_returns: Floats) -> None:
     rules = Rules(*fields)
+    wealth, held, of_peak, breached = state
     for path in range(len(wealth)):
         wealth[path] = grow(rules, wealth[path], held, path, gross_returns[path])
+        of_peak[path] = share_of_peak(of_peak[path], opening[path], wealth[path])
+        breached[path] |= breaches(rules, wealth[path], of_peak[path])

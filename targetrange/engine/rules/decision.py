@@ -24,6 +24,7 @@ class Status(IntEnum):
     """In cash because that is sure to earn the best payoff; looked at afresh each step."""
     LOCKED = 2
     RUINED = 3
+    BREACHED = 4
 
 
 class Situation(NamedTuple):
@@ -38,6 +39,12 @@ class Situation(NamedTuple):
     benchmark: Floats
     """Zeros for an absolute target."""
     status: NDArray[np.int8]
+    of_peak: Floats | None = None
+    """Wealth over its peak."""
+    barrier: Floats | None = None
+    """The least wealth with which the period may end."""
+    benchmark_weights: Floats | None = None
+    """[path, series] of a benchmark that is bought and held; NaN where they are not known."""
 
 
 class Decision(NamedTuple):

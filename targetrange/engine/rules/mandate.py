@@ -1,7 +1,7 @@
 """All that a decision depends on, apart from a solver's coefficients."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 from targetrange.arrays import Floats, Shape
@@ -27,6 +27,24 @@ class Mandate:
     rules: Rules
     payoff: Payoff
     portfolios: Portfolios
+    initial_benchmark: float | None = None
+    """Where the benchmark starts, if not with wealth."""
+    inflation: float | None = 1.0
+    """What prices grow by in a period; None if a state must say how far they have come."""
+    rate_series: list[str] = field(default_factory=list)
+    """Those that stand for cash and for inflation."""
+    drag: float = 1.0
+    """What the account's fee and the usual inflation leave of a period's growth."""
+
+    @property
+    def has_sure_cash(self) -> bool:
+        return not self.rate_series
+
+    @property
+    def benchmark_start(self) -> float:
+        """0 for an absolute target."""
+        start = self.initial_wealth if self.initial_benchmark is None else self.initial_benchmark
+        return start * self.is_relative
 
     @property
     def steps(self) -> int:

@@ -4,7 +4,9 @@ Range payoffs are one piecewise-linear family, with L and U the target's edges:
 
     f(x) = level + slope (x - L)                        for L <= x <= U
          = -shortfall_penalty (L - x) - miss_penalty    for x < L
-         = 0                                            for x > U
+         = 0, or f(U) if capped                         for x > U
+
+less unpaid_penalty times the withdrawals that ruin leaves unpaid.
 
 `skewed` is level 0, slope 1 and `flat` is level 1, slope 0. Power utility with risk aversion g is
 x^(1-g) / (1-g); it is compared through its log certainty equivalent, which cannot overflow.
@@ -40,6 +42,8 @@ class Payoff(NamedTuple):
     shortfall_penalty: float = 0.0
     miss_penalty: float = 0.0
     """Not the user's: the price of ending below L at which a limit on that chance is met."""
+    capped: bool = False
+    unpaid_penalty: float = 0.0
 
     @property
     def at_upper(self) -> float:
@@ -47,9 +51,15 @@ class Payoff(NamedTuple):
         return self.level + (self.slope * (self.upper - self.lower) if self.slope else 0.0)
 
     @property
+    def above(self) -> float:
+        return self.at_upper if self.capped and self.upper < math.inf else 0.0
+
+    @property
     def least(self) -> float:
         """No path scores less than this under a range payoff."""
-        return -math.inf if self.shortfall_penalty else 0.0 - self.miss_penalty
+        return (
+            -math.inf if self.shortfall_penalty or self.unpaid_penalty else 0.0 - self.miss_penalty
+        )
 
     @property
     def in_currency(self) -> bool:
@@ -61,13 +71,19 @@ class Payoff(NamedTuple):
     def is_above(self, amount: Floats) -> Flags:
         return amount > self.upper + EDGE
 
-    def score(self, amount: Floats, locked: Flags, ruined: Flags) -> Floats:
+    def score(
+        self, amount: Floats, locked: Flags, ruined: Flags, unpaid: Floats | float = 0.0
+    ) -> Floats:
         if self.is_utility:
             return self.utility(np.log(np.maximum(amount, 1e-300)))
         gain = amount - self.lower
-        inside = np.where(self.is_above(amount), 0.0, self.level + self.slope * gain.clip(min=0))
+        inside = np.where(
+            self.is_above(amount), self.above, self.level + self.slope * gain.clip(min=0)
+        )
         short = self.shortfall_penalty * gain.clip(max=0) - self.miss_penalty
-        scores = np.where(self.is_below(amount, ruined), short, inside)
+        scores = (
+            np.where(self.is_below(amount, ruined), short, inside) - self.unpaid_penalty * unpaid
+        )
         return np.where(locked, self.at_upper, scores) + 0.0
 
     def utility(self, log_amount: Floats) -> Floats:

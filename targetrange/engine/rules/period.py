@@ -1,8 +1,8 @@
-"""The rules of one period: cash flow, stop-profit, cost, growth and drift.
+"""The rules of one period: cash flow, stop-profit, cost, growth, drift and breach.
 
 They are written here once. Training applies them to sixteen paths at a time; evaluation,
-backtests and allocations to one. Wealth is over starting wealth. `held[asset, at]` are the risky
-weights of the path or paths at `at`, and cash is the rest.
+backtests and allocations to one. Wealth is over starting wealth, and returns are what `earnings`
+leaves of them. `held[asset, at]` are the risky weights of the paths at `at`; cash is the rest.
 """
 
 import math
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from targetrange.arrays import Floats, Shape
 from targetrange.engine.compiled.jit import inlined
-from targetrange.engine.compiled.lanes import Lanes, fetch, maximum, repeat, store, where
+from targetrange.engine.compiled.lanes import Lanes, fetch, maximum, minimum, repeat, store, where
 from targetrange.engine.rules.payoffs import EDGE
 
 Numbers = NDArray[Any]
@@ -22,7 +22,7 @@ _LEAST_WEALTH = 1e-30
 
 class Rules(NamedTuple):
     cash_growth: float
-    """Rf, the gross return of cash over one period."""
+    """Rf, the gross return of cash over one period; its mean, if that is not sure."""
     cost_rates: Annotated[Floats, Shape("assets")]
     flows: Annotated[Floats, Shape("steps")]
     lock_floor: Annotated[Floats, Shape("steps")]
@@ -30,15 +30,21 @@ class Rules(NamedTuple):
     safe_floor: Annotated[Floats, Shape("steps")]
     safe_ceiling: Annotated[Floats, Shape("steps")]
     """Proceeds between these are sure, as cash, to earn the best payoff that there is."""
+    floor: float = 0.0
+    max_drawdown: float = 1.0
+
+    @property
+    def can_breach(self) -> bool:
+        return self.floor > 0 or self.max_drawdown < 1
 
 
-def cash_needed(amount: float, flows: Floats, cash_growth: float) -> Floats:
-    """Least cash after each step's flow that ends at `amount` and is never short on the way."""
+def cash_needed(amount: float, flows: Floats, cash_growth: float, floor: float = 0.0) -> Floats:
+    """Least cash after each step's flow that ends at `amount`, and no period below `floor`."""
     needed = np.empty(len(flows))
     following = amount
     for step in reversed(range(len(flows))):
         # Running down to exactly nothing is ruin, so a little must always be left.
-        needed[step] = max(following, 2 * EDGE) / cash_growth
+        needed[step] = max(following, floor, 2 * EDGE) / cash_growth
         following = needed[step] - flows[step]
     return needed
 
@@ -107,11 +113,35 @@ def trade(
 
 @inlined
 def grow(rules: Rules, wealth: Lanes, held: Numbers, at: int, returns: Numbers) -> Lanes:
-    """Wealth a period later, given the assets' gross returns. The weights drift with prices."""
-    growth = repeat(rules.cash_growth, wealth)
+    """Wealth a period later. The weights drift with prices.
+
+    `returns` are the assets' gross returns and, unless it is sure, last that of cash.
+    """
+    cash = returns[len(held)] if len(returns) > len(held) else rules.cash_growth
+    growth = repeat(cash, wealth)
     for asset in range(len(held)):
-        growth += fetch(held, (asset, at), wealth) * (returns[asset] - rules.cash_growth)
+        growth += fetch(held, (asset, at), wealth) * (returns[asset] - cash)
     dilution = where(growth > 0.0, 1.0 / growth, 0.0)
     for asset in range(len(held)):
         store(held, (asset, at), fetch(held, (asset, at), wealth) * dilution * returns[asset])
     return maximum(wealth, 0.0) * maximum(growth, 0.0)
+
+
+@inlined
+def share_of_peak(before: Lanes, opening: Lanes, closing: Lanes) -> Lanes:
+    """Wealth over its peak, after a period that opened with its flow paid.
+
+    A flow moves the peak in proportion, so it neither makes nor mends a fall.
+    """
+    return minimum(before * where(opening > 0.0, closing / opening, 1.0), 1.0)
+
+
+@inlined
+def barrier(rules: Rules, wealth: Lanes, of_peak: Lanes) -> Lanes:
+    """The least wealth with which a period may end."""
+    return maximum((1 - rules.max_drawdown) * wealth / maximum(of_peak, _LEAST_WEALTH), rules.floor)
+
+
+@inlined
+def breaches(rules: Rules, wealth: Lanes, of_peak: Lanes) -> Lanes:
+    return (wealth < rules.floor - EDGE) | (of_peak < 1 - rules.max_drawdown - EDGE)

@@ -39,6 +39,7 @@ class Coverage:
 class Solution(NamedTuple):
     function: ValueFunction
     coverage: Coverage
+    breach_penalty: float = 0.0
 
 
 class Workload(NamedTuple):

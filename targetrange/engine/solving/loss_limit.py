@@ -16,6 +16,7 @@ from targetrange.engine.measuring.simulation import Entrant, simulate
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.randomness import Stream
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.rules.payoffs import Payoff
 from targetrange.engine.solvers.interface import Solution, Solver
 from targetrange.engine.threads import Crew
 
@@ -40,12 +41,29 @@ def solve_within_limit(problem: Problem, solver: Solver, limit: float, crew: Cre
     search = _Search(problem, solver, limit, crew)
     if not search.meets_limit(0.0):
         payoff = problem.mandate.payoff
-        unit = payoff.at_upper if payoff.at_upper < math.inf else max(abs(search.best.payoff), 0.05)
+        unit = payoff_scale(payoff, search.best.payoff)
         # Where the payoff is the chance of not missing, a price on missing changes nothing.
-        priceless = not (payoff.slope or payoff.shortfall_penalty or payoff.upper < math.inf)
+        priceless = not (
+            payoff.slope
+            or payoff.shortfall_penalty
+            or payoff.unpaid_penalty
+            or (payoff.upper < math.inf and not payoff.capped)
+        )
         if priceless or not _search_prices(search, unit):
             _search_menus(search, 0.0 if priceless else unit, len(problem.mandate.portfolios))
     return search.best
+
+
+def payoff_scale(payoff: Payoff, earned: float) -> float:
+    """The unit of prices: the best payoff or, if there is no best, about what is earned."""
+    return payoff.at_upper if payoff.at_upper < math.inf else max(abs(earned), 0.05)
+
+
+def aim_within(limit: float, problem: Problem) -> float:
+    """Inside the limit by the error of both samples, so that the evaluation confirms it."""
+    paths = problem.spec.solver.evaluation_paths
+    variance = limit * (1 - limit) * (1 / (SELECTION_MULTIPLE * paths) + 1 / paths)
+    return max(limit - _MARGIN_ERRORS * math.sqrt(variance), 0.0)
 
 
 def _search_prices(search: "_Search", unit: float) -> bool:
@@ -75,11 +93,8 @@ class _Search:
 
     def __init__(self, problem: Problem, solver: Solver, limit: float, crew: Crew) -> None:
         self._problem, self._solver, self._crew = problem, solver, crew
-        evaluation_paths = problem.spec.solver.evaluation_paths
-        self._paths = SELECTION_MULTIPLE * evaluation_paths
-        # Aim inside the limit by the error of both samples, so that the evaluation confirms it.
-        variance = limit * (1 - limit) * (1 / self._paths + 1 / evaluation_paths)
-        self._aim = max(limit - _MARGIN_ERRORS * math.sqrt(variance), 0.0)
+        self._paths = SELECTION_MULTIPLE * problem.spec.solver.evaluation_paths
+        self._aim = aim_within(limit, problem)
         self._solves = 0
 
     def meets_limit(self, price: float, least_risky: int | None = None) -> bool:
@@ -98,7 +113,7 @@ class _Search:
         candidate = Candidate(
             mandate,
             solution,
-            float(payoff.score(ends.amount, ends.locked, ends.ruined).mean()),
+            float(ends.scores(payoff).mean()),
             float((payoff.is_below(ends.amount, ends.ruined) & ~ends.locked).mean()),
         )
         self.best = min(self.best, candidate, key=self._rank) if self._solves else candidate

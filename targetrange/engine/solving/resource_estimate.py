@@ -15,6 +15,7 @@ from targetrange.engine.problem.building import Problem, build_problem, with_con
 from targetrange.engine.problem.choices import leaves_weights_open
 from targetrange.engine.solvers import SOLVERS
 from targetrange.engine.solvers.interface import Workload
+from targetrange.engine.solving.breach_limit import MOST_TRIALS
 from targetrange.engine.solving.loss_limit import MOST_SOLVES, SELECTION_MULTIPLE
 
 NANOSECONDS = {
@@ -93,7 +94,7 @@ def estimate_effort(problem: Problem) -> Effort:
         + 60_000 * portfolios
     )
     # A search on the limit keeps its best solution while it makes the next.
-    copies = 2 if problem.limit_below is None else 3
+    copies = 2 + (problem.limit_below is not None) + 2 * bool(problem.limit_on_breach)
     return Effort(
         portfolios=portfolios,
         core_seconds=sum(NANOSECONDS[kind] * count for kind, count in counts.items()) / 1e9,
@@ -111,6 +112,9 @@ def count_operations(problem: Problem, workload: Workload) -> dict[str, float]:
     """Of the whole job: every backward pass, the baselines and the evaluation."""
     mandate, solver = problem.mandate, problem.spec.solver
     passes, selections = (1, 0) if problem.limit_below is None else (MOST_SOLVES, MOST_SOLVES)
+    if problem.limit_on_breach:
+        selections += passes * MOST_TRIALS
+        passes *= MOST_TRIALS
     decisions = mandate.steps * solver.evaluation_paths * (1 + SELECTION_MULTIPLE * selections)
     training_steps = mandate.steps * solver.paths
     width = padded_length(len(mandate.portfolios))
@@ -118,6 +122,10 @@ def count_operations(problem: Problem, workload: Workload) -> dict[str, float]:
     counts.update({kind: round(passes * count) for kind, count in workload.operations.items()})
     per_decision = workload.operations_per_decision
     counts.update({kind: round(decisions * count) for kind, count in per_decision.items()})
-    counts["asset move"] += (4 * training_steps + decisions) * width * len(mandate.assets)
+    counts["asset move"] += (
+        (4 * training_steps * (1 + 2 * mandate.rules.can_breach) + decisions)
+        * width
+        * len(mandate.assets)
+    )
     counts["path step"] += (decisions + training_steps) * (4 + len(problem.market.variables))
     return dict(counts)

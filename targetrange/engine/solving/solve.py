@@ -6,14 +6,16 @@ from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 
+import numpy as np
+
 from api_schemas.base import CASH, Notice, merged
-from api_schemas.evaluation import Baseline, Baselines, Evaluation, Profile
+from api_schemas.evaluation import Baseline, Baselines, Cppi, Evaluation, Profile
 from api_schemas.names import cash_weight
 from api_schemas.policy import PolicySummary
 from api_schemas.spec import JobSpec
 from targetrange.engine.markets.description import describe_market
 from targetrange.engine.measuring.advice import advise
-from targetrange.engine.measuring.baselines import ConstantMix, all_cash, best_constant_mix
+from targetrange.engine.measuring.baselines import ConstantMix, simple_rules
 from targetrange.engine.measuring.evaluation import evaluate, profile
 from targetrange.engine.measuring.simulation import Entrant, Outcomes, simulate
 from targetrange.engine.policy.archive import FORMAT_VERSION
@@ -25,6 +27,7 @@ from targetrange.engine.rules.decision import Status, Strategy
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solvers import SOLVERS
 from targetrange.engine.solvers.interface import Solution
+from targetrange.engine.solving.breach_limit import within_breach_limit
 from targetrange.engine.solving.loss_limit import solve_within_limit
 from targetrange.engine.threads import Crew, Progress, assemble_crew
 
@@ -49,7 +52,9 @@ def solve(
             evaluation, baselines, charts = _measure(
                 problem, strategy, crew.part(0.75, 1, "evaluating")
             )
-    limit = problem.limit_below
+    below, breach, scale = problem.limit_below, problem.limit_on_breach, mandate.payoff_unit
+    chances = ((below, evaluation.probability_below), (breach, evaluation.probability_of_breach))
+    met = [(chance or 0.0) <= limit for limit, chance in chances if limit is not None]
     summary = PolicySummary(
         spec=problem.spec,
         assets=spec.assets,
@@ -58,17 +63,20 @@ def solve(
         market=describe_market(problem.market, spec.market.model, problem.needs, mandate.steps),
         evaluation=evaluation,
         baselines=baselines,
-        limit_met=None if limit is None else (evaluation.probability_below or 0.0) <= limit,
-        miss_penalty=None if limit is None else mandate.payoff.miss_penalty * mandate.payoff_unit,
+        limit_met=all(met) if met else None,
+        miss_penalty=None if below is None else mandate.payoff.miss_penalty * scale,
+        breach_penalty=None if breach is None else solution.breach_penalty * scale,
         warnings=[*merged(notices, problem.notices), *advise(problem, evaluation, baselines)],
         versions=_versions(),
         timings=timings,
     )
-    return SolvedPolicy(summary, charts, mandate, *solution)
+    return SolvedPolicy(summary, charts, mandate, solution.function, solution.coverage)
 
 
 def _optimise(problem: Problem, crew: Crew) -> tuple[Mandate, Solution]:
     solver = SOLVERS[problem.spec.solver.method]
+    if problem.limit_on_breach is not None:
+        solver = within_breach_limit(solver, problem.limit_on_breach)
     if problem.limit_below is None:
         return problem.mandate, solver.solve(problem, crew)
     found = solve_within_limit(problem, solver, problem.limit_below, crew)
@@ -79,10 +87,7 @@ def _measure(
     problem: Problem, strategy: Strategy, crew: Crew
 ) -> tuple[Evaluation, Baselines, Profile]:
     mandate = problem.mandate
-    mixes = {
-        "cash": all_cash(mandate),
-        "constant_mix": best_constant_mix(problem, crew.part(0, 0.2)),
-    }
+    mixes = simple_rules(problem, crew.part(0, 0.2))
     entrants = {"policy": Entrant(strategy, mandate.rules)}
     entrants |= {name: mix.entrant(mandate) for name, mix in mixes.items()}
     paths = problem.spec.solver.evaluation_paths
@@ -92,19 +97,26 @@ def _measure(
     outcomes = dict(zip(entrants, results, strict=True))
     charts = crew.pool.submit(profile, mandate, outcomes)
     baselines = {name: _baseline(problem, mix, outcomes[name]) for name, mix in mixes.items()}
-    return evaluate(mandate, outcomes["policy"]), Baselines(**baselines), charts.result()
+    return (
+        evaluate(mandate, outcomes["policy"]),
+        Baselines.model_validate(baselines),
+        charts.result(),
+    )
 
 
 def _baseline(problem: Problem, mix: ConstantMix, outcomes: Outcomes) -> Baseline:
     shares = dict(zip(problem.mandate.assets, mix.weights.tolist(), strict=True))
     weights = {name: shares[name] for name in problem.spec.assets}
     weights[CASH] = cash_weight(shares.values())
-    return Baseline(weights=weights, evaluation=evaluate(problem.mandate, outcomes))
+    evaluation = evaluate(problem.mandate, outcomes)
+    if mix.multiplier is None:
+        return Baseline(weights=weights, evaluation=evaluation)
+    return Cppi(weights=weights, evaluation=evaluation, multiplier=mix.multiplier)
 
 
 def _estimated_value(mandate: Mandate, strategy: Strategy) -> float:
     cohort = Cohort.at_start(mandate, 1)
-    benchmark = cohort.wealth.copy() if mandate.is_relative else None
+    benchmark = np.array([mandate.benchmark_start]) if mandate.is_relative else None
     first = cohort.rebalance(0, strategy, mandate.initial_predictors[None], benchmark)
     value = first.value[0] if cohort.status[0] == Status.ACTIVE else mandate.payoff.at_upper
     return float(value) * mandate.payoff_unit

@@ -49,11 +49,7 @@ class Timeline:
             raise InvalidRequestError.at("market", "initial_state", detail=detail)
         self.spec = spec
         self._market = market
-        weights = spec.benchmark.weights if spec.benchmark else {}
-        tracked = [name for name in weights if name != CASH]
-        self.history = read_history(
-            market, Needs(spec.assets, tracked, spec.horizon.periods_per_year)
-        )
+        self.history = read_history(market, Needs.of(spec))
 
     @property
     def periods(self) -> int:
@@ -95,7 +91,8 @@ def run_window(
     summary, mandate = solved.summary, solved.mandate
     promises = {"policy": summary.evaluation}
     entrants = [Entrant(solved.strategy, mandate.rules)]
-    for name, baseline in summary.baselines:
+    baselines = summary.baselines
+    for name, baseline in (("cash", baselines.cash), ("constant_mix", baselines.constant_mix)):
         promises[name] = baseline.evaluation
         weights = np.array([baseline.weights[asset] for asset in mandate.assets])
         entrants.append(ConstantMix(weights).entrant(mandate))

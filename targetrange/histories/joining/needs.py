@@ -1,7 +1,7 @@
 """What a job asks of its market: which series, and how often."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Self
 
 from api_schemas.base import CASH
@@ -15,23 +15,29 @@ class Needs:
     """In the spec's order, so that an error can point at one."""
     benchmark_series: Sequence[str]
     periods_per_year: int
+    rates: Mapping[str, str] = field(default_factory=dict)
+    """The series that stand for cash and for inflation, by the spec's field."""
 
     @classmethod
     def of(cls, spec: JobSpec) -> Self:
         tracked = (
             [name for name in spec.benchmark.weights if name != CASH] if spec.benchmark else []
         )
-        return cls(spec.assets, tracked, spec.horizon.periods_per_year)
+        given = {"risk_free_rate": spec.risk_free_rate, "inflation": spec.inflation}
+        rates = {where: name for where, name in given.items() if isinstance(name, str)}
+        return cls(spec.assets, tracked, spec.horizon.periods_per_year, rates)
 
     @property
     def returns(self) -> list[str]:
         """The series that must be returns, in the order in which z lists them."""
-        return sorted(self.assets) + sorted(set(self.benchmark_series) - set(self.assets))
+        others = {*self.benchmark_series, *self.rates.values()} - set(self.assets)
+        return sorted(self.assets) + sorted(others)
 
     def require_among(self, known: Collection[str], place: str) -> None:
         wanted: list[tuple[str, tuple[str | int, ...]]] = [
             *((name, ("assets", position)) for position, name in enumerate(self.assets)),
             *((name, ("benchmark", "weights", name)) for name in self.benchmark_series),
+            *((name, (where,)) for where, name in self.rates.items()),
         ]
         for name, path in wanted:
             if name not in known:

@@ -77,7 +77,9 @@ def histogram(subject: Subject) -> Chart:
 def _outcomes(subject: Subject) -> dict[str, Evaluation]:
     """By the names that the profile gives them."""
     summary = subject.summary
-    return {"policy": summary.evaluation} | {name: b.evaluation for name, b in summary.baselines}
+    return {"policy": summary.evaluation} | {
+        name: b.evaluation for name, b in summary.baselines.by_name().items()
+    }
 
 
 def _ruin(subject: Subject, outcome: Evaluation) -> float:

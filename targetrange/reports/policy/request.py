@@ -24,7 +24,7 @@ def facts(subject: Subject) -> list[tuple[str, str]]:
         "Start": f"{start}, held as {_with_cash(spec.initial_holdings)}",
         "Target": _target(subject),
         "Benchmark": _benchmark(spec),
-        "Cash flows": _flows(spec.cash_flows or []),
+        "Cash flows": _flows(spec.flows),
         "Stop-profit": "On" if summary.evaluation.probability_locked is not None else "Off",
         "Trading costs": _costs(spec),
         "Constraints": _constraints(subject),

@@ -91,7 +91,7 @@ def points(subject: Subject) -> list[tuple[str, str]]:
 
 
 def _flows(subject: Subject) -> str:
-    flows = subject.spec.cash_flows or []
+    flows = subject.spec.flows
     totals = {
         "to be paid in": sum(flow for flow in flows if flow > 0),
         "to pay out": -sum(flow for flow in flows if flow < 0),

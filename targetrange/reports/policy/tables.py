@@ -35,7 +35,7 @@ def comparison(subject: Subject) -> Table:
     rows.append(row("Trails the benchmark", "probability_of_trailing"))
     if subject.solvency or any(each.probability_of_ruin for each in evaluations):
         rows.append(row("Runs out of money", "probability_of_ruin"))
-    withdraws = min(subject.spec.cash_flows or [0]) < 0
+    withdraws = min(subject.spec.flows) < 0
     loss = "Returns less than was paid in" if withdraws else "Ends with a loss"
     rows.append(row(loss, "probability_of_loss"))
     rows += _distribution_rows("Final wealth", evaluations, money)
@@ -95,7 +95,8 @@ def market_table(subject: Subject) -> Table:
     """With the two portfolios in full, which the summary shortens."""
     market = subject.summary.market
     portfolios = subject.opening.weights, subject.summary.baselines.constant_mix.weights
-    returns = market.expected_returns | {CASH: subject.spec.risk_free_rate}
+    returns, cash = market.expected_returns, subject.spec.risk_free_rate
+    returns = returns | {CASH: returns[cash] if isinstance(cash, str) else cash}
     rows = [
         [
             name if name in subject.opening.weights else f"{name} (benchmark only)",

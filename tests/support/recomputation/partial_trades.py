@@ -61,28 +61,14 @@ def _mended(weights, target, least, most, sums):
 
 
 def _worth(coefficients, table, grid, weights, wealth):
-    menu, rates = np.array(coefficients["portfolios"]), np.array(coefficients["cost_rates"])
-    covariance = np.array(coefficients["value_function"]["covariance"])
-    hedge = table["typical_benchmark"] / (wealth + grid.offset)
-
-    def variance(of):
-        bet = np.pad(of, (0, len(covariance) - len(of))) - hedge * np.array(
-            table["benchmark_weights"]
-        )
-        return max(bet @ covariance @ bet, 0)
-
-    own, others = variance(weights), np.array([variance(each) for each in menu])
-    mismatch = np.abs(others**0.5 - own**0.5) / (others**0.5 + own**0.5 + 1e-6)
+    menu, rates = grid.menu, np.array(coefficients["cost_rates"])
+    own = grid.variance(weights, grid.rival_weights) ** 0.5
+    others = np.sqrt([grid.variance(each, grid.usual_weights) for each in menu])
+    mismatch = np.abs(others - own) / (others + own + 1e-6)
     anchor = (np.abs(menu - weights).sum(axis=1) + 4 * mismatch).argmin()
-    absorbed, extra = 0.3 * np.abs(menu[anchor]), own - others[anchor]
+    absorbed = 0.3 * np.abs(menu[anchor])
     later = rates @ (np.hypot(weights - menu[anchor], absorbed) - absorbed)
     later *= table["step"] < coefficients["value_function"]["steps"][-1]["step"]
-    amount = (
-        wealth * grid.expected(weights) / grid.typical(menu[anchor]) * (1 - later) + grid.offset
-    )
-    width = max(others[anchor] ** 0.5 / 2, 2.5 * abs(extra) ** 0.5, 1e-9)
-    low, centre, high = three = [grid.at(anchor, amount * (1 + k * width)) for k in (-1, 0, 1)]
-    bend = (low + high) / 2 - centre
-    if aversion := coefficients["payoff"]["risk_aversion"]:
-        bend -= aversion * (high - low) ** 2 / (8 * centre)
-    return np.clip(centre + bend * extra / width**2, min(three), max(three))
+    amount = wealth * grid.expected(weights) / grid.typical(menu[anchor]) * (1 - later)
+    value = grid.at_risk_of(weights, anchor, amount + grid.offset)
+    return value - grid.breach_cost(weights, anchor, wealth)

@@ -8,6 +8,7 @@ from targetrange.arrays import Floats
 from targetrange.engine.markets.model import Market
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.benchmark import Benchmark
+from targetrange.engine.rules.earnings import Earnings
 
 _SCENARIOS = 4096
 _FORECASTS = 48
@@ -37,20 +38,27 @@ class Prospects:
 
 
 def return_moments(
-    market: Market, assets: int, benchmark: Benchmark | None, steps: int
+    market: Market, earnings: Earnings, benchmark: Benchmark | None, funding: float, steps: int
 ) -> tuple[Floats, Floats, Floats]:
-    """Mean gross returns [forecast, asset], their covariance with the benchmark's, and hedges."""
+    """The first three fields of `Prospects`. The benchmark starts at `funding` times wealth."""
     # The same draws for every seed, so that a seed changes no menu.
-    random = generator(0, Stream.SCENARIOS)
-    rival = benchmark.weights if benchmark else np.zeros(assets)
-    surprises = np.exp(market.noise.scenarios(_SCENARIOS, random)[:, : len(rival)])
-    usual = market.mean_path(steps)[1:].mean(axis=0)
-    gross = surprises * np.exp(usual[: len(rival)])
-    covariance = np.cov(gross[:, :assets], gross @ rival, rowvar=False, bias=True)
+    random, assets = generator(0, Stream.SCENARIOS), len(earnings.asset_fees)
+    noise, usual = (
+        market.noise.scenarios(_SCENARIOS, random),
+        market.mean_path(steps)[1:].mean(axis=0),
+    )
+    series, cash = returns = earnings.own(np.exp(earnings.logs(usual + noise)))
+    # Where cash is not sure, its own moves are a risk to hedge, as a benchmark's are.
+    rival = (returns.of(benchmark.weights[None]) if benchmark else 0 * series[:, :1]) - cash
+    covariance = np.cov(series[:, :assets] - cash, rival, rowvar=False, bias=True)
     forecasts = usual[None]
-    if len(market.informative_predictors(assets)):
+    if len(market.informative_predictors(earnings.series)):
         states = np.vstack([market.today(1), market.around_today(_FORECASTS - 1, random)])
         forecasts = np.vstack([usual, market.forecast(states)])
-    means = np.exp(forecasts[:, :assets].clip(-3, 3)) * surprises[:, :assets].mean(axis=0)
-    reach = np.sqrt(np.diag(covariance).mean() * steps).clip(max=1)
-    return means, covariance, np.exp(reach * _HEDGES) if rival.any() else np.zeros(1)
+    surprise = np.exp(earnings.changes(noise)).mean(axis=0)
+    series, cash = earnings.own(np.exp(earnings.logs(forecasts).clip(-3, 3)) * surprise)
+    hedges = np.ones(1)
+    if benchmark and benchmark.weights.any():
+        reach = np.sqrt(np.diag(covariance).mean() * steps).clip(max=1)
+        hedges = np.append(np.exp(reach * _HEDGES), [funding] * (funding != 1))
+    return series[:, :assets] - cash, covariance, hedges

@@ -1,99 +1,140 @@
-"""The wealth grid's backward pass: average over scenarios, choose, regress, step back.
+"""The wealth grid's backward pass: average over scenarios, choose, regress, step back."""
 
-A relative target is solved in effective wealth, which is wealth minus the benchmark plus the
-benchmark's typical value. The target's edges are then fixed, and only the size of a bet against
-the benchmark is approximated.
-"""
+from functools import partial
 
 import numpy as np
 
-from targetrange.arrays import Singles
+from targetrange.arrays import Floats, Singles
 from targetrange.engine.problem.building import Problem
-from targetrange.engine.solvers.grid.expectation import Expectation
-from targetrange.engine.solvers.grid.function import Tables, extrapolates
+from targetrange.engine.rules.benchmark import after_flow
+from targetrange.engine.rules.cash_course import course, value_in_cash
+from targetrange.engine.rules.payoffs import EDGE
+from targetrange.engine.solvers.grid.coverage import coverage
+from targetrange.engine.solvers.grid.expectation import Ahead, Expectation
+from targetrange.engine.solvers.grid.function import Tables
 from targetrange.engine.solvers.grid.improvement import fit_value, switching_costs
+from targetrange.engine.solvers.grid.layers import after_growth, between, layer_count, plan_levels
 from targetrange.engine.solvers.grid.lookup import Grid, make_grid
 from targetrange.engine.solvers.grid.nodes import NodePlan
-from targetrange.engine.solvers.grid.outlook import mix_growth
-from targetrange.engine.solvers.grid.scenarios import MarketView
+from targetrange.engine.solvers.grid.scenarios import MarketView, Moves
+from targetrange.engine.solvers.grid.tables import extrapolates
+from targetrange.engine.solvers.grid.tails import measure_tails
 from targetrange.engine.solvers.grid.workload import node_count
-from targetrange.engine.solvers.interface import Coverage, Solution
+from targetrange.engine.solvers.interface import Solution
 from targetrange.engine.threads import Crew, chunks
 
 _PORTFOLIOS_AT_ONCE = 8
-_DEVIATIONS_SEEN = 4.0
 
 
 def solve_on_grid(problem: Problem, crew: Crew) -> Solution:
-    mandate, view = problem.mandate, MarketView(problem)
-    steps, count = mandate.steps, node_count(mandate, len(view.factors.terms))
-    logs = np.log(view.moves(steps - 1).growth.clip(min=0.05))
-    drift = float(logs.mean(axis=1).max())
-    plan = NodePlan(mandate, count, float(logs.std(axis=1).max()), drift, view.final_benchmark)
-    expectation, switching = Expectation(mandate, view), switching_costs(mandate)
-    tables = Tables(
-        nodes=np.array([plan.at(step) for step in range(steps)]),
-        values=np.zeros((steps, len(mandate.portfolios), count, expectation.terms), np.float32),
-        outlook=view.outlook,
-    )
-    following: tuple[Singles, Grid] | None = None
+    backward, steps = _Backward(problem), problem.mandate.steps
     for done, step in enumerate(reversed(range(steps))):
         share = crew.part(done / steps, (done + 1) / steps)
-        _fill_table(problem, view, expectation, tables, step, following, share.part(0, 0.6))
+        backward.fill_tables(step, share.part(0, 0.6))
         if step > 0:
-            grid = make_grid(tables.nodes[step], extrapolates(mandate))
-            table, states = tables.values[step], view.states(step)
-            value = fit_value(mandate, switching, step, table, grid, states, share.part(0.6, 1))
-            following = np.zeros((*value.shape[:2], expectation.width), np.float32), grid
-            following[0][:, :, : expectation.terms] = value
-    return Solution(tables, _coverage(problem, view, tables))
+            backward.find_value(step, share.part(0.6, 1))
+    tables = backward.tables
+    return Solution(tables, coverage(problem, backward.view, tables), problem.breach_penalty)
 
 
-def _fill_table(
-    problem: Problem,
-    view: MarketView,
-    expectation: Expectation,
-    tables: Tables,
-    step: int,
-    following: tuple[Singles, Grid] | None,
-    crew: Crew,
-) -> None:
-    nodes, table, moves = tables.nodes[step], tables.values[step], view.moves(step)
+class _Backward:
+    def __init__(self, problem: Problem) -> None:
+        mandate = self._mandate = problem.mandate
+        view = self.view = MarketView(problem)
+        steps, terms, portfolios = mandate.steps, len(view.factors.terms), len(mandate.portfolios)
+        layers = layer_count(problem, terms)
+        count = node_count(mandate, terms * layers, terms > 1)
+        logs = np.log(view.moves(steps - 1).growth.clip(min=0.05))
+        drift = float(logs.mean(axis=1).max())
+        plan = NodePlan(mandate, count, float(logs.std(axis=1).max()), drift, view.final_benchmark)
+        self._expectation, self._switching = Expectation(mandate, view), switching_costs(mandate)
+        self._typical = view.outlook.typical_benchmark
+        self._levels = plan_levels(problem, layers, self._typical)
+        self._benchmarks = self._levels * mandate.is_relative
+        self._has_peak = mandate.rules.max_drawdown < 1
+        usual = view.mean_path[1:].mean(axis=0)
+        self.tables = Tables(
+            nodes=np.array([plan.at(step) for step in range(steps)]),
+            values=np.zeros((steps, layers * portfolios, count, terms), np.float32),
+            outlook=view.outlook,
+            levels=self._levels if layers > 1 else None,
+            tails=measure_tails(problem, usual, view.noise) if problem.breach_penalty else None,
+        )
+        self._by_layer = self.tables.values.reshape(steps, layers, portfolios, count, terms)
+        self._breach_price = problem.breach_penalty
+        self._next: tuple[Singles, Grid]
+        """The following step's value [held, layer, node, width], and its grid."""
 
-    if following is not None:
-        # A benchmark takes the same flow, so its typical value already includes it.
-        rival = view.outlook.typical_benchmark[step + 1]
-        flow = problem.mandate.rules.flows[step + 1]
-        added = (rival if rival > 0 else flow) - moves.benchmark_end
+    def fill_tables(self, step: int, crew: Crew) -> None:
+        moves, (layers, portfolios, *_) = self.view.moves(step), self._by_layer[step].shape
+        is_last = step == self._mandate.steps - 1
+        aheads = [None if is_last else self._ahead(step, layer, moves) for layer in range(layers)]
+        crew.map(partial(self._fill, step, moves, aheads), chunks(portfolios, _PORTFOLIOS_AT_ONCE))
 
-    def fill(part: slice) -> None:
-        for portfolio in range(part.start, part.stop):
-            growth = moves.growth[portfolio]
-            if following is None:
-                table[portfolio, :, 0] = expectation.of_payoff(nodes, growth, moves.benchmark_end)
-                continue
-            value, grid = following
-            held = value[min(portfolio, len(value) - 1)]
-            table[portfolio] = expectation.of_value(held, grid, nodes, growth, added)
+    def _fill(self, step: int, moves: Moves, aheads: list[Ahead | None], part: slice) -> None:
+        for layer, ahead in enumerate(aheads):
+            rival = self._benchmarks[step, layer]
+            wealth = self.tables.nodes[step] + (rival - self._typical[step])
+            for portfolio in range(part.start, part.stop):
+                growth, table = moves.growth[portfolio], self._by_layer[step, layer, portfolio]
+                if ahead is None:
+                    table[:, 0] = self._expectation.of_payoff(
+                        wealth, growth, rival * moves.benchmark
+                    )
+                    continue
+                if self._has_peak:
+                    layers, shares = after_growth(self._levels[step], layer, growth)
+                    ahead = ahead._replace(layers=layers, shares=shares)
+                value, grid = self._next
+                held = value[min(portfolio, len(value) - 1)]
+                table[:] = self._expectation.of_value(held, grid, wealth, growth, ahead)
 
-    crew.map(fill, chunks(len(table), _PORTFOLIOS_AT_ONCE))
+    def _ahead(self, step: int, layer: int, moves: Moves) -> Ahead:
+        mandate, flows = self._mandate, self._mandate.rules.flows
+        rival = after_flow(self._benchmarks[step, layer] * moves.benchmark, 1, flows[step + 1])
+        ruin = 0.0
+        if not mandate.payoff.is_utility:
+            end = course(flows, moves.benchmark.mean(), step + 1, rival.mean()).end
+            ruin = float(value_in_cash(mandate, step + 1, np.zeros(()), end))
+            ruin -= self._breach_price * (mandate.rules.floor > 0)
+        penalty, passage = mandate.payoff.unpaid_penalty, between(self._levels[step + 1], rival)
+        return Ahead(
+            float(flows[step + 1]), self._typical[step + 1] - rival, ruin, penalty, *passage
+        )
 
+    def find_value(self, step: int, crew: Crew) -> None:
+        mandate, rules, tables = self._mandate, self._mandate.rules, self._by_layer[step]
+        grid = make_grid(self.tables.nodes[step], extrapolates(mandate))
+        states, sale_costs = self.view.states(step), self._switching.sale_costs
+        layers, _, nodes, terms = tables.shape
+        shape = (len(sale_costs), layers + self._has_peak, nodes, self._expectation.width)
+        value = np.zeros(shape, np.float32)
+        for layer, table in enumerate(tables):
+            table = self._priced(step, layer, table) if self.tables.tails else table
+            rivals = (self._benchmarks[step, layer], self._typical[step])
+            share = crew.part(layer / layers, (layer + 1) / layers)
+            fitted = fit_value(mandate, self._switching, step, table, grid, states, rivals, share)
+            value[:, layer, :, :terms] = fitted
+        if rules.can_breach:
+            in_cash = value_in_cash(mandate, step, grid.nodes)
+            proceeds = np.outer(1 - sale_costs, grid.nodes)
+            breached = np.zeros((len(sale_costs), 1, *shape[2:]), np.float32)
+            breached[:, 0, :, 0] = np.interp(proceeds, grid.nodes, in_cash)
+            below = grid.nodes < rules.floor + rules.flows[step] - EDGE
+            value[:, :, below & (rules.floor > 0)] = breached[:, :, below & (rules.floor > 0)]
+            value[:, layers:] = breached
+        self._next = value, grid
 
-def _coverage(problem: Problem, view: MarketView, tables: Tables) -> Coverage:
-    mandate, outlook = problem.mandate, view.outlook
-    typical = outlook.typical_benchmark[:, None]
-    amount = tables.nodes[:, [1, -1]] - typical
-    if mandate.is_scale_free:
-        amount[:] = 0, np.inf
-    elif (mandate.rules.flows[1:] < 0).any():
-        amount[:, 0] = -typical[:, 0]
-    gross = np.exp(view.noise[:, : len(outlook.intercept)])
-    wobble = np.log(mix_growth(outlook.benchmark_weights[0], gross, 1.0)).std()
-    reach = 0.1 + _DEVIATIONS_SEEN * wobble * np.sqrt(np.arange(1, mandate.steps + 1))
-    spread = np.maximum(
-        _DEVIATIONS_SEEN * np.linalg.norm(view.factors.state_root, axis=0),
-        np.abs(view.noise).max(axis=0),
-    )
-    ends = [view.mean_path.min(axis=0) - spread, view.mean_path.max(axis=0) + spread]
-    predictors = np.column_stack(ends)[problem.market.predictor_columns]
-    return Coverage(amount, typical * np.exp(reach[:, None] * [-1, 1]), predictors)
+    def _priced(self, step: int, layer: int, table: Singles) -> Singles:
+        """Less the price of a breach in the coming period."""
+        rules, tails = self._mandate.rules, self.tables.tails
+        assert tails is not None
+        needed: Floats = rules.floor / self.tables.nodes[step]
+        if self._has_peak:
+            needed = np.maximum(needed, (1 - rules.max_drawdown) / self._levels[step, layer])
+        priced = table.copy()
+        for portfolio, mean in enumerate(self.view.moves(step).growth.mean(axis=1).tolist()):
+            priced[portfolio, :, 0] -= tails.price * tails.chance_below(
+                portfolio, needed / mean - EDGE
+            )
+        return priced

@@ -88,11 +88,16 @@ def fit_value(
     table: Singles,
     grid: Grid,
     states: States,
+    benchmark: tuple[float, float],
     crew: Crew,
 ) -> Singles:
-    """[held, node, term] from `table` [portfolio, node, term]."""
+    """[held, node, term] from one layer's `table` [portfolio, node, term].
+
+    `benchmark` is the layer's and the typical one, whose difference turns a node into wealth.
+    """
     portfolios, nodes, terms = table.shape
     held = len(switching.positions)
+    wealth = grid.nodes + (benchmark[0] - benchmark[1])
     flat = table.reshape(-1, terms)
 
     def fitted(part: slice) -> Singles:
@@ -100,8 +105,11 @@ def fit_value(
         best = np.empty((len(worth), held, nodes), np.float32)
         levels = np.zeros((portfolios, len(switching.levels) + 1, LANES), np.float32)
         contenders = np.empty(portfolios, np.int64)
-        shifts, offsets = states.shifts[part], states.offsets[part]
-        _best(tuple(grid), switching, worth, shifts, offsets, levels, contenders, best)
+        shifts, offsets = (
+            states.shifts[part],
+            benchmark[1] - benchmark[0] * states.benchmark_shifts[part],
+        )
+        _best(tuple(grid), switching, worth, wealth, shifts, offsets, levels, contenders, best)
         return best.reshape(len(best), -1).T @ states.projection[:, part].T.astype(np.float32)
 
     pieces = crew.each(fitted, chunks(len(states.terms), _STATES_AT_ONCE))
@@ -118,6 +126,7 @@ def _best(
     grid_fields: Fields,
     switching: Switching,
     worth: Singles,
+    wealth: Floats,
     shifts: Floats,
     offsets: Floats,
     levels: Singles,
@@ -135,8 +144,8 @@ def _best(
                 for level in range(count_of_levels):
                     factor = (1 - switching.levels[level]) * shifts[state, portfolio]
                     for lane in range(LANES):
-                        wealth = grid.nodes[np.uint64(first + lane)] * factor + offsets[state]
-                        cell, fraction = locate(grid, wealth)
+                        amount = wealth[np.uint64(first + lane)] * factor + offsets[state]
+                        cell, fraction = locate(grid, amount)
                         left, right = row[np.uint64(cell)], row[np.uint64(cell + 1)]
                         levels[portfolio, level, lane] = left + fraction * (right - left)
                 for level in range(count_of_levels):

@@ -1,7 +1,7 @@
 """Where the grid's nodes go: densely near the target's edges and near likely wealth.
 
-Each edge is the wealth that cash would carry to it by the horizon, and has a node on either side
-of it, a hair apart. So no jump of the value is ever interpolated across.
+The edges are what cash would carry to the target's by the horizon, and those of a floor.
+Each has a node on either side, a hair apart. So no jump of the value is ever interpolated across.
 """
 
 import numpy as np
@@ -36,6 +36,11 @@ class NodePlan:
             edges.append(
                 cash_equivalent(payoff.upper + final_benchmark, rules.flows, rules.cash_growth)
             )
+        if rules.floor:
+            edges += [
+                rules.floor + rules.flows,
+                cash_needed(0, rules.flows, rules.cash_growth, rules.floor),
+            ]
         self._edges = np.array(edges).reshape(-1, steps)
         settled = np.isfinite(rules.lock_floor) | np.isinf(rules.safe_ceiling)
         ceiling = np.minimum(rules.lock_floor, np.where(settled, rules.safe_floor, np.inf))

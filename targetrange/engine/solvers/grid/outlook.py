@@ -11,6 +11,7 @@ from typing import Annotated
 import numpy as np
 
 from targetrange.arrays import Floats, Shape
+from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solvers.grid.factors import FACTOR_LIMIT, terms_of
 
 _WILDEST_FORECAST = 3.0
@@ -18,7 +19,7 @@ _WILDEST_FORECAST = 3.0
 
 @dataclass(frozen=True)
 class Outlook:
-    """The series are the assets, then the benchmark's others."""
+    """Returns as the account earns them: the assets, other series, and cash unless it is sure."""
 
     intercept: Annotated[Floats, Shape("series")]
     slopes: Annotated[Floats, Shape("series", "predictors")]
@@ -31,7 +32,7 @@ class Outlook:
     typical_benchmark: Annotated[Floats, Shape("steps")]
     """After the step's flow."""
     covariance: Annotated[Floats, Shape("series", "series")] | None = None
-    """Of one period's gross returns, where weights between the portfolios must be valued."""
+    """Of one period's gross returns, where a risk other than a table's own must be valued."""
 
     def expected_growth(self, predictors: Floats) -> Floats:
         """[row, series]: expected gross returns over the coming period."""
@@ -49,7 +50,10 @@ class Outlook:
         return terms_of(len(self.loadings)).of(bounded)
 
 
-def mix_growth(weights: Floats, gross_returns: Floats, cash_growth: float) -> Floats:
-    """[..., mix] for weights [mix, leading series] and gross returns [..., series]."""
-    excess = gross_returns[..., : weights.shape[-1]] - cash_growth
-    return cash_growth + excess @ weights.T
+def ending_in_cash(by_series: Floats, mandate: Mandate, cash: float) -> Floats:
+    """With an entry for cash as the last, which the outlook leaves out if cash is sure."""
+    if not mandate.has_sure_cash:
+        return by_series
+    extended = np.empty((*by_series.shape[:-1], by_series.shape[-1] + 1))
+    extended[..., :-1], extended[..., -1] = by_series, cash
+    return extended

@@ -3,7 +3,7 @@
 Weights a that have no table borrow that of an *anchor* m: a portfolio near them, of about their
 risk. With v the variance of a's return less that of m's, holding a for one period is worth
 
-    Q_m(x) + v x^2 Q_m''(x) / 2,    x = wealth (growth of a / growth of m) (1 - later cost)
+    Q_m(x) + v wealth^2 Q_m''(x) / 2,    x = wealth (growth of a / growth of m) (1 - later cost)
 
 where the later cost is that of the difference a - m, which is still to be traded. A difference that
 is small beside the position is mostly absorbed by the next trade, and costs little: that is what
@@ -13,19 +13,22 @@ the best point of the parabola through them is tried too.
 Stored policies answer through these rules and constants, so they cannot change within a format.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
 from targetrange.arrays import Floats, Singles
 from targetrange.engine.compiled.jit import Fields, inlined, kernel
-from targetrange.engine.compiled.lanes import lane_count, load, padded, repeat, store
+from targetrange.engine.compiled.lanes import lane_count, load, repeat, store
 from targetrange.engine.rules.decision import Status
-from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.solvers.grid.choice import TIE, growth_of, worth_of
-from targetrange.engine.solvers.grid.lookup import Grid
-from targetrange.engine.solvers.grid.outlook import Outlook
+from targetrange.engine.solvers.grid.reading import (
+    TIE,
+    Page,
+    Paths,
+    breach_cost_near,
+    fill_variances,
+    growth_of,
+    row_for,
+    worth_at_other_risk,
+)
 
 _ABSORBED = 0.3
 """The size of the next trade in an asset, as a share of the position."""
@@ -34,85 +37,56 @@ _RISK_MISMATCH = 4.0
 _SMALLEST_TRADE = 1e-3
 
 
-class Anchors(NamedTuple):
-    columns: Floats
-    """[asset, portfolio]"""
-    covariance: Floats
-    """[asset, asset], of gross returns over a period."""
-    variances: Floats
-    """[portfolio]"""
-    with_benchmark: Floats
-    """[asset]: covariances with the benchmark's return."""
-    menu_with_benchmark: Floats
-    benchmark_variance: float
-    cost_rates: Floats
-    risk_aversion: float
-    is_last_step: bool
-
-
-def anchors_at(mandate: Mandate, outlook: Outlook, step: int) -> Fields:
-    covariance, benchmark = np.asarray(outlook.covariance), outlook.benchmark_weights[step]
-    assets, columns = len(mandate.assets), mandate.portfolios.columns
-    own, with_benchmark = covariance[:assets, :assets], covariance[:assets] @ benchmark
-    anchors = Anchors(
-        columns,
-        padded(own),
-        ((own @ columns) * columns).sum(axis=0),
-        with_benchmark,
-        with_benchmark @ columns,
-        float(benchmark @ covariance @ benchmark),
-        mandate.rules.cost_rates,
-        mandate.payoff.risk_aversion,
-        step == mandate.steps - 1,
-    )
-    return tuple(anchors)
-
-
 @kernel
 def choose_shares(
-    step_fields: Fields,
-    anchor_fields: Fields,
-    state: tuple[Floats, Floats, Floats, NDArray[np.int8]],
+    page_fields: Fields,
+    path_fields: Fields,
+    covariance: Floats,
+    is_last_step: bool,
     route: tuple[Floats, Floats, Floats],
-    expected_growth: Floats,
-    terms: Floats,
     workspace: Floats,
     features: Singles,
     shares: Floats,
     value: Floats,
 ) -> None:
-    """The best share of each path's second leg, and its value."""
-    grid_fields, table, typical_growth, rival_weights, typical_rival, cash = step_fields
-    grid, anchors = Grid(*grid_fields), Anchors(*anchor_fields)
-    wealth, held, benchmark, status = state
+    """The best share of each path's second leg, and its value. `covariance` is cov(e), padded."""
+    page, paths = Page(*page_fields), Paths(*path_fields)
     starts, targets, furthest = route
-    point, results = workspace[0, : len(held)], workspace[1]
-    for path in range(len(wealth)):
-        if status[path] != Status.ACTIVE.value:
+    point, results = workspace[0, : len(paths.held)], workspace[1]
+    variances, scratch = workspace[2], workspace[3]
+    for path in range(len(shares)):
+        if paths.status[path] != Status.ACTIVE.value:
             continue
-        row = min(path, len(terms) - 1)
-        for term in range(terms.shape[1]):
-            features[term] = terms[row, term]
-        rival_shift = growth_of(rival_weights, expected_growth[row], cash) / growth_of(
-            rival_weights, typical_growth, cash
+        terms, expected = (
+            paths.terms[row_for(paths.terms, path)],
+            paths.expected_growth[row_for(paths.expected_growth, path)],
         )
-        offset = typical_rival - benchmark[path] * rival_shift
-        shares[path], value[path] = 0.0, -np.inf
+        for term in range(len(terms)):
+            features[term] = terms[term]
+        assumed = paths.assumed[row_for(paths.assumed, path)]
+        actual = paths.actual[path] if len(paths.actual) else assumed
+        fill_variances(page, assumed, variances)
         for trial in range(4):
             share = furthest[path] * (trial / 2 if trial < 3 else _peak(results))
             cost = length = 0.0
             for asset in range(len(point)):
                 move = share * (targets[path, asset] - starts[path, asset])
                 point[asset] = starts[path, asset] + move
-                cost += anchors.cost_rates[asset] * abs(point[asset] - held[asset, path])
+                cost += page.cost_rates[asset] * abs(point[asset] - paths.held[asset, path])
                 length += abs(move)
             if trial == 3 and length < _SMALLEST_TRADE:
                 break
-            grown = wealth[path] * (1 - cost) * growth_of(point, expected_growth[row], cash)
-            market = (typical_growth, typical_rival, cash)
-            worth = _worth_of_any(
-                grid, table, features, anchors, market, point, grown, offset, workspace[2]
-            )
+            variance = _variance(covariance, point, actual, scratch)
+            anchor = _anchor(page, point, variance, variances, scratch)
+            wealth = paths.wealth[path] * (1 - cost)
+            grown = wealth * growth_of(point, expected)
+            kept = 1 if is_last_step else 1 - _later_cost(page, point, anchor)
+            usual = growth_of(page.columns[:, anchor], page.typical_growth)
+            amount = grown / usual * kept + paths.offset[row_for(paths.offset, path)]
+            risks = (variances[anchor], variance)
+            worth = worth_at_other_risk(page, paths, path, features, anchor, amount, risks)
+            if page.breach_price:
+                worth -= breach_cost_near(page, paths, path, anchor, point, wealth)
             results[trial] = worth
             if trial == 0 or worth > value[path] + TIE * abs(value[path]):
                 shares[path], value[path] = share, worth
@@ -127,81 +101,46 @@ def _peak(values: Floats) -> float:
 
 
 @inlined
-def _worth_of_any(
-    grid: Grid,
-    table: Singles,
-    features: Singles,
-    anchors: Anchors,
-    market: tuple[Floats, float, float],
-    weights: Floats,
-    grown: float,
-    offset: float,
-    scratch: Floats,
-) -> float:
-    """`grown` is wealth after the trade times the weights' expected growth."""
-    typical_growth, typical_rival, cash = market
-    hedge = typical_rival / max(grown / cash + offset, 1e-9)
-    variance = _variance(anchors, weights, hedge, scratch)
-    anchor, anchor_variance = _anchor(anchors, table.shape[1], weights, hedge, variance, scratch)
-    later, usual = 0.0, cash
+def _later_cost(page: Page, weights: Floats, anchor: int) -> float:
+    later = 0.0
     for asset in range(len(weights)):
-        position = anchors.columns[asset, anchor]
-        usual += position * (typical_growth[asset] - cash)
-        absorbed = _ABSORBED * abs(position)
-        difference = weights[asset] - position
-        later += anchors.cost_rates[asset] * (np.sqrt(difference**2 + absorbed**2) - absorbed)
-    amount = grown / usual * (1 - later * (not anchors.is_last_step)) + offset
-    extra = variance - anchor_variance
-    width = max(np.sqrt(anchor_variance) / 2, 2.5 * np.sqrt(abs(extra)), 1e-9)
-    for side in range(3):
-        scratch[side] = worth_of(grid, table, features, anchor, amount * (1 + (side - 1) * width))
-    low, centre, high = scratch[0], scratch[1], scratch[2]
-    bend = (low + high) / 2 - centre
-    if anchors.risk_aversion:  # The table holds certainty equivalents, whose utility bends too.
-        bend -= anchors.risk_aversion * (high - low) ** 2 / (8 * max(centre, 1e-300))
-    worth = centre + bend * extra / width**2
-    return min(max(worth, min(low, centre, high)), max(low, centre, high))  # type: ignore[no-any-return]
+        position = page.columns[asset, anchor]
+        absorbed, difference = _ABSORBED * abs(position), weights[asset] - position
+        later += page.cost_rates[asset] * (np.sqrt(difference**2 + absorbed**2) - absorbed)
+    return later
 
 
 @inlined
-def _variance(anchors: Anchors, weights: Floats, hedge: float, scratch: Floats) -> float:
-    """Of the return of the weights less `hedge` times the benchmark's."""
-    covariance = anchors.covariance
-    _clear(scratch, covariance.shape[1])
+def _variance(covariance: Floats, weights: Floats, against: Floats, scratch: Floats) -> float:
+    for at in range(0, covariance.shape[1], lane_count(scratch)):
+        store(scratch, at, repeat(0.0, load(scratch, at)))
     for asset in range(len(weights)):
         if weights[asset]:
             for at in range(0, covariance.shape[1], lane_count(scratch)):
                 added = weights[asset] * load(covariance, (asset, at))
                 store(scratch, at, load(scratch, at) + added)
-    variance = hedge**2 * anchors.benchmark_variance
+    variance = against[len(weights)]
     for asset in range(len(weights)):
-        variance += weights[asset] * (scratch[asset] - 2 * hedge * anchors.with_benchmark[asset])
+        variance += weights[asset] * (scratch[asset] + 2 * against[asset])
     return max(variance, 0.0)
 
 
 @inlined
 def _anchor(
-    anchors: Anchors, count: int, weights: Floats, hedge: float, variance: float, scratch: Floats
-) -> tuple[int, float]:
-    columns, deviation = anchors.columns, np.sqrt(variance)
+    page: Page, weights: Floats, variance: float, variances: Floats, scratch: Floats
+) -> int:
+    columns, deviation = page.columns, np.sqrt(variance)
     for at in range(0, columns.shape[1], lane_count(scratch)):
         turnover = repeat(0.0, load(scratch, at))
         for asset in range(len(weights)):
             turnover += abs(load(columns, (asset, at)) - weights[asset])
         store(scratch, at, turnover)
-    best, least, its_variance = 0, np.inf, 0.0
-    for portfolio in range(count):
+    best, least = 0, np.inf
+    for portfolio in range(page.table.shape[1] // len(page.levels)):
         if scratch[portfolio] < least:
-            hedged = hedge * anchors.benchmark_variance - 2 * anchors.menu_with_benchmark[portfolio]
-            own = max(anchors.variances[portfolio] + hedge * hedged, 0.0)
-            mismatch = abs(np.sqrt(own) - deviation) / (np.sqrt(own) + deviation + 1e-6)
+            own = np.sqrt(max(variances[portfolio], 0.0))
+            mismatch = abs(own - deviation) / (own + deviation + 1e-6)
             distance = scratch[portfolio] + _RISK_MISMATCH * mismatch
             if distance < least:
-                best, least, its_variance = portfolio, distance, own
-    return best, its_variance
-
-
-@inlined
-def _clear(scratch: Floats, length: int) -> None:
-    for at in range(0, length, lane_count(scratch)):
-        store(scratch, at, repeat(0.0, load(scratch, at)))
+                best, least = portfolio, distance
+    return best

@@ -11,7 +11,7 @@ from targetrange.engine.problem.building import Problem
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.benchmark import BenchmarkPaths, after_flow
 from targetrange.engine.solvers.grid.factors import find_factors
-from targetrange.engine.solvers.grid.outlook import Outlook, mix_growth
+from targetrange.engine.solvers.grid.outlook import Outlook
 
 SCENARIOS = 256
 STATES = 128
@@ -23,8 +23,8 @@ class Moves(NamedTuple):
 
     growth: Floats
     """[portfolio, scenario]"""
-    benchmark_end: Floats
-    """[scenario]: the typical benchmark's value a period later."""
+    benchmark: Floats
+    """[scenario]"""
 
 
 class States(NamedTuple):
@@ -34,8 +34,8 @@ class States(NamedTuple):
     """[state, term] of the factors expected next, which that step's table takes."""
     shifts: Floats
     """[state, portfolio]: expected growth over typical growth."""
-    offsets: Floats
-    """[state]: what the benchmark's forecast adds to effective wealth."""
+    benchmark_shifts: Floats
+    """[state]: the same of the benchmark."""
     projection: Floats
     """[term, state]: least squares on the terms of today's factors."""
 
@@ -45,65 +45,72 @@ class MarketView:
         market, mandate = problem.market, problem.mandate
         self._market, self._mandate = market, mandate
         self.factors = find_factors(problem)
-        seed, series = problem.spec.solver.seed, len(problem.needs.returns)
+        seed, self._earnings = problem.spec.solver.seed, problem.earnings
         # Where only a portfolio's own return matters, many scenarios can be pooled into few.
         pools = not len(self.factors) and not mandate.is_relative
         count = _POOLED_SCENARIOS if pools else SCENARIOS
         self.noise = market.noise.scenarios(count, generator(seed, Stream.SCENARIOS))
         self._draws = _balanced_draws(len(market.variables), generator(seed, Stream.STATES))
         self.mean_path = market.mean_path(mandate.steps)
-        noise_growth = np.exp(self.noise[:, :series]).mean(axis=0)
-        weights, values = _typical_benchmark(problem, self.mean_path[1:, :series], noise_growth)
+        earnings = problem.earnings
+        surprises, forecasts = (
+            np.exp(earnings.changes(self.noise)),
+            earnings.logs(self.mean_path[1:]),
+        )
+        noise_growth = surprises.mean(axis=0)
+        weights, values = _typical_benchmark(problem, np.exp(forecasts + np.log(noise_growth)))
         self.final_benchmark = float(values[-1])
         slopes = market.coefficients[:, market.predictor_columns]
         loadings = self.factors.loadings
-        usual = np.exp(self.mean_path[1:, :series].mean(axis=0))
-        centred = usual * (np.exp(self.noise[:, :series]) - noise_growth)
+        centred = np.exp(forecasts.mean(axis=0)) * (surprises - noise_growth)
+        drifts = problem.benchmark and not problem.benchmark.rebalanced
         self.outlook = Outlook(
-            intercept=market.intercept[:series],
-            slopes=slopes[:series],
+            intercept=earnings.logs(market.intercept),
+            slopes=np.ascontiguousarray(earnings.changes(slopes.T).T),
             noise_growth=noise_growth,
-            typical_forecast=self.mean_path[1:, :series],
+            typical_forecast=forecasts,
             loadings=loadings @ slopes,
             factor_centre=(self.mean_path[1:] - market.intercept) @ loadings.T,
             benchmark_weights=weights,
             typical_benchmark=values[:-1],
-            covariance=centred.T @ centred / len(centred) if mandate.trades_partly else None,
+            covariance=centred.T @ centred / len(centred)
+            if mandate.trades_partly or drifts
+            else None,
         )
         self._steady_growth: Floats | None = None
 
     def moves(self, step: int) -> Moves:
-        outlook, cash = self.outlook, self._mandate.rules.cash_growth
+        outlook, earnings = self.outlook, self._earnings
         if self._steady_growth is not None:
             return Moves(self._steady_growth, np.zeros(self._steady_growth.shape[1]))
-        gross = np.exp(outlook.typical_forecast[step] + self.noise[:, : len(outlook.intercept)])
+        gross = np.exp(outlook.typical_forecast[step] + earnings.changes(self.noise))
         menu = self._mandate.portfolios.weights
         growth = np.vstack(
             [
-                _pooled(mix_growth(menu[first : first + SCENARIOS], gross, cash).T)
+                _pooled(earnings.own(gross).of(menu[first : first + SCENARIOS]).T)
                 for first in range(0, len(menu), SCENARIOS)
             ]
         )
         if not len(self.factors) and not self._mandate.is_relative:
             self._steady_growth = growth
             return self.moves(step)
-        rival = mix_growth(outlook.benchmark_weights[step], gross, cash)
-        return Moves(growth, outlook.typical_benchmark[step] * rival)
+        weights = outlook.benchmark_weights[step, None, : earnings.series]
+        return Moves(growth, earnings.before_fees(gross).of(weights)[:, 0])
 
     def states(self, step: int) -> States:
-        outlook, cash = self.outlook, self._mandate.rules.cash_growth
+        outlook, earnings = self.outlook, self._earnings
         draws = self._draws if len(self.factors) else np.zeros_like(self._draws[:1])
         surprises = draws @ self.factors.state_root
         predictors = (self.mean_path[step] + surprises)[:, self._market.predictor_columns]
         expected, typical = outlook.expected_growth(predictors), outlook.typical_growth(step)
 
         def shift(weights: Floats) -> Floats:
-            return mix_growth(weights, expected, cash) / mix_growth(weights, typical, cash)
+            return earnings.own(expected).of(weights) / earnings.own(typical).of(weights)
 
         return States(
             terms=outlook.terms(step, predictors),
             shifts=shift(self._mandate.portfolios.weights),
-            offsets=outlook.typical_benchmark[step] * (1 - shift(outlook.benchmark_weights[step])),
+            benchmark_shifts=shift(outlook.benchmark_weights[step, None, : earnings.series])[:, 0],
             projection=_projection(self.factors.terms.of(surprises @ self.factors.loadings.T)),
         )
 
@@ -150,17 +157,15 @@ def _pooled(growth: Floats) -> Floats:
     return np.asarray(np.clip(restored, least, most))
 
 
-def _typical_benchmark(
-    problem: Problem, forecasts: Floats, noise_growth: Floats
-) -> tuple[Floats, Floats]:
+def _typical_benchmark(problem: Problem, gross: Floats) -> tuple[Floats, Floats]:
     """Its weights at each step, and its value after each flow and at the horizon."""
-    mandate = problem.mandate
-    weights, values = np.zeros(forecasts.shape), np.zeros(mandate.steps + 1)
+    mandate, earnings = problem.mandate, problem.earnings
+    weights, values = np.zeros(gross.shape), np.zeros(mandate.steps + 1)
     if problem.benchmark:
-        start = np.array([mandate.initial_wealth])
-        rival = BenchmarkPaths(problem.benchmark, start, mandate.rules.cash_growth)
+        rival = BenchmarkPaths(problem.benchmark, np.array([mandate.benchmark_start]))
         for step, flow in enumerate(mandate.rules.flows):
-            weights[step], values[step] = rival.weights[0], after_flow(rival.value, step, flow)[0]
-            rival.advance(step, flow, forecasts[step, None] + np.log(noise_growth))
+            weights[step, : earnings.series] = rival.weights[0]
+            values[step] = after_flow(rival.value, step, flow)[0]
+            rival.advance(step, flow, earnings.before_fees(gross[step, None]))
         values[-1] = rival.value[0]
     return weights, values

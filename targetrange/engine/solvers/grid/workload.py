@@ -6,32 +6,37 @@ from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solvers.grid.factors import find_factors
 from targetrange.engine.solvers.grid.improvement import level_count
+from targetrange.engine.solvers.grid.layers import layer_count
 from targetrange.engine.solvers.grid.scenarios import SCENARIOS, STATES
 from targetrange.engine.solvers.interface import Workload
 
 _COMFORTABLE_BYTES = 32e6
 
 
-def node_count(mandate: Mandate, terms: int) -> int:
-    """A whole number of vectors. Utility is nearly linear in wealth, so it needs few."""
+def node_count(mandate: Mandate, tables: int, has_factors: bool) -> int:
+    """A whole number of vectors. Utility is nearly linear in wealth, so it needs few.
+
+    `tables` is the number of terms times that of layers.
+    """
     if mandate.payoff.is_utility:
         return LANES if mandate.is_scale_free else 3 * LANES
-    bytes_per_vector = 4 * LANES * mandate.steps * len(mandate.portfolios) * terms
+    bytes_per_vector = 4 * LANES * mandate.steps * len(mandate.portfolios) * tables
     affordable = int(_COMFORTABLE_BYTES // bytes_per_vector)
-    return LANES * min(max(affordable, 8), 24 if terms == 1 else 16)
+    return LANES * min(max(affordable, 8), 16 if has_factors else 24)
 
 
 def grid_workload(problem: Problem) -> Workload:
     mandate, factors = problem.mandate, find_factors(problem)
     steps, portfolios, terms = mandate.steps, len(mandate.portfolios), len(factors.terms)
-    cells = portfolios * node_count(mandate, terms)
+    layers = layer_count(problem, terms)
+    cells = layers * portfolios * node_count(mandate, terms * layers, terms > 1)
     noise = problem.market.noise
     scenarios = min(len(noise.rows), SCENARIOS) if isinstance(noise, ResampledNoise) else SCENARIOS
     reached = steps * scenarios * (portfolios if mandate.is_scale_free else cells)
     states = STATES if len(factors) else 1
     held = portfolios if mandate.holdings_matter else 1
     levels = level_count(2 * float(mandate.rules.cost_rates.max()))
-    is_plain = terms == 1 and not (mandate.payoff.is_utility or mandate.is_relative)
+    is_plain = terms == 1 and layers == 1 and not (mandate.payoff.is_utility or mandate.is_relative)
     trials = 4 * terms if terms > 1 else 1
     stored = 4 * steps * cells * terms
     return Workload(
@@ -42,10 +47,13 @@ def grid_workload(problem: Problem) -> Workload:
             )
             / 2,
             "likelihood": reached * trials * mandate.payoff.is_utility / 20,
-            "table": steps * portfolios * (8 if terms > 1 else 1),
+            "table": steps * layers * portfolios * (8 if terms > 1 else 1),
         },
         operations_per_decision={
-            "look-up": portfolios * (4 if terms > 1 else 2) + 150 * mandate.trades_partly,
+            "look-up": portfolios
+            * (4 if terms > 1 else 2)
+            * (1 + (layers > 1) + mandate.rules.can_breach)
+            + 150 * mandate.trades_partly,
             "asset move": 3 * (portfolios + 60) * len(mandate.assets) * mandate.trades_partly,
         },
         # Deciding keeps a second copy of the tables, with terms padded to a vector.

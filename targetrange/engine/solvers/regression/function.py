@@ -68,7 +68,9 @@ class Regressions:
     def overshoot(self, mandate: Mandate) -> Floats:
         """[step]: the score above the upper target. After the last step it is too late to lock."""
         paid = np.append(np.isfinite(mandate.rules.lock_floor[1:]), False)
-        return np.where(paid & (self.correction is not None), mandate.payoff.at_upper, 0.0)
+        return np.where(
+            paid & (self.correction is not None), mandate.payoff.at_upper, mandate.payoff.above
+        )
 
     @cached_property
     def basis(self) -> Basis:

@@ -23,7 +23,7 @@ class Training:
     predictors: Floats
     """[step, path, predictor]"""
     returns: Singles
-    """[step, path, asset], gross."""
+    """[step, path, asset], as a `Period` has them."""
     benchmark: Floats
     """[step 0 to N, path], after each flow; zeros for an absolute target."""
     wealth: Floats
@@ -35,7 +35,9 @@ def simulate_training(problem: Problem, crew: Crew) -> Training:
     steps = mandate.steps
     training = Training(
         predictors=np.empty((steps, paths, len(mandate.predictors))),
-        returns=np.empty((steps, paths, len(mandate.assets)), np.float32),
+        returns=np.empty(
+            (steps, paths, len(mandate.assets) + (not mandate.has_sure_cash)), np.float32
+        ),
         benchmark=np.zeros((steps + 1, paths)),
         wealth=np.empty((steps, paths)),
     )
@@ -54,10 +56,11 @@ def _fill(problem: Problem, training: Training, part: slice) -> None:
     spread = min(max(riskiest_deviation(problem) / 2, 0.02), 0.2)
     common = np.exp(spread * controls.standard_normal(count) * mandate.is_relative)
     wealth = common * np.exp(spread * controls.standard_normal(count))
+    rival = common * (1 + (mandate.benchmark_start - mandate.initial_wealth) * mandate.is_relative)
     # Portfolios drawn afresh each step average out. Some paths keep theirs, as a policy may.
     lifelong = controls.integers(len(menu), size=count)
     keeps = controls.random(count) < _SHARE_KEEPING
-    for step, period in enumerate(market_periods(problem, start, states, common - rules.flows[0])):
+    for step, period in enumerate(market_periods(problem, start, states, rival - rules.flows[0])):
         if step > 0:
             wealth = wealth + rules.flows[step]
         wealth = _revived(wealth, abs(rules.flows[step]), controls)
@@ -69,18 +72,19 @@ def _fill(problem: Problem, training: Training, part: slice) -> None:
             training.benchmark[step, part] = after_flow(period.benchmark_before, step, flow)
             training.benchmark[step + 1, part] = period.benchmark_after
         weights = menu[np.where(keeps, lifelong, controls.integers(len(menu), size=count))]
-        excess = period.gross_returns - rules.cash_growth
-        wealth = wealth * (rules.cash_growth + np.einsum("pa,pa->p", weights, excess))
+        gross, cash = problem.earnings.own(period.gross_returns)
+        wealth = wealth * (np.ravel(cash) + np.einsum("pa,pa->p", weights, gross - cash))
 
 
 def surprises(problem: Problem, training: Training, step: int, part: slice) -> Floats:
     """[path, portfolio]: weighted log returns less their forecasts, beyond any benchmark's."""
     market, menu = problem.market, problem.mandate.portfolios.weights
     assets = menu.shape[1]
-    slopes = market.coefficients[:assets, market.predictor_columns]
-    forecast = market.intercept[:assets] + training.predictors[step, part] @ slopes.T
+    slopes = market.coefficients[:, market.predictor_columns]
+    states = market.intercept + training.predictors[step, part] @ slopes.T
+    forecast = problem.earnings.logs(states)[:, :assets]
     exposure = menu - problem.benchmark.weights[:assets] if problem.benchmark else menu
-    logs = np.log(np.maximum(training.returns[step, part], 1e-30), dtype=np.float64)
+    logs = np.log(np.maximum(training.returns[step, part, :assets], 1e-30), dtype=np.float64)
     return np.asarray((logs - forecast) @ exposure.T)
 
 

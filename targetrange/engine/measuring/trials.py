@@ -1,0 +1,133 @@
+"""Many simple rules tried side by side on the training paths, a vector of rules at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from targetrange.arrays import Floats
+from targetrange.engine.compiled.jit import kernel
+from targetrange.engine.compiled.lanes import (
+    LANES,
+    lane_count,
+    load,
+    maximum,
+    minimum,
+    padded,
+    repeat,
+    store,
+    where,
+)
+from targetrange.engine.problem.building import Problem
+from targetrange.engine.problem.paths import fresh_periods
+from targetrange.engine.randomness import Stream
+from targetrange.engine.rules.period import (
+    Rules,
+    barrier,
+    breaches,
+    grow,
+    locks,
+    pay_flow,
+    sale_proceeds,
+    share_of_peak,
+)
+from targetrange.engine.threads import Crew, chunks
+
+_CHUNK_PATHS = 500
+
+
+class Candidates(NamedTuple):
+    """Each holds safest + stake (mix - safest). The stake is 1, or its pace times its cushion."""
+
+    mixes: Floats
+    safest: Floats
+    paces: Floats | None
+
+
+class Trial(NamedTuple):
+    """Each is [candidate]."""
+
+    merit: Floats
+    """The mean payoff or, for utility, the log certainty equivalent."""
+    below: Floats
+    breach: Floats
+
+
+def try_each(problem: Problem, candidates: Candidates, crew: Crew) -> Trial:
+    mandate, payoff = problem.mandate, problem.mandate.payoff
+    columns = padded(np.ascontiguousarray(candidates.mixes.T))
+    paces = np.zeros(0) if candidates.paces is None else padded(candidates.paces)
+    start = (mandate.initial_wealth, mandate.initial_holdings)
+
+    def tried(part: slice) -> Floats:
+        periods = list(fresh_periods(problem, Stream.TRAINING, part))
+        returns = np.stack([period.gross_returns for period in periods], axis=1)
+        ends, unpaid, breached = results = np.empty((3, len(returns), columns.shape[1]))
+        rules = (columns, candidates.safest, paces)
+        _follow_each(
+            mandate.rules, *start, rules, returns, np.empty((len(columns), LANES)), results
+        )
+        locked = np.isinf(ends)
+        ends[locked] = 1.0
+        if payoff.is_utility:
+            logs = np.log(np.maximum(ends, 1e-300))
+            return np.array([payoff.log_certainty_equivalent(logs), *np.zeros((2, len(logs.T)))])
+        rival = periods[-1].benchmark_after
+        amounts = ends if rival is None else ends - rival[:, None]
+        below = payoff.is_below(amounts, ends <= 0) & ~locked
+        scores = payoff.score(amounts, locked, ends <= 0, unpaid)
+        return np.array([each.mean(axis=0) for each in (scores, below, breached)])
+
+    whole_chunks = -(-problem.spec.solver.paths // _CHUNK_PATHS)
+    parts = np.array(crew.map(tried, chunks(whole_chunks * _CHUNK_PATHS, _CHUNK_PATHS)))
+    merit, below, breach = parts[:, :, : len(candidates.mixes)].transpose(1, 0, 2)
+    overall = payoff.log_certainty_equivalent(merit) if payoff.is_utility else merit.mean(axis=0)
+    return Trial(overall, below.mean(axis=0), breach.mean(axis=0))
+
+
+@kernel
+def _follow_each(
+    rules: Rules,
+    initial_wealth: float,
+    initial_holdings: Floats,
+    candidates: tuple[Floats, Floats, Floats],
+    returns: Floats,
+    held: Floats,
+    results: Floats,
+) -> None:
+    """results[:, path, candidate]: final wealth (infinite if locked), what went unpaid, breach."""
+    columns, safest, paces = candidates
+    can_breach = rules.floor > 0 or rules.max_drawdown < 1
+    for path in range(len(returns)):
+        for at in range(0, columns.shape[1], lane_count(columns)):
+            wealth = repeat(initial_wealth, load(columns, (0, at)))
+            unpaid = breached = locked = repeat(0.0, wealth)
+            of_peak = stake = repeat(1.0, wealth)
+            for asset in range(len(held)):
+                store(held, (asset, 0), repeat(initial_holdings[asset], wealth))
+            for step in range(returns.shape[1]):
+                unpaid += maximum(-rules.flows[step] - wealth, 0.0) * (1.0 - locked)
+                opening = pay_flow(rules, step, wealth, held, 0)
+                locked = where(
+                    locks(rules, step, sale_proceeds(rules, opening, held, 0)), 1.0, locked
+                )
+                if len(paces):
+                    cushion = 1.0 - barrier(rules, opening, of_peak) / maximum(opening, 1e-300)
+                    stake = minimum(load(paces, at) * maximum(cushion, 0.0), 1.0)
+                cost = repeat(0.0, wealth)
+                for asset in range(len(held)):
+                    weight = load(columns, (asset, at))
+                    if can_breach:
+                        weight = (safest[asset] + stake * (weight - safest[asset])) * (
+                            1.0 - breached
+                        )
+                    cost += rules.cost_rates[asset] * abs(weight - load(held, (asset, 0)))
+                    store(held, (asset, 0), weight)
+                wealth = grow(rules, opening * (1.0 - cost), held, 0, returns[path, step])
+                if can_breach:
+                    of_peak = share_of_peak(of_peak, opening, wealth)
+                    breached = where(
+                        breaches(rules, wealth, of_peak), maximum(breached, 1.0 - locked), breached
+                    )
+            store(results, (0, path, at), where(locked > 0.0, np.inf, wealth))
+            store(results, (1, path, at), unpaid)
+            store(results, (2, path, at), breached)

@@ -1,0 +1,129 @@
+"""The decisions that are made from stored tables."""
+
+from functools import cache
+
+import numpy as np
+
+from targetrange.arrays import Floats
+from targetrange.engine.compiled.lanes import LANES, padded
+from targetrange.engine.rules.decision import Decision, Situation
+from targetrange.engine.rules.earnings import Returns
+from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.rules.trading import Route
+from targetrange.engine.solvers.grid.choice import choose, neighbours_of
+from targetrange.engine.solvers.grid.improvement import reach_of
+from targetrange.engine.solvers.grid.lookup import make_grid
+from targetrange.engine.solvers.grid.outlook import ending_in_cash
+from targetrange.engine.solvers.grid.partial_trades import choose_shares
+from targetrange.engine.solvers.grid.reading import Page, Paths
+from targetrange.engine.solvers.grid.tables import Stored, extrapolates
+from targetrange.engine.solvers.grid.tails import Tails
+
+_ZERO, _ONE = np.zeros(1), np.ones((1, 1))
+
+
+class GridStrategy:
+    def __init__(self, tables: Stored, mandate: Mandate) -> None:
+        self._tables, self._mandate = tables, mandate
+        portfolios, limits = mandate.portfolios, mandate.portfolios.limits
+        may_hold = mandate.has_costs and portfolios.mesh > 0
+        self._reach = reach_of(portfolios)
+        self._menu = (
+            portfolios.mesh if may_hold else 0.0,
+            neighbours_of(portfolios) if may_hold else np.zeros((0, 0, 0), np.int64),
+            limits.members,
+            limits.low,
+            limits.high,
+        )
+        series, given = len(tables.outlook.intercept), tables.outlook.covariance
+        known = np.zeros((series, series)) if given is None else given
+        self._covariance = ending_in_cash(ending_in_cash(known, mandate, 0).T, mandate, 0)
+        positions = np.eye(len(self._covariance))
+        self._excess = (positions[: len(mandate.assets)] - positions[-1]) @ self._covariance
+        """[asset, series]: the covariance of each asset's return over cash with each series."""
+        self._own = self._excess[:, : len(mandate.assets)] - self._excess[:, -1:]
+        self._padded_own = padded(self._own)
+        self._without_benchmark = self._against(np.zeros((1, 1)), np.zeros(len(positions)))
+        self._page = cache(self._prepare)
+
+    def decide(self, situation: Situation) -> Decision:
+        mandate, step, count = self._mandate, situation.step, len(situation.wealth)
+        page = self._page(step)
+        paths = tuple(self._paths(page, situation))
+        weights, value = np.zeros(situation.held.shape), np.zeros(count)
+        reach = self._reach if mandate.portfolios.turnover_limit(step) < np.inf else np.inf
+        width, features = page.columns.shape[1], np.zeros(LANES, np.float32)
+        menu = (*self._menu, reach)
+        choose(tuple(page), menu, paths, np.empty((7, width)), features, weights, value)
+        if mandate.trades_partly:
+            route = Route(mandate, situation, np.ascontiguousarray(weights.T))
+            legs, shares = (route.start, route.targets, route.furthest), np.zeros(count)
+            room = np.empty((4, max(width, self._padded_own.shape[1]))), features
+            risk = self._padded_own, step == mandate.steps - 1
+            choose_shares(tuple(page), paths, *risk, legs, *room, shares, value)
+            weights = route.weights(shares)
+        if mandate.payoff.is_utility:
+            value = mandate.payoff.utility(np.log(np.maximum(value, 1e-300)))
+        return Decision(weights, value)
+
+    def _prepare(self, step: int) -> Page:
+        tables, mandate = self._tables, self._mandate
+        columns, nodes, terms = tables.values.shape[1:]
+        table = np.zeros((nodes, columns, 1 if terms == 1 else LANES), np.float32)
+        table[:, :, :terms] = tables.values[step].transpose(1, 0, 2)
+        menu = mandate.portfolios.columns
+        tails = tables.tails or Tails(0.0, _ONE, _ZERO, _ZERO)
+        return Page(
+            tuple(make_grid(tables.nodes[step], extrapolates(mandate))),
+            table,
+            _ZERO if tables.levels is None else tables.levels[step],
+            menu,
+            mandate.rules.cost_rates,
+            self._with_cash(tables.outlook.typical_growth(step)),
+            ((self._own @ menu) * menu).sum(axis=0),
+            mandate.payoff.risk_aversion,
+            tails.price,
+            tails.growth,
+            tails.chances,
+            tails.extremes,
+        )
+
+    def _paths(self, page: Page, situation: Situation) -> Paths:
+        mandate, outlook, step = self._mandate, self._tables.outlook, situation.step
+        growth, terms = page.typical_growth[None], _ONE
+        if mandate.predictors:
+            growth = self._with_cash(outlook.expected_growth(situation.predictors))
+            terms = outlook.terms(step, situation.predictors)
+        barrier = _ZERO if situation.barrier is None else situation.barrier
+        state = (situation.wealth, situation.held, situation.status, growth, terms)
+        same = self._without_benchmark
+        paths = Paths(*state, _ZERO, _ZERO, _ZERO, barrier, same, same[:0])
+        if mandate.rules.max_drawdown < 1 and situation.of_peak is not None:
+            return paths._replace(level_slope=situation.of_peak / situation.wealth.clip(min=1e-300))
+        return self._with_benchmark(paths, page, situation) if mandate.is_relative else paths
+
+    def _with_benchmark(self, paths: Paths, page: Page, situation: Situation) -> Paths:
+        outlook, step, given = self._tables.outlook, situation.step, situation.benchmark_weights
+        weights = typical = ending_in_cash(outlook.benchmark_weights[step], self._mandate, 0)
+        size = (situation.benchmark / situation.wealth.clip(min=1e-9))[:, None]
+        if outlook.covariance is not None:
+            paths = paths._replace(assumed=self._against(size, typical))
+            if given is not None:
+                given = np.pad(given, ((0, 0), (0, 1)))
+                weights = np.where(np.isnan(given), typical, given)
+                paths = paths._replace(actual=self._against(size, weights))
+        expected = paths.expected_growth
+        now = expected[:, -1] + (weights * (expected - expected[:, -1:])).sum(axis=1)
+        usually = Returns(page.typical_growth, page.typical_growth[-1]).of(typical)
+        level = situation.benchmark * (now / usually)
+        return paths._replace(level=level, offset=outlook.typical_benchmark[step] - level)
+
+    def _against(self, size: Floats, weights: Floats) -> Floats:
+        """`cross` and `base`, for benchmarks of these sizes over wealth. Cash weighs 0 in them."""
+        bets = -size * weights
+        bets[:, -1] = 1 - size[:, 0] * (1 - weights.sum(axis=-1))
+        base = ((bets @ self._covariance) * bets).sum(axis=1)
+        return np.column_stack([bets @ self._excess.T, base])
+
+    def _with_cash(self, growth: Floats) -> Floats:
+        return ending_in_cash(growth, self._mandate, self._mandate.rules.cash_growth)

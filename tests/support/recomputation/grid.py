@@ -1,0 +1,91 @@
+"""The value of a portfolio under a wealth grid."""
+
+import numpy as np
+
+
+class Grid:
+    """Called, it gives the value of a portfolio at some wealth after the trade."""
+
+    def __init__(self, coefficients, table, z, rival, wealth, state):
+        function = self._function = coefficients["value_function"]
+        self._coefficients, self._table, self.wealth = coefficients, table, wealth
+        self.menu = np.array(coefficients["portfolios"])
+        forecast = function["forecast_intercept"] + np.array(function["forecast_slopes"]) @ z
+        self._has_cash = function["series"][-1] == "cash"
+        self._expected = self._with_cash(np.exp(forecast) * function["noise_growth"])
+        self._typical = self._with_cash(
+            np.exp(table["typical_forecast"]) * function["noise_growth"]
+        )
+        loadings = function["factor_loadings"]
+        factors = np.array([row @ z for row in loadings]) - table["factor_centre"]
+        factors = factors.clip(-function["factor_limit"], function["factor_limit"])
+        table["layers"] = np.asarray(
+            [table["values"]] if table["layers"] is None else table["layers"]
+        )
+        self._layers = table["layers"] @ np.prod(factors ** np.array(function["terms"]), axis=1)
+        self._nodes = np.array(table["nodes"])
+
+        self.usual_weights = self.rival_weights = self._whole(table["benchmark_weights"])
+        if given := state.get("benchmark_holdings"):
+            self.rival_weights = self._whole([given.get(name, 0) for name in function["series"]])
+        self._rival = rival
+        self._level = rival * self.expected(self.rival_weights) / self.typical(self.usual_weights)
+        self.offset = table["typical_benchmark"] - self._level
+        self._peak = wealth * max(state.get("peak_wealth", 0) / state["wealth"], 1)
+        self._barrier = max(coefficients["floor"], (1 - coefficients["max_drawdown"]) * self._peak)
+
+    def __call__(self, j, wealth):
+        own = self.menu[j]
+        amount = wealth * self.expected(own) / self.typical(own) + self.offset
+        return self.at_risk_of(own, j, amount) - self.breach_cost(own, j, wealth)
+
+    def at(self, j, amount):
+        beyond = max(amount - self._nodes[-1], 0) * self._function["extrapolates"]
+        slopes = np.diff(self._layers[:, j, -2:])[:, 0] / np.diff(self._nodes)[-1]
+        values = [np.interp(amount, self._nodes, each) for each in self._layers[:, j]]
+        level = amount / self._peak if self._coefficients["max_drawdown"] < 1 else self._level
+        return np.interp(level, self._table["levels"] or [0], values + beyond * slopes)
+
+    def at_risk_of(self, weights, j, amount):
+        assumed = self.variance(self.menu[j], self.usual_weights)
+        extra = self.variance(weights, self.rival_weights) - assumed
+        if not extra:
+            return self.at(j, amount)
+        width = max(assumed**0.5 / 2, 2.5 * abs(extra) ** 0.5, 1e-9)
+        three = [self.at(j, amount + side * width * self.wealth) for side in (-1, 0, 1)]
+        low, centre, high = three
+        bend = (low + high) / 2 - centre
+        if aversion := self._coefficients["payoff"]["risk_aversion"]:
+            bend -= aversion * (high - low) ** 2 / (8 * centre)
+        return np.clip(centre + bend * extra / width**2, min(three), max(three))
+
+    def breach_cost(self, weights, j, wealth):
+        if not (breach := self._function["breach"]):
+            return 0
+        loss = np.abs(weights - self.menu[j]) @ breach["extremes"]
+        needed = (self._barrier / wealth + loss + 1e-4 * (loss > 1e-12)) / self.expected(
+            self.menu[j]
+        )
+        return breach["penalty"] * np.interp(needed, breach["growth"][j], breach["chances"], left=0)
+
+    def variance(self, weights, rival_weights):
+        if (covariance := self._function["covariance"]) is None:
+            return 0
+        bet = (self._whole(weights) - self._rival / self.wealth * rival_weights)[: len(covariance)]
+        return max(bet @ covariance @ bet, 0)
+
+    def expected(self, weights):
+        return self._whole(weights) @ self._expected
+
+    def typical(self, weights):
+        return self._whole(weights) @ self._typical
+
+    def _whole(self, weights):
+        """On every series, and last on cash."""
+        whole = np.zeros(len(self._typical))
+        whole[: len(weights)] = weights
+        whole[-1] = 1 - whole[:-1].sum()
+        return whole
+
+    def _with_cash(self, growth):
+        return growth if self._has_cash else np.append(growth, self._coefficients["cash_growth"])
