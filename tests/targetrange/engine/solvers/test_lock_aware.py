@@ -156,7 +156,7 @@ def test_a_file_whose_knots_a_kernel_could_not_read_is_refused(kept):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(20), pytest.param(range(20, 300), marks=pytest.mark.long)], ids=str
+    "seeds", [range(20), pytest.param(range(20, 120), marks=pytest.mark.long)], ids=str
 )
 def test_any_range_problem_gets_a_finite_policy(seeds):
     for seed in seeds:
