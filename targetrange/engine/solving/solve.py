@@ -46,7 +46,7 @@ def solve(
             crew.part(0, 0, "fitting").report(0)
             problem = build_problem(spec)
         with _timed(timings, "solving"):
-            mandate, solution = _optimise(problem, crew.part(0, 0.75, "solving"))
+            mandate, solution = optimise(problem, crew.part(0, 0.75, "solving"))
             strategy = solution.function.strategy(mandate)
         with _timed(timings, "evaluating"):
             evaluation, baselines, charts = _measure(
@@ -73,7 +73,7 @@ def solve(
     return SolvedPolicy(summary, charts, mandate, solution.function, solution.coverage)
 
 
-def _optimise(problem: Problem, crew: Crew) -> tuple[Mandate, Solution]:
+def optimise(problem: Problem, crew: Crew) -> tuple[Mandate, Solution]:
     solver = SOLVERS[problem.spec.solver.method]
     if problem.limit_on_breach is not None:
         solver = within_breach_limit(solver, problem.limit_on_breach)
