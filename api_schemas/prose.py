@@ -2,6 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from api_schemas.spec import Target
 
 _LEAST_WEIGHT = 0.005
 
@@ -16,6 +20,11 @@ def chance(share: float) -> str:
     if share in (0, 1):
         return f"{share:.0%}"
     return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{tenths(share) / 10}%"
+
+
+def beside_limit(share: float, limit: float) -> str:
+    """A chance. Rounded as usual, a near miss would read as the limit itself."""
+    return f"{100 * share:.6g}%" if abs(share - limit) < 0.001 else chance(share)
 
 
 def remainder(share: float, *others: float) -> str:
@@ -34,6 +43,14 @@ def amount(value: float) -> str:
     if not 100 <= abs(value) < 1e15:
         return f"{value:z.6g}"
     return f"{value:,.{0 if abs(value) >= 10_000 else 2}f}".removesuffix(".00")
+
+
+def barriers(target: "Target") -> str:
+    """Follows "wealth falls" to say what a breach is. Empty if nothing can be breached."""
+    parts = [f"below the floor of {amount(target.floor)}"] if target.floor else []
+    if target.max_drawdown:
+        parts.append(f"more than {100 * target.max_drawdown:g}% below its peak")
+    return " or ".join(parts)
 
 
 def listing(items: Sequence[str], most: int | None = None) -> str:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from api_schemas.base import Notice
 from api_schemas.evaluation import Baselines, Evaluation
-from api_schemas.prose import amount, chance, figure, holdings
-from api_schemas.risks import main_risk
+from api_schemas.prose import amount, barriers, chance, figure, holdings
+from api_schemas.risks import BREACH, is_alternative, limits_broken, limits_of, main_risk, on_target
 from targetrange.engine.measuring import mends
 from targetrange.engine.problem.building import Problem
 
@@ -27,12 +27,15 @@ class _Rival(NamedTuple):
 
 
 def advise(problem: Problem, policy: Evaluation, baselines: Baselines) -> list[Notice]:
-    mix, cash = baselines.constant_mix, baselines.cash
+    mix, cash, cppi = baselines.constant_mix, baselines.cash, baselines.cppi
     case = _Case(
         problem,
         policy,
         _Rival("all cash", cash.evaluation, problem.mandate.portfolios.allow_all_cash),
         _Rival(f"a constant mix ({holdings(mix.weights)})", mix.evaluation),
+        _Rival(f"CPPI with a multiplier of {cppi.multiplier:.3g}", cppi.evaluation)
+        if cppi
+        else None,
     )
     found = {
         "ruin_likely": case.ruin_likely(),
@@ -53,11 +56,17 @@ class _Case:
     policy: Evaluation
     cash: _Rival
     mix: _Rival
+    cppi: _Rival | None
+
+    @property
+    def _rivals(self) -> list[_Rival]:
+        """The simplest first."""
+        return [rival for rival in (self.cash, self.mix, self.cppi) if rival]
 
     def ruin_likely(self) -> str:
         if (ruin := self.policy.probability_of_ruin) <= _LIKELY_RUIN:
             return ""
-        safest = min(self.cash, self.mix, key=lambda rival: rival.figures.probability_of_ruin)
+        safest = min(self._rivals, key=lambda rival: rival.figures.probability_of_ruin)
         least = safest.figures.probability_of_ruin
         contrast = f", against {chance(least)} for {safest.label}" if least < ruin - 0.01 else ""
         return (
@@ -67,12 +76,12 @@ class _Case:
 
     def baseline_scored_higher(self) -> str:
         problem, policy = self.problem, self.policy
-        ahead = [rival for rival in (self.cash, self.mix) if self._beats_policy(rival.figures)]
+        ahead = [rival for rival in self._rivals if self._beats_policy(rival.figures)]
         if not ahead:
             return ""
         label, rival, allowed = max(ahead, key=lambda each: (each.allowed, _merit(each.figures)))
         measure = "payoff" if policy.certainty_equivalent is None else "certainty equivalent"
-        contenders = (policy, self.cash.figures, self.mix.figures)
+        contenders = (policy, *(each.figures for each in self._rivals))
         risk = main_risk(contenders, relative=problem.mandate.is_relative)
         mend = "The constraints forbid all cash."
         if allowed:
@@ -85,10 +94,9 @@ class _Case:
         )
 
     def _beats_policy(self, rival: Evaluation) -> bool:
-        policy, limit = self.policy, self.problem.limit_below
-        below = rival.probability_below or 0
-        if limit is not None and below > max(limit, policy.probability_below or 0):
-            return False  # It scores by breaking the limit, so it is no alternative.
+        policy = self.policy
+        if not is_alternative(self.problem.spec.target, rival, policy):
+            return False
         if policy.certainty_equivalent is not None and _merit(rival) > 1.02 * _merit(policy):
             return True  # A few dire paths swell the error of a utility as much as its mean.
         # A lead that a change of seed could reverse is no news.
@@ -96,9 +104,10 @@ class _Case:
         return rival.objective - policy.objective > noise + 1e-9 * abs(rival.objective)
 
     def out_of_reach(self) -> str:
-        policy, within = self.policy, self.policy.probability_within
-        rivals = [rival.figures for rival in (self.cash, self.mix) if rival.allowed]
-        best = max(each.probability_within or 0 for each in (policy, *rivals))
+        policy, capped = self.policy, self.problem.mandate.payoff.capped
+        within = on_target(policy, capped=capped)
+        rivals = [rival.figures for rival in self._rivals if rival.allowed]
+        best = max(on_target(each, capped=capped) or 0 for each in (policy, *rivals))
         if within is None or best >= _OUT_OF_REACH:
             return ""
         median = (policy.excess or policy).quantiles["0.5"]
@@ -106,24 +115,32 @@ class _Case:
             not within and not policy.turnover
         )
         return (
-            f"The target is out of reach: {chance(within)} of paths end in the range, and on the "
+            f"The target is out of reach: {chance(within)} of paths end in the range"
+            f"{' or above it' * capped}, and on the "
             f"median path {self._amount} ends at {figure(median)}. {idle}"
             f"{mends.for_reach(self.problem, policy)}"
         )
 
     def limit_not_met(self) -> str:
-        limit, below = self.problem.limit_below, self.policy.probability_below
-        if limit is None or below is None or below <= limit:
+        target = self.problem.spec.target
+        if target is None or not (broken := limits_broken(target, self.policy)):
             return ""
-        within_limit = [
-            f"Holding {rival.label} meets it."
-            for rival in (self.mix, self.cash)
-            if rival.allowed and (rival.figures.probability_below or 0) <= limit
+        asked = " and ".join(
+            f"{f'falls {barriers(target)}' if risk is BREACH else 'ends below the target'} "
+            f"on at most {100 * limit:g}% of paths"
+            for risk, limit in limits_of(target).items()
+        )
+        reached = " and ".join(
+            f"{100 * (risk.of(self.policy) or 0):.4g}%" for risk in limits_of(target)
+        )
+        within_limits = [
+            f"Holding {rival.label} meets {'both' if len(limits_of(target)) > 1 else 'it'}."
+            for rival in reversed(self._rivals)
+            if rival.allowed and not limits_broken(target, rival.figures)
         ]
-        mend = within_limit[0] if within_limit else mends.for_limit(self.problem)
+        mend = within_limits[0] if within_limits else mends.for_limits(self.problem, broken)
         return (
-            f"No policy was found that ends below the target on at most {100 * limit:g}% of "
-            f"paths. This one came nearest, with {100 * below:.4g}%. "
+            f"No policy was found that {asked}. This one came nearest, with {reached}. "
             f"{mend} {mends.better_solver(self.problem)}"
         ).rstrip()
 
@@ -131,7 +148,7 @@ class _Case:
         """A limit beneath today's wealth is easily taken for a floor."""
         policy, mandate = self.policy, self.problem.mandate
         ever, below = policy.probability_ever_below or 0, policy.probability_below or 0
-        if self.problem.limit_below is None or ever - below < _OFTEN_BELOW:
+        if self.problem.limit_below is None or mandate.rules.floor or ever - below < _OFTEN_BELOW:
             return ""
         depth = ""
         if policy.lowest_wealth and not mandate.is_relative:
@@ -140,6 +157,7 @@ class _Case:
             f"The limit holds for the end only, where {chance(below)} of paths are short. On the "
             f"way, {self._amount} falls below {amount(self._lower)} on {chance(ever)} of "
             f"paths{depth}. Do not offer it as a floor to anyone who may leave early."
+            f"{mends.for_the_way(self.problem)}"
         )
 
     def heavy_left_tail(self) -> str:
@@ -166,6 +184,8 @@ class _Case:
         payoff, policy = self.problem.mandate.payoff, self.policy
         is_mean = payoff.slope and payoff.upper == math.inf and self.problem.limit_below is None
         binds = payoff.shortfall_penalty and (self._lower > 0 or policy.excess)
+        binds = binds or self.problem.mandate.rules.can_breach
+        binds = binds or (payoff.unpaid_penalty and mends.withdraws(self.problem))
         own, safe = _worst(policy), _worst(self.cash.figures)
         if not is_mean or binds or safe - own <= _FAR_BELOW_CASH * self._scale(self.cash):
             return ""

@@ -1,8 +1,11 @@
 """What to change in a spec, for each warning: only what would help, and is not already so."""
 
 import math
+from collections.abc import Collection
 
 from api_schemas.evaluation import Evaluation
+from api_schemas.prose import listing
+from api_schemas.risks import BREACH, SHORT, Risk
 from targetrange.engine.problem.building import Problem
 
 _STEEP_PENALTY = 100
@@ -24,41 +27,71 @@ def better_solver(problem: Problem) -> str:
 
 def for_ruin(problem: Problem) -> str:
     mandate, payoff = problem.mandate, problem.mandate.payoff
-    if not _withdraws(problem):
+    if not withdraws(problem):
         return "Borrowing or short sales can lose everything: allow less in constraints.bounds."
-    if payoff.slope or payoff.lower > 0 or payoff.upper < math.inf or mandate.is_relative:
+    has_ceiling = payoff.upper < math.inf and not payoff.capped
+    if payoff.slope or payoff.lower > 0 or has_ceiling or mandate.is_relative:
         aim = "beat the benchmark" if mandate.is_relative else "end high"
         aim = aim if payoff.slope or mandate.is_relative else "end in the target range"
+        besides = "not to make the money last."
+        if payoff.unpaid_penalty:
+            besides = "and weighs that against unpaid withdrawals: raise payoff.unpaid_penalty."
         return (
-            f"The policy seeks to {aim}, not to make the money last. For the least chance of "
+            f"The policy seeks to {aim}, {besides} For the least chance of "
             'running out, use payoff.type "flat" with target.lower 0'
             f"{' and no benchmark' * mandate.is_relative}"
-            f"{' and no target.upper' * (payoff.upper < math.inf)}. If that is still too high, "
-            "withdraw less."
+            f"{' and no target.upper' * has_ceiling}. If that is still too high, withdraw less."
         )
-    return f"It already seeks to make the money last. {better_solver(problem)}".rstrip() + (
-        " To lower the chance much, withdraw less or start with more."
+    timing = f"To make it run out later when it does, set payoff.unpaid_penalty{_on_grid(problem)}."
+    if payoff.unpaid_penalty:
+        timing = "With payoff.unpaid_penalty it accepts running out more often, to run out later."
+    words = (
+        "It already seeks to make the money last.",
+        better_solver(problem),
+        "To lower the chance much, withdraw less or start with more.",
+        timing,
     )
+    return " ".join(filter(None, words))
 
 
 def for_reach(problem: Problem, policy: Evaluation) -> str:
-    if policy.probability_of_ruin > 0.5 and _withdraws(problem):
+    if policy.probability_of_ruin > 0.5 and withdraws(problem):
         return "The withdrawals use the money up: withdraw less, or start with more."
     units = "Targets are amounts in the currency of initial_wealth"
     if (policy.probability_below or 0) > 0.9:
-        return f"{units}: lower the target{' or withdraw less' * _withdraws(problem)}."
+        return f"{units}: lower the target{' or withdraw less' * withdraws(problem)}."
     if (policy.probability_above or 0) > 0.9:
-        return f"{units}: nearly all paths end above the range, so raise or remove target.upper."
+        return (
+            f"{units}: nearly all paths end above the range, so raise or remove target.upper, or "
+            'use payoff.above "capped".'
+        )
     return "Paths end on both sides of the range, so widen it."
 
 
-def for_limit(problem: Problem) -> str:
-    ways = ["Raise target.max_probability_below"]
-    if problem.mandate.payoff.lower > 0 or problem.mandate.is_relative:
-        ways.append("aim lower")
-    if _withdraws(problem):
-        ways.append("withdraw less")
-    return f"{', or '.join(ways)}."
+def for_limits(problem: Problem, broken: Collection[Risk]) -> str:
+    mandate, rules = problem.mandate, problem.mandate.rules
+    short, breach = SHORT in broken, BREACH in broken
+    fields = {
+        "target.max_probability_of_breach": breach,
+        "target.max_probability_below": short,
+    }
+    ways = {
+        f"Raise {listing([field for field, helps in fields.items() if helps])}": True,
+        "lower target.floor": breach and rules.floor > 0,
+        "raise target.max_drawdown": breach and rules.max_drawdown < 1,
+        "allow more cash": breach and not mandate.portfolios.allow_all_cash,
+        "aim lower": short and (mandate.payoff.lower > 0 or mandate.is_relative),
+        # A withdrawal moves the peak with it, so it makes no drawdown.
+        "withdraw less": withdraws(problem) and (short or rules.floor > 0),
+    }
+    return f"{', or '.join(way for way, helps in ways.items() if helps)}."
+
+
+def for_the_way(problem: Problem) -> str:
+    """Empty with a benchmark, which rules a floor out."""
+    if problem.mandate.is_relative:
+        return ""
+    return f" To guard an amount at every date, set target.floor{_on_grid(problem)}."
 
 
 def for_tail(problem: Problem, *, outscored: bool) -> str:
@@ -78,5 +111,10 @@ def for_tail(problem: Problem, *, outscored: bool) -> str:
     return f"To make misses shallower, raise payoff.shortfall_penalty from {penalty:g}."
 
 
-def _withdraws(problem: Problem) -> bool:
+def _on_grid(problem: Problem) -> str:
+    """Follows advice that the regression methods would refuse."""
+    return "" if problem.spec.solver.method == "wealth_grid" else ', with solver.method "auto"'
+
+
+def withdraws(problem: Problem) -> bool:
     return bool((problem.mandate.rules.flows[1:] < 0).any())

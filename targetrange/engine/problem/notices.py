@@ -5,14 +5,12 @@ import math
 import numpy as np
 
 from api_schemas.base import Notice
-from api_schemas.market import LognormalMarket
-from api_schemas.prose import amount, listing
+from api_schemas.prose import barriers, figure, listing
 from api_schemas.spec import JobSpec
+from targetrange.engine.problem.slips import SLIPS
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.rules.payoffs import EDGE
 
-_TINY_TARGET = 0.02
-_TINY_MARGIN = 1e-4
-"""Shares of starting wealth under which a target looks like a multiple or a rate."""
 _MOST_NAMES = 8
 
 
@@ -20,12 +18,10 @@ def spec_notices(spec: JobSpec, mandate: Mandate) -> list[Notice]:
     checks = {
         "steered_down": _steered_down,
         "locked_from_start": _locked_from_start,
-        "tiny_target": _tiny_target,
+        "cash_breaches": _cash_breaches,
         "penalty_without_effect": _penalty_without_effect,
         "asset_never_held": _asset_never_held,
-        "high_risk_free_rate": _high_risk_free_rate,
-        "high_expected_return": _high_expected_return,
-        "high_costs": _high_costs,
+        **SLIPS,
     }
     found = {code: check(spec, mandate) for code, check in checks.items()}
     return [Notice(code=code, message=message) for code, message in found.items() if message]
@@ -34,11 +30,12 @@ def spec_notices(spec: JobSpec, mandate: Mandate) -> list[Notice]:
 def _steered_down(spec: JobSpec, mandate: Mandate) -> str:
     if mandate.payoff.upper == math.inf or spec.stop_profit or mandate.payoff.capped:
         return ""
-    can_stop = not spec.benchmark and mandate.portfolios.allow_all_cash
+    can_stop = spec.has_sure_cash and not spec.benchmark and mandate.portfolios.allow_all_cash
     return (
         "Without stop-profit, ending above the upper target scores nothing, so the policy "
         "steers a path above it back down, on purpose losing money or paying costs. If that is "
-        f"not what you want, remove target.upper{' or turn on stop_profit' * can_stop}."
+        'not what you want, use payoff.above "capped"'
+        f"{', or turn on stop_profit' * can_stop}."
     )
 
 
@@ -53,30 +50,55 @@ def _locked_from_start(_: JobSpec, mandate: Mandate) -> str:
     )
 
 
-def _tiny_target(spec: JobSpec, mandate: Mandate) -> str:
-    payoff = mandate.payoff
-    size = max(abs(edge) for edge in (payoff.lower, payoff.upper) if edge < math.inf)
-    if mandate.is_relative:
-        tiny = size < _TINY_MARGIN
-    else:
-        # With withdrawals, ending with next to nothing is a plan; stop-profit has its own warning.
-        tiny = size < _TINY_TARGET and not spec.stop_profit and min(mandate.rules.flows) >= 0
-    if not (size and tiny):
+def _cash_breaches(spec: JobSpec, mandate: Mandate) -> str:
+    rules = mandate.rules
+    if spec.target is None or not rules.can_breach:
         return ""
+    # Cash at each period's end, and the same over its peak.
+    flows = [0.0, *rules.flows[1:].tolist()]
+    wealth, ends = 1.0, []
+    for flow in flows:
+        wealth = max(wealth + flow, 0.0) * rules.cash_growth if wealth else 0.0
+        ends.append(wealth)
+    of_peak = min(rules.cash_growth, 1.0) ** np.arange(1, mandate.steps + 1)
+    sinks, shrinks = np.array(ends) < rules.floor - EDGE, of_peak < 1 - rules.max_drawdown - EDGE
+    if not (breached := sinks | shrinks).any():
+        return ""
+    causes = {
+        "withdrawals": sinks.any() and min(flows) < 0,
+        "fees": rules.cash_growth < 1 and spec.fees.annual,
+        "inflation": rules.cash_growth < 1 and spec.inflation,
+    }
+    cause = listing([name for name, counts in causes.items() if counts]) or "its negative rate"
+    mend = f"Cash would keep to a target.max_drawdown above {1 - of_peak[-1]:.2%}."
+    if sinks.any():
+        mend = "Cash runs out, so it keeps no floor: withdraw less, or remove target.floor."
+        if least := min(ends) * mandate.unit:
+            mend = f"Cash falls as low as {figure(least)}: set target.floor below that."
     return (
-        f"The target is next to nothing: {amount(size * mandate.unit)}, where wealth starts at "
-        f"{amount(mandate.unit)}. Targets are amounts of money, not multiples or rates."
+        f"Even in cash{' at its usual return' * (not mandate.has_sure_cash)}, wealth falls "
+        f"{barriers(spec.target)} in period {breached.argmax() + 1} of {mandate.steps}, through "
+        f"{cause}. So the policy must take risk to avoid a breach, and the move to cash after one "
+        f"does not stop the fall. {mend}"
     )
 
 
 def _penalty_without_effect(_: JobSpec, mandate: Mandate) -> str:
-    payoff = mandate.payoff
-    if not payoff.shortfall_penalty or payoff.lower > 0 or mandate.is_relative:
-        return ""
-    return (
-        "Wealth never ends below 0, even when the money runs out, so payoff.shortfall_penalty "
-        "changes nothing here. It counts only with target.lower above 0."
-    )
+    payoff, withdraws = mandate.payoff, (mandate.rules.flows[1:] < 0).any()
+    faults = []
+    if payoff.shortfall_penalty and payoff.lower <= 0 and not mandate.is_relative:
+        faults.append(
+            "Wealth never ends below 0, even when the money runs out, so payoff.shortfall_penalty "
+            "changes nothing here. It counts only with target.lower above 0."
+        )
+        if withdraws and not payoff.unpaid_penalty:
+            faults.append("To make early ruin count for more than late, set payoff.unpaid_penalty.")
+    if payoff.unpaid_penalty and not withdraws:
+        faults.append(
+            "There is no withdrawal that could go unpaid, so payoff.unpaid_penalty changes nothing "
+            "here. Withdrawals are negative amounts in cash_flows."
+        )
+    return " ".join(faults)
 
 
 def _asset_never_held(spec: JobSpec, mandate: Mandate) -> str:
@@ -102,29 +124,3 @@ def _asset_never_held(spec: JobSpec, mandate: Mandate) -> str:
         f"The policy can never buy {listing(names, _MOST_NAMES)} "
         f"({len(names)} of the {len(spec.assets)} assets): {cause}"
     )
-
-
-def _high_risk_free_rate(spec: JobSpec, _: Mandate) -> str:
-    if isinstance(spec.risk_free_rate, str) or spec.risk_free_rate <= 0.2:
-        return ""
-    return f"Cash earns {spec.risk_free_rate:.0%} a year here. Rates are decimals: 0.02 is 2%."
-
-
-def _high_expected_return(spec: JobSpec, mandate: Mandate) -> str:
-    if not isinstance(spec.market, LognormalMarket):
-        return ""
-    returns = spec.market.expected_returns
-    name = max(mandate.assets, key=returns.__getitem__)
-    cash = spec.risk_free_rate
-    if returns[name] - (returns[cash] if isinstance(cash, str) else cash) < 0.5:
-        return ""
-    return (
-        f"{name!r} is expected to return {returns[name]:.0%} a year here. Returns are decimals: "
-        "0.07 is 7%."
-    )
-
-
-def _high_costs(_: JobSpec, mandate: Mandate) -> str:
-    if (cost := mandate.rules.cost_rates.max()) < 0.05:
-        return ""
-    return f"A trade costs {cost:.0%} here. Costs are decimals: 0.001 is 0.1%."

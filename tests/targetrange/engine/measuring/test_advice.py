@@ -2,6 +2,7 @@
 
 import pytest
 
+from targetrange.engine.measuring.advice import advise
 from tests.support.specs import changed, shared_spec
 from tests.targetrange.engine.mandates import GRID, PENSION, PROTECTED, RETIREE, SAVER
 from tests.targetrange.engine.support import codes, measured, problem, small, solved
@@ -144,10 +145,65 @@ def test_a_sound_spec_earns_no_warning(spec):
         (changed(PENSION, target__lower=0.05), "tiny_target"),
         (small(market__expected_returns__stocks=1.07), "high_expected_return"),
         (changed(RETIREE, payoff__shortfall_penalty=5), "penalty_without_effect"),
+        (small(solver=GRID, payoff={"unpaid_penalty": 1}), "penalty_without_effect"),
+        (small(fees={"assets": {"stocks": 0.05}}), "high_fees"),
+        (small(inflation=0.25), "high_inflation"),
+        (small(cash_flows=[{"amount": 0.01, "growth": 0.5}]), "doubtful_growth"),
+        (small(inflation=0.02, cash_flows=[{"amount": 0.01, "growth": 0.02}]), "doubtful_growth"),
+        (changed(PROTECTED, target__floor=0.9), "tiny_target"),
     ],
 )
 def test_a_likely_slip_is_warned_of(spec, code):
     assert list(known_at_once(spec)) == [code]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"target__floor": 0.9, "cash_flows": [0, -0.05, -0.05, -0.05]},
+        {"target__floor": 0.9, "cash_flows": [0, -0.03, -0.03, -0.03]},
+        {"target__floor": 0.99, "fees": {"annual": 0.035}},
+        {"target__floor": 0.98, "fees": {"annual": 0.035}},
+        pytest.param(
+            {"target__max_drawdown": 0.01, "fees": {"annual": 0.035}}, marks=pytest.mark.long
+        ),
+    ],
+)
+def test_cash_is_said_to_breach_exactly_when_it_does(changes):
+    policy = solved(small(solver=GRID, solver__evaluation_paths=500, **changes))
+    breaches = policy.summary.baselines.cash.evaluation.probability_of_breach
+    assert ("cash_breaches" in codes(policy)) == (breaches == 1)
+
+
+def test_a_limit_on_breaches_that_cannot_be_met_is_reported():
+    found = said(small(solver=GRID, target__floor=0.9, cash_flows=[0, -0.08, -0.08, -0.08]))
+    assert "falls below the floor of 0.9 on at most 0.5% of paths" in found["limit_not_met"]
+    assert "lower target.floor, or withdraw less" in found["limit_not_met"]
+
+
+def test_cppi_counts_as_a_rival_and_a_mix_that_breaches_does_not():
+    spec = small(
+        solver=GRID, target={"lower": 0.9, "floor": 0.9, "max_probability_of_breach": 0.02}
+    )
+    summary = solved(spec).summary
+    assert summary.baselines.constant_mix.evaluation.objective > summary.evaluation.objective
+    assert not summary.warnings
+    poor = summary.evaluation.model_copy(update={"objective": 0.0})
+    (notice,) = advise(problem(spec), poor, summary.baselines)
+    assert notice.message.startswith("CPPI with a multiplier of")
+
+
+def test_the_cap_that_is_advised_ends_the_steering_and_the_warnings():
+    spec = small(solver=GRID, stop_profit=False, target={"lower": 0.1, "upper": 0.2})
+    assert all('"capped"' in said(spec)[code] for code in ("steered_down", "target_out_of_reach"))
+    assert not said(changed(spec, payoff__above="capped"))
+
+
+def test_the_penalty_advised_for_ruin_leaves_less_unpaid():
+    plain, patient = solved(RETIREE), solved(changed(RETIREE, payoff__unpaid_penalty=10))
+    assert "set payoff.unpaid_penalty" in codes(plain)["ruin_likely"]
+    assert "set payoff.unpaid_penalty" not in codes(patient)["ruin_likely"]
+    assert patient.summary.evaluation.unpaid < plain.summary.evaluation.unpaid
 
 
 @pytest.mark.long
