@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field
 from api_schemas.base import Answer, Notice, Request, WholeNumber
 from api_schemas.ending import JobError, PartStatus
 from api_schemas.market import DateText
+from api_schemas.money import Fees
 from api_schemas.policy import Window
 from api_schemas.spec import Horizon, JobSpec, Method, Payoff, Target
 
@@ -85,6 +86,12 @@ class Performance(Answer):
     """Wealth at its least on the way, in currency; of the worst case, like `worst_case`."""
     drawdown: float | None = None
     """The deepest fall from a peak, as a share of it; of the worst case, like `worst_case`."""
+    probability_of_breach: float | None = None
+    """Share that breaches `target.floor` or `target.max_drawdown`; null without them."""
+    fees_paid: float = 0.0
+    """Mean `fees` over the horizon, in currency."""
+    unpaid: float | None = None
+    """Mean withdrawals that ruin leaves unpaid, in currency."""
 
 
 class Realisation(Answer):
@@ -112,6 +119,12 @@ class Realisation(Answer):
     """The least of starting wealth and wealth at each period's end; null if stored without it."""
     drawdown: float | None = None
     """The deepest fall from a peak, cash flows aside, as a share of it; null likewise."""
+    breached: bool | None = None
+    """Whether it breached `target.floor` or `target.max_drawdown`; null without them."""
+    fees_paid: float = 0.0
+    """The spec's `fees`, in currency."""
+    unpaid: float | None = None
+    """Withdrawals that ruin left unpaid, in currency; null if stored without it."""
 
 
 class WindowScore(Answer):
@@ -153,6 +166,8 @@ class WindowRun(Answer):
     """How all cash fared."""
     constant_mix: WindowScore
     """How the constant mix fared, under the same costs and stop-profit."""
+    cppi: WindowScore | None = None
+    """With a floor or a limit on drawdown: how the best CPPI under that model fared."""
 
 
 class WindowSpan(Answer):
@@ -202,6 +217,8 @@ class Scores(Answer):
     """All cash."""
     constant_mix: Score
     """The constant mix that looked best when each window opened."""
+    cppi: Score | None = None
+    """Likewise the best CPPI; null without a floor or a limit on drawdown."""
 
 
 class BacktestSetup(Answer):
@@ -223,6 +240,12 @@ class BacktestSetup(Answer):
     """Periods from one window's opening to the next one's."""
     training_periods: int | None
     """How many periods each model was fitted to; null for all that were past."""
+    risk_free_rate: float | str | None = None
+    """What cash earns: an annual decimal, or a series. Null if stored without it."""
+    inflation: float | str | None = None
+    """Likewise, if any. Every amount is then in the money of its window's opening."""
+    fees: Fees = Fees()
+    """The spec's fees."""
 
 
 class BacktestResult(Answer):

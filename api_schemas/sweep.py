@@ -53,9 +53,9 @@ class SweepPoint(Answer):
     evaluation: Evaluation | None = None
     """How the policy fares on fresh paths, which points with one market and seed share."""
     baselines: Baselines | None = None
-    """How all cash and the best constant mix fare on the same paths."""
+    """How all cash, the best constant mix and any CPPI fare on the same paths."""
     limit_met: bool | None = None
-    """Whether `evaluation` respects `target.max_probability_below`; null without one."""
+    """Whether `evaluation` respects the target's limits on chances; null without any."""
     warnings: list[Notice] = []
     """What to know before relying on its policy."""
     error: JobError | None = None

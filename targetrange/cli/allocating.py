@@ -37,6 +37,16 @@ def allocate(
         typer.Option(metavar="NAME=WEIGHT", help="For a benchmark that drifts. Repeat it."),
     ] = None,
     locked: Annotated[bool, typer.Option("--locked", help="Stop-profit has happened.")] = False,
+    breached: Annotated[
+        bool, typer.Option("--breached", help="The floor or the limit on drawdown was breached.")
+    ] = False,
+    peak_wealth: Annotated[
+        float | None, typer.Option(metavar="AMOUNT", help="For a limit on drawdown.")
+    ] = None,
+    price_level: Annotated[
+        float | None,
+        typer.Option(metavar="RATIO", help="Prices over those of step 0, for an inflation series."),
+    ] = None,
     reference: Annotated[str | None, typer.Option(metavar="TEXT", help="Echoed back.")] = None,
     states: Annotated[
         Path | None,
@@ -54,6 +64,9 @@ def allocate(
         "benchmark_value": benchmark_value,
         "benchmark_holdings": _numbers("--benchmark-holding", benchmark_holding),
         "locked": locked or None,
+        "breached": breached or None,
+        "peak_wealth": peak_wealth,
+        "price_level": price_level,
         "reference": reference,
     }
     state = {name: value for name, value in fields.items() if value is not None}

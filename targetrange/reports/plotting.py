@@ -11,6 +11,7 @@ from targetrange.reports.formats import Clock
 INK = "#1b2733"
 POLICY = "#1f5f99"
 MIX = "#d9822b"
+CPPI = "#8a63b0"
 CASH_LINE = "#5b6875"
 SHORT = "#c2453d"
 TARGET_FILL = "#e2f2e7"
@@ -132,6 +133,17 @@ def target_shapes(target: Target | None, along: str, ends: tuple[float, float]) 
     return [band, *edges] if low <= high else []
 
 
+def floor_lines(target: Target | None, clock: Clock) -> list[Json]:
+    if not (target and target.floor):
+        return []
+    times = [0, clock.position(clock.horizon.periods)]
+    return [line(times, [target.floor] * 2, SHORT, dash="dash", width=1.5)]
+
+
+def floor_keys(target: Target | None) -> list[Key]:
+    return [Key("Floor", SHORT, "dash")] if target and target.floor else []
+
+
 def target_keys(target: Target | None, label: str = "Target") -> list[Key]:
     return [Key(label, "#bfe0ca")] if target else []
 
@@ -140,7 +152,7 @@ def extent(values: Sequence[float], target: Target | None, scale: float) -> tupl
     """A range that shows the values, and the target's edges unless they would dwarf them."""
     low, high = min(values), max(values)
     reach = max(3 * (high - low), 0.25 * scale)
-    edges = [target.lower, target.upper] if target else []
+    edges = [target.lower, target.upper, target.floor] if target else []
     near = [edge for edge in edges if edge is not None and low - reach <= edge <= high + reach]
     low, high = min([low, *near]), max([high, *near])
     margin = max(0.08 * (high - low), 0.005 * scale)

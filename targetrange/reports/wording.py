@@ -2,8 +2,11 @@
 
 import re
 
+from api_schemas.money import Fees
+from api_schemas.prose import listing
+from api_schemas.risks import is_capped, limits_of
 from api_schemas.spec import JobSpec, Payoff, Target
-from targetrange.reports.formats import exact, sum_of_money
+from targetrange.reports.formats import exact, rate, sum_of_money
 
 METHODS = {
     "auto": "The best method for the problem",
@@ -17,17 +20,22 @@ _WARNING_TITLES = {
     "baseline_realised_more": "A simpler approach did better on history",
     "baseline_scored_higher": "A simpler approach scored higher in simulation",
     "below_target_on_the_way": "The target is not a floor",
+    "breached": "The floor or the limit on drawdown is breached",
+    "cash_breaches": "Even cash would breach",
     "continuous_weights_used": "Weights are not held to round steps",
+    "doubtful_growth": "A cash flow may grow faster than was meant",
     "doubtful_kind": "The numbers may be of another kind",
     "explosive_var": "The market model is unstable",
     "few_independent_windows": "The sample is small",
     "heavy_left_tail": "When it misses, it can miss by a lot",
     "high_costs": "Trading costs look too high",
     "high_expected_return": "An expected return looks too high",
+    "high_fees": "A fee looks too high",
+    "high_inflation": "Inflation looks too high",
     "high_risk_free_rate": "The cash rate looks too high",
-    "limit_not_met": "The limit on missing the target is not met",
+    "limit_not_met": "A limit on risk is not met",
     "locked_from_start": "There is nothing to invest for",
-    "penalty_without_effect": "The shortfall penalty has no effect",
+    "penalty_without_effect": "A penalty has no effect",
     "periods_left_out": "Part of the history was left out",
     "promise_not_kept": "The promise was not kept",
     "risk_ignored": "The policy ignores risk",
@@ -44,12 +52,17 @@ _WARNING_TITLES = {
 }
 
 _SETTING_NAMES = {
+    "benchmark.initial_value": "the benchmark's starting value",
     "benchmark.weights": "the benchmark's weights",
     "cash_flows": "the cash flows",
     "constraints.bounds": "the limits on weights",
     "constraints.max_turnover": "the limit on turnover",
     "constraints.portfolios": "the menu of portfolios",
+    "fees": "fees",
+    "fees.annual": "the yearly fee",
+    "fees.assets": "the assets' own fees",
     "horizon.periods": "the horizon",
+    "inflation": "inflation",
     "initial_holdings": "the starting weights",
     "initial_wealth": "the starting wealth",
     "market.end": "the end of the history",
@@ -58,20 +71,27 @@ _SETTING_NAMES = {
     "market.shrinkage": "shrinkage",
     "market.start": "the start of the history",
     "objective_standard_error": "its standard error",
+    "payoff.above": "the score above the range",
     "payoff.risk_aversion": "risk aversion",
     "payoff.type": "the payoff",
+    "payoff.unpaid_penalty": "the penalty on unpaid withdrawals",
     "risk_free_rate": "the cash rate",
     "solver.mesh": "the step between weights",
     "solver.method": "the solver",
     "stop_profit": "stop-profit",
     "target.lower": "the lower target",
+    "target.max_drawdown": "the limit on drawdown",
     "target.max_probability_below": "the limit on missing",
+    "target.max_probability_of_breach": "the limit on breaches",
     "target.upper": "the upper target",
     "transaction_costs.proportional": "trading costs",
 }
 
 _CHOICES = {
     "no target.upper": "no upper target",
+    "a target.max_drawdown": "a limit on drawdown",
+    'payoff.above "capped"': "a capped payoff, which scores any higher end as the top of the range",
+    "set payoff.unpaid_penalty": "set a penalty on unpaid withdrawals",
     'payoff.type "flat" with target.lower 0': "the flat payoff with a lower target of 0",
     'solver.mesh "continuous"': "continuous weights",
     'solver.method "auto"': "the automatic choice of solver",
@@ -91,6 +111,9 @@ _FIELD = re.compile(
 
 def setting_name(path: str) -> str:
     """A field of the spec, by its dotted path, for a reader who has never seen the spec."""
+    if schedule := re.fullmatch(r"cash_flows\.(\d+)\.([a-z_]+)", path):
+        part = "spacing" if schedule[2] == "every" else schedule[2].replace("_", " ")
+        return f"the {part} of cash flow {int(schedule[1]) + 1}"
     words = path.split(".")
     known = (n for n in (3, 2, 1) if ".".join(words[:n]) in _SETTING_NAMES)
     length = next(known, 2)
@@ -117,6 +140,22 @@ def warning_title(code: str) -> str:
 def amount_name(relative: bool) -> str:
     """What the target bounds."""
     return "wealth minus benchmark" if relative else "wealth"
+
+
+def success_name(capped: bool) -> str:
+    return "on target or above" if capped else "on target"
+
+
+def fees_in_words(fees: Fees) -> str:
+    """Empty without any."""
+    own = listing([f"{rate(fee)} on {name}" for name, fee in fees.assets.items() if fee])
+    if not fees.annual:
+        return own and f"Each year, {own}"
+    return f"{rate(fees.annual)} a year on all wealth" + (own and f", and a further {own}")
+
+
+def rate_in_words(given: float | str) -> str:
+    return f"That of the series {given}" if isinstance(given, str) else f"{rate(given)} a year"
 
 
 def is_solvency(target: Target | None, relative: bool) -> bool:
@@ -157,12 +196,21 @@ def aim(payoff: Payoff, target: Target | None, relative: bool) -> str:
             f"{exact(payoff.risk_aversion or 0)}. The certainty equivalent is the sure final "
             "wealth that would be worth as much."
         )
+    unpaid = ""
+    if payoff.unpaid_penalty:
+        unpaid = (
+            " Withdrawals that go unpaid are penalised, with a weight of "
+            f"{exact(payoff.unpaid_penalty)}, so running out late is better than early."
+        )
     if is_solvency(target, relative):
         if payoff.type == "skewed":
-            return "It seeks the highest average final wealth, whatever the risk."
+            bound = (
+                ", within its limits" if limits_of(target) else ", whatever the risk" * (not unpaid)
+            )
+            return f"It seeks the highest average final wealth{bound}.{unpaid}"
         return (
-            "It seeks the best chance of never running out, and gains nothing by leaving more. "
-            "Running out early counts no worse than running out late."
+            "It seeks the best chance of never running out, and gains nothing by leaving more."
+            + (unpaid or " Running out early counts no worse than running out late.")
         )
     if payoff.type == "flat":
         reward = "It seeks the best chance of ending on target, and gains nothing by ending higher."
@@ -170,7 +218,11 @@ def aim(payoff: Payoff, target: Target | None, relative: bool) -> str:
         reward = "It seeks to end as far above the target as it can, on average."
     else:
         reward = "It seeks to end as high in the range as it can."
+    if is_capped(target, payoff):
+        reward += " Ending above the range counts as much as its top."
+    reward += unpaid
     if payoff.shortfall_penalty and (relative or target.lower > 0):
         penalty = exact(payoff.shortfall_penalty)
         return f"{reward} Falling short is penalised by its depth, with a weight of {penalty}."
-    return f"{reward} A wide miss counts no worse than a narrow one."
+    miss = "Beyond that, a wide miss" if unpaid else "A wide miss"
+    return f"{reward} {miss} counts no worse than a narrow one."

@@ -44,6 +44,12 @@ def print_allocation(allocation: Allocation, wealth: float) -> None:
             f"The upper target is locked in, with a surplus of {money(allocation.surplus)}. "
             "Stay in cash, and pass --locked from now on."
         )
+    elif allocation.breached:
+        say(
+            "This is a breach. If the state is right, stay in cash and pass --breached from now on."
+        )
+    if allocation.peak_wealth:
+        say(f"Next time pass --peak-wealth {allocation.peak_wealth:.10g}.")
     display.print_warnings(allocation.warnings)
 
 
@@ -78,6 +84,9 @@ def _print_weights(labels: Sequence[str], allocations: Sequence[Allocation]) -> 
         for label, each in zip(labels, allocations, strict=True)
     ]
     headings = ["State", "Step", *(["Holds"] if in_words else names), "Locked"]
+    if any(each.breached for each in allocations):
+        headings.append("Breached")
+        rows = [[*row, "yes" * each.breached] for row, each in zip(rows, allocations, strict=True)]
     print_table(headings, rows, labels=3 if in_words else 1)
     if in_words:
         say("--json has every weight and trade.")

@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING
 
 from api_schemas.prose import chance
-from api_schemas.risks import LOSS, risk_of_backtest, risk_of_sweep
+from api_schemas.risks import BREACH, LOSS, is_capped, risk_of_backtest, risk_of_sweep
 from targetrange.cli import display
 from targetrange.cli.display import count, figure, percent, print_table, say
-from targetrange.cli.views.policies import RISK_LABELS, aim_of, drawdown, lowest, payoff_style, span
+from targetrange.cli.views.policies import (
+    RISK_LABELS,
+    aim_of,
+    breach_of,
+    drawdown,
+    lowest,
+    payoff_style,
+    span,
+)
 
 if TYPE_CHECKING:
     from api_schemas.backtest import BacktestResult, BacktestWindow
@@ -49,13 +57,20 @@ def _print_sweep(result: SweepResult) -> None:
     relative = all(point.evaluation.excess for point in result.points if point.evaluation)
     figures: dict[str, tuple[Callable[[Evaluation], float | None], display.Style]] = {
         risk.heading: (risk.of, chance),
+        BREACH.heading: (BREACH.of, chance),
         "Within": (lambda e: e.probability_within, chance),
+        "Above": (lambda e: e.probability_above, chance),
         "Payoff": (lambda e: e.objective, _any_payoff),
         "Mean": (lambda e: ((relative and e.excess) or e).mean, money),
         "Worst 5%": (lambda e: ((relative and e.excess) or e).expected_shortfall, money),
         "Lowest": (lowest, money),
         "Drawdown": (drawdown, percent),
     }
+    evaluations = [point.evaluation for point in result.points if point.evaluation]
+    if all(BREACH.of(each) is None for each in evaluations):
+        del figures[BREACH.heading]
+    if not any(each.probability_above for each in evaluations):
+        del figures["Above"]
     rows = [
         [
             str(point.index),
@@ -100,16 +115,21 @@ def _print_backtest(result: BacktestResult) -> None:
     say(
         f"{count(result.scored_windows, 'window')} of {span(setup.horizon)}, "
         f"{result.independent_windows} of them independent. Each was solved by {setup.method} on "
-        f"its past alone, aiming to end with {aim_of(setup.target, setup.payoff, relative)}.\n"
+        f"its past alone, aiming to end with {aim_of(setup.target, setup.payoff, relative)}."
+        f"{breach_of(setup.target)}"
     )
+    say("Amounts are in the money of each window's opening.\n" * (setup.inflation is not None))
     money = display.money(max(scores.cash.realised.mean, setup.initial_wealth))
-    payoff = payoff_style(setup.payoff, money)
-    rows = [_window_row(window, money) for window in result.windows]
-    print_table(["From", "To", "Policy", "Constant mix", "Cash"], rows, labels=2)
+    payoff, capped = payoff_style(setup.payoff, money), is_capped(setup.target, setup.payoff)
+    rivals = {"policy": "Policy", "cppi": "CPPI", "constant_mix": "Constant mix", "cash": "Cash"}
+    rivals = {name: label for name, label in rivals.items() if getattr(scores, name)}
+    rows = [_window_row(window, rivals, money) for window in result.windows]
+    print_table(["From", "To", *rivals.values()], rows, labels=2)
     say()
     columns = {
         "Policy, promised": scores.policy.promised,
         "Policy, realised": scores.policy.realised,
+        **({"CPPI, realised": scores.cppi.realised} if scores.cppi else {}),
         "Mix, promised": scores.constant_mix.promised,
         "Mix, realised": scores.constant_mix.realised,
         "Cash, realised": scores.cash.realised,
@@ -118,9 +138,11 @@ def _print_backtest(result: BacktestResult) -> None:
         [label, *(figure(getattr(each, field), style) for each in columns.values())]
         for label, field, style in (
             (RISK_LABELS.get(risk.field, "Ends below the range"), risk.field, chance),
+            (RISK_LABELS[BREACH.field], BREACH.field, chance),
             ("Mean payoff", "objective", payoff),
             ("Certainty equivalent", "certainty_equivalent", money),
             ("Ends within the range", "probability_within", chance),
+            *([("Ends below it", "probability_below", chance)] if capped else []),
             *([(RISK_LABELS[LOSS.field], LOSS.field, chance)] if risk is not LOSS else []),
             ("Mean final wealth", "mean", money),
             ("Mean lead on the benchmark", "mean_excess", money),
@@ -138,12 +160,11 @@ def _print_backtest(result: BacktestResult) -> None:
     _print_failures("window", result.windows)
 
 
-def _window_row(window: BacktestWindow, money: display.Style) -> list[str]:
+def _window_row(window: BacktestWindow, names: Collection[str], money: display.Style) -> list[str]:
     dates = [window.start_date or f"period {window.start_period}", window.end_date or ""]
     if window.run is None:
-        return [*dates, window.status, "", ""]
-    rivals = (window.run.policy, window.run.constant_mix, window.run.cash)
-    return [*dates, *(money(each.realised.wealth) for each in rivals)]
+        return [*dates, window.status, *[""] * (len(names) - 1)]
+    return [*dates, *(money(getattr(window.run, name).realised.wealth) for name in names)]
 
 
 def _print_failures(noun: str, parts: Sequence[SweepPoint | BacktestWindow]) -> None:

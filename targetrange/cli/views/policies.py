@@ -5,22 +5,39 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from api_schemas.prose import amount, chance, holdings, listing, remainder
-from api_schemas.risks import LOSS, RUIN, TRAILING, main_risk
+from api_schemas.prose import amount, barriers, beside_limit, chance, holdings, listing, remainder
+from api_schemas.risks import (
+    BREACH,
+    LOSS,
+    RUIN,
+    TRAILING,
+    is_capped,
+    limits_broken,
+    limits_of,
+    main_risk,
+)
 from targetrange.cli import display
 from targetrange.cli.display import Style, figure, percent, print_table, say
 
 if TYPE_CHECKING:
-    from api_schemas.evaluation import Evaluation
+    from api_schemas.evaluation import Baseline, Evaluation
     from api_schemas.spec import Horizon, Payoff, Target
     from targetrange import Policy, PolicyEntry
 
 _PERIOD_NAMES = {1: "year", 4: "quarter", 12: "month", 52: "week"}
 _MOST_ASSETS = 8
-_HIDDEN_WHEN_ZERO = ("probability_above", "probability_of_ruin", "costs_paid")
+_HIDDEN_WHEN_ZERO = (
+    "probability_above",
+    "probability_of_ruin",
+    "costs_paid",
+    "fees_paid",
+    "unpaid",
+)
+IN_TODAYS_MONEY = "Amounts are in today's money: what they would buy at the start."
 RISK_LABELS = {
     RUIN.field: "Runs out of money",
     TRAILING.field: "Trails the benchmark",
+    BREACH.field: "Has a breach",
     LOSS.field: "Ends with a loss",
 }
 
@@ -29,6 +46,8 @@ def print_policy(policy: Policy) -> None:
     spec, window = policy.spec, policy.market.window
     say(f"Policy {policy.id}, solved by {spec.solver.method}")
     say(goal(policy))
+    if spec.inflation is not None:
+        say(IN_TODAYS_MONEY)
     if window:
         dates = f", {window.first_date} to {window.last_date}" if window.first_date else ""
         say(f"The market is estimated from {window.observations:,} periods of history{dates}.")
@@ -40,10 +59,19 @@ def print_policy(policy: Policy) -> None:
 def goal(policy: Policy) -> str:
     spec = policy.spec
     flows = " and cash flows" if any(spec.flows) else ""
+    if spec.benchmark and spec.benchmark.initial_value:
+        flows += f" against the benchmark's {amount(spec.benchmark.initial_value)}"
     return (
         f"The goal: start with {amount(spec.initial_wealth)}{flows}, and after "
         f"{span(spec.horizon)} end with {aim_of(spec.target, spec.payoff, bool(spec.benchmark))}."
+        f"{breach_of(spec.target)}"
     )
+
+
+def breach_of(target: Target | None) -> str:
+    if target is None or target.limit_on_breach is None:
+        return ""
+    return f" If wealth falls {barriers(target)}, that is a breach: it then holds cash for good."
 
 
 def aim_of(target: Target | None, payoff: Payoff, relative: bool | None) -> str:
@@ -54,7 +82,8 @@ def aim_of(target: Target | None, payoff: Payoff, relative: bool | None) -> str:
         ending = "at least as much as the benchmark" if relative else "money left"
         return ending if payoff.type == "flat" or relative else "the most on average"
     upper = "or more" if target.upper is None else f"to {amount(target.upper)}"
-    return f"{amount(target.lower)} {upper}{' ahead of the benchmark' * bool(relative)}"
+    beyond = ", or more" * is_capped(target, payoff)
+    return f"{amount(target.lower)} {upper}{' ahead of the benchmark' * bool(relative)}{beyond}"
 
 
 def span(horizon: Horizon) -> str:
@@ -68,12 +97,15 @@ def payoff_style(payoff: Payoff, money: Style) -> Style:
 def print_outcomes(policies: Mapping[str, Policy]) -> None:
     """Policies of one problem side by side, and then its baselines."""
     first = next(iter(policies.values()))
-    mix, cash = first.baselines.constant_mix, first.baselines.cash
-    evaluations = [
-        *(each.evaluation for each in policies.values()),
-        mix.evaluation,
-        cash.evaluation,
-    ]
+    mix, cppi, target = first.baselines.constant_mix, first.baselines.cppi, first.spec.target
+    columns: dict[str, Policy | Baseline | None] = {
+        **policies,
+        "CPPI": cppi,
+        "Constant mix": mix,
+        "Cash": first.baselines.cash,
+    }
+    outcomes = {name: each.evaluation for name, each in columns.items() if each}
+    evaluations = list(outcomes.values())
     money = display.money(max(first.evaluation.mean, first.spec.initial_wealth))
     payoff = payoff_style(first.spec.payoff, money)
     risk = main_risk(evaluations, relative=first.evaluation.excess is not None)
@@ -82,13 +114,19 @@ def print_outcomes(policies: Mapping[str, Policy]) -> None:
         ("  below it at some date", "probability_ever_below", chance),
         ("Ends within it", "probability_within", chance),
         ("  by locking in the top", "probability_locked", chance),
-        ("Ends above it", "probability_above", chance),
+        (
+            "Ends above it" + ", a success too" * is_capped(target, first.spec.payoff),
+            "probability_above",
+            chance,
+        ),
         ("Mean payoff", "objective", payoff),
         ("  its standard error", "objective_standard_error", payoff),
         ("Certainty equivalent", "certainty_equivalent", money),
         ("Mean final wealth", "mean", money),
         ("Mean of the worst 5%", "expected_shortfall", money),
         ("Mean costs paid", "costs_paid", money),
+        ("Mean fees paid", "fees_paid", money),
+        ("Mean withdrawals unpaid", "unpaid", money),
     ]
     risks: list[tuple[str, str, Style]] = [(label, f, chance) for f, label in RISK_LABELS.items()]
     leading = [each for each in risks if each[1] == risk.field]
@@ -110,8 +148,21 @@ def print_outcomes(policies: Mapping[str, Policy]) -> None:
             ["Drawdown, 1 path in 20", *(figure(drawdown(e), percent) for e in evaluations)]
         )
     subject = f"On {first.evaluation.paths:,} fresh paths"
-    print_table([subject, *policies, "Constant mix", "Cash"], rows)
+    print_table([subject, *outcomes], rows)
     say(f"\nThe best constant mix is {holdings(mix.weights, _MOST_ASSETS)}.")
+    if cppi:
+        say(
+            f"The best CPPI moves {cppi.multiplier:.3g} times its room above a breach toward "
+            f"{holdings(cppi.weights, _MOST_ASSETS)}."
+        )
+    for limited, limit in limits_of(target).items():
+        over = [
+            f"{name} ({beside_limit(limited.of(each) or 0, limit)})"
+            for name, each in outcomes.items()
+            if limited in limits_broken(target, each)
+        ]
+        verdict = f"Over it: {listing(over)}" if over else "All keep to it"
+        say(f"The limit on the chance of {limited.event} is {100 * limit:g}%. {verdict}.")
     if any(each.probability_of_ruin for each in evaluations):
         say("A loss counts withdrawals as returned, so money can run out without one.")
     if not first.evaluation.drawdown:

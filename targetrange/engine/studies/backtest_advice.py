@@ -5,7 +5,7 @@ import math
 from api_schemas.backtest import BacktestResult, Performance
 from api_schemas.base import Notice
 from api_schemas.prose import chance, figure
-from api_schemas.risks import risk_of_backtest
+from api_schemas.risks import BREACH, is_alternative, risk_of_backtest
 
 _ENOUGH_WINDOWS = 30
 _BY_LUCK = 0.025
@@ -38,21 +38,27 @@ def _more_windows(result: BacktestResult) -> str:
 
 
 def _promise_not_kept(result: BacktestResult) -> str:
-    """On the payoff or on the main risk: good windows can make up the one and hide the other."""
+    """On the payoff, the main risk or breaches: good windows can make up one and hide the rest."""
     policy, risk = result.summary.policy, risk_of_backtest(result.summary)
     promised, realised, error = policy.promised, policy.realised, policy.objective_standard_error
     gap = promised.objective - realised.objective
     paid_less = error is not None and gap > 2 * error + 1e-9 * abs(promised.objective)
-    foreseen, met = risk.of(promised), risk.of(realised) or 0
     windows = result.independent_windows
-    riskier = (
-        foreseen is not None and _luck(foreseen, int(met * windows + 1e-9), windows) < _BY_LUCK
+    risks = [
+        (each, foreseen, each.of(realised) or 0)
+        for each in (risk, BREACH)
+        if (foreseen := each.of(promised)) is not None
+    ]
+    riskier = any(
+        _luck(foreseen, int(met * windows + 1e-9), windows) < _BY_LUCK for _, foreseen, met in risks
     )
     if not (paid_less or riskier):
         return ""
     facts = [f"a payoff of {_merit(promised)}, and the windows delivered {_merit(realised)}"]
-    if foreseen is not None:
-        facts.append(f"a chance of {risk.event} of {chance(foreseen)}, and met it in {chance(met)}")
+    facts += [
+        f"a chance of {each.event} of {chance(foreseen)}, and met it in {chance(met)}"
+        for each, foreseen, met in risks
+    ]
     forecasts = any(each.run and each.run.shrinkage not in (None, 1) for each in result.windows)
     return (
         f"The models promised {'; '.join(facts)}. Luck hardly explains that, so do not rely on "
@@ -75,7 +81,18 @@ def _luck(share: float, events: int, trials: int) -> float:
 
 def _baseline_realised_more(result: BacktestResult) -> str:
     summary, risk = result.summary, risk_of_backtest(result.summary)
-    rivals = {"All cash": summary.cash.realised, "The constant mix": summary.constant_mix.realised}
+    scores = {
+        "All cash": summary.cash,
+        "The constant mix": summary.constant_mix,
+        "CPPI": summary.cppi,
+    }
+    rivals = {
+        label: score.realised
+        for label, score in scores.items()
+        if score and is_alternative(result.setup.target, score.promised, summary.policy.promised)
+    }
+    if not rivals:
+        return ""
     label = max(rivals, key=lambda name: rivals[name].objective)
     rival, own = rivals[label], summary.policy.realised
     gap, error = rival.objective - own.objective, summary.policy.objective_standard_error

@@ -46,10 +46,13 @@ class Schedule:
             horizon=spec.horizon,
             initial_wealth=spec.initial_wealth,
             target=spec.target,
-            payoff=spec.payoff,
+            payoff=build_problem(self._timeline.past_spec(self.splits[-1])).spec.payoff,
             method=spec.solver.method,
             stride=self._stride,
             training_periods=self._request.training_periods,
+            risk_free_rate=spec.risk_free_rate,
+            inflation=spec.inflation,
+            fees=spec.fees,
         )
 
     def _split(self, start: int) -> Split:

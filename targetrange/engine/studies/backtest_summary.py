@@ -28,6 +28,7 @@ def summarise(setup: BacktestSetup, windows: list[BacktestWindow]) -> BacktestRe
     scores = {
         name: _score([getattr(run, name) for run in runs], independent, setup.payoff.risk_aversion)
         for name in Scores.model_fields
+        if getattr(runs[0], name)
     }
     return BacktestResult(
         setup=setup,
@@ -79,6 +80,9 @@ def _as_performance(end: Realisation) -> Performance:
         probability_of_trailing=None if end.excess is None else _trails(end.wealth, end.excess),
         lowest_wealth=end.lowest_wealth,
         drawdown=end.drawdown,
+        probability_of_breach=end.breached,
+        fees_paid=end.fees_paid,
+        unpaid=end.unpaid,
     )
 
 

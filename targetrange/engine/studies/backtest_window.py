@@ -10,7 +10,7 @@ import numpy as np
 from api_schemas.backtest import Performance, Realisation, WindowDecision, WindowRun, WindowScore
 from api_schemas.base import CASH, Notice
 from api_schemas.errors import InvalidRequestError
-from api_schemas.evaluation import Evaluation
+from api_schemas.evaluation import Cppi, Evaluation
 from api_schemas.market import HistoryMarket
 from api_schemas.names import cash_weight
 from api_schemas.policy import Window
@@ -91,11 +91,11 @@ def run_window(
     summary, mandate = solved.summary, solved.mandate
     promises = {"policy": summary.evaluation}
     entrants = [Entrant(solved.strategy, mandate.rules)]
-    baselines = summary.baselines
-    for name, baseline in (("cash", baselines.cash), ("constant_mix", baselines.constant_mix)):
+    for name, baseline in summary.baselines.by_name().items():
         promises[name] = baseline.evaluation
         weights = np.array([baseline.weights[asset] for asset in mandate.assets])
-        entrants.append(ConstantMix(weights).entrant(mandate))
+        multiplier = baseline.multiplier if isinstance(baseline, Cppi) else None
+        entrants.append(ConstantMix(weights, multiplier).entrant(mandate))
 
     problem, history = build_problem(spec), timeline.history
     columns = [history.variables.index(name) for name in problem.market.variables]
@@ -149,6 +149,9 @@ def _realised(mandate: Mandate, outcomes: Outcomes) -> Realisation:
         costs_paid=path.costs_paid,
         lowest_wealth=float(outcomes.lowest_wealth[0]) * mandate.unit,
         drawdown=float(outcomes.drawdown[0]),
+        breached=bool(outcomes.breached[0]) if mandate.rules.can_breach else None,
+        fees_paid=path.fees_paid,
+        unpaid=path.unpaid,
     )
 
 

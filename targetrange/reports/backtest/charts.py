@@ -1,7 +1,7 @@
 """Promised against realised, window by window."""
 
 from api_schemas.prose import chance
-from targetrange.reports.backtest.subject import CONTENDERS, Trial
+from targetrange.reports.backtest.subject import Read, Trial
 from targetrange.reports.blocks import Chart, Key, Mark
 from targetrange.reports.formats import optional
 from targetrange.reports.plotting import (
@@ -11,6 +11,8 @@ from targetrange.reports.plotting import (
     axis,
     dots,
     extent,
+    floor_keys,
+    floor_lines,
     hover,
     layout,
     line,
@@ -78,21 +80,20 @@ def paths_chart(trial: Trial) -> Chart:
     ends = extent(amounts, target, trial.scale)
     return Chart(
         "Wealth through each window",
-        traces,
+        [*traces, *floor_lines(target, clock)],
         layout(
             time_axis(clock),
             axis(range=ends),
             shapes=target_shapes(target, "y", ends),
         ),
-        [*_ending_keys(trial, "line"), *target_keys(target)],
+        [*_ending_keys(trial, "line"), *target_keys(target), *floor_keys(target)],
     )
 
 
-def chance_chart(trial: Trial, title: str, field: str) -> Chart:
+def chance_chart(trial: Trial, title: str, read: Read) -> Chart:
     traces, top = [], 0.01
     for side, colour in (("promised", _PROMISE), ("realised", POLICY)):
-        scores = [getattr(getattr(trial.result.summary, name), side) for name in CONTENDERS]
-        shares = [getattr(score, field) for score in scores]
+        shares = [read(getattr(score, side)) for score in trial.contenders.values()]
         top = max(top, *(share or 0 for share in shares))
         labels = {
             "text": [optional(s, chance) for s in shares],
@@ -100,7 +101,7 @@ def chance_chart(trial: Trial, title: str, field: str) -> Chart:
             "cliponaxis": False,
         }
         traces.append(
-            trace("bar", list(CONTENDERS.values()), shares, marker={"color": colour}) | labels
+            trace("bar", list(trial.contenders), shares, marker={"color": colour}) | labels
         )
     return Chart(
         title,

@@ -1,11 +1,22 @@
 """A backtest together with the terms in which its report speaks of it."""
 
-from api_schemas.backtest import BacktestResult, BacktestWindow, WindowRun, WindowScore
-from api_schemas.risks import risk_of_backtest
-from targetrange.reports.formats import Clock, money_style
-from targetrange.reports.wording import amount_name, is_solvency
+from collections.abc import Callable
 
-CONTENDERS = {"policy": "Policy", "constant_mix": "Constant mix", "cash": "All cash"}
+from api_schemas.backtest import (
+    BacktestResult,
+    BacktestWindow,
+    Performance,
+    Score,
+    WindowRun,
+    WindowScore,
+)
+from api_schemas.risks import BREACH, is_capped, on_target, risk_of_backtest
+from targetrange.reports.formats import Clock, money_style
+from targetrange.reports.wording import amount_name, is_solvency, success_name
+
+Read = Callable[[Performance], float | None]
+
+_LABELS = {"policy": "Policy", "cppi": "CPPI", "constant_mix": "Constant mix", "cash": "All cash"}
 
 
 class Trial:
@@ -20,6 +31,25 @@ class Trial:
         self.scale = max(result.setup.initial_wealth, result.summary.policy.promised.mean)
         self.money = money_style(self.scale)
         self.runs = [(window, window.run) for window in result.windows if window.run]
+        scores = dict(result.summary)
+        self.contenders: dict[str, Score] = {
+            label: scores[name] for name, label in _LABELS.items() if scores[name]
+        }
+        self.capped = is_capped(self.target, result.setup.payoff)
+        self.success = success_name(self.capped)
+
+    def on_target(self, figures: Performance) -> float | None:
+        return on_target(figures, capped=self.capped)
+
+    @property
+    def shares(self) -> dict[str, Read]:
+        """The tallies that matter, each by what follows "windows"."""
+        shares: dict[str, Read] = {self.risk.outcome: self.risk.of}
+        if self.target and not self.solvency:
+            shares[self.success] = self.on_target
+        if self.result.summary.cppi:
+            shares[BREACH.outcome] = BREACH.of
+        return shares
 
     @staticmethod
     def opening(window: BacktestWindow) -> str:

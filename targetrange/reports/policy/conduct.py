@@ -10,7 +10,12 @@ import numpy as np
 
 from targetrange.reports.blocks import Table
 from targetrange.reports.formats import mix, percent
-from targetrange.reports.policy.holdings_map import Holding, holdings_at, sampled_steps
+from targetrange.reports.policy.holdings_map import (
+    Holding,
+    holdings_at,
+    peak_assumed,
+    sampled_steps,
+)
 from targetrange.reports.policy.subject import Subject
 
 _STANDINGS = {
@@ -44,12 +49,12 @@ class _Stretch(NamedTuple):
 
 
 def behind(subject: Subject, step: int) -> list[Standing]:
-    """From the worst path in 100 up to the median, wherever there is money to invest."""
+    """From the worst path in 100 up to the median, wherever there is money that may be invested."""
     marks = [subject.profile.fan[quantile][step] for quantile in _BEHIND]
     places = np.linspace(0, len(marks) - 1, _LEVELS_BETWEEN * (len(marks) - 1) + 1)
     amounts = np.unique(np.interp(places, range(len(marks)), marks)).tolist()
     found = zip(amounts, holdings_at(subject.unhurried, step, amounts), strict=True)
-    return [Standing(step, amount, held) for amount, held in found if held]
+    return [Standing(step, amount, held) for amount, held in found if held and not held.breached]
 
 
 def when_behind(subject: Subject) -> str:
@@ -67,7 +72,7 @@ def when_behind(subject: Subject) -> str:
         words += f" It is bolder {moment}, {_describe(subject, overall)}."
     if subject.summary.predictors:
         words += " That is with the predictors at their starting values; others change it."
-    return words
+    return f"{words} {peak_assumed(subject.policy)}".rstrip()
 
 
 def _has_median(subject: Subject, standings: list[Standing]) -> bool:
@@ -146,7 +151,8 @@ def midway(subject: Subject) -> Table | None:
         _STANDINGS.values(), amounts, holdings_at(subject.unhurried, step, amounts), strict=True
     ):
         if held:
-            holding = "Cash, locked in" if held.locked else mix(held.weights)
+            holding = "Cash, after a breach" if held.breached else mix(held.weights)
+            holding = "Cash, locked in" if held.locked else holding
             rows.append([f"{label} {subject.money(amount)}", holding, percent(held.risk)])
         elif not subject.relative and amount <= max(-flow, 0):
             rows.append([f"{label} {subject.money(amount)}", "Nothing: the money has run out", ""])

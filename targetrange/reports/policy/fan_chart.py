@@ -3,8 +3,11 @@
 from targetrange.reports.blocks import Chart, Key
 from targetrange.reports.plotting import (
     POLICY,
+    SHORT,
     axis,
     extent,
+    floor_keys,
+    floor_lines,
     hover,
     layout,
     line,
@@ -12,6 +15,7 @@ from targetrange.reports.plotting import (
     target_shapes,
     time_axis,
 )
+from targetrange.reports.policy.holdings_map import least_peaks
 from targetrange.reports.policy.subject import Subject
 
 _BANDS = (
@@ -38,9 +42,14 @@ def fan(subject: Subject) -> Chart:
         )
         for step in steps
     ]
-    ends = usual_amounts(subject)
+    ends, keys, note = usual_amounts(subject), floor_keys(subject.target), ""
+    traces += floor_lines(subject.target, clock)
+    if limits := _drawdown_limits(subject):
+        traces.append(line(times, limits, SHORT, width=1.5))
+        keys.append(Key("Limit on drawdown, at its lowest", SHORT, "line"))
+        note = "Each path has its own limit, which rises above this line with each new peak."
     return Chart(
-        f"{subject.amount.capitalize()} through time",
+        f"{subject.amount.capitalize()} through time{subject.in_money}",
         [*traces, line(times, quantiles["0.5"], POLICY, tips, width=2.5)],
         layout(
             time_axis(clock),
@@ -52,12 +61,20 @@ def fan(subject: Subject) -> Chart:
             Key("Median", POLICY, "line"),
             *(Key(label, fill) for *_, fill, label in reversed(_BANDS)),
             *target_keys(subject.target, "Final target"),
+            *keys,
         ],
+        note,
     )
 
 
+def _drawdown_limits(subject: Subject) -> list[float]:
+    kept = 1 - subject.policy.mandate.rules.max_drawdown
+    return [kept * peak for peak in least_peaks(subject.policy)] if kept else []
+
+
 def usual_amounts(subject: Subject) -> tuple[float, float]:
-    """A range that holds nine paths in ten at every step."""
+    """A range that holds nine paths in ten at every step, and what they must not breach."""
     quantiles = subject.profile.fan
-    low, high = extent([*quantiles["0.05"], *quantiles["0.95"]], subject.target, subject.scale)
+    shown = [*quantiles["0.05"], *quantiles["0.95"], *_drawdown_limits(subject)]
+    low, high = extent(shown, subject.target, subject.scale)
     return (low if subject.relative else max(low, 0.0)), high

@@ -20,6 +20,7 @@ from targetrange.reports.policy.holdings_map import Holding, HoldingsMap, sample
 from targetrange.reports.policy.subject import Subject
 
 _LOCKED = "#9fd0b1"
+_BREACHED = "#b9c0c8"
 _RISK_COLOURS = [[0, "#f3efe2"], [0.35, "#f4cf85"], [0.7, "#e8975a"], [1, "#c2503f"]]
 _PANELS = 5
 _PANEL_WIDTH = 0.88
@@ -45,8 +46,8 @@ def average_allocation(subject: Subject) -> Chart:
         traces,
         layout(time_axis(clock), share_axis(), barmode="relative"),
         _sleeve_keys(subject),
-        "An average over paths, which no one path need resemble. Those that have locked in or run "
-        "out count as cash.",
+        "An average over paths, which no one path need resemble. Those that have locked in"
+        f"{', breached' * subject.policy.mandate.rules.can_breach} or run out count as cash.",
     )
 
 
@@ -54,8 +55,12 @@ def risk_map(subject: Subject, held: HoldingsMap) -> Chart:
     clock, periods = subject.clock, subject.spec.horizon.periods
     edges = [clock.position(step) for step in (*held.steps, periods)]
     rows = list(zip(*held.columns, strict=True))
-    risks = [[round(c.risk, 4) if c and not c.locked else None for c in row] for row in rows]
+    risks = [
+        [round(c.risk, 4) if c and not (c.locked or c.breached) else None for c in row]
+        for row in rows
+    ]
     locks = [[1 if cell and cell.locked else None for cell in row] for row in rows]
+    breaches = [[1 if cell and cell.breached else None for cell in row] for row in rows]
     tips = [
         [_tip(subject, step, level, cell) for step, cell in zip(held.steps, row, strict=True)]
         for level, row in zip(held.levels, rows, strict=True)
@@ -72,12 +77,16 @@ def risk_map(subject: Subject, held: HoldingsMap) -> Chart:
         | {"colorscale": _RISK_COLOURS, "colorbar": scale},
         line([clock.position(step) for step in range(periods + 1)], median, INK),
     ]
-    locked = [Key("Locked in cash", _LOCKED)] if any(map(any, locks)) else []
+    in_cash = [Key("Locked in cash", _LOCKED)] if any(map(any, locks)) else []
+    if any(map(any, breaches)):
+        fill = {"colorscale": [[0, _BREACHED], [1, _BREACHED]], "showscale": False}
+        traces.insert(0, trace("heatmap", edges, held.levels, z=breaches) | fill)
+        in_cash.append(Key("In cash after a breach", _BREACHED))
     return Chart(
         f"How much risk it takes: {subject.risk} a year",
         traces,
         _over_levels(subject, held, time_axis(clock)),
-        [Key("Median path", INK, "line"), *locked, *_edge_keys(subject)],
+        [Key("Median path", INK, "line"), *in_cash, *_edge_keys(subject)],
     )
 
 
@@ -141,6 +150,8 @@ def _tip(subject: Subject, step: int, level: float, cell: Holding | None) -> str
         return hover(heading, "Out of the policy's range")
     if cell.locked:
         return hover(heading, "Locked in cash")
+    if cell.breached:
+        return hover(heading, "In cash after a breach")
     return hover(heading, mix(cell.weights), f"{subject.risk.capitalize()} {percent(cell.risk)}")
 
 

@@ -10,6 +10,7 @@ from api_schemas.allocation import Allocation, State
 from api_schemas.policy import PolicySummary
 from api_schemas.spec import Horizon
 from targetrange.engine.policy.solved import SolvedPolicy
+from targetrange.engine.rules.payoffs import EDGE
 
 _MOST_STEPS = 48
 _LEVELS = 60
@@ -21,6 +22,7 @@ class Holding:
     risk: float
     """Annual volatility, or tracking error for a relative target; first order in log returns."""
     locked: bool
+    breached: bool
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,10 @@ def sampled_steps(horizon: Horizon) -> list[int]:
 
 def holdings_at(policy: SolvedPolicy, step: int, amounts: Sequence[float]) -> list[Holding | None]:
     """None where the money is gone, or where the answer would be an extrapolation."""
-    profile, summary = policy.profile, policy.summary
-    benchmark = profile.mean_benchmark[step] if profile.mean_benchmark else None
+    profile, summary, inflation = policy.profile, policy.summary, policy.mandate.inflation
+    # A state is in the money of its day. With a series only the ratio counts, so any level will do.
+    prices = (inflation or 1.0) ** step
+    benchmark = profile.mean_benchmark[step] * prices if profile.mean_benchmark else None
     # `State` bounds what a client may send, which a simulated amount can exceed.
     typical = State.model_construct(
         step=step,
@@ -70,19 +74,56 @@ def holdings_at(policy: SolvedPolicy, step: int, amounts: Sequence[float]) -> li
         if step
         else None,
         benchmark_value=benchmark,
+        price_level=None if inflation else prices,
     )
-    wealths = [amount + (benchmark or 0.0) for amount in amounts]
-    states = [typical.model_copy(update={"wealth": wealth}) for wealth in wealths if wealth > 0]
+    wealths = [amount * prices + (benchmark or 0.0) for amount in amounts]
+    if step == 0:  # No plan starts below its floor.
+        least = (policy.mandate.rules.floor - policy.mandate.rules.flows[0]) * policy.mandate.unit
+        wealths = [wealth * (wealth >= least * (1 - EDGE)) for wealth in wealths]
+    peak = least_peaks(policy)[step] if step and policy.mandate.rules.max_drawdown < 1 else None
+    states = [
+        typical.model_copy(
+            update={"wealth": wealth, "peak_wealth": None if peak is None else max(peak, wealth)}
+        )
+        for wealth in wealths
+        if wealth > 0
+    ]
     answers = iter(policy.allocate_batch(states, ""))
     found = [next(answers) if wealth > 0 else None for wealth in wealths]
-    sound = [each if each and not each.warnings else None for each in found]
+    sound = [
+        each if each and all(w.code == "breached" for w in each.warnings) else None
+        for each in found
+    ]
     held = iter(_holdings([each for each in sound if each], summary))
     return [next(held) if each else None for each in sound]
+
+
+def least_peaks(policy: SolvedPolicy) -> list[float]:
+    """At steps 0 to N: starting wealth, moved by the flows as they move the median path."""
+    mandate, median = policy.mandate, policy.profile.fan["0.5"]
+    peaks = [mandate.unit] * 2
+    for wealth, flow in zip(median[1:-1], mandate.rules.flows[1:].tolist(), strict=True):
+        peaks.append(peaks[-1] * max(1 + flow * mandate.unit / wealth, 0) if wealth > 0 else 0.0)
+    return peaks
+
+
+def peak_assumed(policy: SolvedPolicy) -> str:
+    if policy.mandate.rules.max_drawdown == 1:
+        return ""
+    moved = ", moved with the cash flows," * bool(policy.mandate.rules.flows[1:].any())
+    return (
+        f"The peak is taken to be starting wealth{moved} or the amount itself if that is higher. "
+        "An account that has fallen from a higher peak has less room, and gets another answer."
+    )
 
 
 def assumptions(policy: SolvedPolicy) -> str:
     """What `holdings_at` takes for the rest of the state."""
     parts = ["Wealth is before that date's cash flow and trade."]
+    if policy.summary.spec.inflation is not None:
+        parts.append("It is in today's money, whereas an allocation takes the money of its day.")
+    if policy.mandate.rules.can_breach:
+        parts += ["There has been no earlier breach.", peak_assumed(policy)]
     if policy.mandate.has_costs:
         parts.append(
             "Since trading costs money, the answer also depends on what is already held: here, "
@@ -100,7 +141,7 @@ def assumptions(policy: SolvedPolicy) -> str:
             "The benchmark stands at its average value for each date, and tracking error is "
             "against its starting weights."
         )
-    return " ".join(parts)
+    return " ".join(filter(None, parts))
 
 
 def _holdings(allocations: Sequence[Allocation], summary: PolicySummary) -> list[Holding]:
@@ -111,4 +152,4 @@ def _holdings(allocations: Sequence[Allocation], summary: PolicySummary) -> list
     correlations = np.array([[market.correlations[a][b] for b in names] for a in names])
     totals = np.sqrt((risks @ correlations * risks).sum(axis=1).clip(min=0)).tolist()
     pairs = zip(allocations, totals, strict=True)
-    return [Holding(each.weights, risk, each.locked) for each, risk in pairs]
+    return [Holding(each.weights, risk, each.locked, each.breached) for each, risk in pairs]

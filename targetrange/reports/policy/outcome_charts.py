@@ -8,6 +8,7 @@ from api_schemas.prose import chance, listing
 from targetrange.reports.blocks import Chart, Json, Key
 from targetrange.reports.plotting import (
     CASH_LINE,
+    CPPI,
     MIX,
     POLICY,
     SHORT,
@@ -21,10 +22,19 @@ from targetrange.reports.plotting import (
     target_shapes,
     trace,
 )
-from targetrange.reports.policy.subject import Subject
+from targetrange.reports.policy.subject import LABELS, Subject
 
-_MIX_KEY = Key("Constant mix", MIX, "line")
-_CASH_KEY = Key("All cash", CASH_LINE, "dash")
+_RIVALS = {
+    "cppi": Key(LABELS["cppi"], CPPI, "line"),
+    "constant_mix": Key(LABELS["constant_mix"], MIX, "line"),
+    "cash": Key(LABELS["cash"], CASH_LINE, "dash"),
+}
+_IN_A_SENTENCE = {
+    "policy": "the policy",
+    "cppi": "CPPI",
+    "constant_mix": "the constant mix",
+    "cash": "all cash",
+}
 
 
 def histogram(subject: Subject) -> Chart:
@@ -48,9 +58,9 @@ def histogram(subject: Subject) -> Chart:
     if subject.is_sure(own := subject.summary.evaluation):
         # Its one bar can be thinner than a pixel.
         traces.append(_upright(own, SHORT if own.probability_below else POLICY, width=7))
-    for name, key in (("constant_mix", _MIX_KEY), ("cash", _CASH_KEY)):
+    for name, key in _rivals(subject).items():
         dash = "dash" if key.mark == "dash" else "solid"
-        outcome = getattr(subject.summary.baselines, name).evaluation
+        outcome = subject.outcomes[name]
         # A sure amount is marked where it lies: its bar would dwarf all others.
         if subject.is_sure(outcome):
             traces.append(_upright(outcome, key.colour, dash=dash, width=1.5))
@@ -69,17 +79,13 @@ def histogram(subject: Subject) -> Chart:
         traces,
         _over_amounts(subject, share_axis(range=[0, 1.05 * top]))
         | {"bargap": 0.1, "barmode": "overlay"},
-        [*keys, _MIX_KEY, _CASH_KEY, *target_keys(target)],
+        [*keys, *_rivals(subject).values(), *target_keys(target)],
         _left_out(subject),
     )
 
 
-def _outcomes(subject: Subject) -> dict[str, Evaluation]:
-    """By the names that the profile gives them."""
-    summary = subject.summary
-    return {"policy": summary.evaluation} | {
-        name: b.evaluation for name, b in summary.baselines.by_name().items()
-    }
+def _rivals(subject: Subject) -> dict[str, Key]:
+    return {name: key for name, key in _RIVALS.items() if name in subject.outcomes}
 
 
 def _ruin(subject: Subject, outcome: Evaluation) -> float:
@@ -90,7 +96,7 @@ def _ruin(subject: Subject, outcome: Evaluation) -> float:
 def _survivors(subject: Subject) -> dict[str, list[float]]:
     """The histogram less ruin, which would pass for a small fortune in the bin that holds 0."""
     at = bisect_right(subject.profile.bin_edges[1:-1], 1e-9 * subject.scale)
-    outcomes = _outcomes(subject)
+    outcomes = subject.outcomes
     shares = {name: list(row) for name, row in subject.profile.shares.items()}
     for name, row in shares.items():
         row[at] = max(round(row[at] - _ruin(subject, outcomes[name]), 12), 0.0)
@@ -103,11 +109,7 @@ def _left_out(subject: Subject) -> str:
     first = min(max(bisect_left(edges, low), 1), len(edges) - 2)
     last = max(min(bisect_right(edges, high) - 1, len(edges) - 2), first)
     shares, notes = _survivors(subject), []
-    for name, label in (
-        ("policy", "the policy"),
-        ("constant_mix", "the constant mix"),
-        ("cash", "all cash"),
-    ):
+    for name in subject.outcomes:
         sides = {
             f"below {subject.money(edges[first])}": sum(shares[name][:first]),
             f"above {subject.money(edges[last])}": sum(shares[name][last:]),
@@ -115,8 +117,10 @@ def _left_out(subject: Subject) -> str:
         if far := [
             f"{chance(round(share, 9))} {side}" for side, share in sides.items() if share >= 0.001
         ]:
-            notes.append(f"for {label}, {listing(far)}")
+            notes.append(f"for {_IN_A_SENTENCE[name]}, {listing(far)}")
     words = f"Paths that end off the axis: {'; '.join(notes)}." if notes else ""
+    if (cppi := subject.outcomes.get("cppi")) and (ruin := _ruin(subject, cppi)):
+        words += f" CPPI's line leaves out the {chance(ruin)} that run out."
     if mix_ruin := _ruin(subject, subject.summary.baselines.constant_mix.evaluation):
         words += f" The constant mix's line leaves out the {chance(mix_ruin)} that run out."
     return words.strip()
@@ -133,7 +137,7 @@ def cumulative(subject: Subject) -> Chart:
     if 0 in edges and not subject.relative:
         # Nothing ends below 0, but a curve that starts there from 0% would hide ruin.
         labels[edges.index(0)] = "Runs out"
-        for name, outcome in _outcomes(subject).items():
+        for name, outcome in subject.outcomes.items():
             below[name][edges.index(0)] = outcome.probability_of_ruin
     tips = [hover(label, *_by_contender(below, at)) for at, label in enumerate(labels)]
     return Chart(
@@ -141,10 +145,11 @@ def cumulative(subject: Subject) -> Chart:
         [
             line(edges, below["cash"], CASH_LINE, dash="dash", width=1.5),
             line(edges, below["constant_mix"], MIX),
+            *([line(edges, below["cppi"], CPPI)] if "cppi" in below else []),
             line(edges, below["policy"], POLICY, tips, width=2.5),
         ],
         _over_amounts(subject, share_axis(range=[-0.01, 1.02])),
-        [Key("Policy", POLICY, "line"), _MIX_KEY, _CASH_KEY, *target_keys(subject.target)],
+        [Key("Policy", POLICY, "line"), *_rivals(subject).values(), *target_keys(subject.target)],
     )
 
 
@@ -153,8 +158,7 @@ def _upright(sure: Evaluation, colour: str, **pen: object) -> Json:
 
 
 def _by_contender(shares: dict[str, list[float]], at: int) -> list[str]:
-    labels = {"policy": "This policy", "constant_mix": _MIX_KEY.label, "cash": _CASH_KEY.label}
-    return [f"{label}: {chance(shares[name][at])}" for name, label in labels.items()]
+    return [f"{label}: {chance(shares[n][at])}" for n, label in LABELS.items() if n in shares]
 
 
 def _shown_amounts(subject: Subject) -> tuple[float, float]:
@@ -174,7 +178,7 @@ def _shown_amounts(subject: Subject) -> tuple[float, float]:
 def _over_amounts(subject: Subject, y: Json) -> Json:
     ends = _shown_amounts(subject)
     return layout(
-        axis(f"Final {subject.amount}", range=ends),
+        axis(f"Final {subject.amount}{subject.in_money}", range=ends),
         y,
         shapes=target_shapes(subject.target, "x", ends),
         hovermode="x",

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from api_schemas.base import CASH
-from api_schemas.prose import listing
+from api_schemas.money import Schedule
+from api_schemas.prose import barriers, listing
 from api_schemas.spec import JobSpec
 from targetrange.reports.formats import count, mix, number, rate, sum_of_money
 from targetrange.reports.policy.subject import Subject
-from targetrange.reports.wording import METHODS, target_range
+from targetrange.reports.wording import METHODS, fees_in_words, rate_in_words, target_range
 
 _MOST_RUNS_OF_FLOWS = 6
 
@@ -18,20 +19,25 @@ _MOST_RUNS_OF_FLOWS = 6
 def facts(subject: Subject) -> list[tuple[str, str]]:
     spec, summary = subject.spec, subject.summary
     start = sum_of_money(spec.initial_wealth)
+    prices = {"missing the target": summary.miss_penalty, "a breach": summary.breach_penalty}
+    charged = listing([name for name, price in prices.items() if price])
     found = {
         "Assets": listing([*spec.assets, CASH]),
         "Horizon": f"{subject.clock.length}, with {count(spec.horizon.periods, 'decision')}",
         "Start": f"{start}, held as {_with_cash(spec.initial_holdings)}",
         "Target": _target(subject),
+        "On the way": _barriers(subject),
         "Benchmark": _benchmark(spec),
-        "Cash flows": _flows(spec.flows),
+        "Cash flows": _schedules(subject) or _flows(spec.flows),
+        "Inflation": _inflation(spec),
+        "Fees": fees_in_words(spec.fees),
         "Stop-profit": "On" if summary.evaluation.probability_locked is not None else "Off",
         "Trading costs": _costs(spec),
         "Constraints": _constraints(subject),
         "Solver": _solver(spec),
         "Solver's estimate": (
             f"A payoff of {number(summary.estimated_value)}"
-            f"{', after its charge for missing the target' * bool(summary.miss_penalty)}. "
+            f"{charged and f', after its charge for {charged}'}. "
             f"Rely on the measured {number(summary.evaluation.objective)} instead."
         ),
     }
@@ -49,7 +55,20 @@ def _target(subject: Subject) -> str:
         return "Any money left at the end"
     if subject.target is None:
         return ""
-    return f"Final {subject.amount} of {target_range(subject.target, subject.relative)}"
+    ends = target_range(subject.target, subject.relative)
+    return f"Final {subject.amount} of {ends}{', or more' * subject.capped}"
+
+
+def _barriers(subject: Subject) -> str:
+    if subject.target is None or (limit := subject.target.limit_on_breach) is None:
+        return ""
+    return f"A chance of at most {rate(limit)} that wealth falls {barriers(subject.target)}"
+
+
+def _inflation(spec: JobSpec) -> str:
+    if spec.inflation is None:
+        return ""
+    return f"{rate_in_words(spec.inflation)}. The amounts above are today's, and rise with prices"
 
 
 def _with_cash(weights: dict[str, float]) -> str:
@@ -61,7 +80,34 @@ def _benchmark(spec: JobSpec) -> str:
     if spec.benchmark is None:
         return ""
     manner = {True: ", rebalanced", False: ", bought and held", None: ""}
-    return _with_cash(spec.benchmark.weights) + manner[spec.benchmark.rebalanced]
+    start = spec.benchmark.initial_value
+    worth = f", worth {sum_of_money(start)} at the start" if start else ""
+    return _with_cash(spec.benchmark.weights) + manner[spec.benchmark.rebalanced] + worth
+
+
+def _schedules(subject: Subject) -> str:
+    words = [
+        _schedule(subject, s) for s in subject.spec.cash_flows or [] if isinstance(s, Schedule)
+    ]
+    return "; ".join(words) if len(words) <= _MOST_RUNS_OF_FLOWS else ""
+
+
+def _schedule(subject: Subject, flow: Schedule) -> str:
+    clock, periods = subject.clock, subject.spec.horizon.periods
+    steps = range(
+        flow.first_step, periods if flow.last_step is None else flow.last_step + 1, flow.every
+    )
+    words = f"{sum_of_money(abs(flow.amount))} {'in' if flow.amount > 0 else 'out'}"
+    first, last = (clock.moment(step).lower() for step in (steps[0], steps[-1]))
+    if len(steps) == 1:
+        return f"{words} {first}"
+    words += f" every {clock.span(flow.every).removeprefix('1 ')}, first {first} and last {last}"
+    if flow.growth:
+        words += (
+            f", {'growing' if flow.growth > 0 else 'shrinking'} by {rate(abs(flow.growth))} a year"
+        )
+        words += " in today's money" * subject.in_todays_money
+    return words
 
 
 def _flows(flows: Sequence[float]) -> str:

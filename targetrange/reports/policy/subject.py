@@ -8,13 +8,19 @@ from typing import NamedTuple
 from api_schemas.allocation import Allocation, State
 from api_schemas.base import CASH
 from api_schemas.evaluation import Evaluation
-from api_schemas.risks import main_risk
+from api_schemas.risks import is_capped, main_risk, on_target
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.reports.formats import Clock, money_style
 from targetrange.reports.plotting import SERIES
 from targetrange.reports.policy.holdings_map import unhurried
-from targetrange.reports.wording import amount_name, is_solvency
+from targetrange.reports.wording import amount_name, is_solvency, success_name
 
+LABELS = {
+    "policy": "This policy",
+    "cppi": "CPPI",
+    "constant_mix": "Constant mix",
+    "cash": "All cash",
+}
 _CASH_FILL = "#d3d9df"
 _OTHERS_FILL = "#8c97a3"
 
@@ -42,6 +48,10 @@ class Subject:
         self.relative = policy.mandate.is_relative
         self.amount = amount_name(self.relative)
         self.solvency = is_solvency(self.target, self.relative)
+        self.capped = is_capped(self.target, self.spec.payoff)
+        self.success = success_name(self.capped)
+        self.in_todays_money = self.spec.inflation is not None
+        self.in_money = ", in today's money" * self.in_todays_money
         self.main_risk = main_risk(self.contenders.values(), relative=self.relative)
         self.risk = "tracking error" if self.relative else "volatility"
         self.clock = Clock(self.spec.horizon)
@@ -49,13 +59,18 @@ class Subject:
         self.money = money_style(max(self.scale, self.summary.evaluation.quantiles["0.5"]))
 
     @property
+    def outcomes(self) -> dict[str, Evaluation]:
+        """By the names that the profile gives them, in the order of `LABELS`."""
+        rivals = {name: each.evaluation for name, each in self.summary.baselines.by_name().items()}
+        found = {"policy": self.summary.evaluation, **rivals}
+        return {name: found[name] for name in LABELS if name in found}
+
+    @property
     def contenders(self) -> dict[str, Evaluation]:
-        baselines = self.summary.baselines
-        return {
-            "This policy": self.summary.evaluation,
-            "Constant mix": baselines.constant_mix.evaluation,
-            "All cash": baselines.cash.evaluation,
-        }
+        return {LABELS[name]: outcome for name, outcome in self.outcomes.items()}
+
+    def on_target(self, outcome: Evaluation) -> float | None:
+        return on_target(outcome, capped=self.capped)
 
     @cached_property
     def opening(self) -> Allocation:

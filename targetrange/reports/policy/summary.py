@@ -1,17 +1,16 @@
 """What a reader with one minute should learn of a policy."""
 
-import math
 from collections.abc import Callable
 
 from api_schemas.base import CASH
 from api_schemas.evaluation import Evaluation
 from api_schemas.prose import chance, listing
-from api_schemas.risks import LOSS, RUIN
+from api_schemas.risks import BREACH, LOSS, RUIN
 from targetrange.reports.blocks import Tile
 from targetrange.reports.formats import Style, mix, optional, percent, rate, sum_of_money
-from targetrange.reports.policy import conduct
+from targetrange.reports.policy import conduct, limits, running_out
 from targetrange.reports.policy.subject import Subject
-from targetrange.reports.wording import aim
+from targetrange.reports.wording import aim, fees_in_words
 
 
 def lead(subject: Subject) -> str:
@@ -28,7 +27,10 @@ def lead(subject: Subject) -> str:
             f"{median}."
         )
     start = f"The portfolio starts with {sum_of_money(subject.spec.initial_wealth)}"
-    return f"{start}{_flows(subject)}. Following this policy, {_chances(subject)}. {spread}"
+    if subject.spec.benchmark and (owed := subject.spec.benchmark.initial_value):
+        start += f" against the benchmark's {sum_of_money(owed)}"
+    real = " All amounts are in today's money." * subject.in_todays_money
+    return f"{start}{_flows(subject)}. Following this policy, {_chances(subject)}. {spread}{real}"
 
 
 def _chances(subject: Subject) -> str:
@@ -37,11 +39,13 @@ def _chances(subject: Subject) -> str:
     if outcome.probability_of_ruin:
         events[f"of {RUIN.event}"] = outcome.probability_of_ruin
     if not subject.solvency:
-        events["of ending on target"] = outcome.probability_within
+        events[f"of ending {subject.success}"] = subject.on_target(outcome)
+    events[f"of {BREACH.event}"] = outcome.probability_of_breach
     clauses = [
         f"{event} is {chance(share)}" for event, share in events.items() if share is not None
     ]
-    return f"the chance {', and that '.join(clauses)}"
+    *others, last = clauses
+    return f"the chance {', that '.join(others)}{', and that ' * bool(others)}{last}"
 
 
 def tiles(subject: Subject) -> list[Tile]:
@@ -57,22 +61,25 @@ def tiles(subject: Subject) -> list[Tile]:
     elif subject.solvency:
         success = tile("Median outcome", lambda e: e.quantiles["0.5"], money)
     else:
-        success = tile("Chance of ending on target", lambda e: e.probability_within, chance)
+        success = tile(f"Chance of ending {subject.success}", subject.on_target, chance)
     found = [
         *([success, danger] if risk is LOSS else [danger, success]),
         tile(f"Average outcome{versus}", lambda e: (e.excess or e).mean, money),
         tile(f"Average of worst 5%{versus}", lambda e: (e.excess or e).expected_shortfall, money),
     ]
-    if subject.summary.evaluation.drawdown:
-        found += [
-            tile(
-                "Lowest wealth on the way, 1 path in 20",
-                lambda e: (e.lowest_wealth or {}).get("0.05"),
-                money,
-            ),
-            tile("Drawdown, 1 path in 20", lambda e: (e.drawdown or {}).get("0.95"), percent),
-        ]
-    return found
+    if not subject.summary.evaluation.drawdown:
+        return found
+    lowest = tile(
+        "Lowest wealth on the way, 1 path in 20",
+        lambda e: (e.lowest_wealth or {}).get("0.05"),
+        money,
+    )
+    deepest = tile("Drawdown, 1 path in 20", lambda e: (e.drawdown or {}).get("0.95"), percent)
+    if subject.target is None or subject.target.limit_on_breach is None:
+        return [*found, lowest, deepest]
+    label = f"Chance of a breach, limited to {rate(subject.target.limit_on_breach)}"
+    found.insert(2, tile(label, BREACH.of, chance))
+    return [*found, deepest if subject.target.max_drawdown else lowest]
 
 
 def points(subject: Subject) -> list[tuple[str, str]]:
@@ -81,11 +88,13 @@ def points(subject: Subject) -> list[tuple[str, str]]:
         "Its aim": aim(subject.spec.payoff, subject.target, subject.relative),
         "First move": _first_move(subject),
         "When behind": conduct.when_behind(subject),
-        "Running out": _running_out(subject),
+        "Running out": running_out.in_words(subject),
         "On the way": _on_the_way(subject),
         "Locking in": _locking(subject),
-        "The limit": _limit(subject),
-        "Compared with": _rivals(subject),
+        "A breach": limits.on_breach(subject),
+        "The limit": limits.on_ending_short(subject),
+        "Fees": _fees(subject),
+        "Compared with": limits.rivals(subject),
     }
     return [(heading, words) for heading, words in found.items() if words]
 
@@ -113,21 +122,6 @@ def _first_move(subject: Subject) -> str:
     if any(notice.code == "outside_constraints" for notice in opening.warnings):
         words += " That is still outside the constraints: the limit on turnover allows no more."
     return words
-
-
-def _running_out(subject: Subject) -> str:
-    """When, as far as the fan tells it: that of a relative target does not."""
-    dates: dict[int, str] = {}
-    for quantile, share in (
-        ("0.5", "half of all paths"),
-        ("0.1", "1 path in 10"),
-        ("0.01", "1 path in 100"),
-    ):
-        amounts = subject.profile.fan[quantile]
-        if not subject.relative and amounts[-1] <= 0:
-            step = next(step for step in range(1, len(amounts)) if amounts[step] <= 0)
-            dates[step] = dates.get(step, f"within {subject.clock.span(step)} on {share}")
-    return f"The money is gone {listing([*dates.values()])}." if dates else ""
 
 
 def _on_the_way(subject: Subject) -> str:
@@ -163,33 +157,10 @@ def _locking(subject: Subject) -> str:
     )
 
 
-def _limit(subject: Subject) -> str:
-    limit = subject.target.max_probability_below if subject.target else None
-    below = subject.summary.evaluation.probability_below
-    if limit is None or below is None:
+def _fees(subject: Subject) -> str:
+    if not (paid := subject.summary.evaluation.fees_paid):
         return ""
-    verdict = "Met" if subject.summary.limit_met else "Not met"
-    # Rounded as usual, a near miss would read as the limit itself.
-    share = rate(below) if abs(below - limit) < 0.001 else chance(below)
     return (
-        f"{verdict}. It ends short in {share} of paths, where at most {rate(limit)} was asked. "
-        "The limit is on the end alone, and says nothing of the way there."
+        f"{fees_in_words(subject.spec.fees)}. They come to {subject.money(paid)} on average, and "
+        f"every figure is after them.{' The benchmark pays none.' * subject.relative}"
     )
-
-
-def _rivals(subject: Subject) -> str:
-    best, target = subject.summary.baselines.constant_mix, subject.target
-    barred = "" if subject.policy.mandate.portfolios.allow_all_cash else " (which it may not hold)"
-    words = (
-        f"All cash{barred}, and the constant mix that best serves the same aim: "
-        f"{mix(best.weights)}."
-    )
-    if subject.policy.mandate.portfolios.turnover_limit(0) < math.inf:
-        words += (
-            " Each starts from today's holdings, and takes time to get there if turnover limits it."
-        )
-    limit = target.max_probability_below if target else None
-    below = best.evaluation.probability_below
-    if limit is not None and below and below > limit:
-        words += f" That mix breaks the limit: it ends short in {chance(below)} of paths."
-    return words

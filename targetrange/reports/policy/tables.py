@@ -5,7 +5,7 @@ from itertools import combinations
 
 from api_schemas.base import CASH
 from api_schemas.evaluation import Distribution, Evaluation
-from api_schemas.prose import chance, remainder
+from api_schemas.prose import chance, listing, remainder
 from targetrange.reports.blocks import Table
 from targetrange.reports.formats import MISSING, Style, count, fixed, number, optional, percent
 from targetrange.reports.policy.subject import Subject
@@ -23,21 +23,27 @@ def comparison(subject: Subject) -> Table:
         return [label, *(optional(getattr(each, field), style) for each in evaluations)]
 
     rows = []
+    if subject.capped:
+        shares = (optional(subject.on_target(each), chance) for each in evaluations)
+        rows.append(["Ends on target or above", *shares])
     if not subject.solvency:
         rows += [
-            row("Ends on target", "probability_within"),
+            row("Ends in the range" if subject.capped else "Ends on target", "probability_within"),
             row("Ends short of it", "probability_below"),
         ]
         if subject.target and subject.target.upper is not None:
             rows.append(["Ends above it", *map(_above, evaluations)])
         rows.append(row("Is below it at some date", "probability_ever_below"))
+    rows.append(row("Has a breach", "probability_of_breach"))
     rows.append(row("Locks in the top of the range", "probability_locked"))
     rows.append(row("Trails the benchmark", "probability_of_trailing"))
     if subject.solvency or any(each.probability_of_ruin for each in evaluations):
         rows.append(row("Runs out of money", "probability_of_ruin"))
+    if any(each.unpaid for each in evaluations):
+        rows.append(row("Withdrawals left unpaid: average", "unpaid", money))
     withdraws = min(subject.spec.flows) < 0
     loss = "Returns less than was paid in" if withdraws else "Ends with a loss"
-    rows.append(row(loss, "probability_of_loss"))
+    rows.append(row(loss + ", after inflation" * subject.in_todays_money, "probability_of_loss"))
     rows += _distribution_rows("Final wealth", evaluations, money)
     if own.excess:
         rows += _distribution_rows("Against benchmark", [e.excess or e for e in evaluations], money)
@@ -55,6 +61,8 @@ def comparison(subject: Subject) -> Table:
         row("Turnover", "turnover", lambda share: percent(share, 0)),
         row("Trading costs", "costs_paid", money),
     ]
+    if any(each.fees_paid for each in evaluations):
+        rows.append(row("Fees", "fees_paid", money))
     return Table(["", *subject.contenders], [each for each in rows if each[1] != MISSING])
 
 
@@ -81,6 +89,9 @@ def market_story(subject: Subject) -> str:
         source = (
             f"The model was fitted to {count(window.observations, 'period')} of history{dates}."
         )
+    taken = {"fees": subject.summary.evaluation.fees_paid, "inflation": subject.in_todays_money}
+    if before := [name for name, applies in taken.items() if applies]:
+        source += f" Returns here are before {listing(before)}."
     if not subject.summary.predictors:
         return f"{source} Each {subject.clock.period}'s returns are independent of the last."
     story = (
@@ -97,16 +108,25 @@ def market_table(subject: Subject) -> Table:
     portfolios = subject.opening.weights, subject.summary.baselines.constant_mix.weights
     returns, cash = market.expected_returns, subject.spec.risk_free_rate
     returns = returns | {CASH: returns[cash] if isinstance(cash, str) else cash}
+    risks = market.volatilities | {CASH: market.volatilities[cash] if isinstance(cash, str) else 0}
     rows = [
         [
-            name if name in subject.opening.weights else f"{name} (benchmark only)",
+            _with_role(subject, name),
             percent(returns[name]),
-            percent(market.volatilities.get(name, 0)),
+            percent(risks[name]),
             *(optional(weights.get(name), percent) for weights in portfolios),
         ]
         for name in [*_priced_series(subject), CASH]
     ]
     return Table(["", "Expected return a year", "Volatility", "First move", "Constant mix"], rows)
+
+
+def _with_role(subject: Subject, name: str) -> str:
+    spec = subject.spec
+    roles = {"what cash earns": spec.risk_free_rate, "inflation": spec.inflation}
+    if played := [role for role, series in roles.items() if series == name]:
+        return name if played == [name] else f"{name} ({listing(played)})"
+    return name if name in subject.opening.weights else f"{name} (benchmark only)"
 
 
 def correlation_table(subject: Subject) -> Table | None:
@@ -124,7 +144,7 @@ def correlation_table(subject: Subject) -> Table | None:
 
 
 def _priced_series(subject: Subject) -> list[str]:
-    """The assets in the spec's order, then whatever else the benchmark holds."""
+    """The assets in the spec's order, then the series of the benchmark, cash and inflation."""
     return list(dict.fromkeys([*subject.summary.assets, *subject.summary.market.expected_returns]))
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from api_schemas.evaluation import Evaluation
 from api_schemas.prose import chance
-from api_schemas.risks import risk_of_sweep
+from api_schemas.risks import BREACH, on_target, risk_of_sweep
 from api_schemas.sweep import SweepPoint
 from targetrange.reports.formats import Style, money_style, number, optional, percent
 
@@ -28,7 +28,9 @@ class Measure(NamedTuple):
 
 class Measures(NamedTuple):
     risk: Measure
+    breach: Measure
     on_target: Measure
+    reached: Measure
     mean: Measure
     worst: Measure
     lowest: Measure
@@ -54,8 +56,20 @@ def measures_for(points: Sequence[SweepPoint]) -> Measures:
     merit = Measure("Average payoff", _payoff, number)
     if evaluations and all(each.certainty_equivalent is not None for each in evaluations):
         merit = Measure("Certainty equivalent", lambda each: each.certainty_equivalent, money)
+    # A point does not say whether ending above its range is a success, so both shares are told.
+    overshoots = any(each.probability_above for each in evaluations)
     return Measures(
-        on_target=Measure("Chance of ending on target", lambda e: e.probability_within, chance),
+        on_target=Measure(
+            f"Chance of ending {'in the range' if overshoots else 'on target'}",
+            lambda e: e.probability_within,
+            chance,
+        ),
+        reached=Measure(
+            "Chance of ending in the range or above",
+            lambda e: on_target(e, capped=True) if overshoots else None,
+            chance,
+        ),
+        breach=Measure(f"Chance of {BREACH.event}", BREACH.of, chance),
         risk=Measure(f"Chance of {risk.event}", risk.of, chance),
         lowest=Measure(
             "Lowest wealth, 1 in 20", lambda e: (e.lowest_wealth or {}).get("0.05"), money

@@ -21,7 +21,7 @@ from targetrange.reports.wording import capitalised, setting_name, warning_title
 
 _MOST_SETTINGS = 3
 _MOST_TIES = 3
-_MONEY = ("cash_flows", "initial_wealth")
+_MONEY = ("cash_flows", "initial_wealth", "benchmark.initial_value")
 
 
 def sweep_report(job: Job, result: SweepResult) -> str:
@@ -38,6 +38,7 @@ def sweep_report(job: Job, result: SweepResult) -> str:
         tiles=_tiles(result.points, measures, known),
         warnings=job.warnings,
         money_varies=any(path.startswith(_MONEY) for path in result.varied),
+        inflation_varies="inflation" in result.varied,
         measured_lows=measures.drawdown in known,
         sensitivities=[
             (_heading(axis), curve_keys(axis), [sensitivity_chart(axis, each) for each in known])
@@ -72,7 +73,7 @@ def _lead(points: Sequence[SweepPoint]) -> str:
 def _tiles(points: Sequence[SweepPoint], measures: Measures, known: list[Measure]) -> list[Tile]:
     contests = [
         ("Lowest", measures.risk, min),
-        ("Best", measures.on_target, max),
+        ("Best", measures.reached if measures.reached in known else measures.on_target, max),
         ("Highest", measures.mean, max),
         ("Highest", measures.worst, max),
     ]
@@ -90,6 +91,8 @@ def _tiles(points: Sequence[SweepPoint], measures: Measures, known: list[Measure
             (f"Point {first.index}", f"tied with {also}" if ties else ""),
             (describe_point(first), "" if measure is measures.risk else risk),
         ]
+        if first.limit_met is False:
+            where.append(("It breaks its limit on risk", ""))
         tiles.append(Tile(f"{superlative} {measure.label.lower()}", measure.style(best), where))
     return tiles
 
@@ -120,6 +123,6 @@ def _remarks(point: SweepPoint) -> str:
         return f"Failed. {point.error.message}"
     if point.policy_id is None:
         return "Cancelled."
-    limit = ["The limit on missing the target is met"] if point.limit_met else []
+    limit = ["Every limit on risk is met"] if point.limit_met else []
     titles = [warning_title(notice.code) for notice in point.warnings]
     return ". ".join([f"Stored as {point.policy_id}", *limit, *titles]) + "."

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeGuard
 
+from api_schemas.money import Schedule
 from api_schemas.sweep import SweepPoint, SweepResult
 from targetrange.reports.formats import exact, sum_of_money
 from targetrange.reports.wording import setting_name
@@ -63,6 +64,8 @@ def _words(value: object) -> str:
         return {None: "none", True: "on", False: "off"}[value]
     if _is_number(value):
         return sum_of_money(value) if abs(value) >= 100 else exact(float(f"{value:.6g}"))
+    if _is_schedule(value):
+        return _schedule(value)
     if isinstance(value, dict):
         return (
             ", ".join(f"{key.replace('_', ' ')} {_nested(each)}" for key, each in value.items())
@@ -70,11 +73,34 @@ def _words(value: object) -> str:
         )
     if not isinstance(value, list):
         return _CHOICES.get(str(value), str(value))
+    if value and all(map(_is_schedule, value)):
+        return "; ".join(map(_schedule, value))
     if not _is_series(value):
         return ", ".join(map(_nested, value)) or "none"
     if len(set(value)) == 1:
         return f"{_words(value[0])} each step"
     return f"{_words(value[0])} at first, {_words(sum(value))} in all"
+
+
+def _is_schedule(value: object) -> TypeGuard[dict[str, float]]:
+    return (
+        isinstance(value, dict)
+        and _is_number(value.get("amount"))
+        and value.keys() <= Schedule.model_fields.keys()
+    )
+
+
+def _schedule(flow: dict[str, float]) -> str:
+    parts = {
+        "first_step": "from step",
+        "last_step": "to step",
+        "every": "every",
+        "growth": "growing",
+    }
+    given = (
+        f"{words} {_words(flow[key])}" for key, words in parts.items() if flow.get(key) is not None
+    )
+    return " ".join([_words(flow["amount"]), *given])
 
 
 def _nested(value: object) -> str:

@@ -18,6 +18,7 @@ from tests.support.histories import history_spec
 from tests.support.processes import TARGETRANGE, Command, environment
 from tests.support.specs import small_spec
 from tests.support.waiting import eventually
+from tests.targetrange.reports.samples import BACKTESTS
 from tests.targetrange.samples import history_csv, write_json
 
 
@@ -68,6 +69,30 @@ def test_a_spec_can_come_from_a_pipe(cli, api, monkeypatch, policy_id):
     piped = Path(write_json("spec", small_spec())).read_bytes()
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(piped)))
     assert cli("solve", "-", "--json").json()["evaluation"] == api.policy(policy_id)["evaluation"]
+
+
+def test_a_limit_on_drawdown_from_solving_to_a_breach(cli):
+    solver = {"method": "wealth_grid", "mesh": 0.5, "paths": 500, "evaluation_paths": 1000}
+    spec = small_spec(target={"lower": 0.9, "max_drawdown": 0.1}, solver=solver)
+    policy = cli("solve", write_json("spec.json", spec), "--id").out.strip()
+    out = cli("show", policy).out
+    assert len(row(out, "Has a breach")) == 4
+    assert "breach is 0.5%. Over it: Constant mix" in out
+    ask = ("allocate", policy, "--step", "1", "--holding", "cash=1", "--wealth", "1.05")
+    assert "pass --peak-wealth 1.05." in cli(*ask, "--peak-wealth", "1").out
+    assert "This is a breach" in cli(*ask, "--peak-wealth", "1.2").out
+    assert cli(*ask, "--peak-wealth", "1.05", "--breached", "--json").json()["weights"]["cash"] == 1
+
+
+@pytest.mark.long
+def test_a_series_for_inflation_in_a_policy_an_allocation_and_a_backtest(cli):
+    spec = write_json("spec.json", BACKTESTS["floor_in_real_terms"]["spec"])
+    policy = cli("solve", spec, "--id").out.strip()
+    assert "Amounts are in today's money" in cli("show", policy).out
+    ask = ("allocate", policy, "--step", "1", "--holding", "cash=1", "--wealth", "1", "--json")
+    breached = [cli(*ask, "--price-level", level).json()["breached"] for level in ("1.01", "1.1")]
+    assert breached == [False, True]
+    assert len(row(cli("backtest", spec, "--stride", "20").out, "Has a breach")) == 6
 
 
 def test_allocate(cli, api, policy_id):

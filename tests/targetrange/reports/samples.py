@@ -24,6 +24,18 @@ def spec_of(assets, **overrides):
 
 _THIRTY = [f"Fund {number}" for number in range(1, 31)]
 
+_FLOOR = {"lower": 0.95, "floor": 0.95, "max_probability_of_breach": 0.02}
+
+
+def with_rate_series(**overrides):
+    """Cash earns the series `bills`, and prices follow `prices`."""
+    spec = history_spec(60, risk_free_rate="bills", inflation="prices", **overrides)
+    series = spec["market"]["series"]
+    series["bills"] = [level / 4 for level in series["yield"]]
+    series["prices"] = [0.005 + change / 10 for change in series["bonds"]]
+    return spec
+
+
 POLICIES = {
     "two_stage": small_spec(),
     "classical_flat": small_spec(
@@ -66,6 +78,31 @@ POLICIES = {
         target={"lower": 1.0, "upper": 1.1, "max_probability_below": 0.1}, solver=_GRID
     ),
     "limit_not_met": small_spec(target={"lower": 1.08, "max_probability_below": 0.01}),
+    "floor": small_spec(
+        target=_FLOOR, fees={"annual": 0.01, "assets": {"stocks": 0.002}}, solver=_GRID
+    ),
+    "drawdown": small_spec(
+        target={"lower": 0.9, "max_drawdown": 0.1, "max_probability_of_breach": 0.02},
+        cash_flows=[{"amount": 0.1, "first_step": 2, "last_step": 2}],
+        solver=_GRID,
+    ),
+    "income": small_spec(
+        horizon={"periods": 20, "periods_per_year": 1},
+        initial_wealth=1_000_000,
+        inflation=0.03,
+        cash_flows=[{"amount": -55_000, "growth": 0.01}],
+        target={"lower": 0},
+        payoff={"type": "flat", "unpaid_penalty": 1},
+        solver=_GRID,
+    ),
+    "liability": small_spec(
+        benchmark={"weights": {"bonds": 1.0}, "initial_value": 1.02},
+        target={"lower": 0.0, "upper": 0.03},
+        payoff={"above": "capped"},
+        inflation=0.05,
+        solver=_GRID,
+    ),
+    "rate_series": with_rate_series(solver=_GRID),
     "markup": spec_of([MARKUP, "x" * 100]),
 }
 
@@ -82,6 +119,13 @@ SWEEPS = {
         "spec": RETIREE,
         "vary": {"cash_flows": [[f * k for f in RETIREE["cash_flows"]] for k in (0.9, 1, 1.1)]},
     },
+    "floors_and_schedules": {
+        "spec": POLICIES["floor"] | {"target": {"lower": 0.95}},
+        "vary": {
+            "target.floor": [0.9, None],
+            "cash_flows": [[{"amount": 0.01}], [{"amount": 0.02, "first_step": 1, "every": 2}]],
+        },
+    },
     "unlike_points": {
         "spec": POLICIES["markup"],
         "points": [{}, _CRRA, {"initial_holdings": {MARKUP: 1.0}}],
@@ -96,6 +140,12 @@ BACKTESTS = {
             cash_flows=[-0.262] * 4, target={"lower": 0}, payoff={"type": "flat"}, solver=_GRID
         ),
         "stride": 4,
+    },
+    "floor_in_real_terms": {
+        "spec": with_rate_series(
+            target=_FLOOR | {"upper": 1.05}, fees={"annual": 0.01}, solver=_GRID | {"mesh": 0.5}
+        ),
+        "stride": 6,
     },
     "crra_one_window": {"spec": history_spec(**_CRRA), "first_period": 36},
 }

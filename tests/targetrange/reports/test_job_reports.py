@@ -84,7 +84,7 @@ def test_points_without_figures_leave_gaps(job_of):
     points[1] = SweepPoint(index=1, overrides=points[1].overrides, status="failed", error=ERROR)
     page = Reading(sweep_report(job, job.result))
     assert page.charts["Average outcome"]["data"][0]["y"][1] is None
-    assert page.row("1 (failed)") == ["1.1", *[MISSING] * 7]
+    assert page.row("1 (failed)") == ["1.1", *[MISSING] * 8]
     assert ERROR.message in page.text
 
     del points[2:], points[0]
