@@ -129,7 +129,11 @@ def test_the_readmes_exchange_gives_the_answer_shown(run):
                 ("docs/client.md", "python", ["/target/upper", "Estimated from history"]),
                 ("docs/rebalancing.md", "python", ["Ada {'bonds'", "Ben {'bonds'"]),
                 ("docs/cli.md", "sh", ["Saved policy.zip", "Over all windows", "Deleted job_"]),
-                ("examples/README.md", "sh", ["Runs out of money", "Step 11", "cash, realised"]),
+                (
+                    "examples/README.md",
+                    "sh",
+                    ["today's money", "best CPPI", "Step 11", "cash, realised"],
+                ),
             ]
         ),
     ],
