@@ -8,10 +8,12 @@ from pydantic import Field
 from api_schemas.backtest import BacktestResult
 from api_schemas.base import Answer, Notice
 from api_schemas.ending import JobError as JobError
+from api_schemas.search import SearchResult
 from api_schemas.sweep import SweepResult
 
-JobKind = Literal["solve", "sweep", "backtest"]
+JobKind = Literal["solve", "sweep", "backtest", "search"]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+JobResult = Annotated[SweepResult | BacktestResult | SearchResult, Field(discriminator="kind")]
 
 
 class Progress(Answer):
@@ -49,6 +51,6 @@ class Job(Answer):
     """Why it failed; null unless it did."""
     policy_id: str | None
     """The policy that a successful `solve` stored."""
-    result: Annotated[SweepResult | BacktestResult, Field(discriminator="kind")] | None = None
-    """The table of a `backtest` that succeeded, or of a `sweep` that has ended in any way. Lists
-    of jobs leave it null, as it can be large."""
+    result: JobResult | None = None
+    """What a `backtest` or `search` that succeeded found, or the table of a `sweep` that has ended
+    in any way. Lists of jobs leave it null, as it can be large."""

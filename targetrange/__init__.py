@@ -1,6 +1,6 @@
 """Multiperiod portfolio optimisation for a target range of wealth.
 
-`Client` talks to a service; `solve` needs none. The names in `__all__` are the public ones.
+`Client` talks to a service; `solve` and `search` need none. Public names are in `__all__`.
 """
 
 from importlib import import_module
@@ -29,6 +29,7 @@ __all__ = [
     "JobFailedError",
     "JobSpec",
     "LocalPolicy",
+    "LocalSearch",
     "Notice",
     "Policy",
     "PolicyEntry",
@@ -36,11 +37,13 @@ __all__ = [
     "Profile",
     "Progress",
     "Report",
+    "SearchJob",
     "State",
     "SweepJob",
     "TargetRangeError",
     "UnreachableError",
     "WaitTimeoutError",
+    "search",
     "solve",
 ]
 
@@ -61,10 +64,11 @@ if TYPE_CHECKING:
         PolicySummary,
         Profile,
         Progress,
+        SearchJob,
         State,
         SweepJob,
     )
-    from targetrange.notebook import LocalPolicy, solve
+    from targetrange.notebook import LocalPolicy, LocalSearch, search, solve
     from targetrange.report_page import Report
 else:
     # Names load on first use, so that the client never pays for numba, nor `--help` for pydantic.
@@ -74,7 +78,9 @@ else:
         homes = {
             "Client": "client",
             "LocalPolicy": "notebook",
+            "LocalSearch": "notebook",
             "Report": "report_page",
+            "search": "notebook",
             "solve": "notebook",
         }
         return getattr(import_module(f"{__name__}.{homes.get(name, 'models')}"), name)

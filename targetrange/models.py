@@ -11,6 +11,7 @@ from api_schemas.errors import FieldError
 from api_schemas.evaluation import Evaluation, Profile
 from api_schemas.job import Job, Progress
 from api_schemas.policy import Policy, PolicyEntry, PolicySummary
+from api_schemas.search import SearchResult
 from api_schemas.spec import JobSpec
 from api_schemas.sweep import SweepResult
 
@@ -30,6 +31,8 @@ __all__ = [
     "Profile",
     "Progress",
     "ReadingOptions",
+    "SearchJob",
+    "SearchResult",
     "State",
     "SweepJob",
 ]
@@ -45,6 +48,12 @@ class BacktestJob(Job):
     """A backtest that has succeeded."""
 
     result: BacktestResult
+
+
+class SearchJob(Job):
+    """A search that has ended, with an answer or with the finding that there is none."""
+
+    result: SearchResult
 
 
 class ReadingOptions(TypedDict, total=False):

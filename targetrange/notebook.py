@@ -3,21 +3,27 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError, parse
+from api_schemas.search import SearchRequest, SearchResult, Varied
 from targetrange.engine.policy.archive import PolicyFileError
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.building import Problem, as_admitted
 from targetrange.engine.solving.resource_estimate import Effort, admitted, estimate_effort
 from targetrange.engine.solving.solve import solve as solve_spec
+from targetrange.engine.studies.search import check_search
+from targetrange.engine.studies.search import search as search_spec
 from targetrange.errors import InvalidInputError
 from targetrange.files import write_whole
 from targetrange.json_values import to_plain
 from targetrange.models import Allocation, JobSpec, PolicySummary, Profile, Progress, State
 from targetrange.report_page import Report
 from targetrange.reports.policy.report import policy_report
+from targetrange.reports.search.report import search_page
 
 _POLICY_ID = "local"
 
@@ -82,17 +88,68 @@ def solve(
 
     The first call on a machine compiles the solver, which takes up to a minute.
     """
-    if threads is not None and threads < 1:
-        raise InvalidInputError.at("threads", detail="Give 1 or more, or None for all cores.")
-
-    def report(stage: str, fraction: float) -> None:
-        if on_progress:
-            on_progress(Progress(stage=stage, fraction=fraction))
-
+    _check_threads(threads)
+    report = _reporter(on_progress)
     with _public_errors():
         checked = parse(JobSpec, to_plain(spec))
         checked, notices = as_admitted(checked, admitted(checked, _fitting_memory)[0])
         return LocalPolicy(solve_spec(checked, progress=report, threads=threads, notices=notices))
+
+
+@dataclass(frozen=True)
+class LocalSearch:
+    """What `search` found. `policy` is None if no factor meets the chance."""
+
+    result: SearchResult
+    policy: LocalPolicy | None
+    warnings: list[Notice]
+
+    def __repr__(self) -> str:
+        codes = [warning.code for warning in self.warnings]
+        return f"<LocalSearch: {self.result.message} Warnings {codes}>"
+
+    def report(self) -> Report:
+        """The report of the search. Its policy has one of its own."""
+        return Report(search_page(self.result, self.warnings, _POLICY_ID))
+
+
+def search(
+    spec: JobSpec | Mapping[str, Any],
+    *,
+    vary: Varied,
+    until: Mapping[str, float],
+    on_progress: Callable[[Progress], None] | None = None,
+    threads: int | None = None,
+) -> LocalSearch:
+    """Find here the most generous amounts that meet a chance, as `Client.search` would."""
+    _check_threads(threads)
+    report = _reporter(on_progress)
+    with _public_errors():
+        asked = parse(SearchRequest, to_plain({"spec": spec, "vary": vary, "until": until}))
+        try:
+            problem, _ = admitted(asked.spec, _fitting_memory)
+        except InvalidRequestError as error:
+            raise error.under("spec") from None
+        check_search(problem, asked.vary, asked.until)
+        checked, notices = as_admitted(asked.spec, problem)
+        found = search_spec(
+            checked, asked.vary, asked.until, progress=report, threads=threads, notices=notices
+        )
+    policy = LocalPolicy(found.policy) if found.policy else None
+    return LocalSearch(found.result, policy, found.warnings)
+
+
+def _check_threads(threads: int | None) -> None:
+    if threads is not None and threads < 1:
+        raise InvalidInputError.at("threads", detail="Give 1 or more, or None for all cores.")
+
+
+def _reporter(on_progress: Callable[[Progress], None] | None) -> Callable[[str, float], None]:
+    def report(stage: str, fraction: float) -> None:
+        if on_progress:
+            on_progress(Progress(stage=stage, fraction=fraction))
+
+    return report
 
 
 def _fitting_memory(problem: Problem) -> Effort:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from targetrange.engine.solving.solve import solve
 from targetrange.engine.studies.backtest_window import Split, Timeline, run_window
+from targetrange.engine.studies.search import search
 from targetrange.store.job_records import Outcome, PointFigures
 from targetrange.store.orders import Order
 from targetrange.store.policies import NewPolicy
@@ -41,6 +42,27 @@ def run_backtest_window(attempt: Attempt) -> Product:
     return Product(Outcome(warnings=warnings, window=run))
 
 
+def run_search(attempt: Attempt) -> Product:
+    order = Order.decode(attempt.lease.request)
+    (spec, notices), asked = order.task(0), order.question
+    assert asked is not None
+    found = search(
+        spec,
+        asked.vary,
+        asked.until,
+        progress=attempt.report,
+        threads=attempt.threads,
+        notices=notices,
+    )
+    result, policy = found.result, None
+    if found.policy and result.spec:
+        policy = NewPolicy(found.policy.summary, found.policy.to_bytes())
+        result.policy_id = policy.id
+        result.spec = result.spec.model_copy(update={"market": asked.market or spec.market})
+    outcome = Outcome(policy_id=result.policy_id, warnings=found.warnings, search=result)
+    return Product(outcome, policy)
+
+
 def _solve(attempt: Attempt) -> NewPolicy:
     spec, notices = Order.decode(attempt.lease.request).task(attempt.lease.part.index)
     solved = solve(spec, progress=attempt.report, threads=attempt.threads, notices=notices)
@@ -51,4 +73,5 @@ RUNNERS: dict[str, Callable[[Attempt], Product]] = {
     "solve": run_solve,
     "sweep": run_sweep_point,
     "backtest": run_backtest_window,
+    "search": run_search,
 }

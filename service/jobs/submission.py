@@ -12,6 +12,8 @@ from api_schemas.backtest import BacktestRequest
 from api_schemas.base import Notice, merged
 from api_schemas.errors import InvalidRequestError
 from api_schemas.job import JobKind
+from api_schemas.market import HistoryMarket
+from api_schemas.search import SearchRequest
 from api_schemas.spec import JobSpec
 from api_schemas.sweep import SweepRequest
 from service.guards.bodies import parse_body
@@ -22,11 +24,12 @@ from targetrange.engine.problem.building import as_admitted, build_problem
 from targetrange.engine.solving.resource_estimate import Effort
 from targetrange.engine.studies.backtest_schedule import Schedule
 from targetrange.engine.studies.backtest_window import Timeline
+from targetrange.engine.studies.search import MOST_SOLVES, check_search
 from targetrange.engine.studies.sweep import Sweep
 from targetrange.settings.service import limit_hint
 from targetrange.store.job_records import JobRecord, Plan
 from targetrange.store.jobs import Idempotency
-from targetrange.store.orders import Order
+from targetrange.store.orders import Order, Question
 
 
 class _Accepted(NamedTuple):
@@ -100,10 +103,32 @@ def _accept_backtest(resources: Resources, owner: str, request: BacktestRequest)
     return _Accepted(order, len(splits), warnings, plan)
 
 
+def _accept_search(resources: Resources, owner: str, request: SearchRequest) -> _Accepted:
+    with _faults_in_spec():
+        spec, notices = inline_datasets(resources.store.datasets, owner, request.spec)
+        problem, effort = admit_spec(spec, resources.settings)
+    check_search(problem, request.vary, request.until)
+    # Its solves share one worker and one deadline, so they share the limit of one solve.
+    seconds, most = MOST_SOLVES * effort.core_seconds, resources.settings.max_solve_core_seconds
+    if seconds > most:
+        detail = (
+            f"A search makes up to {MOST_SOLVES} solves, which would keep a core busy for about "
+            f"{seconds:,.0f} seconds, and the most is {most:,g}. {effort.advice} "
+            f"{limit_hint('max_solve_core_seconds')}"
+        )
+        raise InvalidRequestError.at("spec", *effort.pointer.split("/")[1:], detail=detail)
+    market = request.spec.market
+    named = market if isinstance(market, HistoryMarket) and market.datasets else None
+    order = Order(question=Question(vary=request.vary, until=request.until, market=named))
+    order.add(*as_admitted(spec, problem, notices))
+    return _Accepted(order, 1, merged(notices, problem.notices))
+
+
 _KINDS: dict[JobKind, tuple[type[BaseModel], Callable[[Resources, str, Any], _Accepted]]] = {
     "solve": (JobSpec, _accept_solve),
     "sweep": (SweepRequest, _accept_sweep),
     "backtest": (BacktestRequest, _accept_backtest),
+    "search": (SearchRequest, _accept_search),
 }
 
 

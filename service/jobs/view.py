@@ -15,6 +15,7 @@ from targetrange.engine.studies.backtest_summary import summarise
 from targetrange.store.job_records import JobRecord, Outcome, PartRecord
 
 _PART_NAMES = {"sweep": "point", "backtest": "window"}
+"""For the kinds of job that have several parts."""
 
 
 def describe_job(record: JobRecord, *, with_result: bool = True) -> Job:
@@ -41,7 +42,7 @@ def describe_job(record: JobRecord, *, with_result: bool = True) -> Job:
 def _stage(record: JobRecord) -> str:
     if record.status != "running":
         return record.status
-    if record.kind == "solve":
+    if record.kind not in _PART_NAMES:
         return record.stage or record.status
     ended = sum(part.stored_outcome is not None for part in record.parts)
     return f"{ended} of {len(record.parts)} {_PART_NAMES[record.kind]}s done"
@@ -50,7 +51,7 @@ def _stage(record: JobRecord) -> str:
 def _error(record: JobRecord) -> JobError | None:
     """A job fails only if each of its parts does."""
     error = _outcome(record.parts[0]).error if record.status == "failed" else None
-    if error is None or record.kind == "solve":
+    if error is None or record.kind not in _PART_NAMES:
         return error
     message = f"Every {_PART_NAMES[record.kind]} failed. The first: {error.message}"
     return JobError(code=error.code, message=message)
@@ -96,11 +97,19 @@ def _backtest_ending(record: JobRecord) -> dict[str, Any]:
     return {"result": result, "warnings": [*advise_on(result), *record.warnings, *about_parts]}
 
 
+def _search_ending(record: JobRecord) -> dict[str, Any]:
+    if record.status != "succeeded":
+        return {}
+    found = _outcome(record.parts[0])
+    return {"result": found.search, "warnings": found.warnings}
+
+
 # For each kind: the fields of a job that has ended, from what its parts left.
 _ENDINGS: dict[JobKind, Callable[[JobRecord], dict[str, Any]]] = {
     "solve": _solve_ending,
     "sweep": _sweep_ending,
     "backtest": _backtest_ending,
+    "search": _search_ending,
 }
 
 

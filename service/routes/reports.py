@@ -9,17 +9,23 @@ from starlette.concurrency import run_in_threadpool
 
 from api_schemas.evaluation import Profile
 from api_schemas.job import Job
-from api_schemas.sweep import SweepResult
 from service.jobs.view import describe_job
 from service.openapi import problems
 from service.resources.context import Owner, resources
 from targetrange.reports.backtest.report import backtest_report
 from targetrange.reports.page import content_security_policy
 from targetrange.reports.policy.report import policy_report
+from targetrange.reports.search.report import search_report
 from targetrange.reports.sweep.report import sweep_report
 
 _NO_RESULT: dict[int | str, dict[str, Any]] = {
     409: problems(409)[409] | {"description": "The job has no result, or none yet."}
+}
+
+_REPORTS: dict[str, Callable[[Job, Any], str]] = {
+    "sweep": sweep_report,
+    "backtest": backtest_report,
+    "search": search_report,
 }
 
 router = APIRouter(prefix="/v1", responses=problems(404, 422, 503))
@@ -45,7 +51,7 @@ async def get_job_report(request: Request, owner: Owner, job_id: str) -> HTMLRes
     """The job's result as one HTML page that works offline.
 
     For a solve it is the report of its policy; for a sweep, sensitivity and frontier plots; for a
-    backtest, promised against realised.
+    backtest, promised against realised; for a search, its answer and its trials.
     """
     jobs = resources(request).store.jobs
     job = await run_in_threadpool(lambda: describe_job(jobs.get(owner, job_id)))
@@ -53,9 +59,7 @@ async def get_job_report(request: Request, owner: Owner, job_id: str) -> HTMLRes
         return await get_policy_report(request, owner, job.policy_id)
     if (result := job.result) is None:
         raise _no_result(job)
-    if isinstance(result, SweepResult):
-        return await _page(lambda: sweep_report(job, result))
-    return await _page(lambda: backtest_report(job, result))
+    return await _page(lambda: _REPORTS[result.kind](job, result))
 
 
 async def _page(write: Callable[[], str]) -> HTMLResponse:

@@ -18,6 +18,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         solving.solve,
         allocating.allocate,
         solving.sweep,
+        solving.search,
         solving.backtest,
         paper.paper,
     ],

@@ -1,4 +1,4 @@
-"""Commands that run a job: `solve`, `sweep`, `backtest`, and `wait` for one that was left."""
+"""Commands that run a job of each kind, and `wait` for one that was left."""
 
 from __future__ import annotations
 
@@ -94,6 +94,40 @@ def sweep(
     form = choose_form(as_json, id_only)
     run = _Run(spec, history or [], kind, no_wait, timeout, idempotency_key, url, form)
     run.carry_out("sweep", request)
+
+
+def search(
+    spec: SpecFile,
+    vary: Annotated[
+        str | None,
+        typer.Option(metavar="WHAT", help="withdrawals, deposits, initial_wealth or target."),
+    ] = None,
+    until: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CHANCE=P",
+            help="Such as probability_within=0.9 (at least), or probability_below=0.1 or "
+            "probability_of_ruin=0.1 (at most).",
+        ),
+    ] = None,
+    history: History = None,
+    kind: Kind = None,
+    no_wait: NoWait = False,
+    timeout: Timeout = None,
+    idempotency_key: Key = None,
+    url: Url = None,
+    as_json: AsJson = False,
+    id_only: IdOnly = False,
+) -> None:
+    """Find the most to spend, or the least to save, at a given chance."""
+    limits = {name: _chance(name, text) for name, text in by_name("--until", until).items()}
+    given = {name: value for name, value in {"vary": vary, "until": limits}.items() if value}
+    request = _read_request(spec) | given
+    if not {"vary", "until"} <= request.keys():
+        raise misuse("Say what to find, as in --vary withdrawals --until probability_of_ruin=0.1.")
+    form = choose_form(as_json, id_only)
+    run = _Run(spec, history or [], kind, no_wait, timeout, idempotency_key, url, form)
+    run.carry_out("search", request)
 
 
 def backtest(
@@ -224,6 +258,13 @@ def _read_request(path: Path) -> dict[str, Any]:
     if not isinstance(document["spec"], dict):
         raise InvalidInputError.at("spec", detail="Give the job spec itself here, as an object.")
     return document
+
+
+def _chance(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise misuse(f"--until {name}: Give a decimal, such as 0.9 for 90%.") from None
 
 
 def _values(path: str, text: str) -> Any:

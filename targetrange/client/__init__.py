@@ -13,6 +13,7 @@ from api_schemas.health import Health
 from api_schemas.job import JobKind, JobStatus
 from api_schemas.market import SeriesKind
 from api_schemas.page import JobPage, Page, PolicyPage
+from api_schemas.search import Varied
 from targetrange.addresses import DEFAULT_URL
 from targetrange.client.transport import Call, Transport
 from targetrange.client.waiting import deadline_after, follow
@@ -28,6 +29,7 @@ from targetrange.models import (
     PolicyEntry,
     Profile,
     ReadingOptions,
+    SearchJob,
     State,
     SweepJob,
 )
@@ -36,7 +38,12 @@ from targetrange.report_page import Report
 _Item = TypeVar("_Item")
 _File = str | os.PathLike[str] | bytes
 _OnProgress = Callable[[Job], None] | None
-_SUBMISSIONS = {"solve": "/v1/jobs", "sweep": "/v1/sweeps", "backtest": "/v1/backtests"}
+_SUBMISSIONS = {
+    "solve": "/v1/jobs",
+    "sweep": "/v1/sweeps",
+    "backtest": "/v1/backtests",
+    "search": "/v1/searches",
+}
 
 
 class Client:
@@ -132,6 +139,25 @@ class Client:
         job = self._run("backtest", request, timeout, on_progress, idempotency_key)
         return BacktestJob(**dict(job))
 
+    def search(
+        self,
+        spec: JobSpec | Mapping[str, Any],
+        *,
+        vary: Varied,
+        until: Mapping[str, float],
+        timeout: float | None = None,
+        on_progress: _OnProgress = None,
+        idempotency_key: str | None = None,
+    ) -> SearchJob:
+        """Find the most generous amounts that meet a chance, and wait.
+
+        Such as `vary="withdrawals", until={"probability_of_ruin": 0.1}`. If none do, the result's
+        `factor` is None.
+        """
+        request = {"spec": spec, "vary": vary, "until": until}
+        job = self._run("search", request, timeout, on_progress, idempotency_key)
+        return SearchJob(**dict(job))
+
     def submit(
         self,
         request: JobSpec | Mapping[str, Any],
@@ -139,7 +165,7 @@ class Client:
         kind: JobKind = "solve",
         idempotency_key: str | None = None,
     ) -> Job:
-        """Queue a job without waiting. A sweep's or backtest's request is `{"spec": ..., ...}`.
+        """Queue a job without waiting. Beyond a solve, the request is `{"spec": ..., ...}`.
 
         Retries never queue it twice. With an `idempotency_key` of yours, nor does a later call.
         """
@@ -180,7 +206,7 @@ class Client:
         self._transport.send(Call("DELETE", _path("jobs", job_id)))
 
     def job_report(self, job_id: str) -> Report:
-        """A self-contained HTML page on a solve, sweep or backtest."""
+        """A self-contained HTML page on a job of any kind."""
         return self._report("jobs", job_id)
 
     def allocate(self, policy_id: str, state: State | Mapping[str, Any]) -> Allocation:

@@ -1,7 +1,7 @@
 """A job as it is stored.
 
 A job has one or more parts. Each part is queued, leased, retried and committed on its own, and
-the last to end ends the job, so no task ever waits for another. A solve has one part.
+the last to end ends the job, so no task ever waits for another. A solve or search has one part.
 """
 
 import json
@@ -19,6 +19,7 @@ from api_schemas.base import Notice
 from api_schemas.ending import JobError
 from api_schemas.evaluation import Baselines, Evaluation
 from api_schemas.job import JobKind, JobStatus
+from api_schemas.search import SearchResult
 from targetrange.store.errors import NewerFormatError
 
 JOB_FORMAT = 1
@@ -63,6 +64,7 @@ class Outcome(BaseModel):
     error: JobError | None = None
     point: PointFigures | None = None
     window: WindowRun | None = None
+    search: SearchResult | None = None
 
 
 @dataclass(frozen=True)

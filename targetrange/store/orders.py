@@ -8,6 +8,8 @@ from pydantic import BaseModel
 
 from api_schemas.base import Notice
 from api_schemas.errors import parse
+from api_schemas.market import HistoryMarket
+from api_schemas.search import Until, Varied
 from api_schemas.spec import JobSpec
 from targetrange.store.errors import NewerFormatError
 
@@ -23,6 +25,15 @@ class _Task(BaseModel):
     notices: list[Notice]
 
 
+class Question(BaseModel):
+    """What a search asks of its spec."""
+
+    vary: Varied
+    until: Until
+    market: HistoryMarket | None = None
+    """As it was submitted, if it names datasets: the answer's spec names them too."""
+
+
 class Order(BaseModel):
     """The specs of a job, their datasets inlined: one for each point of a sweep, else just one."""
 
@@ -32,6 +43,7 @@ class Order(BaseModel):
     """Each history once, however many specs use it."""
     windows: list[tuple[int, int]] = []
     """For each window of a backtest: the first period to fit on, and the first to invest in."""
+    question: Question | None = None
 
     def add(self, spec: JobSpec, notices: Sequence[Notice] = ()) -> None:
         # Only what the client wrote: the engine tells a default from a choice.

@@ -19,6 +19,7 @@ from targetrange.cli.views.policies import (
     payoff_style,
     span,
 )
+from targetrange.cli.views.searches import print_search
 
 if TYPE_CHECKING:
     from api_schemas.backtest import BacktestResult, BacktestWindow
@@ -41,6 +42,8 @@ def print_job(job: Job) -> None:
     if result := job.result:
         if result.kind == "sweep":
             _print_sweep(result)
+        elif result.kind == "search":
+            print_search(result)
         else:
             _print_backtest(result)
     display.print_warnings(job.warnings)

@@ -1,0 +1,138 @@
+"""The amounts that a search multiplies: the spec at each factor, and how far the factor can go."""
+
+import math
+from typing import Any, NamedTuple
+
+from api_schemas.errors import InvalidRequestError, parse
+from api_schemas.money import Schedule
+from api_schemas.search import Varied
+from api_schemas.spec import JobSpec
+from targetrange.engine.problem.choices import with_method_chosen
+from targetrange.engine.problem.contradictions import check_combinations
+
+_REACH = 1e4
+"""How many times larger, or smaller, than the spec's other money the amounts may be made."""
+_PLAUSIBLE = 30
+_EDGE_PRECISION = 1e-4
+_SIGNS = {"withdrawals": -1, "deposits": 1}
+_TARGET_FIELDS = ("lower", "upper", "floor")
+_NOTHING_TO_VARY = {
+    "withdrawals": "The spec has no withdrawals. Add a negative amount to spec.cash_flows",
+    "deposits": "The spec has no deposits. Add a positive amount to spec.cash_flows",
+    "initial_wealth": "The spec's initial_wealth is 0, as is any multiple. Give a first guess",
+    "target": "The spec has no target above 0 to multiply. Give a first guess as spec.target.lower",
+}
+
+
+class Edge(NamedTuple):
+    """An end of the factors that can be tried."""
+
+    factor: float
+    is_zero: bool = False
+    """Whether it stands for a factor of 0, which has no logarithm."""
+    refusal: str | None = None
+    """What is wrong with the spec beyond it, if that is why it ends here."""
+
+    @property
+    def tried(self) -> float:
+        return 0.0 if self.is_zero else self.factor
+
+
+class Amounts:
+    def __init__(self, spec: JobSpec, vary: Varied) -> None:
+        """Raises `InvalidRequestError` if no factor could change the spec for the better."""
+        self._spec, self._vary = spec, vary
+        # Only what the client wrote: the engine tells a default from a choice.
+        self._body = spec.model_dump(exclude_unset=True, exclude={"market"})
+        self.more_is_generous = vary in ("withdrawals", "target")
+        if vary == "target" and spec.target and spec.target.lower < 0:
+            detail = (
+                "target.lower is negative, so a larger factor would ask for less. "
+                "Sweep target.lower instead, or vary something else."
+            )
+            raise InvalidRequestError.at("vary", detail=detail)
+        own = _amounts(spec, vary)
+        if not own:
+            detail = f"{_NOTHING_TO_VARY[vary]}, or vary something else."
+            raise InvalidRequestError.at("vary", detail=detail)
+        self.first = own[0]
+        """The amount that stands for them all, at a factor of 1."""
+        others = max(_size(spec, each) for each in _NOTHING_TO_VARY if each != vary)
+        self._on_a_par = others / _size(spec, vary) or 1.0
+
+    def spec_at(self, factor: float) -> JobSpec:
+        spec = self._spec
+
+        def times(amount: float) -> float:
+            return float(f"{amount * factor:z.12g}")
+
+        def flow_at(flow: float | Schedule) -> object:
+            if isinstance(flow, Schedule):
+                return flow.model_dump(exclude_unset=True) | {"amount": flow_at(flow.amount)}
+            return times(flow) if flow * _SIGNS[self._vary] > 0 else flow
+
+        change: dict[str, Any]
+        if self._vary == "initial_wealth":
+            change = {"initial_wealth": times(spec.initial_wealth)}
+        elif self._vary == "target":
+            target = self._body["target"]
+            scaled = {name: times(target[name]) for name in _TARGET_FIELDS if target.get(name)}
+            change = {"target": target | scaled}
+        else:
+            change = {"cash_flows": [flow_at(flow) for flow in spec.cash_flows or []]}
+        return parse(JobSpec, self._body | change | {"market": spec.market})
+
+    def first_guess(self) -> float:
+        """The spec as it stands, unless its amounts are mere placeholders such as 1."""
+        return 1.0 if 1 / _PLAUSIBLE < self._on_a_par < _PLAUSIBLE else self._on_a_par
+
+    def edges(self) -> tuple[Edge, Edge]:
+        """The least generous and the most. The spec makes sense at every factor between them."""
+        least = self._edge(min(self._on_a_par / _REACH, 1.0))
+        if not least.refusal and not self._refusal(0.0):
+            least = least._replace(is_zero=True)
+        most = self._edge(max(self._on_a_par * _REACH, 1.0))
+        return (least, most) if self.more_is_generous else (most, least)
+
+    def _edge(self, far: float) -> Edge:
+        near = 1.0
+        if not self._refusal(far := rounded(far)):
+            return Edge(far)
+        while abs(math.log(far / near)) > 2 * _EDGE_PRECISION:
+            middle = rounded(math.sqrt(near * far))
+            near, far = (near, middle) if self._refusal(middle) else (middle, far)
+        return Edge(near, refusal=self._refusal(far))
+
+    def _refusal(self, factor: float) -> str | None:
+        try:
+            check_combinations(with_method_chosen(self.spec_at(factor)))
+        except InvalidRequestError as error:
+            return error.errors[0].detail
+        return None
+
+
+def rounded(factor: float) -> float:
+    """To digits that a reader can copy, so that the factor shown is the one that was solved."""
+    return float(f"{factor:.5g}")
+
+
+def _amounts(spec: JobSpec, vary: str) -> list[float]:
+    """Those that are not 0, as positive numbers. Flows come step by step, and are not netted."""
+    if vary == "initial_wealth":
+        amounts = [spec.initial_wealth]
+    elif vary == "target":
+        amounts = [abs(getattr(spec.target, name, None) or 0.0) for name in _TARGET_FIELDS]
+    else:
+        own = [
+            flow if _SIGNS[vary] * (flow.amount if isinstance(flow, Schedule) else flow) > 0 else 0
+            for flow in spec.cash_flows or []
+        ]
+        schedules = [flow for flow in own if isinstance(flow, Schedule)]
+        flows = spec.model_copy(update={"cash_flows": schedules or own}).flows
+        amounts = [abs(flow) for flow in flows]
+    return [amount for amount in amounts if amount]
+
+
+def _size(spec: JobSpec, vary: str) -> float:
+    amounts = _amounts(spec, vary)
+    return max(amounts, default=0.0) if vary == "target" else sum(amounts)

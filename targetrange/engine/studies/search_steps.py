@@ -1,0 +1,80 @@
+"""Where a search tries next.
+
+A position is the logarithm of the factor, signed so that higher is more generous. A margin is the
+probit of the chance less that of its limit, signed so that higher is safer. Where wealth is about
+lognormal the margin is about linear in the position, so the secant method needs few trials.
+Bisection takes over where it is not, as when nothing is left to chance.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+MOST_TRIALS = 20
+
+_NARROW = 0.001
+"""A bracket that needs no narrowing, whatever the chances at its ends."""
+_NEAR = 0.02
+"""A bracket across which the secant is trusted."""
+_WORTH_A_TRIAL = 0.003
+_LEAST_STRIDE = 0.005
+_FIRST_LONGEST_STRIDE = math.log(2)
+
+
+class Probe(NamedTuple):
+    position: float
+    too_generous: bool
+    margin: float | None
+    """None if the chance says nothing of how far the answer is, as when it is 0 or 1."""
+
+
+def next_position(
+    probes: Sequence[Probe], ends: tuple[float, float], spread: float
+) -> float | None:
+    """None once the answer is known. `spread` guesses the change of position for a margin of 1."""
+    safe = max((p for p in probes if not p.too_generous), default=None, key=_position)
+    rash = min((p for p in probes if p.too_generous), default=None, key=_position)
+    if safe and rash:
+        return _inward(probes, safe, rash)
+    direction, end = (1, ends[1]) if safe else (-1, ends[0])
+    room = direction * (end - probes[-1].position)
+    if room <= 0:
+        return None
+    stride = _stride(probes, spread)
+    return end if stride >= room - _NARROW else probes[-1].position + direction * stride
+
+
+def _position(probe: Probe) -> float:
+    return probe.position
+
+
+def _stride(probes: Sequence[Probe], spread: float) -> float:
+    """Toward a first trial on the other side. Its bounds grow, so that an end is soon reached."""
+    last, earlier = probes[-1], len(probes) - 1
+    least, longest = _LEAST_STRIDE * 3.0**earlier, _FIRST_LONGEST_STRIDE * 2.0**earlier
+    if last.margin is None:
+        return longest
+    if earlier and (before := probes[-2]).margin is not None:
+        fall = (before.margin - last.margin) / (last.position - before.position)
+        if fall <= 0:
+            return longest
+        spread = 1 / fall
+    return min(max(abs(last.margin) * spread + _NARROW, least), longest)
+
+
+def _inward(probes: Sequence[Probe], safe: Probe, rash: Probe) -> float | None:
+    width = rash.position - safe.position
+    if width <= _NARROW:
+        return None
+    middle = safe.position + width / 2
+    if safe.margin is None or rash.margin is None or safe.margin <= rash.margin:
+        return middle
+    gain = width * safe.margin / (safe.margin - rash.margin)
+    if gain <= _WORTH_A_TRIAL and width <= _NEAR:
+        return None
+    if len({probe.too_generous for probe in probes[-3:]}) == 1:  # The secant is creeping.
+        return middle
+    if gain <= _WORTH_A_TRIAL:  # It remains to show that a little more fails.
+        return safe.position + _LEAST_STRIDE
+    # Just short of the root, since only a trial that meets the limit can be the answer.
+    return safe.position + gain - _NARROW
