@@ -20,7 +20,7 @@ from targetrange.reports.plotting import (
     line,
     share_axis,
 )
-from targetrange.reports.wording import target_range
+from targetrange.reports.wording import goal
 
 _TITLES = {
     "withdrawals": "How much can be spent",
@@ -49,6 +49,7 @@ def search_page(result: SearchResult, warnings: Sequence[Notice], reference: str
         lead=result.message,
         tiles=_tiles(result),
         warnings=warnings,
+        in_todays_money=result.spec and result.spec.inflation is not None,
         facts=_facts(result),
         chart=_chart(result),
         table=_table(result),
@@ -82,15 +83,17 @@ def _tiles(result: SearchResult) -> list[Tile]:
 def _facts(result: SearchResult) -> list[tuple[str, str]]:
     facts = [("What varies", _SCOPES[result.vary])]
     if spec := result.spec:
+        relative = spec.benchmark is not None
         facts += [
-            ("Horizon", Clock(spec.horizon).length),
+            ("Aim", goal(spec.payoff, spec.target, relative, Clock(spec.horizon).length)),
             ("Initial wealth", sum_of_money(spec.initial_wealth)),
         ]
-        if spec.target:
-            relative = spec.benchmark is not None
-            facts.append(("Target", target_range(spec.target, relative) + " ahead" * relative))
+        if spec.target and spec.target.floor:
+            facts.append(("Floor", sum_of_money(spec.target.floor)))
         if spec.inflation is not None:
-            facts.append(("Inflation", "Amounts are in today's money, and rise with prices."))
+            facts.append(
+                ("Inflation", "Amounts are in the money of the start, and rise with prices.")
+            )
     if result.policy_id:
         facts.append(("Policy", f"Stored as {result.policy_id}, with a report of its own."))
     return facts

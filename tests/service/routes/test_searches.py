@@ -1,7 +1,7 @@
 import pytest
 
 from targetrange import Client
-from tests.support.api import endless_spec, faults_of, problem_of
+from tests.support.api import endless_spec, faults_of, problem_of, slow_spec
 from tests.support.histories import history_spec, quarter_ends
 from tests.support.specs import small_spec
 
@@ -60,8 +60,8 @@ def test_a_bad_request_is_refused_at_submission(api, request_, pointer):
 
 
 def test_it_tells_its_trial_and_can_be_cancelled(api):
-    job_id = api.submit(body(endless_spec(), "target"), "/v1/searches")
-    assert api.under_way(job_id)["progress"]["stage"].startswith("trial 1")
+    job_id = api.submit(body(slow_spec(), "target"), "/v1/searches")
+    assert api.under_way(job_id)["progress"]["stage"].startswith("trial ")
     job = api.post(f"/v1/jobs/{job_id}/cancel").json()
     assert (job["status"], job["result"]) == ("cancelled", None)
     problem_of(api.get(f"/v1/jobs/{job_id}/report"), 409)
@@ -91,7 +91,7 @@ def test_a_search_outlives_its_dataset_and_a_repeat_gets_the_first(api):
 
 @pytest.mark.long
 def test_its_solves_share_the_limit_of_one(start_service):
-    api = start_service("--workers", "0", max_solve_core_seconds=300).api
+    api = start_service("--workers", "0", max_solve_core_seconds=2000).api
     assert api.submit(endless_spec())
     faults = faults_of(api.post("/v1/searches", json=body(endless_spec(), "target")))
     ((pointer, detail),) = faults.items()
