@@ -78,7 +78,12 @@ def test_its_specs_and_datasets_solve_to_the_same_figures(release, upgraded):
     policies = [answers[route] for route in release.usage.exports]
     for policy in policies:
         again = upgraded.api.policy(upgraded.api.solve(policy["spec"]))
-        assert_holds(again["evaluation"], policy["evaluation"], policy["id"])
+        old, new = policy["evaluation"], again["evaluation"]
+        if policy["spec"]["benchmark"] and policy["spec"]["solver"]["method"] == "wealth_grid":
+            # The first release took the benchmark's size as typical, which was a fault.
+            assert new["objective"] > old["objective"] - 2 * old["objective_standard_error"]
+        else:
+            assert_holds(new, old, policy["id"])
     again = upgraded.api.policy(upgraded.api.solve(release.usage.spec_on_dataset))
     assert again["market"]["data_hash"] in {policy["market"]["data_hash"] for policy in policies}
 

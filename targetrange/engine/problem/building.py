@@ -117,6 +117,7 @@ def _build(spec: JobSpec) -> Problem:
             np.array(held) * wealth,
             limits_first_trade=bool(spec.initial_holdings),
             gambles=not payoff.is_utility,
+            has_barrier=bool(spec.target and spec.target.limit_on_breach is not None),
             steers_down=bool(payoff.upper < math.inf and never_locks and not payoff.capped),
         )
 

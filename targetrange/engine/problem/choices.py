@@ -65,6 +65,7 @@ def admissible_portfolios(
 
 
 def _menu_size(spec: JobSpec) -> int:
-    """More for the grid, to which a portfolio costs little unless there are very many steps."""
-    is_cheap = spec.solver.method == "wealth_grid" and spec.horizon.periods <= _LONG_HORIZON
-    return 128 if is_cheap else 80
+    """More for the grid, to which a portfolio costs little unless it has many steps or layers."""
+    has_layers = spec.benchmark or (spec.target and spec.target.max_drawdown)
+    is_small = spec.horizon.periods <= _LONG_HORIZON and not has_layers
+    return 128 if spec.solver.method == "wealth_grid" and is_small else 80

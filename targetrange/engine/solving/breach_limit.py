@@ -15,7 +15,7 @@ from targetrange.engine.solvers.interface import Solution, Solver
 from targetrange.engine.solving.loss_limit import SELECTION_MULTIPLE, aim_within, payoff_scale
 from targetrange.engine.threads import Crew
 
-MOST_TRIALS = 7
+MOST_TRIALS = 9
 _PROHIBITIVE = 1e4
 """In units of the payoff."""
 _WORTH_ANOTHER_TRIAL = 0.002
@@ -66,8 +66,8 @@ def _next_price(trials: list[_Trial], aim: float, scale: float) -> float | None:
     if enough is None:
         if short.price >= _PROHIBITIVE * scale:
             return None
-        rise = max((short.chance / wanted) ** 1.2, 1.5 ** len(trials))
-        return min(short.price * min(rise, 100) or scale, _PROHIBITIVE * scale)
+        rise = max((short.chance / wanted) ** 0.8, 1.5 ** len(trials))
+        return min(short.price * min(rise, 30) or scale, _PROHIBITIVE * scale)
     # By duality, no policy within the limit earns more than this beyond one that is.
     if enough.price * (aim - enough.chance) <= _WORTH_ANOTHER_TRIAL * max(
         abs(enough.payoff), scale / 10
@@ -76,6 +76,8 @@ def _next_price(trials: list[_Trial], aim: float, scale: float) -> float | None:
     room = math.log(wanted / max(enough.chance, least))
     if not short.price:
         return enough.price * math.exp(-max(room, 0.7))
+    if not enough.chance:  # Resampled rows make the chance fall in steps.
+        return math.sqrt(enough.price * short.price)
     share = min(max(room / math.log(short.chance / max(enough.chance, least)), 0.2), 0.8)
     return float(enough.price ** (1 - share) * short.price**share)
 

@@ -27,23 +27,26 @@ def warm_up_allocations() -> None:
 
 
 def _tiny_specs() -> list[JobSpec]:
-    """Each distinct solver, with and without predictors, and partial trades."""
+    """Each distinct solver, with and without predictors, and partial trades on layers."""
     methods = {solver: method for method, solver in reversed(SOLVERS.items())}.values()
     # A history has no Gaussian noise, so SciPy stays unloaded.
     series = {"a": (0.05 * np.sin(np.arange(16.0) ** 2)).tolist()}
     history = {"model": "history", "kind": "returns", "series": series}
     markets = [history, history | {"dynamics": "var", "shrinkage": 0}]
-    cases = [*product(methods, markets, [0.5]), ("wealth_grid", history, "continuous")]
+    solvers = {"two_stage": {"second_stage": "lock_aware"}}
+    cases = [(method, market, 0.5, None) for method, market in product(methods, markets)]
+    cases.append(("wealth_grid", history, "continuous", 0.2))
     return [
         JobSpec.model_validate(
             {
                 "assets": ["a"],
                 "market": market,
                 "horizon": {"periods": 2},
-                "target": {"lower": 1.0, "upper": 1.1},
+                "target": {"lower": 1.0, "upper": 1.1, "max_drawdown": drawdown},
                 "transaction_costs": {"proportional": 0.001},
-                "solver": {"method": method, "paths": 100, "mesh": mesh, "evaluation_paths": 100},
+                "solver": {"method": method, "paths": 100, "mesh": mesh, "evaluation_paths": 100}
+                | solvers.get(method, {}),
             }
         )
-        for method, market, mesh in cases
+        for method, market, mesh, drawdown in cases
     ]

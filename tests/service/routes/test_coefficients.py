@@ -31,6 +31,23 @@ CASES["limits on weights and turnover"] = small(
     stop_profit=True,
     solver={"method": "auto", "evaluation_paths": 100},
 )
+GRID = {"method": "wealth_grid", "mesh": 0.25, "paths": 500, "evaluation_paths": 500}
+LOOSE = {"max_probability_of_breach": 0.1, "lower": 1.0}
+HELD = {"weights": {"stocks": 0.6, "bonds": 0.4}, "rebalanced": False}
+MANDATES = {
+    "a floor, fees and inflation": small(
+        target=LOOSE | {"floor": 0.95}, fees={"annual": 0.01}, inflation=0.02
+    ),
+    "a drawdown": small(target=LOOSE | {"max_drawdown": 0.05}),
+    "series": small(risk_free_rate="bonds", inflation="bonds"),
+    "a benchmark that is held": small(benchmark=HELD, target={"lower": 0}),
+}
+CASES |= {
+    f"{name}, mesh {mesh}": spec | {"solver": GRID | {"mesh": mesh}}
+    for name, spec in MANDATES.items()
+    for mesh in (0.25, "continuous")
+}
+CASES["capped, two_stage"] = small(risk_free_rate="bonds")
 
 
 @pytest.mark.parametrize("spec", CASES.values(), ids=CASES)
@@ -47,6 +64,13 @@ def test_an_allocation_recomputed_from_the_coefficients_equals_the_served_one(ap
             "holdings": dict(zip(coefficients["assets"], near_mesh, strict=True)),
             "predictors": {name: random.normal(0, 0.05) for name in policy["predictors"]},
         } | ({"benchmark_value": random.uniform(0.95, 1.1)} if "benchmark" in spec else {})
+        optional = {
+            "peak_wealth": coefficients["max_drawdown"] < 1
+            and state["wealth"] * random.uniform(1, 1.06),
+            "price_level": coefficients["inflation"] is None and step and 1.02,
+            "benchmark_holdings": spec.get("benchmark") == HELD and {"stocks": 0.65, "bonds": 0.35},
+        }
+        state |= {name: value for name, value in optional.items() if value}
         served = api.allocation(policy_id, **state)
         weights, value = recompute(coefficients, state)
         # The peak of a flat parabola moves with the rounding of float32 tables.

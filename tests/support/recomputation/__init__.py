@@ -13,7 +13,7 @@ def recompute(coefficients, state):
     """Risky weights by name, and the value over starting wealth (None once in cash for sure)."""
     function, assets = coefficients["value_function"], coefficients["assets"]
     table = next(each for each in function["steps"] if each["step"] == state["step"])
-    level = state.get("price_level") or coefficients["inflation"] ** state["step"]
+    level = state.get("price_level") or (coefficients["inflation"] or 1) ** state["step"]
     unit = coefficients["starting_wealth"] * level
     before = state["wealth"] / unit
     wealth = before + table["cash_flow"]

@@ -14,7 +14,7 @@ from targetrange.engine.rules.portfolios import RiskyLimits, links
 
 _WISHED_AT_MOST = 56
 """Where the rest of the menu is left to journeys."""
-_MOST_WAYPOINTS = 96
+_MOST_WAYPOINTS = 64
 
 
 def generate_menu(limits: RiskyLimits, prospects: Prospects, size: int) -> Floats:

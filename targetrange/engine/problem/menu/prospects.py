@@ -33,6 +33,8 @@ class Prospects:
     limits_first_trade: bool
     gambles: bool
     """Whether more risk can be worth less return."""
+    has_barrier: bool
+    """Whether a floor or a limit on drawdown caps the risk that a path may take."""
     steers_down: bool
     """Whether a path may want to lose money."""
 

@@ -7,7 +7,8 @@ situation is a *wish* for the portfolio a with the most of
 
 A policy that is ahead wishes for risk 0, which gives the efficient frontier. One that is behind
 wishes for a risk of its own, and finds it near the corners. Wishes also differ in their forecast,
-and in how much of a benchmark the deviation is measured against.
+and in how much of a benchmark the deviation is measured against. Under a barrier, a wish is for the
+most return within a cap on the deviation.
 """
 
 from itertools import combinations
@@ -23,6 +24,7 @@ from targetrange.engine.rules.portfolios import RiskyLimits
 _AVERSIONS = np.geomspace(0.2, 3000, 113)
 _SOLVED_EVERY = 7
 _CORNERS = 10
+_CAPS = 257
 
 
 class _Family(NamedTuple):
@@ -55,6 +57,8 @@ class Wishes:
             self._pool += [*np.linspace(one, other, 6)]
         for corner in corners:
             self._pool += [*np.linspace(frontier[-1], corner, 17)]
+        if prospects.has_barrier:
+            self._pool += [*_evenly(frontier, _CAPS)]
         pool = np.array(self._pool)
         risks = np.linspace(0, self._deviations(pool, self._hedge).max() * 1.1 + 1e-9, 25)[1:]
         bold = [(0.3 / risks, risks), (2 / risks, risks)] * prospects.gambles
@@ -119,7 +123,18 @@ class Wishes:
             utility = pool @ mean - misfit / 2
             scale = deviation[utility.argmax(axis=1), None] + floor
             rows.append((utility.max(axis=1, keepdims=True) - utility) / scale)
+        if prospects.has_barrier:
+            deviation, mean = deviations[self._hedge], pool @ self._mean
+            caps = np.linspace(deviation.min(), deviation[mean.argmax()], _CAPS)[:, None]
+            utility = np.where(deviation <= caps + 1e-12, mean, mean.min() - floor)
+            rows.append((utility.max(axis=1, keepdims=True) - utility) / (caps + floor))
         return np.vstack(rows)
+
+
+def _evenly(curve: Floats, count: int) -> Floats:
+    travelled = np.append(0, np.abs(np.diff(curve, axis=0)).sum(axis=1).cumsum())
+    stops = np.linspace(0, travelled[-1], count)
+    return np.column_stack([np.interp(stops, travelled, weights) for weights in curve.T])
 
 
 def least_regret(regrets: Floats, so_far: Floats, most: int) -> list[int]:

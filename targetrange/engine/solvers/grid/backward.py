@@ -43,7 +43,7 @@ class _Backward:
         view = self.view = MarketView(problem)
         steps, terms, portfolios = mandate.steps, len(view.factors.terms), len(mandate.portfolios)
         layers = layer_count(problem, terms)
-        count = node_count(mandate, terms * layers, terms > 1)
+        count = node_count(mandate, terms * layers)
         logs = np.log(view.moves(steps - 1).growth.clip(min=0.05))
         drift = float(logs.mean(axis=1).max())
         plan = NodePlan(mandate, count, float(logs.std(axis=1).max()), drift, view.final_benchmark)
@@ -77,30 +77,34 @@ class _Backward:
             wealth = self.tables.nodes[step] + (rival - self._typical[step])
             for portfolio in range(part.start, part.stop):
                 growth, table = moves.growth[portfolio], self._by_layer[step, layer, portfolio]
+                if ahead is None and self._has_peak and layer:  # The peak no longer matters.
+                    table[:] = self._by_layer[step, 0, portfolio]
+                    continue
                 if ahead is None:
                     table[:, 0] = self._expectation.of_payoff(
-                        wealth, growth, rival * moves.benchmark
+                        wealth, growth, rival * moves.benchmark[0]
                     )
                     continue
-                if self._has_peak:
-                    layers, shares = after_growth(self._levels[step], layer, growth)
-                    ahead = ahead._replace(layers=layers, shares=shares)
                 value, grid = self._next
                 held = value[min(portfolio, len(value) - 1)]
-                table[:] = self._expectation.of_value(held, grid, wealth, growth, ahead)
+                table[:] = self._expectation.of_value(
+                    held, grid, wealth, growth, ahead.of(portfolio)
+                )
 
     def _ahead(self, step: int, layer: int, moves: Moves) -> Ahead:
         mandate, flows = self._mandate, self._mandate.rules.flows
         rival = after_flow(self._benchmarks[step, layer] * moves.benchmark, 1, flows[step + 1])
         ruin = 0.0
         if not mandate.payoff.is_utility:
-            end = course(flows, moves.benchmark.mean(), step + 1, rival.mean()).end
+            growth = float(moves.benchmark[0] @ moves.chances)
+            end = course(flows, growth, step + 1, rival[0] @ moves.chances).end
             ruin = float(value_in_cash(mandate, step + 1, np.zeros(()), end))
             ruin -= self._breach_price * (mandate.rules.floor > 0)
-        penalty, passage = mandate.payoff.unpaid_penalty, between(self._levels[step + 1], rival)
-        return Ahead(
-            float(flows[step + 1]), self._typical[step + 1] - rival, ruin, penalty, *passage
-        )
+        passage = between(self._levels[step + 1], rival)
+        if self._has_peak:
+            passage = after_growth(self._levels[step], layer, moves.growth)
+        offsets, penalty = self._typical[step + 1] - rival, mandate.payoff.unpaid_penalty
+        return Ahead(moves.chances, float(flows[step + 1]), offsets, ruin, penalty, *passage)
 
     def find_value(self, step: int, crew: Crew) -> None:
         mandate, rules, tables = self._mandate, self._mandate.rules, self._by_layer[step]
@@ -132,8 +136,8 @@ class _Backward:
         needed: Floats = rules.floor / self.tables.nodes[step]
         if self._has_peak:
             needed = np.maximum(needed, (1 - rules.max_drawdown) / self._levels[step, layer])
-        priced = table.copy()
-        for portfolio, mean in enumerate(self.view.moves(step).growth.mean(axis=1).tolist()):
+        priced, moves = table.copy(), self.view.moves(step)
+        for portfolio, mean in enumerate((moves.growth @ moves.chances).tolist()):
             priced[portfolio, :, 0] -= tails.price * tails.chance_below(
                 portfolio, needed / mean - EDGE
             )

@@ -39,6 +39,7 @@ _NODES_AT_ONCE = 128
 class Ahead(NamedTuple):
     """What follows a period's growth, in one layer. Arrays are [scenario]."""
 
+    chances: Floats
     flow: float
     offsets: Floats
     """What turns wealth after the flow into the amount at which the next value is read."""
@@ -48,6 +49,14 @@ class Ahead(NamedTuple):
     layers: Integers
     shares: Floats
     """The next layer, and the share of the one after it."""
+
+    def of(self, portfolio: int) -> "Ahead":
+        """From arrays that have a row for each portfolio, or one for all."""
+        row = min(portfolio, len(self.offsets) - 1)
+        own = min(portfolio, len(self.layers) - 1)
+        return self._replace(
+            offsets=self.offsets[row], layers=self.layers[own], shares=self.shares[own]
+        )
 
 
 class Expectation:
@@ -86,7 +95,7 @@ class Expectation:
                 )
             means = np.zeros((len(nodes), 1))
             _add_up(*arguments, nodes, means)
-            return means / len(growth)
+            return means
         rows: list[Numbers] = []
         for first in range(0, len(nodes), _NODES_AT_ONCE):
             reached = self._reached(nodes[first : first + _NODES_AT_ONCE], arguments)
@@ -172,17 +181,17 @@ def _add_up(
     nodes: Floats,
     sums: Floats,
 ) -> None:
-    """Over the scenarios. In each, wealth rises with the nodes, so cells are found by walking."""
+    """In each scenario wealth rises with the nodes, so cells are found by walking."""
     grid, ahead = Grid(*grid_fields), Ahead(*ahead_fields)
     last = np.uint64(len(grid.nodes) - 2)
     for scenario in range(len(growth)):
-        share, cell = ahead.shares[scenario], np.uint64(0)
+        share, chance, cell = ahead.shares[scenario], ahead.chances[scenario], np.uint64(0)
         low = value[ahead.layers[scenario]]
         high = value[min(ahead.layers[scenario] + 1, len(value) - 1)]
         for node in range(len(nodes)):
             wealth = nodes[node] * growth[scenario] + ahead.flow
             if min(wealth, nodes[node], growth[scenario]) <= 0:
-                sums[node, 0] += _ruined(ahead, wealth)
+                sums[node, 0] += chance * _ruined(ahead, wealth)
                 continue
             amount = wealth + ahead.offsets[scenario]
             while cell < last and amount >= grid.nodes[cell + np.uint64(1)]:
@@ -191,7 +200,8 @@ def _add_up(
             after = cell + np.uint64(1)
             left = low[cell, 0] + share * (high[cell, 0] - low[cell, 0])
             right = low[after, 0] + share * (high[after, 0] - low[after, 0])
-            sums[node, 0] += left + min(max(fraction, 0.0), grid.furthest) * (right - left)
+            worth = left + min(max(fraction, 0.0), grid.furthest) * (right - left)
+            sums[node, 0] += chance * worth
 
 
 @kernel

@@ -22,7 +22,7 @@ _SLACK = 1.15
 
 
 class Passage(NamedTuple):
-    """Where one layer's scenarios lead, each [scenario]."""
+    """Where one layer's scenarios lead, each [..., scenario]."""
 
     layers: Integers
     shares: Floats
@@ -58,7 +58,7 @@ def plan_levels(problem: Problem, count: int, typical: Floats) -> Floats:
     side = count // 2 + 1
     levels = np.vstack([np.linspace(low, middle, side), np.linspace(middle, high, side)[1:]]).T ** 2
     levels[:, side - 1] = typical
-    return np.asarray(levels + EDGE * (np.arange(count) - side + 1))
+    return np.ascontiguousarray(levels + EDGE * (np.arange(count) - side + 1))
 
 
 def between(levels: Floats, reached: Floats) -> Passage:

@@ -1,6 +1,6 @@
 """What the backward pass assumes of the market: its typical path, scenarios and sample states."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +11,24 @@ from targetrange.engine.problem.building import Problem
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.benchmark import BenchmarkPaths, after_flow
 from targetrange.engine.solvers.grid.factors import find_factors
+from targetrange.engine.solvers.grid.layers import layer_count
 from targetrange.engine.solvers.grid.outlook import Outlook
+from targetrange.engine.solvers.grid.pooling import pooled, pooled_pairs
+from targetrange.engine.threads import chunks
 
 SCENARIOS = 256
 STATES = 128
 _POOLED_SCENARIOS = 32 * SCENARIOS
+_POOLED_IN_PAIRS = 8 * SCENARIOS
 
 
 class Moves(NamedTuple):
-    """One period's equally likely gross returns."""
+    """One period's gross returns, each [portfolio, scenario]."""
 
     growth: Floats
-    """[portfolio, scenario]"""
     benchmark: Floats
+    """One row if the portfolios share their scenarios."""
+    chances: Floats
     """[scenario]"""
 
 
@@ -45,14 +50,14 @@ class MarketView:
         market, mandate = problem.market, problem.mandate
         self._market, self._mandate = market, mandate
         self.factors = find_factors(problem)
-        seed, self._earnings = problem.spec.solver.seed, problem.earnings
+        seed = self._seed = problem.spec.solver.seed
         # Where only a portfolio's own return matters, many scenarios can be pooled into few.
         pools = not len(self.factors) and not mandate.is_relative
         count = _POOLED_SCENARIOS if pools else SCENARIOS
         self.noise = market.noise.scenarios(count, generator(seed, Stream.SCENARIOS))
         self._draws = _balanced_draws(len(market.variables), generator(seed, Stream.STATES))
         self.mean_path = market.mean_path(mandate.steps)
-        earnings = problem.earnings
+        earnings = self._earnings = problem.earnings
         surprises, forecasts = (
             np.exp(earnings.changes(self.noise)),
             earnings.logs(self.mean_path[1:]),
@@ -77,25 +82,32 @@ class MarketView:
             if mandate.trades_partly or drifts
             else None,
         )
-        self._steady_growth: Floats | None = None
+        self._layered = layer_count(problem, 1) > 1 and not len(self.factors)
+        self._is_steady = not len(self.factors) and not drifts
+        self._moves = lru_cache(maxsize=2)(self._find_moves)
 
     def moves(self, step: int) -> Moves:
-        outlook, earnings = self.outlook, self._earnings
-        if self._steady_growth is not None:
-            return Moves(self._steady_growth, np.zeros(self._steady_growth.shape[1]))
-        gross = np.exp(outlook.typical_forecast[step] + earnings.changes(self.noise))
-        menu = self._mandate.portfolios.weights
-        growth = np.vstack(
-            [
-                _pooled(earnings.own(gross).of(menu[first : first + SCENARIOS]).T)
-                for first in range(0, len(menu), SCENARIOS)
-            ]
-        )
-        if not len(self.factors) and not self._mandate.is_relative:
-            self._steady_growth = growth
-            return self.moves(step)
-        weights = outlook.benchmark_weights[step, None, : earnings.series]
-        return Moves(growth, earnings.before_fees(gross).of(weights)[:, 0])
+        """Equally likely ones, except for the layers of a grid, which multiply the work."""
+        last = self._mandate.steps - 1
+        return self._moves(last if self._is_steady else step, self._layered and step < last)
+
+    def _find_moves(self, step: int, few: bool) -> Moves:
+        outlook, earnings, noise = self.outlook, self._earnings, self.noise
+        if few:
+            noise = self._market.noise.scenarios(
+                _POOLED_IN_PAIRS, generator(self._seed, Stream.SCENARIOS)
+            )
+        gross = np.exp(outlook.typical_forecast[step] + earnings.changes(noise))
+        menu, rival = self._mandate.portfolios.weights, np.zeros(len(noise))
+        if self._mandate.is_relative:
+            weights = outlook.benchmark_weights[step, None, : earnings.series]
+            rival = earnings.before_fees(gross).of(weights)[:, 0]
+        if few:
+            return Moves(*pooled_pairs(earnings.own(gross).of(menu).T, rival))
+        parts = (menu[part] for part in chunks(len(menu), SCENARIOS))
+        growth = np.vstack([pooled(earnings.own(gross).of(part).T, SCENARIOS) for part in parts])
+        count = growth.shape[1]
+        return Moves(growth, rival[None, :count], np.full(count, 1 / count))
 
     def states(self, step: int) -> States:
         outlook, earnings = self.outlook, self._earnings
@@ -139,22 +151,6 @@ def _projection(terms: Floats) -> Floats:
 def _balanced_draws(variables: int, random: np.random.Generator) -> Floats:
     draws = random.standard_normal((STATES // 2, variables))
     return with_moments(np.vstack([draws, -draws]), np.eye(variables))
-
-
-def _pooled(growth: Floats) -> Floats:
-    """At most SCENARIOS columns: the means of equal slices of each row, with its variance kept."""
-    count = growth.shape[1]
-    if count <= SCENARIOS:
-        return growth
-    mean = growth.mean(axis=1, keepdims=True)
-    totals = np.pad(np.sort(growth - mean, axis=1).cumsum(axis=1), ((0, 0), (1, 0)))
-    cuts = np.linspace(0, count, SCENARIOS + 1)
-    at_cuts = np.array([np.interp(cuts, np.arange(count + 1), row) for row in totals])
-    pooled = np.diff(at_cuts, axis=1) * SCENARIOS / count
-    wanted, left = growth.std(axis=1, keepdims=True), pooled.std(axis=1, keepdims=True)
-    restored = mean + pooled * wanted / left.clip(min=1e-12)
-    least, most = growth.min(axis=1, keepdims=True), growth.max(axis=1, keepdims=True)
-    return np.asarray(np.clip(restored, least, most))
 
 
 def _typical_benchmark(problem: Problem, gross: Floats) -> tuple[Floats, Floats]:

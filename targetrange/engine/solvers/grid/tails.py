@@ -69,6 +69,7 @@ def measure_tails(problem: Problem, usual: Floats, noise: Floats) -> Tails:
         extremes = _EXTREME * (singles[:, 1:] - singles[:, :1]).std(axis=0)
     mean = growth(noise, menu).mean(axis=0)
     rising = np.maximum.accumulate(quantiles / mean[:, None], axis=1)
+    rising = np.ascontiguousarray(rising)
     return Tails(
         problem.breach_penalty, rising + 1e-15 * np.arange(len(chances)), chances, extremes
     )

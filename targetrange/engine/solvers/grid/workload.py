@@ -13,7 +13,7 @@ from targetrange.engine.solvers.interface import Workload
 _COMFORTABLE_BYTES = 32e6
 
 
-def node_count(mandate: Mandate, tables: int, has_factors: bool) -> int:
+def node_count(mandate: Mandate, tables: int) -> int:
     """A whole number of vectors. Utility is nearly linear in wealth, so it needs few.
 
     `tables` is the number of terms times that of layers.
@@ -22,16 +22,18 @@ def node_count(mandate: Mandate, tables: int, has_factors: bool) -> int:
         return LANES if mandate.is_scale_free else 3 * LANES
     bytes_per_vector = 4 * LANES * mandate.steps * len(mandate.portfolios) * tables
     affordable = int(_COMFORTABLE_BYTES // bytes_per_vector)
-    return LANES * min(max(affordable, 8), 16 if has_factors else 24)
+    return LANES * min(max(affordable, 8), 24 if tables == 1 else 16)
 
 
 def grid_workload(problem: Problem) -> Workload:
     mandate, factors = problem.mandate, find_factors(problem)
     steps, portfolios, terms = mandate.steps, len(mandate.portfolios), len(factors.terms)
     layers = layer_count(problem, terms)
-    cells = layers * portfolios * node_count(mandate, terms * layers, terms > 1)
+    cells = layers * portfolios * node_count(mandate, terms * layers)
     noise = problem.market.noise
     scenarios = min(len(noise.rows), SCENARIOS) if isinstance(noise, ResampledNoise) else SCENARIOS
+    if layers > 1 and terms == 1:
+        scenarios = min(scenarios, SCENARIOS // 4)
     reached = steps * scenarios * (portfolios if mandate.is_scale_free else cells)
     states = STATES if len(factors) else 1
     held = portfolios if mandate.holdings_matter else 1

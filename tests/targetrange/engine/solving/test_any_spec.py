@@ -49,17 +49,39 @@ def random_spec(random):
         spec["solver"]["residual_deviation"] = pick("constant", "state_dependent")
     if spec["solver"]["method"] == "wealth_grid":
         spec["constraints"]["max_turnover"] = pick(None, None, 0.001, 0.3)
+    spec["fees"] = pick({}, {}, {"annual": 0.03, "assets": {"stocks": 0.01}})
+    spec["inflation"] = pick(None, None, None, 0.04, "bonds")
     if random.random() < 0.25:
         utility = {"type": "crra", "risk_aversion": pick(0, 0.5, 1, 1 + 1e-9, 7, 100)}
         return spec | {"target": None, "payoff": utility}
     upper = pick(None, (lower + pick(1e-6, 0.1, 0.1, 5)) * wealth)
     limit = pick(None, None, None, None, 0, 0.2)
     benchmark = pick(None, None, None, {"cash": 1}, {"stocks": 0.6, "bonds": 0.4})
+    if benchmark:
+        benchmark = {
+            "weights": benchmark,
+            "rebalanced": pick(True, False),
+            "initial_value": pick(None, 1.5 * wealth),
+        }
+    barrier, unpaid = {}, 0
+    if spec["solver"]["method"] == "wealth_grid" and not (benchmark or limit is not None):
+        barrier, unpaid = pick({}, {"floor": 0.9 * wealth}, {"max_drawdown": 0.1}), pick(0, 2)
     return spec | {
-        "target": {"lower": lower * wealth, "upper": upper, "max_probability_below": limit},
-        "payoff": {"type": pick("skewed", "flat"), "shortfall_penalty": pick(0, 0, 3, 1e6)},
-        "benchmark": benchmark and {"weights": benchmark, "rebalanced": pick(True, False)},
-        "stop_profit": bool(upper and not benchmark) and pick(True, False),
+        "target": {
+            "lower": lower * wealth,
+            "upper": upper,
+            "max_probability_below": limit,
+            **barrier,
+        },
+        "payoff": {
+            "type": pick("skewed", "flat"),
+            "shortfall_penalty": pick(0, 0, 3, 1e6),
+            "unpaid_penalty": unpaid,
+            "above": pick(None, "capped"),
+        },
+        "benchmark": benchmark,
+        "stop_profit": bool(upper and not benchmark and spec["inflation"] != "bonds")
+        and pick(True, False),
     }
 
 
@@ -80,6 +102,10 @@ def check(seed):
                 holdings={"stocks": random.random()},
                 predictors=dict.fromkeys(policy.summary.predictors, random.normal(0, scale**0.5)),
                 benchmark_value=spec["initial_wealth"] if spec.get("benchmark") else None,
+                peak_wealth=spec["initial_wealth"]
+                if policy.mandate.rules.max_drawdown < 1
+                else None,
+                price_level=1.0 if spec["inflation"] == "bonds" else None,
             )
             for scale in (1e-12, 0.01, 0.9, 1.0, 1.2, 30.0, 1e12)
         ]

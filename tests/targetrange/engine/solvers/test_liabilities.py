@@ -1,0 +1,60 @@
+"""Values that depend on a benchmark's size, its start and its own weights."""
+
+import pytest
+
+from tests.support.specs import changed
+from tests.targetrange.engine.support import METHODS, ask, small, solved
+
+
+def fund(**changes):
+    spec = small(
+        horizon={"periods": 10, "periods_per_year": 1},
+        market__expected_returns__liability=0.045,
+        market__volatilities__liability=0.1,
+        market__correlations__liability={"bonds": 0.7},
+        benchmark={"weights": {"liability": 1}},
+        target={"lower": 0},
+        payoff={"type": "flat"},
+        transaction_costs={},
+        solver={"method": "wealth_grid", "mesh": 0.25, "paths": 500, "evaluation_paths": 4000},
+    )
+    return changed(spec, **changes)
+
+
+def test_without_flows_only_the_funding_ratio_matters():
+    policy = solved(fund())
+    values = [
+        ask(policy, step=5, wealth=1.1 * size, benchmark_value=size).value for size in (0.7, 1.2, 2)
+    ]
+    assert values == pytest.approx([values[1]] * 3, abs=0.015)
+    assert ask(policy, step=5, wealth=2.07, benchmark_value=2).value < values[0] - 0.03
+
+
+@pytest.mark.parametrize("start", [0.85, 1.25])
+def test_a_later_state_is_worth_what_a_fund_that_starts_there_earns(start):
+    flows = [{"amount": -0.03}]
+    later = ask(solved(fund(cash_flows=flows)), step=5, wealth=1.0, benchmark_value=start)
+    afresh = solved(fund(cash_flows=flows, horizon__periods=5, benchmark__initial_value=start))
+    assert afresh.profile.mean_benchmark[0] == pytest.approx(start)
+    assert later.value == pytest.approx(afresh.summary.evaluation.objective, abs=0.025)
+    assert ask(afresh, step=0, wealth=1.0).value == pytest.approx(afresh.summary.estimated_value)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_sees_an_underfunded_start(method):
+    funded, short = (
+        solved(fund(solver__method=method, horizon__periods=3, benchmark__initial_value=start))
+        for start in (0.8, 1.2)
+    )
+    assert funded.summary.evaluation.objective > short.summary.evaluation.objective + 0.3
+    assert funded.summary.estimated_value > short.summary.estimated_value + 0.2
+
+
+@pytest.mark.parametrize("mesh", [0.1, "continuous"])
+def test_a_lead_is_defended_with_the_weights_that_the_benchmark_really_has(mesh):
+    benchmark = {"weights": {"stocks": 0.5, "bonds": 0.5}, "rebalanced": False}
+    policy = solved(fund(benchmark=benchmark, horizon__periods=3, solver__mesh=mesh))
+    for stocks in (0.4, 0.7):
+        holdings = {"stocks": stocks, "bonds": 1 - stocks}
+        answer = ask(policy, step=2, wealth=1.11, benchmark_value=1.1, benchmark_holdings=holdings)
+        assert answer.weights["stocks"] == pytest.approx(stocks, abs=0.11)
