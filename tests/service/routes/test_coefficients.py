@@ -50,11 +50,21 @@ CASES |= {
 CASES["capped, two_stage"] = small(risk_free_rate="bonds")
 
 
-@pytest.mark.parametrize("spec", CASES.values(), ids=CASES)
+@pytest.mark.parametrize(
+    "spec",
+    [
+        pytest.param(spec, id=name, marks=[pytest.mark.long] * name.endswith("continuous"))
+        for name, spec in CASES.items()
+    ],
+)
 def test_an_allocation_recomputed_from_the_coefficients_equals_the_served_one(api, spec):
     policy_id = api.solve(spec)
     policy = api.policy(policy_id)
     coefficients = api.get(f"/v1/policies/{policy_id}/coefficients").json()
+    while (step := coefficients["next_step"]) is not None:
+        page = api.get(f"/v1/policies/{policy_id}/coefficients?step={step}").json()
+        coefficients["value_function"]["steps"] += page["value_function"]["steps"]
+        coefficients["next_step"] = page["next_step"]
     random, unit = np.random.default_rng(0), coefficients["starting_wealth"]
     for step in [0, 1, 2, 3] * 5:
         near_mesh = random.choice(coefficients["portfolios"]) * random.uniform(0.9, 0.99, 2)

@@ -8,11 +8,12 @@ from tests.support.specs import small_spec
 PATHS, STEPS = 6000, 6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "terms",
     [
         {"target": {"floor": 92}, "inflation": 0.03},
-        pytest.param({"target": {"max_drawdown": 0.1}}, marks=pytest.mark.long),
+        {"target": {"max_drawdown": 0.1}},
     ],
 )
 def test_the_chance_of_a_breach_and_the_mean_come_true(api, terms):

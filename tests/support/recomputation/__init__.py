@@ -49,9 +49,11 @@ def recompute(coefficients, state):
     if function.get("trades_partly"):
         weights, value = trade_partly(coefficients, table, held, weights, wealth, worth)
     if function.get("mesh") and rates.any() and _within(coefficients["limits"], held):
-        as_held = _as_held(
-            menu, function["mesh"], held, turnover.argmin(), lambda j: worth(j, wealth)
-        )
+        nearest = turnover.argmin()
+        as_held = _as_held(menu, function["mesh"], held, nearest, lambda j: worth.plain(j, wealth))
+        invested = wealth * (1 - rates @ changes[nearest])
+        as_held += worth.at_own_risk(nearest, invested) - worth.plain(nearest, invested)
+        as_held -= worth.breach_cost(held, nearest, wealth)
         if as_held >= value - tie * abs(value):
             weights, value = held, max(value, as_held)
     return dict(zip(assets, weights, strict=True)), value

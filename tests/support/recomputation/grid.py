@@ -35,9 +35,16 @@ class Grid:
         self._barrier = max(coefficients["floor"], (1 - coefficients["max_drawdown"]) * self._peak)
 
     def __call__(self, j, wealth):
-        own = self.menu[j]
-        amount = wealth * self.expected(own) / self.typical(own) + self.offset
-        return self.at_risk_of(own, j, amount) - self.breach_cost(own, j, wealth)
+        return self.at_own_risk(j, wealth) - self.breach_cost(self.menu[j], j, wealth)
+
+    def plain(self, j, wealth):
+        return self.at(j, self._amount(j, wealth))
+
+    def at_own_risk(self, j, wealth):
+        return self.at_risk_of(self.menu[j], j, self._amount(j, wealth))
+
+    def _amount(self, j, wealth):
+        return wealth * self.expected(self.menu[j]) / self.typical(self.menu[j]) + self.offset
 
     def at(self, j, amount):
         beyond = max(amount - self._nodes[-1], 0) * self._function["extrapolates"]

@@ -40,7 +40,7 @@ def regression_worth(coefficients, table, z, rival):
         gain = (mean - payoff["lower"]) * inside + deviation * (norm.pdf(a) - norm.pdf(b))
         shortfall = deviation * (norm.pdf(a) + a * norm.cdf(a))
         penalties = payoff["shortfall_penalty"] * shortfall + payoff["miss_penalty"] * norm.cdf(a)
-        paid = correction["overshoot"] * norm.sf(b) if correction else 0
+        paid = (correction["overshoot"] if correction else payoff["above"]) * norm.sf(b)
         return payoff["level"] * inside + payoff["slope"] * gain - penalties + paid
 
     return corrected if correction else worth

@@ -12,6 +12,7 @@ from targetrange.engine.rules.earnings import Earnings
 
 _SCENARIOS = 4096
 _FORECASTS = 48
+_DRIFTS = 16
 _HEDGES = np.array([0, -1.5, -0.75, -0.35, 0.35, 0.75])
 """Logs of benchmark over wealth, in deviations of an asset over the horizon."""
 
@@ -26,6 +27,8 @@ class Prospects:
     """Of the assets and, last, the benchmark."""
     hedges: Floats
     """Sizes of the benchmark over wealth that may occur; the first is the usual one."""
+    drifted: Floats
+    """[sample, asset]: covariances with what a benchmark that is bought and held may become."""
     cost_rates: Floats
     max_turnover: float
     steps: int
@@ -41,8 +44,8 @@ class Prospects:
 
 def return_moments(
     market: Market, earnings: Earnings, benchmark: Benchmark | None, funding: float, steps: int
-) -> tuple[Floats, Floats, Floats]:
-    """The first three fields of `Prospects`. The benchmark starts at `funding` times wealth."""
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The first four fields of `Prospects`. The benchmark starts at `funding` times wealth."""
     # The same draws for every seed, so that a seed changes no menu.
     random, assets = generator(0, Stream.SCENARIOS), len(earnings.asset_fees)
     noise, usual = (
@@ -53,6 +56,18 @@ def return_moments(
     # Where cash is not sure, its own moves are a risk to hedge, as a benchmark's are.
     rival = (returns.of(benchmark.weights[None]) if benchmark else 0 * series[:, :1]) - cash
     covariance = np.cov(series[:, :assets] - cash, rival, rowvar=False, bias=True)
+    drifted = np.zeros((0, assets))
+    if benchmark and not benchmark.rebalanced:
+        ages = np.linspace(steps / 4, steps, _DRIFTS)[:, None]
+        moves = (usual * ages + market.noise.draw(_DRIFTS, random) * np.sqrt(ages))[
+            :, : earnings.series
+        ]
+        grown = benchmark.weights * np.exp(moves)
+        weights = grown / (grown.sum(axis=1, keepdims=True) + 1 - benchmark.weights.sum())
+        rivals = returns.of(weights) - cash
+        drifted = np.cov(rivals, series[:, :assets] - cash, rowvar=False, bias=True)[
+            :_DRIFTS, _DRIFTS:
+        ]
     forecasts = usual[None]
     if len(market.informative_predictors(earnings.series)):
         states = np.vstack([market.today(1), market.around_today(_FORECASTS - 1, random)])
@@ -63,4 +78,4 @@ def return_moments(
     if benchmark and benchmark.weights.any():
         reach = np.sqrt(np.diag(covariance).mean() * steps).clip(max=1)
         hedges = np.append(np.exp(reach * _HEDGES), [funding] * (funding != 1))
-    return series[:, :assets] - cash, covariance, hedges
+    return series[:, :assets] - cash, covariance, hedges, drifted

@@ -11,7 +11,7 @@ and in how much of a benchmark the deviation is measured against. Under a barrie
 most return within a cap on the deviation.
 """
 
-from itertools import combinations
+from itertools import combinations, cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +65,14 @@ class Wishes:
         for mean in [self._mean] + [-self._mean] * prospects.steers_down:
             self._wishes += [_Family(mean, self._hedge, *each) for each in bold]
         regrets = self._regrets(pool)
-        return pool[[0, 1, *least_regret(regrets, regrets[:, :2].min(axis=1), size - 2)]]
+        trackers = [
+            efficient(self._limits, self._covariance, self._mean + aversion * hedged, aversion)
+            for hedged, aversion in zip(
+                prospects.drifted, cycle(_AVERSIONS[[-1, -35]]), strict=False
+            )
+        ]
+        chosen = least_regret(regrets, regrets[:, :2].min(axis=1), size - 2 - len(trackers))
+        return np.vstack([pool[[0, 1, *chosen]], *(each for each in trackers if each is not None)])
 
     def _frontier(self, mean: Floats, hedge: float, wished_every: int, solved_every: int) -> Floats:
         """From the boldest down. Between its kinks it is a line in 1 / aversion."""

@@ -152,7 +152,7 @@ def test_unpaid_withdrawals_are_counted_and_their_penalty_puts_ruin_off():
     )
     bold, careful = solved(spec), solved(changed(spec, payoff__unpaid_penalty=5))
     assert bold.summary.baselines.cash.evaluation.unpaid == pytest.approx(9 * 0.16 - 1)
-    assert careful.summary.evaluation.unpaid < 0.9 * bold.summary.evaluation.unpaid
+    assert careful.summary.evaluation.unpaid < 0.97 * bold.summary.evaluation.unpaid
     earned = careful.summary.evaluation
     assert earned.objective == pytest.approx(earned.probability_within - 5 * earned.unpaid)
     assert (

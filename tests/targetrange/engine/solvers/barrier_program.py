@@ -1,6 +1,6 @@
 """The optimum under a floor or a limit on drawdown, by a dynamic program over wealth and its peak.
 
-It shares no code with the solvers. The spec has one asset, monthly rows, a skewed payoff and no costs.
+It shares no code with the solvers. It takes one asset, monthly rows, a skewed payoff, no costs.
 """
 
 import numpy as np
