@@ -113,7 +113,7 @@ class Profile(Answer):
     bin_edges: list[float]
     """Edges of a histogram of the terminal amount, in currency. The end bins take the tails."""
     shares: dict[str, list[float]]
-    """Share of paths in each bin, for `policy`, `cash` and `constant_mix`."""
+    """Share of paths in each bin, for `policy` and each baseline."""
     fan: dict[str, list[float]]
     """Quantiles in currency at steps 0 to N, before each flow, keyed by probability."""
     mean_weights: dict[str, list[float]]

@@ -32,7 +32,8 @@ def evaluate(mandate: Mandate, outcomes: Outcomes) -> Evaluation:
             "probability_within": ~below & ~above,
             "probability_above": above,
         }
-        if payoff.lower <= (0 if mandate.is_relative else 1):
+        lead = mandate.initial_wealth - mandate.benchmark_start
+        if payoff.lower <= (lead if mandate.is_relative else 1):
             events["probability_ever_below"] = payoff.is_below(
                 outcomes.lowest_amount, outcomes.ruined
             )

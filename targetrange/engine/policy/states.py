@@ -7,7 +7,9 @@ from typing import NamedTuple
 from api_schemas.allocation import State
 from api_schemas.errors import InvalidRequestError
 from api_schemas.names import require_known, risky_weights
+from api_schemas.prose import amount
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.rules.payoffs import EDGE
 
 _MOST_BAD_STATES = 100
 _A_TRACE = 1e-30
@@ -63,6 +65,12 @@ def read_state(state: State, mandate: Mandate, *, refills: bool) -> Reading:
         wealth = _A_TRACE
     if mandate.payoff.is_utility and wealth + (state.step == 0) * mandate.rules.flows[0] <= 0:
         detail = "Ruin has no finite crra utility. Give a wealth above 0."
+        raise InvalidRequestError.at("wealth", detail=detail)
+    if state.step == 0 and 0 < wealth + mandate.rules.flows[0] < mandate.rules.floor - EDGE:
+        detail = (
+            f"This starts below the floor of {amount(mandate.rules.floor * unit)}, so the policy "
+            "cannot protect it. Check the units, or solve again with a lower target.floor."
+        )
         raise InvalidRequestError.at("wealth", detail=detail)
     held = _held(state, mandate)
     return Reading(

@@ -34,6 +34,7 @@ def _tiny_specs() -> list[JobSpec]:
     history = {"model": "history", "kind": "returns", "series": series}
     markets = [history, history | {"dynamics": "var", "shrinkage": 0}]
     solvers = {"two_stage": {"second_stage": "lock_aware"}}
+    cases: list[tuple[str, object, float | str, float | None]]
     cases = [(method, market, 0.5, None) for method, market in product(methods, markets)]
     cases.append(("wealth_grid", history, "continuous", 0.2))
     return [

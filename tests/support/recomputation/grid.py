@@ -31,6 +31,7 @@ class Grid:
         self._rival = rival
         self._level = rival * self.expected(self.rival_weights) / self.typical(self.usual_weights)
         self.offset = table["typical_benchmark"] - self._level
+        self.assumed = np.array([self.variance(each, self.usual_weights) for each in self.menu])
         self._peak = wealth * max(state.get("peak_wealth", 0) / state["wealth"], 1)
         self._barrier = max(coefficients["floor"], (1 - coefficients["max_drawdown"]) * self._peak)
 
@@ -41,7 +42,11 @@ class Grid:
         return self.at(j, self._amount(j, wealth))
 
     def at_own_risk(self, j, wealth):
-        return self.at_risk_of(self.menu[j], j, self._amount(j, wealth))
+        own, anchor = self.variance(self.menu[j], self.rival_weights), j
+        if not self.assumed[j] / 1.5 <= own <= self.assumed[j] * 1.5:
+            anchor = np.abs(self.assumed - own).argmin()
+        amount = wealth * self.expected(self.menu[j]) / self.typical(self.menu[anchor])
+        return self.at_risk_of(self.menu[j], anchor, amount + self.offset)
 
     def _amount(self, j, wealth):
         return wealth * self.expected(self.menu[j]) / self.typical(self.menu[j]) + self.offset
@@ -54,7 +59,7 @@ class Grid:
         return np.interp(level, self._table["levels"] or [0], values + beyond * slopes)
 
     def at_risk_of(self, weights, j, amount):
-        assumed = self.variance(self.menu[j], self.usual_weights)
+        assumed = self.assumed[j]
         extra = self.variance(weights, self.rival_weights) - assumed
         if not extra:
             return self.at(j, amount)

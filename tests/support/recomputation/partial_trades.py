@@ -63,7 +63,7 @@ def _mended(weights, target, least, most, sums):
 def _worth(coefficients, table, grid, weights, wealth):
     menu, rates = grid.menu, np.array(coefficients["cost_rates"])
     own = grid.variance(weights, grid.rival_weights) ** 0.5
-    others = np.sqrt([grid.variance(each, grid.usual_weights) for each in menu])
+    others = np.sqrt(grid.assumed)
     mismatch = np.abs(others - own) / (others + own + 1e-6)
     anchor = (np.abs(menu - weights).sum(axis=1) + 4 * mismatch).argmin()
     absorbed = 0.3 * np.abs(menu[anchor])

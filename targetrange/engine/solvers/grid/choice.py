@@ -28,6 +28,7 @@ from targetrange.engine.solvers.grid.reading import (
 )
 
 _NONE = -1
+_LIKE_VARIANCE = 1.5
 
 
 class _Menu(NamedTuple):
@@ -106,8 +107,11 @@ def choose(
             if turnovers[portfolio] > furthest:
                 pass
             elif len(paths.actual):
-                risks = (assumed[portfolio], actual[portfolio])
-                score = worth_at_other_risk(page, paths, path, features, portfolio, amount, risks)
+                anchor = _of_like_risk(assumed[:count], portfolio, actual[portfolio])
+                usual = expected[anchor] / shifts[anchor]
+                amount = invested[portfolio] * expected[portfolio] / usual + offset
+                risks = (assumed[anchor], actual[portfolio])
+                score = worth_at_other_risk(page, paths, path, features, anchor, amount, risks)
             else:
                 score = worth_of(page, paths, path, features, portfolio, amount)
             if page.breach_price:
@@ -128,6 +132,17 @@ def choose(
             value[path] = max(value[path], as_held)
         for asset in range(len(weights)):
             weights[asset, path] = held[asset, path] if stays else page.columns[asset, best]
+
+
+@inlined
+def _of_like_risk(assumed: Floats, portfolio: int, variance: float) -> int:
+    """The portfolio itself, unless its table was made for a very different variance."""
+    best = portfolio
+    if not assumed[portfolio] / _LIKE_VARIANCE <= variance <= assumed[portfolio] * _LIKE_VARIANCE:
+        for other in range(len(assumed)):
+            if abs(assumed[other] - variance) < abs(assumed[best] - variance):
+                best = other
+    return best
 
 
 @inlined

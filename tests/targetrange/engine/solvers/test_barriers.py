@@ -79,6 +79,11 @@ def test_after_a_breach_it_holds_cash_and_says_why(guarded, state, cause):
     assert answer.value == pytest.approx(max((state["wealth"] - answer.cost) * 1.02**0.25 - 1, 0))
 
 
+def test_a_start_below_the_floor_is_refused(guarded):
+    with pytest.raises(InvalidRequestError, match=r"below the floor of 0\.85"):
+        ask(guarded, step=0, wealth=0.8)
+
+
 def test_the_peak_rises_with_wealth_and_moves_in_proportion_with_a_flow(guarded):
     def peak(**state):
         return ask(guarded, step=2, holdings={}, **state).peak_wealth

@@ -97,7 +97,7 @@ def check(seed):
             return
         states = [
             State(
-                step=int(random.integers(spec["horizon"]["periods"])),
+                step=int(random.integers(first, spec["horizon"]["periods"])),
                 wealth=spec["initial_wealth"] * scale,
                 holdings={"stocks": random.random()},
                 predictors=dict.fromkeys(policy.summary.predictors, random.normal(0, scale**0.5)),
@@ -108,6 +108,8 @@ def check(seed):
                 price_level=1.0 if spec["inflation"] == "bonds" else None,
             )
             for scale in (1e-12, 0.01, 0.9, 1.0, 1.2, 30.0, 1e12)
+            # A start below the floor is refused.
+            if (first := int(scale < policy.mandate.rules.floor * 2)) < policy.mandate.steps
         ]
         answers = policy.allocate_batch(states, "p")
     json.dumps([answer.model_dump() for answer in answers], allow_nan=False)
