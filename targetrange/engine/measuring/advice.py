@@ -84,7 +84,12 @@ class _Case:
         contenders = (policy, *(each.figures for each in self._rivals))
         risk = main_risk(contenders, relative=problem.mandate.is_relative)
         mend = "The constraints forbid all cash."
-        if allowed:
+        if self.cppi and rival is self.cppi.figures and not problem.mandate.portfolios.continuous:
+            mend = (
+                "It may hold weights between the portfolios that the policy must choose from. To "
+                'give the policy that freedom, use solver.mesh "continuous".'
+            )
+        elif allowed:
             mend = mends.better_solver(problem) or "Holding that instead is simpler, and no worse."
         return (
             f"{label[0].upper()}{label[1:]} scored higher than this policy: a {measure} of "

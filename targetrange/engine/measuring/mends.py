@@ -71,6 +71,7 @@ def for_reach(problem: Problem, policy: Evaluation) -> str:
 def for_limits(problem: Problem, broken: Collection[Risk]) -> str:
     mandate, rules = problem.mandate, problem.mandate.rules
     short, breach = SHORT in broken, BREACH in broken
+    is_cash_safe = all(notice.code != "cash_breaches" for notice in problem.notices)
     fields = {
         "target.max_probability_of_breach": breach,
         "target.max_probability_below": short,
@@ -79,7 +80,7 @@ def for_limits(problem: Problem, broken: Collection[Risk]) -> str:
         f"Raise {listing([field for field, helps in fields.items() if helps])}": True,
         "lower target.floor": breach and rules.floor > 0,
         "raise target.max_drawdown": breach and rules.max_drawdown < 1,
-        "allow more cash": breach and not mandate.portfolios.allow_all_cash,
+        "allow more cash": breach and is_cash_safe and not mandate.portfolios.allow_all_cash,
         "aim lower": short and (mandate.payoff.lower > 0 or mandate.is_relative),
         # A withdrawal moves the peak with it, so it makes no drawdown.
         "withdraw less": withdraws(problem) and (short or rules.floor > 0),

@@ -67,9 +67,7 @@ def _high_fees(spec: JobSpec, _: Mandate) -> str:
     fee = max([spec.fees.annual, *spec.fees.assets.values()])
     if fee < _HIGH_FEE:
         return ""
-    return (
-        f"A fee is {100 * fee:g}% a year here. Fees are decimals: for {fee:g}% write {fee / 100:g}."
-    )
+    return f"A fee is {100 * fee:g}% a year here. Fees are decimals: 0.005 is 0.5%."
 
 
 def _high_inflation(spec: JobSpec, _: Mandate) -> str:

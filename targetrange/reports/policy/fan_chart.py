@@ -46,7 +46,7 @@ def fan(subject: Subject) -> Chart:
     traces += floor_lines(subject.target, clock)
     if limits := _drawdown_limits(subject):
         traces.append(line(times, limits, SHORT, width=1.5))
-        keys.append(Key("Limit on drawdown, at its lowest", SHORT, "line"))
+        keys.append(Key("Limit on drawdown, with no new peak", SHORT, "line"))
         note = "Each path has its own limit, which rises above this line with each new peak."
     return Chart(
         f"{subject.amount.capitalize()} through time{subject.in_money}",

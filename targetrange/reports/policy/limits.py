@@ -14,11 +14,12 @@ _DEEDS = {BREACH: "breaches", SHORT: "ends short"}
 def on_breach(subject: Subject) -> str:
     if not (subject.target and (verdict := _verdict(subject, BREACH))):
         return ""
+    before = ", before that date's cash flow" * any(subject.spec.flows[1:])
     return (
         f"Limit {verdict[0].lower()}{verdict[1:]} A breach is when wealth falls "
-        f"{barriers(subject.target)} at the end of a {subject.clock.period}; the account then "
-        "holds cash for good. This is no guarantee: by then it may be well past the mark, and "
-        "nothing makes up the difference."
+        f"{barriers(subject.target)} at the end of a {subject.clock.period}{before}; the "
+        "account then holds cash for good. This is no guarantee: by then it may be well past the "
+        "mark, and nothing makes up the difference."
     )
 
 

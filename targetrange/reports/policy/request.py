@@ -55,8 +55,12 @@ def _target(subject: Subject) -> str:
         return "Any money left at the end"
     if subject.target is None:
         return ""
-    ends = target_range(subject.target, subject.relative)
-    return f"Final {subject.amount} of {ends}{', or more' * subject.capped}"
+    lower, upper = subject.target.lower, subject.target.upper
+    if subject.capped and upper is not None:
+        ends = f"at least {sum_of_money(lower)}; beyond {sum_of_money(upper)} it scores no higher"
+    else:
+        ends = target_range(subject.target, subject.relative)
+    return f"Final {subject.amount} of {ends}"
 
 
 def _barriers(subject: Subject) -> str:

@@ -193,6 +193,13 @@ def test_cppi_counts_as_a_rival_and_a_mix_that_breaches_does_not():
     assert notice.message.startswith("CPPI with a multiplier of")
 
 
+@pytest.mark.long
+def test_the_weights_that_are_advised_catch_up_with_cppi():
+    spec = small(solver=GRID, solver__mesh=0.5, target={"lower": 0.96, "floor": 0.96})
+    assert '"continuous"' in said(spec)["baseline_scored_higher"]
+    assert "baseline_scored_higher" not in said(changed(spec, solver__mesh="continuous"))
+
+
 def test_the_cap_that_is_advised_ends_the_steering_and_the_warnings():
     spec = small(solver=GRID, stop_profit=False, target={"lower": 0.1, "upper": 0.2})
     assert all('"capped"' in said(spec)[code] for code in ("steered_down", "target_out_of_reach"))
