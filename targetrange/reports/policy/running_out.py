@@ -46,7 +46,8 @@ def chart(subject: Subject) -> Chart | None:
         layout(
             time_axis(clock), share_axis(range=[0, max(1.1 * chances[-1], 0.01)]), hovermode="x"
         ),
-        note="It has run out once nothing is left after that date's withdrawal.",
+        note="It has run out once nothing is left after that date's withdrawal. Wealth in the "
+        "table is before it.",
     )
 
 
