@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Discriminator, Field, StringConstraints, Tag
+from pydantic import AfterValidator, Discriminator, Field, StringConstraints, Tag
 
 from api_schemas.base import LongList, Name, Request
 
@@ -12,6 +12,50 @@ Shrinkage = Annotated[
     Annotated[Literal["auto"], Tag("word")] | Annotated[float, Field(ge=0, le=1), Tag("number")],
     Discriminator(lambda value: "word" if isinstance(value, str) else "number"),
 ]
+Years = Annotated[float, Field(ge=1, le=1e6)]
+SharpeRatio = Annotated[float, Field(ge=-10, le=10)]
+Deviation = Annotated[float, Field(ge=0, le=100)]
+
+
+def _is_unsaid(value: object) -> bool:
+    """Such a field is not written: clients of earlier releases refuse one that they do not know."""
+    return not value or value == "sample"
+
+
+def _decimal_return(rate: float) -> float:
+    if not -0.99 <= rate <= 1.5:
+        raise ValueError(f"Returns are decimals, -0.99 to 1.5: for {rate:g}% write {rate / 100:g}")
+    return rate
+
+
+def _ascending(ends: list[float]) -> list[float]:
+    if ends[0] > ends[1]:
+        raise ValueError("Give the least first, then the greatest")
+    return ends
+
+
+class SeriesPrior(Request):
+    """What is believed of one series, apart from the rest."""
+
+    sharpe_ratio: SharpeRatio
+    """Its annual return over cash, per unit of volatility: 0 for gold or a currency."""
+    deviation: Deviation = 0.15
+    """The standard deviation of that belief. A large one leaves the series its sample mean."""
+
+
+class Prior(Request):
+    """What is believed of annual Sharpe ratios before the evidence."""
+
+    sharpe_ratio: SharpeRatio = 0.3
+    """The level that they share. The default suits stocks and bonds."""
+    deviation: Deviation = 0.15
+    """The standard deviation of that level."""
+    scatter: Annotated[
+        list[Deviation], Field(min_length=2, max_length=2), AfterValidator(_ascending)
+    ] = [0.01, 0.3]
+    """The least and the greatest standard deviation of single series about the level."""
+    series: dict[Name, SeriesPrior] = {}
+    """Series that do not share the level."""
 
 
 class HistoryMarket(Request):
@@ -39,11 +83,20 @@ class HistoryMarket(Request):
     """First date of the history to use, ISO, inclusive."""
     end: DateText | None = None
     """Last date of the history to use, ISO, inclusive."""
-    # Not written when empty: clients of earlier releases refuse a spec with an unknown field.
-    exclude: LongList[DateText] = Field(default=[], max_length=1000, exclude_if=lambda v: not v)
+    exclude: LongList[DateText] = Field(default=[], max_length=1000, exclude_if=_is_unsaid)
     """ISO days, months or spans (2020-02/2020-04). Periods that rest on them are not fitted."""
     initial_state: dict[Name, float] | None = None
     """Today's predictors (log returns, or levels). By default the window's last row."""
+    means: Literal["sample", "shrunk"] = Field(default="sample", exclude_if=_is_unsaid)
+    """The history's own mean returns, or those drawn toward what `prior` finds plausible."""
+    expected_returns: dict[Name, Annotated[float, AfterValidator(_decimal_return)]] = Field(
+        default={}, exclude_if=_is_unsaid
+    )
+    """Your own annual simple returns, as decimals, for any series. Rows are moved to them."""
+    years_of_evidence: Years | None = Field(default=None, exclude_if=_is_unsaid)
+    """How many years of history `expected_returns` are worth. By default they are exact."""
+    prior: Prior | None = Field(default=None, exclude_if=_is_unsaid)
+    """Behind `shrunk` means and the policy's `uncertainty`. By default, that of an empty object."""
 
 
 class LognormalMarket(Request):
@@ -57,6 +110,10 @@ class LognormalMarket(Request):
     """Standard deviations of the annual log return, as decimals."""
     correlations: dict[Name, dict[Name, Annotated[float, Field(ge=-1, le=1)]]] = {}
     """Correlations of log returns by pair, in either order. A pair left out is 0."""
+    years_of_evidence: Years | None = Field(default=None, exclude_if=_is_unsaid)
+    """How many years of history these figures are worth. Without it they are taken as exact."""
+    prior: Prior | None = Field(default=None, exclude_if=_is_unsaid)
+    """With `years_of_evidence`, for figures that are past averages. By default there is none."""
 
 
 class VarMarket(Request):
@@ -74,6 +131,10 @@ class VarMarket(Request):
     """Covariance of the noise, per period."""
     initial_state: LongList[float]
     """Today's z."""
+    years_of_evidence: Years | None = Field(default=None, exclude_if=_is_unsaid)
+    """How many years of history these figures are worth. Without it they are taken as exact."""
+    prior: Prior | None = Field(default=None, exclude_if=_is_unsaid)
+    """With `years_of_evidence`, for figures that are past averages. By default there is none."""
 
 
 MarketSpec = Annotated[HistoryMarket | LognormalMarket | VarMarket, Field(discriminator="model")]

@@ -6,6 +6,7 @@ from typing import Self
 from api_schemas.base import Answer, Notice
 from api_schemas.evaluation import Baselines, Evaluation
 from api_schemas.spec import Horizon, JobSpec, Method, Payoff, Target
+from api_schemas.uncertainty import Uncertainty
 
 
 class Window(Answer):
@@ -56,9 +57,11 @@ class PolicySummary(Answer):
     estimated_value: float
     """The solver's own estimate of the payoff at step 0. Rely on `evaluation` instead."""
     market: FittedMarket
-    """The market model that every figure assumes."""
+    """The market model that `evaluation` and `baselines` take for the truth."""
     evaluation: Evaluation
     """How the policy fares on fresh paths."""
+    uncertainty: Uncertainty | None = None
+    """How it fares, allowing for errors in that model. Null for exact figures, or if turned off."""
     baselines: Baselines
     """How all cash and the best constant mix fare on the same paths."""
     limit_met: bool | None
@@ -102,8 +105,6 @@ class PolicyOutline(Answer):
     """How it was solved."""
     objective: float
     """Its mean payoff on fresh paths."""
-    breach_penalty: float | None = None
-    """Likewise, the price put on a breach."""
     warnings: list[Notice]
     """What to know before relying on it."""
     relative: bool | None = None

@@ -29,6 +29,13 @@ def _decimal_drawdown(share: float) -> float:
     return share
 
 
+def _none_or_many(worlds: int) -> int:
+    if 0 < worlds < 10:
+        raise ValueError("So few give no range. Give 10 or more, or 0 for none")
+    return worlds
+
+
+Worlds = Annotated[int, Field(ge=0, le=2000), WholeNumber, AfterValidator(_none_or_many)]
 CostRate = Annotated[float, Field(ge=0), AfterValidator(_decimal_cost)]
 Limit = Annotated[float, Field(ge=-5, le=5)]
 
@@ -150,6 +157,8 @@ class Solver(Request):
     """For `two_stage`: the paper's formula, or one that knows stop-profit pays an overshoot."""
     evaluation_paths: Annotated[int, Field(ge=100, le=10**9), WholeNumber] = 20_000
     """Fresh paths on which the policy is measured."""
+    uncertainty_worlds: Worlds | None = Field(default=None, exclude_if=lambda count: count is None)
+    """Plausible markets to measure it in; 0 for none. 100 with a history or years of evidence."""
     seed: Annotated[int, Field(ge=0, lt=2**63), WholeNumber] = 0
     """The same spec and seed give the same policy."""
 

@@ -1,7 +1,7 @@
 """A spec's datasets, copied into it, so that a job and its policy outlive them."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from api_schemas.base import Notice
 from api_schemas.dataset import Dataset
 from api_schemas.errors import InvalidRequestError
 from api_schemas.market import HistoryMarket, SeriesKind
-from api_schemas.names import require_distinct
+from api_schemas.names import require_distinct, require_known
 from api_schemas.spec import JobSpec
 from targetrange.histories.joining.exclusions import spans_of
 from targetrange.histories.joining.join import History, join_series
@@ -54,7 +54,8 @@ def inline_datasets(
         for name in select_variables(market, needs, homes, "these datasets")
     ]
     history = join_series(market, needs, given)
-    return spec.model_copy(update={"market": _inlined(market, history)}), history.notices
+    inlined = _inlined(_about(market, history.variables, homes), history)
+    return spec.model_copy(update={"market": inlined}), history.notices
 
 
 @contextmanager
@@ -92,6 +93,20 @@ def _fetch(
         path=("market", "datasets", position),
         known_on=day_number(dataset.created_at.date()),
     )
+
+
+def _about(market: HistoryMarket, used: list[str], known: Collection[str]) -> HistoryMarket:
+    """Without beliefs about series that the job does not use, and so leaves behind."""
+    require_known(market.expected_returns, known, "market", "expected_returns")
+    changes: dict[str, object] = {}
+    if market.expected_returns:
+        own = {name: rate for name, rate in market.expected_returns.items() if name in used}
+        changes = {"expected_returns": own} | ({} if own else {"years_of_evidence": None})
+    if prior := market.prior:
+        require_known(prior.series, known, "market", "prior", "series")
+        series = {name: each for name, each in prior.series.items() if name in used}
+        changes["prior"] = prior.model_copy(update={"series": series})
+    return market.model_copy(update=changes)
 
 
 def _inlined(market: HistoryMarket, history: History) -> HistoryMarket:

@@ -16,6 +16,8 @@ class Stream(IntEnum):
     EVALUATION = 3
     SCENARIOS = 4
     STATES = 5
+    WORLDS = 6
+    WORLD_PATHS = 7
 
 
 def generator(seed: int, stream: Stream, chunk: int = 0) -> np.random.Generator:

@@ -8,6 +8,7 @@ from api_schemas.errors import InvalidRequestError
 from api_schemas.market import VarMarket
 from api_schemas.names import require_distinct
 from targetrange.arrays import Floats
+from targetrange.engine.markets.evidence import with_stated_evidence
 from targetrange.engine.markets.model import Market, Provenance, fingerprint
 from targetrange.engine.markets.noise import GaussianNoise, correlation_of, is_possible
 from targetrange.histories.joining.needs import Needs
@@ -22,7 +23,7 @@ def build_explicit_var(spec: VarMarket, needs: Needs) -> Market:
     intercept = np.array(spec.intercept)[order]
     coefficients = np.array(spec.coefficients)[np.ix_(order, order)]
     covariance = _checked_covariance(np.array(spec.covariance))[np.ix_(order, order)]
-    return Market(
+    market = Market(
         variables=variables,
         predictors=variables,
         intercept=intercept,
@@ -31,6 +32,7 @@ def build_explicit_var(spec: VarMarket, needs: Needs) -> Market:
         initial_state=np.array(spec.initial_state)[order],
         provenance=Provenance(fingerprint(variables, intercept, coefficients, covariance)),
     )
+    return with_stated_evidence(spec, needs, market)
 
 
 def _check_sizes(spec: VarMarket) -> None:

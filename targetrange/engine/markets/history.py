@@ -10,9 +10,16 @@ from api_schemas.market import HistoryMarket
 from api_schemas.policy import Window
 from targetrange.arrays import Floats
 from targetrange.engine.markets.autoregression import fit_autoregression
+from targetrange.engine.markets.evidence import (
+    check_beliefs,
+    chosen_means,
+    history_evidence,
+    with_slopes,
+)
 from targetrange.engine.markets.forecast_validation import Validation, walk_forward
 from targetrange.engine.markets.model import Market, Provenance, fingerprint
 from targetrange.engine.markets.noise import ResampledNoise
+from targetrange.engine.markets.worlds import Evidence
 from targetrange.histories.joining.inline import read_history
 from targetrange.histories.joining.join import History
 from targetrange.histories.joining.needs import Needs
@@ -28,19 +35,32 @@ _HARMFUL_R2 = -0.05
 
 def build_history(spec: HistoryMarket, needs: Needs) -> Market:
     history = read_history(spec, needs)
-    variables, rows, dates = history.variables, history.rows, history.dates
+    check_beliefs(spec, needs)
     regressors = regressors_of(spec, needs)
-    predictors = [name for name in variables if name in regressors]
-    first, last = (dates[0], dates[-1]) if dates else (None, None)
-    provenance = Provenance(
-        data_hash=fingerprint(variables, rows),
-        window=Window(first_date=first, last_date=last, observations=len(rows)),
-        notices=[*history.notices, *_warn_if_short(history, needs, len(predictors))],
-    )
+    predictors = [name for name in history.variables if name in regressors]
+    short = _warn_if_short(history, needs, len(predictors))
+    history = replace(history, notices=[*history.notices, *short])
     if spec.dynamics == "var":
-        return _autoregressive(spec, needs, history, predictors, provenance)
-    mean = rows.mean(axis=0)
-    return Market.independent(variables, mean, ResampledNoise(rows - mean), provenance)
+        return _autoregressive(spec, needs, history, predictors, _provenance(history))
+    return resampled(spec, needs, history)
+
+
+def resampled(spec: HistoryMarket, needs: Needs, history: History) -> Market:
+    rows, mean = history.rows, history.rows.mean(axis=0)
+    shift, notices = chosen_means(spec, needs, rows)
+    provenance = _provenance(replace(history, notices=[*history.notices, *notices]))
+    noise = ResampledNoise(rows - mean)
+    market = Market.independent(history.variables, mean + shift, noise, provenance)
+    return replace(market, evidence=lambda: history_evidence(spec, needs, rows))
+
+
+def _provenance(history: History) -> Provenance:
+    first, last = (history.dates[0], history.dates[-1]) if history.dates else (None, None)
+    return Provenance(
+        data_hash=fingerprint(history.variables, history.rows),
+        window=Window(first_date=first, last_date=last, observations=len(history.rows)),
+        notices=history.notices,
+    )
 
 
 def _autoregressive(
@@ -55,25 +75,33 @@ def _autoregressive(
     before, after = history.rows[:-1, columns][history.follows], history.rows[1:][history.follows]
     validation = walk_forward(before, after[:, : len(assets)])
     shrinkage = validation.best_shrinkage() if spec.shrinkage == "auto" else float(spec.shrinkage)
+    shift, notices = chosen_means(spec, needs, after)
+    notices += _warn_if_weak(spec, validation, assets, shrinkage)
+    provenance = replace(
+        provenance,
+        shrinkage=shrinkage,
+        out_of_sample_r2=_scores(validation, assets, shrinkage),
+        notices=[*provenance.notices, *notices],
+    )
+    today = _initial_state(spec, history, predictors)
     # Only returns that earn or are tracked are shrunk: a yield must keep its persistence.
     amounts = np.where(np.arange(len(variables)) < len(needs.returns), shrinkage, 0.0)
-    fit = fit_autoregression(before, after, amounts)
-    coefficients = np.zeros((len(variables), len(variables)))
-    coefficients[:, columns] = fit.coefficients
-    return Market(
-        variables=variables,
-        predictors=predictors,
-        intercept=fit.intercept,
-        coefficients=coefficients,
-        noise=ResampledNoise(fit.residuals),
-        initial_state=_initial_state(spec, history, predictors),
-        provenance=replace(
-            provenance,
-            shrinkage=shrinkage,
-            out_of_sample_r2=_scores(validation, assets, shrinkage),
-            notices=[*provenance.notices, *_warn_if_weak(spec, validation, assets, shrinkage)],
-        ),
-    )
+
+    def fitted(amounts: Floats) -> Market:
+        fit = fit_autoregression(before, after, amounts)
+        coefficients = np.zeros((len(variables), len(variables)))
+        coefficients[:, columns] = fit.coefficients
+        intercept = fit.intercept + shift - coefficients @ shift
+        noise = ResampledNoise(fit.residuals)
+        return Market(variables, predictors, intercept, coefficients, noise, today, provenance)
+
+    def evidence() -> Evidence:
+        best = validation.best_shrinkage()
+        is_traded = np.isin(variables, [*needs.assets, *needs.benchmark_series])
+        believed = fitted(np.where(is_traded, best, amounts))
+        return with_slopes(history_evidence(spec, needs, after), needs, believed, before, 1 - best)
+
+    return replace(fitted(amounts), evidence=evidence)
 
 
 def _scores(validation: Validation, assets: list[str], shrinkage: float) -> dict[str, float]:
@@ -124,7 +152,7 @@ def _warn_if_short(history: History, needs: Needs, regressors: int) -> list[Noti
         return []
     message = (
         f"The history is short: {rows} periods ({years:.1f} years), and {consequence}. "
-        "The evaluation leaves that uncertainty out. Give a longer history."
+        "The policy's evaluation leaves that out; its uncertainty does not. Give a longer history."
     )
     return [Notice(code="short_history", message=message)]
 

@@ -9,6 +9,7 @@ import numpy as np
 from api_schemas.errors import InvalidRequestError, suggestion
 from api_schemas.market import LognormalMarket
 from targetrange.arrays import Floats
+from targetrange.engine.markets.evidence import with_stated_evidence
 from targetrange.engine.markets.model import Market, Provenance, fingerprint
 from targetrange.engine.markets.noise import GaussianNoise, is_possible
 from targetrange.histories.joining.needs import Needs
@@ -28,7 +29,8 @@ def build_lognormal(spec: LognormalMarket, needs: Needs) -> Market:
     mean = (growth - volatility**2 / 2) / needs.periods_per_year
     covariance = correlation * np.outer(volatility, volatility) / needs.periods_per_year
     provenance = Provenance(fingerprint(needs.returns, mean, covariance))
-    return Market.independent(needs.returns, mean, GaussianNoise(covariance), provenance)
+    market = Market.independent(needs.returns, mean, GaussianNoise(covariance), provenance)
+    return with_stated_evidence(spec, needs, market)
 
 
 def _check_figures(spec: LognormalMarket) -> None:

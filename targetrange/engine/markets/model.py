@@ -6,7 +6,7 @@ those groups, so the order in a spec changes nothing.
 """
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +16,7 @@ from api_schemas.base import Notice
 from api_schemas.policy import Window
 from targetrange.arrays import Floats, Integers
 from targetrange.engine.markets.noise import Noise, square_root
+from targetrange.engine.markets.worlds import Evidence
 
 _SPREAD_PERIODS = 24
 
@@ -41,6 +42,8 @@ class Market:
     noise: Noise
     initial_state: Floats
     provenance: Provenance
+    evidence: Callable[[], Evidence] | None = None
+    """Works out how far the parameters are to be believed; None if they are exact."""
 
     @classmethod
     def independent(

@@ -75,14 +75,14 @@ class GaussianNoise:
 
 def square_root(covariance: Floats) -> Floats:
     """R with R.T @ R = covariance, singular or not, whatever the variables' units."""
-    deviations = np.sqrt(np.diag(covariance))
+    deviations = np.sqrt(np.diag(covariance).clip(min=0))
     values, vectors = np.linalg.eigh(correlation_of(covariance))
     return np.asarray((vectors * np.sqrt(values.clip(min=0))) @ vectors.T * deviations)
 
 
 def correlation_of(covariance: Floats) -> Floats:
     """A variable that never moves is taken to be uncorrelated with the others."""
-    deviations = np.sqrt(np.diag(covariance))
+    deviations = np.sqrt(np.diag(covariance).clip(min=0))
     units = np.where(deviations > 0, deviations, 1.0)
     correlation: Floats = covariance / np.outer(units, units)
     np.fill_diagonal(correlation, 1.0)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from api_schemas.errors import InvalidRequestError
 from api_schemas.spec import JobSpec
 from targetrange.engine.compiled.lanes import padded_length
+from targetrange.engine.measuring.uncertainty import worlds_and_paths
 from targetrange.engine.problem.building import Problem, build_problem, with_continuous_weights
 from targetrange.engine.problem.choices import leaves_weights_open
 from targetrange.engine.solvers import SOLVERS
@@ -29,10 +30,12 @@ NANOSECONDS = {
 }
 """Of one core's time, for each kind of operation."""
 
+_PARTIAL_TRADE_NANOSECONDS = 5000
 _SMALLEST_JOB_BYTES = 20e6
 _ADVICE = {
     "/solver/paths": "Lower solver.paths.",
     "/solver/evaluation_paths": "Lower solver.evaluation_paths.",
+    "/solver/uncertainty_worlds": "Lower solver.uncertainty_worlds.",
     "/solver/basis_degree": "Lower solver.basis_degree, or use fewer predictors.",
     "/solver/mesh": 'Set solver.mesh to "continuous", or to coarser steps.',
     "/constraints/portfolios": "List fewer constraints.portfolios.",
@@ -73,9 +76,11 @@ def estimate_effort(problem: Problem) -> Effort:
     workload = SOLVERS[solver.method].workload(problem)
     counts = count_operations(problem, workload)
     portfolios = len(mandate.portfolios)
+    worlds, _ = worlds_and_paths(problem)
     strain = {
         "/solver/paths": solver.paths / 1_000_000,
         "/solver/evaluation_paths": solver.evaluation_paths / 100_000,
+        "/solver/uncertainty_worlds": worlds / 500,
     } | workload.strain
     if problem.spec.constraints.portfolios is not None:
         strain["/constraints/portfolios"] = portfolios / 126
@@ -91,6 +96,7 @@ def estimate_effort(problem: Problem) -> Effort:
         1e6 * len(mandate.assets)
         + 400 * solver.evaluation_paths
         + 64 * tracked
+        + 32 * worlds * len(problem.market.variables) ** 2
         + 60_000 * portfolios
     )
     # A search on the limit keeps its best solution while it makes the next.
@@ -108,14 +114,28 @@ def estimate_effort(problem: Problem) -> Effort:
     )
 
 
+def estimate_following(problem: Problem) -> tuple[float, float]:
+    """Core seconds and bytes, roughly, to follow a solved policy and its baselines once."""
+    mandate, paths = problem.mandate, problem.spec.solver.evaluation_paths
+    terms = len(mandate.assets) + len(mandate.predictors)
+    step = (
+        NANOSECONDS["path step"] * (4 + len(problem.market.variables))
+        + (NANOSECONDS["asset move"] * terms + NANOSECONDS["look-up"]) * len(mandate.portfolios)
+        + _PARTIAL_TRADE_NANOSECONDS * mandate.trades_partly
+    )
+    return paths * mandate.steps * step / 1e9, _SMALLEST_JOB_BYTES + 800 * paths
+
+
 def count_operations(problem: Problem, workload: Workload) -> dict[str, float]:
-    """Of the whole job: every backward pass, the baselines and the evaluation."""
+    """Of the whole job: every backward pass, the baselines, the evaluation and the worlds."""
     mandate, solver = problem.mandate, problem.spec.solver
     passes, selections = (1, 0) if problem.limit_below is None else (MOST_SOLVES, MOST_SOLVES)
     if problem.limit_on_breach:
         selections += passes * MOST_TRIALS
         passes *= MOST_TRIALS
     decisions = mandate.steps * solver.evaluation_paths * (1 + SELECTION_MULTIPLE * selections)
+    worlds, paths = worlds_and_paths(problem)
+    decisions += mandate.steps * worlds * paths
     training_steps = mandate.steps * solver.paths
     width = padded_length(len(mandate.portfolios))
     counts: Counter[str] = Counter()

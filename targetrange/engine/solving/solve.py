@@ -17,7 +17,9 @@ from targetrange.engine.markets.description import describe_market
 from targetrange.engine.measuring.advice import advise
 from targetrange.engine.measuring.baselines import ConstantMix, simple_rules
 from targetrange.engine.measuring.evaluation import evaluate, profile
+from targetrange.engine.measuring.promises import promise_uncertain
 from targetrange.engine.measuring.simulation import Entrant, Outcomes, simulate
+from targetrange.engine.measuring.uncertainty import measure_uncertainty, worlds_and_paths
 from targetrange.engine.policy.archive import FORMAT_VERSION
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.building import Problem, build_problem
@@ -45,12 +47,16 @@ def solve(
         with _timed(timings, "fitting"):
             crew.part(0, 0, "fitting").report(0)
             problem = build_problem(spec)
+            evaluated = 0.9 if worlds_and_paths(problem)[0] else 1.0
         with _timed(timings, "solving"):
             mandate, solution = optimise(problem, crew.part(0, 0.75, "solving"))
             strategy = solution.function.strategy(mandate)
         with _timed(timings, "evaluating"):
             evaluation, baselines, charts = _measure(
-                problem, strategy, crew.part(0.75, 1, "evaluating")
+                problem, strategy, crew.part(0.75, evaluated, "evaluating")
+            )
+            uncertainty = measure_uncertainty(
+                problem, strategy, crew.part(evaluated, 1, "evaluating")
             )
     below, breach, scale = problem.limit_below, problem.limit_on_breach, mandate.payoff_unit
     chances = ((below, evaluation.probability_below), (breach, evaluation.probability_of_breach))
@@ -62,11 +68,16 @@ def solve(
         estimated_value=_estimated_value(mandate, strategy),
         market=describe_market(problem.market, spec.market.model, problem.needs, mandate.steps),
         evaluation=evaluation,
+        uncertainty=uncertainty,
         baselines=baselines,
         limit_met=all(met) if met else None,
         miss_penalty=None if below is None else mandate.payoff.miss_penalty * scale,
         breach_penalty=None if breach is None else solution.breach_penalty * scale,
-        warnings=[*merged(notices, problem.notices), *advise(problem, evaluation, baselines)],
+        warnings=[
+            *merged(notices, problem.notices),
+            *promise_uncertain(problem, evaluation, uncertainty),
+            *advise(problem, evaluation, baselines),
+        ],
         versions=_versions(),
         timings=timings,
     )

@@ -17,6 +17,8 @@ class Needs:
     periods_per_year: int
     rates: Mapping[str, str] = field(default_factory=dict)
     """The series that stand for cash and for inflation, by the spec's field."""
+    cash_rate: float = 0.0
+    """What cash earns in a year, unless it is a series."""
 
     @classmethod
     def of(cls, spec: JobSpec) -> Self:
@@ -25,7 +27,8 @@ class Needs:
         )
         given = {"risk_free_rate": spec.risk_free_rate, "inflation": spec.inflation}
         rates = {where: name for where, name in given.items() if isinstance(name, str)}
-        return cls(spec.assets, tracked, spec.horizon.periods_per_year, rates)
+        cash = 0.0 if isinstance(spec.risk_free_rate, str) else spec.risk_free_rate
+        return cls(spec.assets, tracked, spec.horizon.periods_per_year, rates, cash)
 
     @property
     def returns(self) -> list[str]:

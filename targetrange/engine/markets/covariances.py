@@ -1,0 +1,63 @@
+"""What a covariance measured on few rows can be trusted with, and what it might really be."""
+
+import numpy as np
+
+from targetrange.arrays import Floats
+from targetrange.engine.markets.noise import correlation_of
+
+_KINSHIP_POWER = 15
+
+
+def kinship(covariance: Floats) -> Floats:
+    """A correlation matrix that is 1 between copies of one series, and near 0 below about 0.8."""
+    return np.asarray(correlation_of(covariance).clip(-1, 1) ** _KINSHIP_POWER)
+
+
+def steadied(covariance: Floats, rows: float) -> Floats:
+    """Among many series, some mixes look riskless by chance.
+
+    So what the main factor leaves is made less correlated, by the share series / rows.
+    Variances stay as they are, and copies stay copies.
+    """
+    correlation = correlation_of(covariance)
+    values, vectors = np.linalg.eigh(correlation)
+    rest = (vectors[:, :-1] * values[:-1].clip(min=0)) @ vectors[:, :-1].T
+    own = np.sqrt(np.diag(rest))
+    change = (kinship(rest) * np.outer(own, own) - rest) * min(len(values) / rows, 1)
+    deviations = np.sqrt(np.diag(covariance))
+    return np.asarray((correlation + change) * np.outer(deviations, deviations))
+
+
+def understatement(rows: float) -> float:
+    """A variance's posterior mean over its sample's, when the mean was measured on those rows."""
+    return rows / (rows - 3)
+
+
+def whitened(centred: Floats) -> tuple[Floats, Floats]:
+    """Rows that `square_root` of their covariance restores, and the directions that they lack."""
+    covariance = centred.T @ centred / len(centred)
+    deviations = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(correlation_of(covariance))
+    spans = values > 1e-10
+    inverse = (vectors[:, spans] / np.sqrt(values[spans])) @ vectors[:, spans].T
+    return centred / np.where(deviations > 0, deviations, 1) @ inverse, vectors[:, ~spans].T
+
+
+def telling_rows(centred: Floats) -> float:
+    """How many normal rows would say as much about a variance: fat tails say less."""
+    variances = (centred**2).mean(axis=0)
+    moves = variances > 1e-20
+    if not moves.any():
+        return len(centred)
+    kurtosis = np.median((centred[:, moves] ** 4).mean(axis=0) / variances[moves] ** 2)
+    return float(len(centred) * 2 / max(kurtosis - 1, 2))
+
+
+def distortion(size: int, rows: float, random: np.random.Generator) -> Floats:
+    """D such that D.T @ D is inverse Wishart with mean 1, by Bartlett's decomposition."""
+    rows = max(rows, 4)
+    lower = np.tril(random.standard_normal((size, size)), -1)
+    np.fill_diagonal(lower, np.sqrt(random.chisquare(rows + size + 1 - np.arange(size))))
+    turn, sizes, _ = np.linalg.svd(lower)
+    # The symmetric root, which leaves each series the shape of its own tails.
+    return np.asarray((turn * np.sqrt(rows) / sizes) @ turn.T)

@@ -1,0 +1,115 @@
+"""Worlds: markets that the evidence cannot tell from the fitted one.
+
+Each is z' = m + A (z - m) + u @ R. The means m are drawn from their posterior, the slopes A about
+what is left of the fitted ones, and R is a root of an inverse Wishart covariance. The shocks u
+are the history's whitened rows, so that tails keep their shape.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from api_schemas.market import Prior
+from targetrange.arrays import Floats, Integers
+from targetrange.engine.markets.covariances import (
+    distortion,
+    steadied,
+    telling_rows,
+    understatement,
+    whitened,
+)
+from targetrange.engine.markets.means import Means
+from targetrange.engine.markets.noise import Noise, ResampledNoise, square_root
+
+
+class Slopes(NamedTuple):
+    expected: Floats
+    """[variable, variable]"""
+    equations: Integers
+    """Those that are in doubt."""
+    errors: Floats
+    """[regressor, variable]: standard normals times this are an equation's, per unit of noise."""
+    origin: Floats
+    """Where the regressors stood on average, less where the variables did."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    centre: Floats
+    """The mean of each variable. `means` replaces the leading ones."""
+    means: Means
+    noise: Noise
+    rows: float
+    """How many the noise was measured on."""
+    years: float
+    prior: Prior | None
+    account: str
+    """The prior in words."""
+    slopes: Slopes | None = None
+
+
+@dataclass(frozen=True)
+class Worlds:
+    """Arrays lead with the world."""
+
+    means: Floats
+    intercepts: Floats
+    coefficients: Floats | None
+    roots: Floats
+    shocks: Floats
+    """[row, variable], shared by all worlds."""
+    normal_directions: Floats
+    """Those that no row covers, in which shocks are Gaussian."""
+
+    def paths(
+        self, which: slice, start: Floats, periods: int, random: np.random.Generator
+    ) -> Iterator[Floats]:
+        """Like `Market.paths`. The paths are shared out evenly, and in order, among `which`."""
+        roots, states = self.roots[which], start
+        shape = (len(roots), -1, start.shape[1])
+        for _ in range(periods):
+            shocks = self.shocks.take(random.integers(len(self.shocks), size=len(start)), axis=0)
+            if count := len(self.normal_directions):
+                shocks += random.standard_normal((len(start), count)) @ self.normal_directions
+            moved = shocks.reshape(shape) @ roots + self.intercepts[which, None]
+            if self.coefficients is not None:
+                moved += states.reshape(shape) @ self.coefficients[which].transpose(0, 2, 1)
+            yield (states := moved.reshape(start.shape))
+
+
+def draw_worlds(evidence: Evidence, count: int, random: np.random.Generator) -> Worlds:
+    noise, size, rows = evidence.noise, len(evidence.centre), evidence.rows
+    covariance, shocks, directions = noise.covariance, np.zeros((1, size)), np.eye(size)
+    if isinstance(noise, ResampledNoise):
+        covariance = steadied(covariance, rows) * understatement(rows)
+        rows = telling_rows(noise.rows)
+        shocks, directions = whitened(noise.rows)
+    root = square_root(covariance)
+    means = np.tile(evidence.centre, (count, 1))
+    drawn = evidence.means.draw(count, random)
+    means[:, : drawn.shape[1]] = drawn
+    roots = np.array([distortion(size, rows, random) @ root for _ in range(count)])
+    if (slopes := evidence.slopes) is None:
+        return Worlds(means, means, None, roots, shocks, directions)
+    coefficients = np.array([_draw_slopes(slopes, root, random) for _ in range(count)])
+    intercepts = means - np.einsum("wij,wj->wi", coefficients, means + slopes.origin)
+    return Worlds(means, intercepts, coefficients, roots, shocks, directions)
+
+
+def _draw_slopes(slopes: Slopes, root: Floats, random: np.random.Generator) -> Floats:
+    """No more explosive than the expected ones."""
+    error = np.zeros_like(slopes.expected)
+    normals = random.standard_normal((len(root), len(slopes.errors)))
+    error[slopes.equations] = root.T[slopes.equations] @ normals @ slopes.errors
+    for _ in range(8):
+        radius = _radius(drawn := slopes.expected + error)
+        if radius <= 1 or radius <= _radius(slopes.expected):
+            return drawn
+        error /= 2
+    return slopes.expected
+
+
+def _radius(coefficients: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(coefficients)).max())
