@@ -1,0 +1,173 @@
+"""A stress test: a policy and its baselines, all unchanged, along paths of another making."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from api_schemas.base import Notice
+from api_schemas.evaluation import Baselines, Evaluation
+from api_schemas.policy import PolicyOutline
+from api_schemas.prose import chance
+from api_schemas.stress import EvaluationRequest, EvaluationResult, RealWindow
+from targetrange.arrays import Integers
+from targetrange.engine.markets.description import describe_market
+from targetrange.engine.measuring.baselines import ConstantMix
+from targetrange.engine.measuring.evaluation import evaluate
+from targetrange.engine.measuring.simulation import Entrant, Outcomes, _joined, follow
+from targetrange.engine.policy.solved import SolvedPolicy
+from targetrange.engine.problem.paths import market_periods
+from targetrange.engine.randomness import Stream, generator
+from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.studies.backtest_summary import count_independent
+from targetrange.engine.studies.stress_setting import CHANGES, Setting, set_up, stressed_spec
+from targetrange.engine.threads import Crew, Progress, assemble_crew, chunks
+
+_CHUNK_PATHS = 2500
+_WORST = 10
+_FEW_WINDOWS = 30
+_SHORT_OF_LOCK = 1e-6
+
+
+def stress_test(
+    policy: SolvedPolicy,
+    policy_id: str,
+    request: EvaluationRequest,
+    *,
+    progress: Progress | None = None,
+    threads: int | None = None,
+) -> tuple[EvaluationResult, list[Notice]]:
+    """Raises `InvalidRequestError`. The result does not depend on `threads`."""
+    summary = policy.summary
+    setting = set_up(policy, request, stressed_spec(summary.spec, request))
+    problem, mandate = setting.problem, setting.problem.mandate
+    rivals = summary.baselines.by_name()
+    entrants = [Entrant(policy.strategy, mandate.rules)]
+    for rival in rivals.values():
+        weights = np.array([rival.weights[asset] for asset in mandate.assets])
+        entrants.append(ConstantMix(weights, getattr(rival, "multiplier", None)).entrant(mandate))
+    starts, independent = None, None
+    if setting.real and request.sampling == "windows":
+        starts = setting.real.window_starts(mandate.steps)
+        independent = count_independent(starts.tolist(), mandate.steps)
+    with assemble_crew(threads, progress) as crew:
+        followed = _follow_all(setting, entrants, starts, crew.part(0, 1, "evaluating"))
+        market = describe_market(
+            setting.market, problem.spec.market.model, problem.needs, mandate.steps
+        )
+    outcomes = [_without_failed_locks(mandate, each) for each in followed]
+    own, *others = (_evaluated(mandate, each, independent) for each in outcomes)
+    baselines = {
+        name: rival.model_copy(update={"evaluation": figures})
+        for (name, rival), figures in zip(rivals.items(), others, strict=True)
+    }
+    result = EvaluationResult(
+        policy_id=policy_id,
+        policy=PolicyOutline.of(summary),
+        in_todays_money=summary.spec.inflation is not None,
+        promised=summary.evaluation,
+        sampling=request.sampling,
+        block_length=setting.block_length,
+        market=market,
+        **{field: getattr(request, field) for field in CHANGES},
+        evaluation=own,
+        baselines=Baselines.model_validate(baselines),
+        independent_windows=independent,
+        worst_windows=None if starts is None else _worst(setting, starts, outcomes[0]),
+    )
+    failed_locks = float((followed[0].locked & ~outcomes[0].locked).mean())
+    return result, [*_advise(policy, setting, result, failed_locks), *problem.notices]
+
+
+def _follow_all(
+    setting: Setting, entrants: list[Entrant], starts: Integers | None, crew: Crew
+) -> list[Outcomes]:
+    problem, real = setting.problem, setting.real
+    steps, solver = problem.mandate.steps, problem.spec.solver
+
+    def run(part: slice) -> list[Outcomes]:
+        paths = part.stop - part.start
+        random = generator(solver.seed, Stream.EVALUATION, part.start)
+        if real is None:
+            start = setting.market.today(paths)
+            periods = market_periods(problem, start, setting.market.paths(start, steps, random))
+        elif starts is None:
+            picks = real.blocks(paths, steps, setting.block_length or 1, random)
+            periods = real.periods(problem, picks)
+        else:
+            periods = real.periods(problem, starts[part] + np.arange(steps)[:, None])
+        return follow(problem, entrants, periods, paths, False, crew.check)
+
+    total = solver.evaluation_paths if starts is None else len(starts)
+    parts = crew.map(run, chunks(total, _CHUNK_PATHS))
+    return [_joined(pieces) for pieces in zip(*parts, strict=True)]
+
+
+def _without_failed_locks(mandate: Mandate, outcomes: Outcomes) -> Outcomes:
+    """A policy locks by the rate that it was solved for. If cash earns less, it ends short."""
+    reached = outcomes.amount >= mandate.payoff.upper - _SHORT_OF_LOCK
+    return replace(outcomes, locked=outcomes.locked & reached)
+
+
+def _evaluated(mandate: Mandate, outcomes: Outcomes, independent: int | None) -> Evaluation:
+    figures = evaluate(mandate, outcomes)
+    overlap = math.sqrt(figures.paths / (independent or figures.paths))
+    errors = {name: error * overlap for name, error in figures.standard_errors.items()}
+    objective = figures.objective_standard_error * overlap
+    return figures.model_copy(
+        update={"standard_errors": errors, "objective_standard_error": objective}
+    )
+
+
+def _worst(setting: Setting, starts: Integers, outcomes: Outcomes) -> list[RealWindow]:
+    mandate, dates = setting.problem.mandate, setting.dates
+    scores, unit = outcomes.scores(mandate.payoff) * mandate.payoff_unit, mandate.unit
+    return [
+        RealWindow(
+            start_period=starts[at],
+            first_date=dates[starts[at]] if dates else None,
+            last_date=dates[starts[at] + mandate.steps - 1] if dates else None,
+            objective=scores[at],
+            wealth=outcomes.wealth[at] * unit,
+            excess=outcomes.amount[at] * unit if mandate.is_relative else None,
+            lowest_wealth=outcomes.lowest_wealth[at] * unit,
+            drawdown=outcomes.drawdown[at],
+            unpaid=outcomes.unpaid[at] * unit,
+        )
+        for at in np.argsort(outcomes.amount - outcomes.unpaid, kind="stable")[:_WORST]
+    ]
+
+
+def _advise(
+    policy: SolvedPolicy, setting: Setting, result: EvaluationResult, failed_locks: float
+) -> list[Notice]:
+    found, spec = {}, setting.problem.spec
+    if failed_locks:
+        found["lock_not_secure"] = (
+            f"On {chance(failed_locks)} of paths the policy locked, and then cash, after fees, "
+            "fell short of the upper target. They are scored as they ended."
+        )
+    if (count := result.independent_windows) and count < _FEW_WINDOWS:
+        found["few_windows"] = (
+            f"Of the {result.evaluation.paths} windows, at most {count} share no period. "
+            "Read them as what has happened, and not as the chance that it will."
+        )
+    if setting.real and _overlap(policy, result):
+        found["tested_on_own_history"] = (
+            "The policy was fitted to some or all of these periods, which flatters it. This tests "
+            "the order in which returns came; a backtest tests it on returns that it has not seen."
+        )
+    if setting.real and isinstance(spec.inflation, float) and spec.inflation:
+        found["inflation_assumed"] = (
+            f"Prices rise by the policy's own {spec.inflation:.1%} a year, whatever they did then. "
+            "To meet real inflation, solve with the name of a series as inflation."
+        )
+    return [Notice(code=code, message=message) for code, message in found.items()]
+
+
+def _overlap(policy: SolvedPolicy, result: EvaluationResult) -> bool:
+    """Without dates, only the very same rows are known to overlap."""
+    own, here = policy.summary.market.window, result.market.window
+    if own and here and own.first_date and own.last_date and here.first_date and here.last_date:
+        return own.first_date <= here.last_date and here.first_date <= own.last_date
+    return policy.summary.market.data_hash == result.market.data_hash
