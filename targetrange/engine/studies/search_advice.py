@@ -54,7 +54,7 @@ def advise_on(result: SearchResult, spec: JobSpec, *, is_settled: bool) -> list[
         ),
         "limit_finer_than_paths": (
             is_answered and misses < _FEW_PATHS,
-            f"The limit lets only {round(misses, 6) // 1:.0f} of {paths:,} simulated paths miss, "
+            f"The limit lets {round(misses, 6) // 1:.0f} of {paths:,} simulated paths miss, "
             "so a few paths decide the answer, and the true chance may be worse. No simulation "
             "shows that a miss is impossible. Raise solver.evaluation_paths, or loosen the limit.",
         ),
