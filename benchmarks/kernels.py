@@ -75,15 +75,15 @@ PROBES = [
         64,
         lambda *a: _active(a[4], a[5]) * a[3].shape[1] * (_CLOSED_FORM[64] + _TRADE),
     ),
-    Probe("_hold_each", "baselines", 64, lambda *a: a[-1].size * a[4].shape[1] * 44),
-    Probe("_average", "solvers.grid.expectation", 64, lambda *a: len(a[3]) * len(a[7]) * 7),
+    Probe("_follow_each", "measuring.trials", 64, lambda *a: a[-1][0].size * a[4].shape[1] * 44),
+    Probe("_average", "solvers.grid.expectation", 64, lambda *a: len(a[3]) * len(a[6]) * 7),
     Probe("_interpolate", "solvers.grid.expectation", 32, lambda *a: a[-1].size * 3),
     Probe("_best", "solvers.grid.improvement", 32, lambda *a: a[2].size * len(a[1].levels) * 7),
     Probe(
         "choose",
-        "solvers.grid.function",
+        "solvers.grid.strategy",
         32,
-        lambda *a: _active(a[2]) * a[0][1].shape[1] * (_TRADE + 5 * a[0][1].shape[2]),
+        lambda *a: int((a[2][2] == 0).sum()) * a[0][1].shape[1] * (_TRADE + 5 * a[0][1].shape[2]),
     ),
 ]
 

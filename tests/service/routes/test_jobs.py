@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.api import endless_spec, faults_of, problem_of
 from tests.support.specs import shared_spec, small_spec
+from tests.targetrange.engine.universes import universe
 
 
 def test_a_job_goes_from_accepted_to_a_policy(api):
@@ -74,3 +75,13 @@ def test_an_idempotency_key_repeats_the_job_and_refuses_another_body(api):
 def test_the_papers_problem_earns_its_payoff(api):
     policy = api.policy(api.solve(shared_spec("paper")))
     assert policy["evaluation"]["objective"] >= 0.052
+
+
+def test_a_default_mesh_that_the_service_would_refuse_becomes_continuous_aloud(api):
+    solver = {"method": "wealth_grid", "paths": 500, "evaluation_paths": 200}
+    spec = universe(18, rows=40, horizon={"periods": 2}, solver=solver)
+    policy = api.policy(api.solve(spec))
+    assert policy["spec"]["solver"]["mesh"] == "continuous"
+    assert [each["code"] for each in policy["warnings"]].count("continuous_weights_used") == 1
+    named = api.post("/v1/jobs", json=spec | {"solver": solver | {"mesh": 0.2}})
+    assert '"continuous"' in faults_of(named)["/solver/mesh"]
