@@ -10,6 +10,7 @@ from api_schemas.market import DateText
 from api_schemas.money import Fees
 from api_schemas.policy import Window
 from api_schemas.spec import Horizon, JobSpec, Method, Payoff, Target
+from api_schemas.uncertainty import Intervals
 
 Periods = Annotated[int, Field(ge=1, le=1_000_000), WholeNumber]
 
@@ -134,6 +135,8 @@ class WindowScore(Answer):
     """On fresh paths of the model that was fitted when the window opened."""
     realised: Realisation
     """On the returns that followed."""
+    uncertainty: Intervals | None = None
+    """The promise, allowing for errors in that model. For the policy only, unless turned off."""
 
 
 class WindowDecision(Answer):
@@ -206,6 +209,16 @@ class Score(Answer):
     objective_standard_error: float | None
     """A rough sampling error of the realised `objective`: its deviation across windows over the
     root of `independent_windows`. Null with fewer than two of those."""
+    uncertainty: Intervals | None = None
+    """The mean of the windows' `uncertainty`, end by end. For the policy only."""
+
+    @property
+    def expected(self) -> Performance | None:
+        """`promised`, with each figure that `uncertainty` has replaced by its expected value."""
+        if self.uncertainty is None:
+            return None
+        figures = {name: each.expected for name, each in self.uncertainty if each}
+        return Performance.model_validate(dict(self.promised) | figures)
 
 
 class Scores(Answer):

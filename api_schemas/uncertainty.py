@@ -41,7 +41,7 @@ class Intervals(Answer):
     mean: Interval
     """Mean terminal wealth, in currency."""
     expected_shortfall: Interval
-    """The mean of its worst 5%, in currency."""
+    """The mean of its worst 5% within a market, in currency."""
     probability_of_loss: Interval
     """Chance of ending, with withdrawals added back, below all that was paid in."""
     probability_of_ruin: Interval
@@ -69,5 +69,10 @@ class Uncertainty(Intervals):
     """How many plausible markets."""
     paths: int
     """How many paths were simulated in each."""
+    overall_expected_shortfall: float
+    """Mean terminal wealth on the worst 5% of all markets' paths together: the tail to plan on.
+
+    It is lower than `expected_shortfall.expected`, as bad markets hold most of the bad paths.
+    """
     prior: StatedPrior
     """What makes a market plausible."""

@@ -18,10 +18,12 @@ from api_schemas.risks import (
 )
 from targetrange.cli import display
 from targetrange.cli.display import Style, figure, percent, print_table, say
+from targetrange.cli.views.uncertainty import print_uncertainty
 
 if TYPE_CHECKING:
     from api_schemas.evaluation import Baseline, Evaluation
     from api_schemas.spec import Horizon, Payoff, Target
+    from api_schemas.uncertainty import Uncertainty
     from targetrange import Policy, PolicyEntry
 
 _PERIOD_NAMES = {1: "year", 4: "quarter", 12: "month", 52: "week"}
@@ -51,9 +53,27 @@ def print_policy(policy: Policy) -> None:
     if window:
         dates = f", {window.first_date} to {window.last_date}" if window.first_date else ""
         say(f"The market is estimated from {window.observations:,} periods of history{dates}.")
-    say("Every figure assumes the spec's market model; none is a forecast.\n")
+    if policy.uncertainty:
+        _print_uncertainty(policy, policy.uncertainty)
+    else:
+        say("Every figure assumes the spec's market model; none is a forecast.\n")
     print_outcomes({"Policy": policy})
     display.print_warnings(policy.warnings)
+
+
+def _print_uncertainty(policy: Policy, found: Uncertainty) -> None:
+    own = policy.evaluation
+    money = display.money(max(own.mean, policy.spec.initial_wealth))
+    rivals = (each.evaluation for each in policy.baselines.by_name().values())
+    figures: list[tuple[str, str, Style]] = [
+        *((label, field, chance) for field, label in RISK_LABELS.items()),
+        ("Ends below the range", "probability_below", chance),
+        ("Ends within it", "probability_within", chance),
+        ("Mean payoff", "objective", payoff_style(policy.spec.payoff, money)),
+        ("Mean final wealth", "mean", money),
+    ]
+    risk = main_risk([own, *rivals], relative=own.excess is not None)
+    print_uncertainty(found, own, risk, figures, money)
 
 
 def goal(policy: Policy) -> str:

@@ -45,16 +45,18 @@ def measure_uncertainty(problem: Problem, strategy: Strategy, crew: Crew) -> Unc
     mandate, seed, evidence = problem.mandate, problem.spec.solver.seed, problem.market.evidence()
     worlds = draw_worlds(evidence, count, generator(seed, Stream.WORLDS))
 
-    def run(which: slice) -> list[Evaluation]:
+    def run(which: slice) -> tuple[list[Evaluation], Floats]:
         start = problem.market.today((which.stop - which.start) * paths)
         random = generator(seed, Stream.WORLD_PATHS, which.start)
         periods = market_periods(problem, start, worlds.paths(which, start, mandate.steps, random))
         entrants = [Entrant(strategy, mandate.rules)]
         (outcomes,) = follow(problem, entrants, periods, len(start), False, crew.check)
-        return [evaluate(mandate, _among(outcomes, part)) for part in chunks(len(start), paths)]
+        each = [evaluate(mandate, _among(outcomes, part)) for part in chunks(len(start), paths)]
+        return each, outcomes.wealth
 
     parts = crew.map(run, chunks(count, max(_CHUNK_PATHS // paths, 1)))
-    found = [evaluation for part in parts for evaluation in part]
+    found = [evaluation for part, _ in parts for evaluation in part]
+    ends = np.sort(np.concatenate([wealth for _, wealth in parts])) * mandate.unit
     errors = [each.standard_errors | {"objective": each.objective_standard_error} for each in found]
     figures = {
         name: _interval(
@@ -64,7 +66,13 @@ def measure_uncertainty(problem: Problem, strategy: Strategy, crew: Crew) -> Unc
         for name in errors[0]
     }
     prior = _stated_prior(problem, evidence, worlds)
-    return Uncertainty(worlds=count, paths=paths, prior=prior, **figures)
+    return Uncertainty(
+        worlds=count,
+        paths=paths,
+        overall_expected_shortfall=ends[: len(ends) // 20].mean(),
+        prior=prior,
+        **figures,
+    )
 
 
 def _among(outcomes: Outcomes, paths: slice) -> Outcomes:

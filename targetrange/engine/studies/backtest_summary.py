@@ -16,6 +16,7 @@ from api_schemas.backtest import (
     Scores,
     WindowScore,
 )
+from api_schemas.uncertainty import Interval, Intervals
 from targetrange.engine.measuring.evaluation import standard_error
 from targetrange.engine.rules.payoffs import EDGE, Payoff
 
@@ -60,6 +61,22 @@ def _score(windows: Sequence[WindowScore], independent: int, risk_aversion: floa
         promised=_pooled([window.promised for window in windows], risk_aversion),
         realised=_pooled(realised, risk_aversion).model_copy(update=worst),
         objective_standard_error=error if independent > 1 else None,
+        uncertainty=_averaged([window.uncertainty for window in windows]),
+    )
+
+
+def _averaged(windows: Sequence[Intervals | None]) -> Intervals | None:
+    if None in windows:
+        return None
+    columns = {name: [getattr(each, name) for each in windows] for name in Intervals.model_fields}
+    return Intervals.model_validate(
+        {
+            name: {
+                end: fmean(getattr(each, end) for each in column) for end in Interval.model_fields
+            }
+            for name, column in columns.items()
+            if None not in column
+        }
     )
 
 

@@ -15,6 +15,7 @@ from api_schemas.market import HistoryMarket
 from api_schemas.names import cash_weight
 from api_schemas.policy import Window
 from api_schemas.spec import JobSpec
+from api_schemas.uncertainty import Intervals
 from targetrange.engine.measuring.baselines import ConstantMix
 from targetrange.engine.measuring.evaluation import evaluate
 from targetrange.engine.measuring.simulation import Entrant, Outcomes, follow
@@ -107,6 +108,8 @@ def run_window(
         name: WindowScore(promised=_promised(promise), realised=_realised(mandate, outcome))
         for (name, promise), outcome in zip(promises.items(), outcomes, strict=True)
     }
+    if summary.uncertainty:
+        scores["policy"].uncertainty = Intervals.model_validate(dict(summary.uncertainty))
     run = WindowRun(
         training=Window(
             first_date=timeline.date_after(split.training_start + 1),

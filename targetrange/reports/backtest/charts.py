@@ -91,8 +91,9 @@ def paths_chart(trial: Trial) -> Chart:
 
 
 def chance_chart(trial: Trial, title: str, read: Read) -> Chart:
-    traces, top = [], 0.01
-    for side, colour in (("promised", _PROMISE), ("realised", POLICY)):
+    traces, shapes, top = [], [], 0.01
+    sides = {"promised": Key("Promised", _PROMISE), "realised": Key("Realised", POLICY)}
+    for side, (_, colour, _) in sides.items():
         shares = [read(getattr(score, side)) for score in trial.contenders.values()]
         top = max(top, *(share or 0 for share in shares))
         labels = {
@@ -103,11 +104,17 @@ def chance_chart(trial: Trial, title: str, read: Read) -> Chart:
         traces.append(
             trace("bar", list(trial.contenders), shares, marker={"color": colour}) | labels
         )
+    keys = [*sides.values()]
+    if (expected := trial.result.summary.policy.expected) and (share := read(expected)) is not None:
+        keys.append(Key(f"Allowing for estimation error: {chance(share)}", MIX, "line"))
+        top = max(top, share)
+        rule = {"type": "line", "x0": -0.42, "x1": 0.42, "y0": share, "y1": share}
+        shapes.append(rule | {"line": {"color": MIX, "width": 2.5}})
     return Chart(
         title,
         traces,
-        layout(axis(ticks=""), share_axis(range=[0, 1.12 * top]), bargap=0.25),
-        [Key("Promised", _PROMISE), Key("Realised", POLICY)],
+        layout(axis(ticks=""), share_axis(range=[0, 1.12 * top]), bargap=0.25, shapes=shapes),
+        keys,
     )
 
 

@@ -60,6 +60,8 @@ def _lead(trial: Trial) -> str:
     for outcome, read in trial.shares.items():
         foreseen = read(policy.promised)
         promise = "" if foreseen is None else f", where the models had expected {chance(foreseen)}"
+        if policy.expected and (doubted := read(policy.expected)) is not None:
+            promise += f", or {chance(doubted)} allowing for estimation error"
         times = round((read(policy.realised) or 0) * windows)
         tallies.append(f"Windows {outcome}: {times} of {windows}{promise}.")
     return (
@@ -132,7 +134,14 @@ def _comparison(trial: Trial) -> Table:
         [label, *(optional(getattr(column, field), style) for column in columns.values())]
         for label, field, style in figures
     ]
-    return Table(["", *columns], [row for row in rows if row[2] != MISSING and not _is_moot(row)])
+    headings, doubted = ["", *columns], trial.result.summary.policy.uncertainty
+    kept = [(row, figure) for row, figure in zip(rows, figures, strict=True) if row[2] != MISSING]
+    if doubted:
+        headings.insert(3, "Policy, promised with uncertainty")
+        for row, (_, field, style) in kept:
+            interval = getattr(doubted, field, None)
+            row.insert(3, style(interval.expected) if interval else MISSING)
+    return Table(headings, [row for row, _ in kept if not _is_moot(row)])
 
 
 def _is_moot(row: list[str]) -> bool:

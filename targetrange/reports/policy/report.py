@@ -11,6 +11,7 @@ from targetrange.reports.policy import (
     running_out,
     summary,
     tables,
+    uncertainty,
 )
 from targetrange.reports.policy.holdings_map import assumptions, map_holdings
 from targetrange.reports.policy.subject import Subject
@@ -28,6 +29,7 @@ def policy_report(policy: SolvedPolicy, policy_id: str) -> str:
         summary=policy.summary,
         lead=summary.lead(subject),
         tiles=summary.tiles(subject),
+        plausible=uncertainty.section(subject),
         points=summary.points(subject),
         midway=conduct.midway(subject),
         histogram=outcome_charts.histogram(subject),

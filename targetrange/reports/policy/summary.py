@@ -8,7 +8,7 @@ from api_schemas.prose import chance, listing
 from api_schemas.risks import BREACH, LOSS, RUIN
 from targetrange.reports.blocks import Tile
 from targetrange.reports.formats import Style, mix, optional, percent, rate, sum_of_money
-from targetrange.reports.policy import conduct, limits, running_out
+from targetrange.reports.policy import conduct, limits, running_out, uncertainty
 from targetrange.reports.policy.subject import Subject
 from targetrange.reports.wording import aim, fees_in_words
 
@@ -30,7 +30,11 @@ def lead(subject: Subject) -> str:
     if subject.spec.benchmark and (owed := subject.spec.benchmark.initial_value):
         start += f" against the benchmark's {sum_of_money(owed)}"
     real = " All amounts are in today's money." * subject.in_todays_money
-    return f"{start}{_flows(subject)}. Following this policy, {_chances(subject)}. {spread}{real}"
+    doubted = uncertainty.lead(subject)
+    if doubted:
+        spread = f"In that case, {spread[0].lower()}{spread[1:]}"
+    turn = f"{doubted} If the model is exactly right" if doubted else "Following this policy"
+    return f"{start}{_flows(subject)}. {turn}, {_chances(subject)}. {spread}{real}"
 
 
 def _chances(subject: Subject) -> str:

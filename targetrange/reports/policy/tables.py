@@ -5,6 +5,7 @@ from itertools import combinations
 
 from api_schemas.base import CASH
 from api_schemas.evaluation import Distribution, Evaluation
+from api_schemas.market import HistoryMarket
 from api_schemas.prose import chance, listing, remainder
 from targetrange.reports.blocks import Table
 from targetrange.reports.formats import MISSING, Style, count, fixed, number, optional, percent
@@ -89,6 +90,10 @@ def market_story(subject: Subject) -> str:
         source = (
             f"The model was fitted to {count(window.observations, 'period')} of history{dates}."
         )
+    if isinstance(given := subject.spec.market, HistoryMarket):
+        source += " Its mean returns are shrunk toward the prior." * (given.means == "shrunk")
+        if own := [name for name in market.expected_returns if name in given.expected_returns]:
+            source += f" The expected returns of {listing(own, 4)} were given with the mandate."
     taken = {"fees": subject.summary.evaluation.fees_paid, "inflation": subject.in_todays_money}
     if before := [name for name, applies in taken.items() if applies]:
         source += f" Returns here are before {listing(before)}."

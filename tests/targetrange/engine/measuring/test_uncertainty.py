@@ -30,6 +30,9 @@ def test_a_fixed_mix_meets_the_closed_form():
     assert loss.expected == pytest.approx(norm.cdf(promised / np.sqrt(1 + 10 / 20)), abs=0.012)
     assert loss.high == pytest.approx(norm.cdf(promised + spread), abs=0.06)
     assert loss.low == pytest.approx(norm.cdf(promised - spread), abs=0.008)
+    drift, deviation = 10 * (np.log(1.09) - 0.16**2 / 2), 0.16 * np.sqrt(10 * (1 + 10 / 20))
+    tail = np.exp(drift + deviation**2 / 2) * norm.cdf(norm.ppf(0.05) - deviation) / 0.05
+    assert found.overall_expected_shortfall == pytest.approx(tail, rel=0.05)
 
 
 def test_the_noise_of_few_paths_is_not_passed_off_as_uncertainty():
