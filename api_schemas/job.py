@@ -9,11 +9,14 @@ from api_schemas.backtest import BacktestResult
 from api_schemas.base import Answer, Notice
 from api_schemas.ending import JobError as JobError
 from api_schemas.search import SearchResult
+from api_schemas.stress import EvaluationResult
 from api_schemas.sweep import SweepResult
 
-JobKind = Literal["solve", "sweep", "backtest", "search"]
+JobKind = Literal["solve", "sweep", "backtest", "search", "evaluation"]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-JobResult = Annotated[SweepResult | BacktestResult | SearchResult, Field(discriminator="kind")]
+JobResult = Annotated[
+    SweepResult | BacktestResult | SearchResult | EvaluationResult, Field(discriminator="kind")
+]
 
 
 class Progress(Answer):
@@ -52,5 +55,5 @@ class Job(Answer):
     policy_id: str | None
     """The policy that a successful `solve` stored."""
     result: JobResult | None = None
-    """What a `backtest` or `search` that succeeded found, or the table of a `sweep` that has ended
-    in any way. Lists of jobs leave it null, as it can be large."""
+    """What a `backtest`, `search` or `evaluation` that succeeded found, or the table of a `sweep`
+    that has ended in any way. Lists of jobs leave it null, as it can be large."""

@@ -20,6 +20,7 @@ from service.routes import (
     allocations,
     backtests,
     datasets,
+    evaluations,
     health,
     jobs,
     policies,
@@ -46,13 +47,24 @@ Rates and weights are decimals: 0.02 is 2%. Amounts are in one currency unit of 
 If the service has API keys, give yours under **Authorize**.
 """
 _TAGS = {
-    "jobs": "Solves, sweeps, searches and backtests. They run in the background.",
+    "jobs": "Solves, sweeps, searches, backtests and stress tests. They run in the background.",
     "policies": "What a solve leaves: a rule for every step and state.",
     "allocations": "What a policy holds in a given state.",
     "datasets": "Uploaded history, for a spec's market to name.",
     "health": "For monitoring.",
 }
-_RESOURCES = (health, jobs, policies, policy_files, sweeps, searches, backtests, datasets, reports)
+_RESOURCES = (
+    health,
+    jobs,
+    policies,
+    policy_files,
+    sweeps,
+    searches,
+    backtests,
+    evaluations,
+    datasets,
+    reports,
+)
 
 
 def create_app(settings: ServiceSettings) -> FastAPI:

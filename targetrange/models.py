@@ -13,6 +13,7 @@ from api_schemas.job import Job, Progress
 from api_schemas.policy import Policy, PolicyEntry, PolicySummary
 from api_schemas.search import SearchResult
 from api_schemas.spec import JobSpec
+from api_schemas.stress import EvaluationResult
 from api_schemas.sweep import SweepResult
 
 __all__ = [
@@ -21,6 +22,8 @@ __all__ = [
     "Coefficients",
     "Dataset",
     "Evaluation",
+    "EvaluationJob",
+    "EvaluationResult",
     "FieldError",
     "Job",
     "JobSpec",
@@ -54,6 +57,12 @@ class SearchJob(Job):
     """A search that has ended, with an answer or with the finding that there is none."""
 
     result: SearchResult
+
+
+class EvaluationJob(Job):
+    """A stress test that has succeeded."""
+
+    result: EvaluationResult
 
 
 class ReadingOptions(TypedDict, total=False):

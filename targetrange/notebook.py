@@ -10,6 +10,7 @@ from typing import Any, Self
 from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError, parse
 from api_schemas.search import SearchRequest, SearchResult, Varied
+from api_schemas.stress import EvaluationRequest, EvaluationResult
 from targetrange.engine.policy.archive import PolicyFileError
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.building import Problem, as_admitted
@@ -17,6 +18,7 @@ from targetrange.engine.solving.resource_estimate import Effort, admitted, estim
 from targetrange.engine.solving.solve import solve as solve_spec
 from targetrange.engine.studies.search import check_search
 from targetrange.engine.studies.search import search as search_spec
+from targetrange.engine.studies.stress import stress_test
 from targetrange.errors import InvalidInputError
 from targetrange.files import write_whole
 from targetrange.json_values import to_plain
@@ -66,6 +68,13 @@ class LocalPolicy:
     def report(self) -> Report:
         """Its report. As a cell's last value it shows inline; `.save(path)` writes the file."""
         return Report(policy_report(self._solved, _POLICY_ID))
+
+    def evaluate(self, **request: Any) -> tuple[EvaluationResult, list[Notice]]:
+        """Its figures in another market, and their warnings. Takes what `Client.evaluate` asks."""
+        with _public_errors():
+            return stress_test(
+                self._solved, _POLICY_ID, parse(EvaluationRequest, to_plain(request))
+            )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file that `load` and a service's import both read."""

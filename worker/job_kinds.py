@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from api_schemas.base import merged
+from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.solving.solve import solve
 from targetrange.engine.studies.backtest_window import Split, Timeline, run_window
 from targetrange.engine.studies.search import search
+from targetrange.engine.studies.stress import stress_test
 from targetrange.store.job_records import Outcome, PointFigures
 from targetrange.store.orders import Order
 from targetrange.store.policies import NewPolicy
@@ -63,6 +66,19 @@ def run_search(attempt: Attempt) -> Product:
     return Product(outcome, policy)
 
 
+def run_stress_test(attempt: Attempt) -> Product:
+    order = Order.decode(attempt.lease.request).stress
+    assert order is not None
+    result, warnings = stress_test(
+        SolvedPolicy.from_bytes(order.file),
+        order.policy_id,
+        order.request,
+        progress=attempt.report,
+        threads=attempt.threads,
+    )
+    return Product(Outcome(warnings=merged(order.notices, warnings), stress=result))
+
+
 def _solve(attempt: Attempt) -> NewPolicy:
     spec, notices = Order.decode(attempt.lease.request).task(attempt.lease.part.index)
     solved = solve(spec, progress=attempt.report, threads=attempt.threads, notices=notices)
@@ -74,4 +90,5 @@ RUNNERS: dict[str, Callable[[Attempt], Product]] = {
     "sweep": run_sweep_point,
     "backtest": run_backtest_window,
     "search": run_search,
+    "evaluation": run_stress_test,
 }

@@ -8,7 +8,12 @@ from api_schemas.errors import FieldError, InvalidRequestError, pointer
 from api_schemas.market import HistoryMarket, LognormalMarket, MarketSpec
 from api_schemas.spec import JobSpec
 from targetrange.engine.problem.building import Problem
-from targetrange.engine.solving.resource_estimate import Effort, admitted, estimate_effort
+from targetrange.engine.solving.resource_estimate import (
+    Effort,
+    admitted,
+    estimate_effort,
+    estimate_following,
+)
 from targetrange.settings.service import ServiceSettings, limit_hint
 
 _COUNTLESS = 10**18  # A product of many lists can have more digits than Python will print.
@@ -57,6 +62,17 @@ def _affordable(settings: ServiceSettings, problem: Problem) -> Effort:
         claim = f"This solve would {claim}"
         _require(settings, _Demand(setting, amount, claim, effort.pointer, effort.advice, spelt))
     return effort
+
+
+def admit_stress_test(problem: Problem, settings: ServiceSettings) -> None:
+    """It has the limits of one solve."""
+    seconds, memory = estimate_following(problem)
+    for setting, amount, claim, spelt in (
+        ("max_solve_core_seconds", seconds, "keep a core busy for about {}", _duration),
+        ("max_solve_memory_bytes", memory, "take about {} of memory", _size),
+    ):
+        claim = f"This evaluation would {claim}"
+        _require(settings, _Demand(setting, amount, claim, "/paths", "Lower paths.", spelt))
 
 
 def admit_sizes(spec: JobSpec, settings: ServiceSettings) -> None:

@@ -15,21 +15,30 @@ from api_schemas.job import JobKind
 from api_schemas.market import HistoryMarket
 from api_schemas.search import SearchRequest
 from api_schemas.spec import JobSpec
+from api_schemas.stress import EvaluationRequest
 from api_schemas.sweep import SweepRequest
 from service.guards.bodies import parse_body
-from service.guards.spec_limits import admit_part_count, admit_sizes, admit_spec, admit_total
+from service.guards.spec_limits import (
+    admit_part_count,
+    admit_sizes,
+    admit_spec,
+    admit_stress_test,
+    admit_total,
+)
 from service.jobs.inlining import inline_datasets
 from service.resources.context import Resources
+from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.building import as_admitted, build_problem
 from targetrange.engine.solving.resource_estimate import Effort
 from targetrange.engine.studies.backtest_schedule import Schedule
 from targetrange.engine.studies.backtest_window import Timeline
 from targetrange.engine.studies.search import MOST_SOLVES, check_search
+from targetrange.engine.studies.stress_setting import faults_in_request, set_up, stressed_spec
 from targetrange.engine.studies.sweep import Sweep
 from targetrange.settings.service import limit_hint
 from targetrange.store.job_records import JobRecord, Plan
 from targetrange.store.jobs import Idempotency
-from targetrange.store.orders import Order, Question
+from targetrange.store.orders import Order, Question, StressOrder
 
 
 class _Accepted(NamedTuple):
@@ -39,12 +48,26 @@ class _Accepted(NamedTuple):
     plan: Plan | None = None
 
 
+class _StressTest(BaseModel):
+    """The whole of what is asked, part of which is in the route."""
+
+    policy_id: str
+    request: EvaluationRequest
+
+
 def submit(
-    resources: Resources, owner: str, kind: JobKind, body: bytes, key: str | None
+    resources: Resources,
+    owner: str,
+    kind: JobKind,
+    body: bytes,
+    key: str | None,
+    policy_id: str = "",
 ) -> JobRecord:
     """Check and queue a job. It fits markets, so call it off the event loop."""
     model, accept = _KINDS[kind]
     request = parse_body(model, body)
+    if isinstance(request, EvaluationRequest):
+        request = _StressTest(policy_id=policy_id, request=request)
     jobs = resources.store.jobs
     idempotency = None if key is None else Idempotency(key, _fingerprint(kind, request))
     # Looked up first: a repeat gets its job even if a dataset that it names is gone by now.
@@ -124,11 +147,27 @@ def _accept_search(resources: Resources, owner: str, request: SearchRequest) -> 
     return _Accepted(order, 1, merged(notices, problem.notices))
 
 
+def _accept_evaluation(resources: Resources, owner: str, asked: _StressTest) -> _Accepted:
+    file, request = resources.store.policies.file(owner, asked.policy_id), asked.request
+    policy = SolvedPolicy.from_bytes(file)
+    with faults_in_request():
+        spec = stressed_spec(policy.summary.spec, request)
+        spec, notices = inline_datasets(resources.store.datasets, owner, spec)
+        admit_sizes(spec, resources.settings)
+    problem = set_up(policy, request, spec).problem
+    admit_stress_test(problem, resources.settings)
+    if request.market:
+        request = request.model_copy(update={"market": spec.market})
+    order = Order(stress=StressOrder.of(asked.policy_id, file, request, notices))
+    return _Accepted(order, 1, merged(notices, problem.notices))
+
+
 _KINDS: dict[JobKind, tuple[type[BaseModel], Callable[[Resources, str, Any], _Accepted]]] = {
     "solve": (JobSpec, _accept_solve),
     "sweep": (SweepRequest, _accept_sweep),
     "backtest": (BacktestRequest, _accept_backtest),
     "search": (SearchRequest, _accept_search),
+    "evaluation": (EvaluationRequest, _accept_evaluation),
 }
 
 

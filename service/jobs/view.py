@@ -97,11 +97,12 @@ def _backtest_ending(record: JobRecord) -> dict[str, Any]:
     return {"result": result, "warnings": [*advise_on(result), *record.warnings, *about_parts]}
 
 
-def _search_ending(record: JobRecord) -> dict[str, Any]:
+def _result_ending(record: JobRecord) -> dict[str, Any]:
+    """Of a job whose one part leaves the whole result."""
     if record.status != "succeeded":
         return {}
     found = _outcome(record.parts[0])
-    return {"result": found.search, "warnings": found.warnings}
+    return {"result": found.search or found.stress, "warnings": found.warnings}
 
 
 # For each kind: the fields of a job that has ended, from what its parts left.
@@ -109,7 +110,8 @@ _ENDINGS: dict[JobKind, Callable[[JobRecord], dict[str, Any]]] = {
     "solve": _solve_ending,
     "sweep": _sweep_ending,
     "backtest": _backtest_ending,
-    "search": _search_ending,
+    "search": _result_ending,
+    "evaluation": _result_ending,
 }
 
 

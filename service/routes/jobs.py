@@ -70,12 +70,17 @@ def delete_job(request: Request, owner: Owner, job_id: str) -> None:
 
 
 async def accept_job(
-    kind: JobKind, request: Request, response: Response, owner: str, key: str | None
+    kind: JobKind,
+    request: Request,
+    response: Response,
+    owner: str,
+    key: str | None,
+    policy_id: str = "",
 ) -> Job:
-    """The whole of any route that submits a job."""
+    """The whole of any route that submits a job. An evaluation names its policy."""
     body = await read_body(request)
     job = await run_in_threadpool(
-        lambda: describe_job(submit(resources(request), owner, kind, body, key))
+        lambda: describe_job(submit(resources(request), owner, kind, body, key, policy_id))
     )
     response.headers["Location"] = f"{router.prefix}/{job.id}"
     return _with_retry_after(job, response)

@@ -16,6 +16,7 @@ from targetrange.reports.backtest.report import backtest_report
 from targetrange.reports.page import content_security_policy
 from targetrange.reports.policy.report import policy_report
 from targetrange.reports.search.report import search_report
+from targetrange.reports.stress.report import stress_report
 from targetrange.reports.sweep.report import sweep_report
 
 _NO_RESULT: dict[int | str, dict[str, Any]] = {
@@ -26,6 +27,7 @@ _REPORTS: dict[str, Callable[[Job, Any], str]] = {
     "sweep": sweep_report,
     "backtest": backtest_report,
     "search": search_report,
+    "evaluation": stress_report,
 }
 
 router = APIRouter(prefix="/v1", responses=problems(404, 422, 503))
@@ -51,7 +53,8 @@ async def get_job_report(request: Request, owner: Owner, job_id: str) -> HTMLRes
     """The job's result as one HTML page that works offline.
 
     For a solve it is the report of its policy; for a sweep, sensitivity and frontier plots; for a
-    backtest, promised against realised; for a search, its answer and its trials.
+    backtest, promised against realised; for a search, its answer and its trials; for an
+    evaluation, the policy under stress beside its promise.
     """
     jobs = resources(request).store.jobs
     job = await run_in_threadpool(lambda: describe_job(jobs.get(owner, job_id)))

@@ -20,6 +20,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         solving.sweep,
         solving.search,
         solving.backtest,
+        solving.evaluate,
         paper.paper,
     ],
     "Files": [transfer.upload, transfer.report, transfer.export, transfer.import_],

@@ -18,6 +18,7 @@ from targetrange.cli.options import (
     Form,
     IdOnly,
     JobId,
+    PolicyId,
     Url,
     by_name,
     choose_form,
@@ -167,6 +168,37 @@ def backtest(
     run.carry_out("backtest", _read_request(spec) | given)
 
 
+def evaluate(
+    policy_id: PolicyId,
+    changes: Annotated[
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="JSON or YAML with a market, costs, fees or rate."),
+    ] = None,
+    sampling: Annotated[
+        str | None, typer.Option(metavar="HOW", help="For a history: rows, blocks or windows.")
+    ] = None,
+    block_length: Annotated[int | None, typer.Option(help="Rows in each block.")] = None,
+    paths: Annotated[int | None, typer.Option(help="How many paths to simulate.")] = None,
+    seed: Annotated[int | None, typer.Option(help="For other random paths.")] = None,
+    history: History = None,
+    kind: Kind = None,
+    no_wait: NoWait = False,
+    timeout: Timeout = None,
+    idempotency_key: Key = None,
+    url: Url = None,
+    as_json: AsJson = False,
+    id_only: IdOnly = False,
+) -> None:
+    """Stress a policy: run it in another market, or through real history."""
+    options = {"sampling": sampling, "block_length": block_length, "paths": paths, "seed": seed}
+    given = {name: value for name, value in options.items() if value is not None}
+    request = _read_object(changes) if changes else {}
+    form = choose_form(as_json, id_only)
+    source = changes or Path()
+    run = _Run(source, history or [], kind, no_wait, timeout, idempotency_key, url, form, policy_id)
+    run.carry_out("evaluation", request | given)
+
+
 def wait(
     job_id: JobId,
     timeout: Timeout = None,
@@ -192,6 +224,7 @@ class _Run:
     idempotency_key: str | None
     url: str | None
     form: Form
+    policy_id: str | None = None
 
     def carry_out(self, kind: JobKind, request: dict[str, Any]) -> None:
         with targetrange.Client(self.url) as client:
@@ -206,7 +239,7 @@ class _Run:
                 raise
 
     def _submit(self, client: Client, kind: JobKind, request: dict[str, Any]) -> Job:
-        spec = request if kind == "solve" else request["spec"]
+        spec = request if kind in ("solve", "evaluation") else request["spec"]
         files = histories.take_files_from_spec(spec, self.spec_file.parent)
         files += histories.files_from_options(self.history, self.history_kind)
         if files and self.idempotency_key:
@@ -215,7 +248,9 @@ class _Run:
                 "Store them with `targetrange upload`, and list the ids in market.datasets."
             )
         with histories.files_as_datasets(client, spec, files):
-            return client.submit(request, kind=kind, idempotency_key=self.idempotency_key)
+            return client.submit(
+                request, kind=kind, idempotency_key=self.idempotency_key, policy_id=self.policy_id
+            )
 
     def _interrupt(self, client: Client, job: Job) -> None:
         # A cancelled job would be all that a later run with the same key could get.

@@ -23,6 +23,7 @@ from targetrange.models import (
     BacktestJob,
     Coefficients,
     Dataset,
+    EvaluationJob,
     Job,
     JobSpec,
     Policy,
@@ -43,6 +44,7 @@ _SUBMISSIONS = {
     "sweep": "/v1/sweeps",
     "backtest": "/v1/backtests",
     "search": "/v1/searches",
+    "evaluation": "/evaluations",
 }
 
 
@@ -158,24 +160,47 @@ class Client:
         job = self._run("search", request, timeout, on_progress, idempotency_key)
         return SearchJob(**dict(job))
 
+    def evaluate(
+        self,
+        policy_id: str,
+        *,
+        timeout: float | None = None,
+        on_progress: _OnProgress = None,
+        idempotency_key: str | None = None,
+        **request: Any,
+    ) -> EvaluationJob:
+        """Run a stored policy, unchanged, in another market or through real history, and wait.
+
+        `request` has the route's fields, such as `market=...` or `sampling="windows"`.
+        """
+        deadline = deadline_after(timeout)
+        job = self.submit(
+            request, kind="evaluation", idempotency_key=idempotency_key, policy_id=policy_id
+        )
+        return EvaluationJob(**dict(self._follow(job, deadline, on_progress)))
+
     def submit(
         self,
         request: JobSpec | Mapping[str, Any],
         *,
         kind: JobKind = "solve",
         idempotency_key: str | None = None,
+        policy_id: str | None = None,
     ) -> Job:
-        """Queue a job without waiting. Beyond a solve, the request is `{"spec": ..., ...}`.
+        """Queue a job without waiting. The request is the route's body. Evaluations name a policy.
 
         Retries never queue it twice. With an `idempotency_key` of yours, nor does a later call.
         """
         if kind not in _SUBMISSIONS:
             raise InvalidInputError.at("kind", detail=f"Use one of: {', '.join(_SUBMISSIONS)}.")
+        if (kind == "evaluation") != (policy_id is not None):
+            raise InvalidInputError.at("policy_id", detail="Give this for an evaluation only.")
+        route = ("" if policy_id is None else _path("policies", policy_id)) + _SUBMISSIONS[kind]
         key = str(uuid4()) if idempotency_key is None else idempotency_key
         if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", key):
             detail = "Use printable ASCII, with no space at either end."
             raise InvalidInputError.at("idempotency_key", detail=detail)
-        call = Call.with_json(_SUBMISSIONS[kind], request, {"Idempotency-Key": key})
+        call = Call.with_json(route, request, {"Idempotency-Key": key})
         return self._transport.fetch(Job, call)
 
     def wait(

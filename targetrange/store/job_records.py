@@ -1,7 +1,8 @@
 """A job as it is stored.
 
 A job has one or more parts. Each part is queued, leased, retried and committed on its own, and
-the last to end ends the job, so no task ever waits for another. A solve or search has one part.
+the last to end ends the job, so no task ever waits for another. Only sweeps and backtests have
+more than one.
 """
 
 import json
@@ -20,6 +21,7 @@ from api_schemas.ending import JobError
 from api_schemas.evaluation import Baselines, Evaluation
 from api_schemas.job import JobKind, JobStatus
 from api_schemas.search import SearchResult
+from api_schemas.stress import EvaluationResult
 from targetrange.store.errors import NewerFormatError
 
 JOB_FORMAT = 1
@@ -65,6 +67,7 @@ class Outcome(BaseModel):
     point: PointFigures | None = None
     window: WindowRun | None = None
     search: SearchResult | None = None
+    stress: EvaluationResult | None = None
 
 
 @dataclass(frozen=True)

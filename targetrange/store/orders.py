@@ -1,6 +1,7 @@
 """An order: what workers are handed to do a job. It is dropped when the job ends."""
 
 import json
+from base64 import b64decode, b64encode
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from api_schemas.errors import parse
 from api_schemas.market import HistoryMarket
 from api_schemas.search import Until, Varied
 from api_schemas.spec import JobSpec
+from api_schemas.stress import EvaluationRequest
 from targetrange.store.errors import NewerFormatError
 
 ORDER_FORMAT = 1
@@ -34,6 +36,31 @@ class Question(BaseModel):
     """As it was submitted, if it names datasets: the answer's spec names them too."""
 
 
+class StressOrder(BaseModel):
+    """An evaluation. It has its own copy of the policy, which may be deleted meanwhile."""
+
+    policy_id: str
+    encoded_file: str
+    body: dict[str, Any]
+    """The request, with its datasets inlined."""
+    notices: list[Notice]
+
+    @classmethod
+    def of(
+        cls, policy_id: str, file: bytes, request: EvaluationRequest, notices: list[Notice]
+    ) -> Self:
+        body, encoded = request.model_dump(exclude_unset=True), b64encode(file).decode()
+        return cls(policy_id=policy_id, encoded_file=encoded, body=body, notices=notices)
+
+    @property
+    def file(self) -> bytes:
+        return b64decode(self.encoded_file)
+
+    @property
+    def request(self) -> EvaluationRequest:
+        return parse(EvaluationRequest, self.body)
+
+
 class Order(BaseModel):
     """The specs of a job, their datasets inlined: one for each point of a sweep, else just one."""
 
@@ -44,6 +71,7 @@ class Order(BaseModel):
     windows: list[tuple[int, int]] = []
     """For each window of a backtest: the first period to fit on, and the first to invest in."""
     question: Question | None = None
+    stress: StressOrder | None = None
 
     def add(self, spec: JobSpec, notices: Sequence[Notice] = ()) -> None:
         # Only what the client wrote: the engine tells a default from a choice.

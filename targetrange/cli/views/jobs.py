@@ -20,6 +20,7 @@ from targetrange.cli.views.policies import (
     span,
 )
 from targetrange.cli.views.searches import print_search
+from targetrange.cli.views.stress import print_stress_test
 
 if TYPE_CHECKING:
     from api_schemas.backtest import BacktestResult, BacktestWindow
@@ -44,6 +45,8 @@ def print_job(job: Job) -> None:
             _print_sweep(result)
         elif result.kind == "search":
             print_search(result)
+        elif result.kind == "evaluation":
+            print_stress_test(result)
         else:
             _print_backtest(result)
     display.print_warnings(job.warnings)
@@ -158,6 +161,12 @@ def _print_backtest(result: BacktestResult) -> None:
     ]
     print_table(["Over all windows", *(name.replace(", ", "\n") for name in columns)], rows)
     say("\nThe worst case is 1 path in 100 as promised, and the worst window as realised.")
+    if expected := scores.policy.expected:
+        say(
+            f"Allowing for estimation error, the policy promised a payoff of "
+            f"{payoff(expected.objective)}, and a chance of {risk.event} of "
+            f"{figure(risk.of(expected), chance)}."
+        )
     if (error := scores.policy.objective_standard_error) is not None:
         say(f"The policy's realised payoff has a standard error of about {payoff(error)}.")
     _print_failures("window", result.windows)

@@ -1,0 +1,28 @@
+"""Stress tests of a stored policy."""
+
+from fastapi import APIRouter, Request, Response
+
+from api_schemas.job import Job
+from api_schemas.stress import EvaluationRequest
+from service.openapi import json_body, problems
+from service.resources.context import Owner, resources
+from service.routes.jobs import IdempotencyKey, accept_job
+from targetrange.store.errors import NotFoundError
+
+router = APIRouter(prefix="/v1/policies", tags=["jobs"], responses=problems(404, 413, 422, 503))
+
+
+@router.post(
+    "/{policy_id}/evaluations", status_code=202, openapi_extra=json_body(EvaluationRequest)
+)
+async def submit_evaluation(
+    request: Request,
+    response: Response,
+    owner: Owner,
+    policy_id: str,
+    idempotency_key: IdempotencyKey = None,
+) -> Job:
+    """Queue a run of the unchanged policy in another market, or through real history."""
+    if not await resources(request).store.policies.exists(owner, policy_id):
+        raise NotFoundError("policy", policy_id)
+    return await accept_job("evaluation", request, response, owner, idempotency_key, policy_id)
