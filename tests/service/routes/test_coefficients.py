@@ -36,7 +36,7 @@ LOOSE = {"max_probability_of_breach": 0.1, "lower": 1.0}
 HELD = {"weights": {"stocks": 0.6, "bonds": 0.4}, "rebalanced": False}
 MANDATES = {
     "a floor, fees and inflation": small(
-        target=LOOSE | {"floor": 0.95}, fees={"annual": 0.01}, inflation=0.02
+        target=LOOSE | {"floor": 0.93}, fees={"annual": 0.01}, inflation=0.02
     ),
     "a drawdown": small(target=LOOSE | {"max_drawdown": 0.05}),
     "series": small(risk_free_rate="bonds", inflation="bonds"),
