@@ -47,7 +47,8 @@ def _finding(problem: Problem, own: Evaluation, found: Uncertainty) -> str:
                 f"{chance(promised)}.{beyond}"
             ).removesuffix(".")
     payoff = found.objective
-    if own.objective - 3 * own.objective_standard_error > payoff.high:
+    noise = 3 * own.objective_standard_error + 1e-6 * abs(own.objective)
+    if own.objective - noise > payoff.high:
         return (
             f"the payoff is {figure(payoff.expected)} (between {figure(payoff.low)} and "
             f"{figure(payoff.high)}), where the model says {figure(own.objective)}"

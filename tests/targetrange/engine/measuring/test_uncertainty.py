@@ -57,6 +57,14 @@ def test_a_limit_that_only_the_model_meets_is_pointed_out():
     assert "over your limit" in codes(policy)["promise_uncertain"]
 
 
+def test_a_history_that_never_moves_leaves_no_doubt():
+    policy = solved(
+        spec_of({"deposit": np.full(48, 0.005)}, constraints={}, solver=small()["solver"])
+    )
+    assert policy.summary.uncertainty.mean.low == pytest.approx(np.exp(0.06) * 0.999)
+    assert "promise_uncertain" not in codes(policy)
+
+
 def test_worlds_change_nothing_else_and_are_stored():
     spec = spec_of({"stocks": STOCKS, "bonds": BONDS}, constraints={}, solver=small()["solver"])
     with_them, without = (
