@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from api_schemas.base import Answer, Notice, Request, WholeNumber
+from api_schemas.base import NULL_LEFT_OUT, Answer, Notice, Request, WholeNumber
 from api_schemas.ending import JobError, PartStatus
 from api_schemas.market import DateText
 from api_schemas.money import Fees
@@ -169,7 +169,7 @@ class WindowRun(Answer):
     """How all cash fared."""
     constant_mix: WindowScore
     """How the constant mix fared, under the same costs and stop-profit."""
-    cppi: WindowScore | None = None
+    cppi: WindowScore | None = NULL_LEFT_OUT
     """With a floor or a limit on drawdown: how the best CPPI under that model fared."""
 
 
@@ -230,7 +230,7 @@ class Scores(Answer):
     """All cash."""
     constant_mix: Score
     """The constant mix that looked best when each window opened."""
-    cppi: Score | None = None
+    cppi: Score | None = NULL_LEFT_OUT
     """Likewise the best CPPI; null without a floor or a limit on drawdown."""
 
 

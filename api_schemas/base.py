@@ -37,6 +37,9 @@ _Item = TypeVar("_Item")
 LongList = Annotated[list[_Item], Field(fail_fast=True)]
 """Reports its first bad item only: describing a million would take seconds and a gigabyte."""
 
+NULL_LEFT_OUT = Field(default=None, exclude_if=lambda value: value is None)
+"""For an addition to an object that programs loop over, which a null would trip."""
+
 WholeNumber = BeforeValidator(_whole)
 NAME_PATTERN = r"^[^\x00-\x1f\x7f]+$"
 Name = Annotated[str, StringConstraints(min_length=1, max_length=100, pattern=NAME_PATTERN)]

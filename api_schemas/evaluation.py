@@ -1,6 +1,6 @@
 """How a way of investing fares on simulated paths."""
 
-from api_schemas.base import Answer
+from api_schemas.base import NULL_LEFT_OUT, Answer
 
 QUANTILES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 
@@ -100,7 +100,7 @@ class Baselines(Answer):
     """All cash, whether or not the constraints allow it."""
     constant_mix: Baseline
     """The admissible portfolio with the best payoff on the training paths."""
-    cppi: Cppi | None = None
+    cppi: Cppi | None = NULL_LEFT_OUT
     """With a floor or a limit on drawdown: the best one that meets the same limits."""
 
     def by_name(self) -> dict[str, Baseline]:

@@ -2,6 +2,8 @@ import json
 import re
 from pathlib import Path
 
+import pytest
+
 from targetrange.logs import LogSettings
 from targetrange.settings.service import ServiceSettings
 from targetrange.settings.worker import WorkerSettings
@@ -51,6 +53,7 @@ def test_every_route_parameter_answer_and_field_is_described(api):
     assert not missing, missing
 
 
+@pytest.mark.long
 def test_the_example_of_every_json_body_runs_as_it_stands(api):
     document = api.get("/openapi.json").json()
     schemas = document["components"]["schemas"]

@@ -69,7 +69,7 @@ def simulate(
         return follow(problem, entrants, periods, part.stop - part.start, tracked, crew.check)
 
     parts = crew.map(run, chunks(paths, _CHUNK_PATHS))
-    return [_joined(pieces) for pieces in zip(*parts, strict=True)]
+    return [joined(pieces) for pieces in zip(*parts, strict=True)]
 
 
 def follow(
@@ -165,7 +165,7 @@ class _Ledger:
         )
 
 
-def _joined(pieces: Sequence[Outcomes]) -> Outcomes:
+def joined(pieces: Sequence[Outcomes]) -> Outcomes:
     return Outcomes(
         **{
             field.name: np.concatenate([getattr(piece, field.name) for piece in pieces], axis=-1)

@@ -14,7 +14,7 @@ from targetrange.arrays import Integers
 from targetrange.engine.markets.description import describe_market
 from targetrange.engine.measuring.baselines import ConstantMix
 from targetrange.engine.measuring.evaluation import evaluate
-from targetrange.engine.measuring.simulation import Entrant, Outcomes, _joined, follow
+from targetrange.engine.measuring.simulation import Entrant, Outcomes, follow, joined
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.paths import market_periods
 from targetrange.engine.randomness import Stream, generator
@@ -100,7 +100,7 @@ def _follow_all(
 
     total = solver.evaluation_paths if starts is None else len(starts)
     parts = crew.map(run, chunks(total, _CHUNK_PATHS))
-    return [_joined(pieces) for pieces in zip(*parts, strict=True)]
+    return [joined(pieces) for pieces in zip(*parts, strict=True)]
 
 
 def _without_failed_locks(mandate: Mandate, outcomes: Outcomes) -> Outcomes:

@@ -25,7 +25,6 @@ def test_a_spec_alone_makes_a_backtest(api):
     assert (result["scored_windows"], result["independent_windows"]) == (12, 3)
     assert [window["start_date"] for window in result["windows"]] == quarter_ends(30)[14:26]
     assert result["windows"][-1]["end_date"] == quarter_ends(30)[-1]
-    assert result["summary"].pop("cppi") is None
     for name, score in result["summary"].items():
         ends = [window["run"][name]["realised"]["wealth"] for window in result["windows"]]
         payoffs = [end - 1 if 1 <= end <= 1.1 else 0 for end in ends]

@@ -8,6 +8,7 @@ from tests.support.installing import CHECKOUT, install, run
 from tests.support.processes import Command, run_command, still_running
 
 
+@pytest.mark.long
 def test_the_demo_starts_and_stops_a_service_of_its_own(tmp_path):
     with Command(tmp_path, "demo", api_keys="ann:for-another-service") as demo:
         demo.child("worker")

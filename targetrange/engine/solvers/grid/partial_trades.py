@@ -53,7 +53,13 @@ def choose_shares(
     page, paths = Page(*page_fields), Paths(*path_fields)
     starts, targets, furthest = route
     point, results = workspace[0, : len(paths.held)], workspace[1]
-    variances, scratch = workspace[2], workspace[3]
+    variances, scratch, exposures = workspace[2], workspace[3], workspace[4]
+    for at in range(0, page.columns.shape[1], lane_count(exposures)):
+        exposure = repeat(0.0, load(exposures, at))
+        for asset in range(len(point)):
+            exposure += abs(load(page.columns, (asset, at)))
+        store(exposures, at, exposure)
+    filled = -1
     for path in range(len(shares)):
         if paths.status[path] != Status.ACTIVE.value:
             continue
@@ -65,7 +71,9 @@ def choose_shares(
             features[term] = terms[term]
         assumed = paths.assumed[row_for(paths.assumed, path)]
         actual = paths.actual[path] if len(paths.actual) else assumed
-        fill_variances(page, assumed, variances)
+        if filled != row_for(paths.assumed, path):
+            filled = row_for(paths.assumed, path)
+            fill_variances(page, assumed, variances)
         for trial in range(4):
             share = furthest[path] * (trial / 2 if trial < 3 else _peak(results))
             cost = length = 0.0
@@ -77,7 +85,7 @@ def choose_shares(
             if trial == 3 and length < _SMALLEST_TRADE:
                 break
             variance = _variance(covariance, point, actual, scratch)
-            anchor = _anchor(page, point, variance, variances, scratch)
+            anchor = _anchor(page, point, variance, variances, exposures, scratch)
             wealth = paths.wealth[path] * (1 - cost)
             grown = wealth * growth_of(point, expected)
             kept = 1 if is_last_step else 1 - _later_cost(page, point, anchor)
@@ -106,7 +114,8 @@ def _later_cost(page: Page, weights: Floats, anchor: int) -> float:
     for asset in range(len(weights)):
         position = page.columns[asset, anchor]
         absorbed, difference = _ABSORBED * abs(position), weights[asset] - position
-        later += page.cost_rates[asset] * (np.sqrt(difference**2 + absorbed**2) - absorbed)
+        if difference:
+            later += page.cost_rates[asset] * (np.sqrt(difference**2 + absorbed**2) - absorbed)
     return later
 
 
@@ -127,14 +136,23 @@ def _variance(covariance: Floats, weights: Floats, against: Floats, scratch: Flo
 
 @inlined
 def _anchor(
-    page: Page, weights: Floats, variance: float, variances: Floats, scratch: Floats
+    page: Page,
+    weights: Floats,
+    variance: float,
+    variances: Floats,
+    exposures: Floats,
+    scratch: Floats,
 ) -> int:
     columns, deviation = page.columns, np.sqrt(variance)
     for at in range(0, columns.shape[1], lane_count(scratch)):
-        turnover = repeat(0.0, load(scratch, at))
-        for asset in range(len(weights)):
-            turnover += abs(load(columns, (asset, at)) - weights[asset])
-        store(scratch, at, turnover)
+        store(scratch, at, load(exposures, at))
+    # Turnovers from cash, corrected for the few assets that are held.
+    for asset in range(len(weights)):
+        if weights[asset]:
+            for at in range(0, columns.shape[1], lane_count(scratch)):
+                position = load(columns, (asset, at))
+                change = abs(position - weights[asset]) - abs(position)
+                store(scratch, at, load(scratch, at) + change)
     best, least = 0, np.inf
     for portfolio in range(page.table.shape[1] // len(page.levels)):
         if scratch[portfolio] < least:

@@ -58,7 +58,7 @@ class GridStrategy:
         if mandate.trades_partly:
             route = Route(mandate, situation, np.ascontiguousarray(weights.T))
             legs, shares = (route.start, route.targets, route.furthest), np.zeros(count)
-            room = np.empty((4, max(width, self._padded_own.shape[1]))), features
+            room = np.empty((5, max(width, self._padded_own.shape[1]))), features
             risk = self._padded_own, step == mandate.steps - 1
             choose_shares(tuple(page), paths, *risk, legs, *room, shares, value)
             weights = route.weights(shares)

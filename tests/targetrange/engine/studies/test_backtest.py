@@ -142,6 +142,7 @@ def test_a_window_that_locks_stays_in_cash_and_scores_the_upper_target():
     assert run.policy.realised.wealth > 1.1
 
 
+@pytest.mark.long
 def test_a_model_that_is_true_keeps_its_promise_and_one_that_is_not_is_called_out():
     spec = history_spec(600, horizon={"periods": 2, "periods_per_year": 4})
     kept = backtest(spec, first_period=500, stride=2)
