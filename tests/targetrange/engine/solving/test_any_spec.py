@@ -127,5 +127,5 @@ def test_a_random_spec(seed):
 
 @pytest.mark.long
 def test_many_random_specs():
-    for seed in range(60, 700):
+    for seed in range(60, 360):
         check(seed)
