@@ -54,6 +54,8 @@ class Job(Answer):
     """Why it failed; null unless it did."""
     policy_id: str | None
     """The policy that a successful `solve` stored."""
+    labels: dict[str, str] = {}
+    """Those of its spec; for an evaluation, the request's or else the policy's."""
     result: JobResult | None = None
     """What a `backtest`, `search` or `evaluation` that succeeded found, or the table of a `sweep`
     that has ended in any way. Lists of jobs leave it null, as it can be large."""

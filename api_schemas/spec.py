@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag
 
 from api_schemas.base import LongList, Money, Name, Request, Weight, WholeNumber
+from api_schemas.labels import Labels
 from api_schemas.market import MarketSpec
 from api_schemas.money import CashFlows, Fees, RateOrSeries, flows_by_step
 
@@ -216,6 +217,8 @@ class JobSpec(Request):
     """Which portfolios may be held."""
     solver: Solver = Solver()
     """How the problem is solved and measured."""
+    labels: Labels = Field(default={}, exclude_if=lambda labels: not labels)
+    """Up to 32 texts of your own, by key, for the job and its policies. Lists filter by them."""
 
     @property
     def flows(self) -> list[float]:

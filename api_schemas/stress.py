@@ -6,6 +6,7 @@ from pydantic import ConfigDict, Field
 
 from api_schemas.base import Answer, Request, WholeNumber
 from api_schemas.evaluation import Baselines, Evaluation
+from api_schemas.labels import Labels
 from api_schemas.market import MarketSpec
 from api_schemas.money import Fees, RateOrSeries
 from api_schemas.policy import FittedMarket, PolicyOutline
@@ -35,6 +36,8 @@ class EvaluationRequest(Request):
     """What holding really costs."""
     risk_free_rate: RateOrSeries | None = None
     """What cash really earns: an annual decimal, or the name of a series of the market."""
+    labels: Labels | None = None
+    """Texts of your own for the job, by key; by default the policy's."""
 
 
 class RealWindow(Answer):
