@@ -45,6 +45,7 @@ class _Accepted(NamedTuple):
     order: Order
     parts: int
     warnings: list[Notice]
+    labels: dict[str, str]
     plan: Plan | None = None
 
 
@@ -81,6 +82,7 @@ def submit(
         parts=accepted.parts,
         warnings=accepted.warnings,
         plan=accepted.plan,
+        labels=accepted.labels,
         idempotency=idempotency,
         most_unfinished=resources.settings.max_queued_jobs,
     )
@@ -89,7 +91,7 @@ def submit(
 def _accept_solve(resources: Resources, owner: str, spec: JobSpec) -> _Accepted:
     order = Order()
     _, warnings = _admit_into(order, resources, owner, spec)
-    return _Accepted(order, 1, warnings)
+    return _Accepted(order, 1, warnings, spec.labels)
 
 
 def _accept_sweep(resources: Resources, owner: str, request: SweepRequest) -> _Accepted:
@@ -98,7 +100,8 @@ def _accept_sweep(resources: Resources, owner: str, request: SweepRequest) -> _A
     points = sweep.checked(lambda spec: _admit_into(order, resources, owner, spec))
     admit_total([effort for effort, _ in points], resources.settings, sweep.size_field)
     warnings = [*sweep.notices(), *_common(warnings for _, warnings in points)]
-    return _Accepted(order, sweep.size, warnings, Plan(points=sweep.overrides()))
+    plan = Plan(points=sweep.overrides())
+    return _Accepted(order, sweep.size, warnings, request.spec.labels, plan)
 
 
 def _accept_backtest(resources: Resources, owner: str, request: BacktestRequest) -> _Accepted:
@@ -123,7 +126,7 @@ def _accept_backtest(resources: Resources, owner: str, request: BacktestRequest)
     warnings = merged(notices, timeline.history.notices, _common([first.notices, last.notices]))
     setup = schedule.setup().model_copy(update={"method": last.spec.solver.method})
     plan = Plan(windows=schedule.spans(), setup=setup)
-    return _Accepted(order, len(splits), warnings, plan)
+    return _Accepted(order, len(splits), warnings, spec.labels, plan)
 
 
 def _accept_search(resources: Resources, owner: str, request: SearchRequest) -> _Accepted:
@@ -144,7 +147,7 @@ def _accept_search(resources: Resources, owner: str, request: SearchRequest) -> 
     named = market if isinstance(market, HistoryMarket) and market.datasets else None
     order = Order(question=Question(vary=request.vary, until=request.until, market=named))
     order.add(*as_admitted(spec, problem, notices))
-    return _Accepted(order, 1, merged(notices, problem.notices))
+    return _Accepted(order, 1, merged(notices, problem.notices), spec.labels)
 
 
 def _accept_evaluation(resources: Resources, owner: str, asked: _StressTest) -> _Accepted:
@@ -159,7 +162,8 @@ def _accept_evaluation(resources: Resources, owner: str, asked: _StressTest) -> 
     if request.market:
         request = request.model_copy(update={"market": spec.market})
     order = Order(stress=StressOrder.of(asked.policy_id, file, request, notices))
-    return _Accepted(order, 1, merged(notices, problem.notices))
+    labels = policy.summary.spec.labels if request.labels is None else request.labels
+    return _Accepted(order, 1, merged(notices, problem.notices), labels)
 
 
 _KINDS: dict[JobKind, tuple[type[BaseModel], Callable[[Resources, str, Any], _Accepted]]] = {

@@ -32,6 +32,7 @@ def describe_job(record: JobRecord, *, with_result: bool = True) -> Job:
         warnings=record.warnings,
         error=_error(record),
         policy_id=None,
+        labels=record.labels,
     )
     if record.finished_at is None:
         return job

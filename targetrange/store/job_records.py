@@ -94,6 +94,7 @@ class JobRecord:
     warnings: list[Notice]
     """Those known at submission."""
     plan: Plan
+    labels: dict[str, str]
     fingerprint: str | None
     """Of the request, if it came with an idempotency key."""
     parts: list[PartRecord]
@@ -114,6 +115,7 @@ class JobRecord:
             finished_at=moment(finished) if finished else None,
             warnings=NOTICES.validate_json(text["warnings"]),
             plan=Plan.model_validate_json(text["plan"]),
+            labels=json.loads(text.get("labels", "{}")),
             fingerprint=text.get("fingerprint"),
             parts=[_decode_part(text, index) for index in range(int(text["parts"]))],
         )

@@ -1,9 +1,11 @@
 """Jobs as their owner handles them: submit, read, list, cancel, delete."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import cast
 
+import redis.asyncio
 from redis import Redis
 
 from api_schemas.base import Notice
@@ -19,7 +21,7 @@ from targetrange.store.errors import (
 from targetrange.store.job_records import NOTICES, JobRecord, Plan, new_id
 from targetrange.store.keys import JobRef, PartRef
 from targetrange.store.paging import newest_ids
-from targetrange.store.scripts import JobScript
+from targetrange.store.scripts import JobScript, lua_source
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,13 @@ class Idempotency:
 
 
 class JobStore:
-    def __init__(self, client: Redis, broker: Broker) -> None:
+    def __init__(self, client: Redis, async_client: redis.asyncio.Redis, broker: Broker) -> None:
         self._client = client
         self._broker = broker
         self._create = JobScript(client, "create")
         self._cancel = JobScript(client, "cancel")
         self._delete = JobScript(client, "delete")
+        self._ended = async_client.register_script(lua_source("ended"))
 
     def submit(
         self,
@@ -54,6 +57,7 @@ class JobStore:
         parts: int = 1,
         warnings: Sequence[Notice] = (),
         plan: Plan | None = None,
+        labels: Mapping[str, str] | None = None,
         idempotency: Idempotency | None = None,
         most_unfinished: int | None = None,
     ) -> JobRecord:
@@ -70,6 +74,7 @@ class JobStore:
             request,
             NOTICES.dump_json(list(warnings)),
             (plan or Plan()).model_dump_json(),
+            json.dumps(labels or {}),
             keys.idempotency_field(idempotency.key) if idempotency else "",
             idempotency.fingerprint if idempotency else "",
             "" if most_unfinished is None else most_unfinished,
@@ -104,6 +109,10 @@ class JobStore:
         if not stored:
             raise NotFoundError("job", job_id)
         return JobRecord.decode(cast(dict[bytes, bytes], stored))
+
+    async def ended(self, jobs: Sequence[JobRef]) -> set[JobRef]:
+        """Those that have ended or are gone, in one round trip."""
+        return {jobs[position] for position in await self._ended(keys=[*map(keys.job, jobs)])}
 
     def page(
         self, owner: str, status: JobStatus | None, limit: int, cursor: str | None

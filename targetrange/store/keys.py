@@ -79,6 +79,11 @@ def policy_index(owner: str) -> str:
     return f"{_of(owner)}:policies"
 
 
+def aliases(owner: str) -> str:
+    """A hash, by name."""
+    return f"{_of(owner)}:aliases"
+
+
 def dataset(owner: str, dataset_id: str) -> str:
     return f"{_of(owner)}:dataset:{dataset_id}"
 

@@ -18,7 +18,7 @@ class Store:
         self._client = connect(settings)
         self._async_client = connect_async(settings)
         self._broker = Broker(settings)
-        self.jobs = JobStore(self._client, self._broker)
+        self.jobs = JobStore(self._client, self._async_client, self._broker)
         self.leases = LeaseStore(self._client, self._broker, settings)
         self.policies = PolicyStore(self._client, self._async_client)
         self.datasets = DatasetStore(self._client)

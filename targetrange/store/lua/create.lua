@@ -1,7 +1,7 @@
 -- Store a job with its idempotency key. Returns the id of the job that the key stands for, or
 -- nil if the owner has too many unfinished jobs.
-local kind, parts, request, warnings, plan, idempotency_field, fingerprint, most_unfinished =
-  unpack(ARGS)
+local kind, parts, request, warnings, plan, labels = unpack(ARGS, 1, 6)
+local idempotency_field, fingerprint, most_unfinished = unpack(ARGS, 7)
 
 local first = redis.call('HGET', IDEMPOTENCY, idempotency_field)
 if first then
@@ -20,7 +20,7 @@ end
 local sequence = redis.call('INCR', SEQUENCE)
 redis.call('SET', REQUEST, request)
 redis.call('HSET', JOB, 'format', FORMAT, 'id', JOB_ID, 'kind', kind, 'sequence', sequence,
-  'created_at', NOW, 'parts', parts, 'warnings', warnings, 'plan', plan)
+  'created_at', NOW, 'parts', parts, 'warnings', warnings, 'plan', plan, 'labels', labels)
 redis.call('ZADD', ALL_JOBS, sequence, JOB_ID)
 for index = 0, parts - 1 do
   queue_part(index, {attempts = 0})

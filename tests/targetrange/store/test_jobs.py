@@ -1,5 +1,6 @@
+import asyncio
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import aclosing, suppress
 
 import pytest
 
@@ -144,3 +145,17 @@ def test_simultaneous_submissions_cannot_overfill_an_owners_queue(store):
     assert not is_accepted(16)
     store.leases.commit(lease, Outcome())
     assert is_accepted(16)
+
+
+def test_one_question_finds_which_jobs_have_ended_or_gone(store):
+    queued, running, cancelled, deleted = jobs = [JobRef(OWNER, submit(store)) for _ in range(4)]
+    claim(store, running.id)
+    store.jobs.cancel(OWNER, cancelled.id)
+    store.jobs.delete(OWNER, deleted.id)
+    anothers = JobRef("bob", queued.id)
+
+    async def ask():
+        async with aclosing(store):
+            return await store.jobs.ended([*jobs, anothers])
+
+    assert asyncio.run(ask()) == {cancelled, deleted, anothers}
