@@ -17,6 +17,7 @@ from targetrange.errors import (
 
 __all__ = [
     "Allocation",
+    "AllocationBatch",
     "ApiError",
     "BacktestJob",
     "Client",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from targetrange.client import Client
     from targetrange.models import (
         Allocation,
+        AllocationBatch,
         BacktestJob,
         Coefficients,
         Dataset,

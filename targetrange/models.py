@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from api_schemas.allocation import Allocation, State
+from api_schemas.allocation import Allocation, AllocationBatch, State
 from api_schemas.backtest import BacktestResult
 from api_schemas.base import Notice
 from api_schemas.coefficients import Coefficients
@@ -18,6 +18,7 @@ from api_schemas.sweep import SweepResult
 
 __all__ = [
     "Allocation",
+    "AllocationBatch",
     "BacktestJob",
     "Coefficients",
     "Dataset",

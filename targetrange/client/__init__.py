@@ -4,10 +4,10 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self, TypeVar, Unpack
+from typing import Any, Literal, Self, TypeVar, Unpack, overload
 from uuid import uuid4
 
-from api_schemas.allocation import AllocationBatch
+from api_schemas.allocation import OnError
 from api_schemas.dataset import DatasetPage
 from api_schemas.health import Health
 from api_schemas.job import JobKind, JobStatus
@@ -20,6 +20,7 @@ from targetrange.client.waiting import deadline_after, follow
 from targetrange.errors import InvalidInputError, UnreachableError
 from targetrange.models import (
     Allocation,
+    AllocationBatch,
     BacktestJob,
     Coefficients,
     Dataset,
@@ -38,6 +39,7 @@ from targetrange.report_page import Report
 
 _Item = TypeVar("_Item")
 _File = str | os.PathLike[str] | bytes
+_States = Iterable[State | Mapping[str, Any]]
 _OnProgress = Callable[[Job], None] | None
 _SUBMISSIONS = {
     "solve": "/v1/jobs",
@@ -239,12 +241,29 @@ class Client:
         call = Call.with_json(_path("policies", policy_id, "allocation"), state)
         return self._transport.fetch(Allocation, call)
 
+    @overload
     def allocate_batch(
-        self, policy_id: str, states: Iterable[State | Mapping[str, Any]]
-    ) -> list[Allocation]:
-        """What to hold in each state, in order, by one request."""
-        call = Call.with_json(_path("policies", policy_id, "allocations"), {"states": [*states]})
-        return self._transport.fetch(AllocationBatch, call).allocations
+        self, policy_id: str, states: _States, *, on_error: Literal["refuse"] = "refuse"
+    ) -> list[Allocation]: ...
+
+    @overload
+    def allocate_batch(
+        self, policy_id: str, states: _States, *, on_error: Literal["report"]
+    ) -> AllocationBatch: ...
+
+    def allocate_batch(
+        self, policy_id: str, states: _States, *, on_error: OnError = "refuse"
+    ) -> list[Allocation] | AllocationBatch:
+        """What to hold in each state, in order, by one request.
+
+        With `on_error="report"`, bad states raise nothing: the result has `allocations`, in which
+        they are None, and `errors`.
+        """
+        # Left out by default, as a service of an earlier release would refuse the field.
+        body = {"states": [*states]} | ({} if on_error == "refuse" else {"on_error": on_error})
+        call = Call.with_json(_path("policies", policy_id, "allocations"), body)
+        batch = self._transport.fetch(AllocationBatch, call)
+        return batch if on_error == "report" else list(filter(None, batch.allocations))
 
     def get_policy(self, policy_id: str) -> Policy:
         """The policy's spec, market, evaluation, baselines and warnings."""

@@ -34,13 +34,15 @@ class Allocator:
     def answer(self, readings: Sequence[Reading], policy_id: str) -> list[Allocation]:
         by_step = defaultdict(list)
         for reading in readings:
-            by_step[reading.state.step].append(reading)
+            by_step[reading.step].append(reading)
         answers = {step: self._at_one_step(group, policy_id) for step, group in by_step.items()}
-        return [next(answers[reading.state.step]) for reading in readings]
+        return [next(answers[reading.step]) for reading in readings]
 
     def _at_one_step(self, readings: Sequence[Reading], policy_id: str) -> Iterator[Allocation]:
-        states, wealths, helds, _, predictors, benchmarks, _, peaks, _ = zip(*readings, strict=True)
-        mandate, step = self._mandate, states[0].step
+        states, steps, wealths, helds, _, predictors, benchmarks, _, peaks, _ = zip(
+            *readings, strict=True
+        )
+        mandate, step = self._mandate, steps[0]
         status = np.array([Status.LOCKED.value * state.locked for state in states], np.int8)
         breached = np.array([state.breached for state in states])
         held = np.array(helds).T.copy()

@@ -20,7 +20,7 @@ class Endings:
 
     def locked(self, reading: Reading, cash: float) -> tuple[float, list[Notice]]:
         """`cash` is after the step's flow and the sale."""
-        mandate, payoff, step = self._mandate, self._mandate.payoff, reading.state.step
+        mandate, payoff, step = self._mandate, self._mandate.payoff, reading.step
         needed = float(mandate.rules.lock_floor[step])
         if cash >= needed * (1 - _ROUNDING):
             return payoff.at_upper, []
@@ -34,24 +34,25 @@ class Endings:
         return self._value(step, cash), [Notice(code="lock_not_secure", message=message)]
 
     def breached(self, reading: Reading, cash: float) -> tuple[float, list[Notice]]:
-        rules, state = self._mandate.rules, reading.state
+        rules = self._mandate.rules
         cause = "The state says breached"
-        if state.step and reading.wealth < rules.floor - EDGE:
+        if reading.step and reading.wealth < rules.floor - EDGE:
             cause = f"Wealth is below the floor of {amount(rules.floor * reading.unit)}"
-        elif state.step and reading.of_peak < 1 - rules.max_drawdown - EDGE:
+        elif reading.step and reading.of_peak < 1 - rules.max_drawdown - EDGE:
             cause = (
                 f"Wealth is {1 - reading.of_peak:.2%} below its peak, and the limit is "
                 f"{rules.max_drawdown:.2%}"
             )
         message = (
             f"{cause}, so the account holds cash for good, which will "
-            f"{self._fate(state.step, cash)}. If this is right, send breached as true from now on."
+            f"{self._fate(reading.step, cash)}. "
+            "If this is right, send breached as true from now on."
         )
-        return self._value(state.step, cash), [Notice(code="breached", message=message)]
+        return self._value(reading.step, cash), [Notice(code="breached", message=message)]
 
     def ruined(self, reading: Reading, benchmark: float) -> tuple[float, list[Notice]]:
         """`benchmark` is after the step's flow."""
-        step, wealth, unit = reading.state.step, reading.wealth, reading.unit
+        step, wealth, unit = reading.step, reading.wealth, reading.unit
         flow = float(self._mandate.rules.flows[step])
         message = "The money has run out, so there is nothing to invest."
         if flow > 0:

@@ -66,7 +66,7 @@ class Ranges:
 
     def unreachable(self, reading: Reading) -> list[Notice]:
         """For any state."""
-        mandate, step = self._mandate, reading.state.step
+        mandate, step = self._mandate, reading.step
         wealths, benchmarks = self._reach(step)
         faults = _outside("wealth", reading.wealth, wealths, reading.unit)
         if mandate.is_relative:
@@ -77,7 +77,7 @@ class Ranges:
 
     def unfamiliar(self, reading: Reading, wealth: float, benchmark: float) -> list[Notice]:
         """For a state in which the solver decides. The amounts are after the step's flow."""
-        mandate, step = self._mandate, reading.state.step
+        mandate, step = self._mandate, reading.step
         faults = [
             f"predictor {name} is {value:.4g}, outside {low:.4g} to {high:.4g}"
             for name, value, (low, high) in zip(

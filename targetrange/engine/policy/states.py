@@ -17,6 +17,7 @@ _A_TRACE = 1e-30
 
 class Reading(NamedTuple):
     state: State
+    step: int
     wealth: float
     held: list[float]
     held_is_known: bool
@@ -50,6 +51,9 @@ def read_batch(states: Iterable[object], read: Callable[[object], Reading]) -> l
 
 def read_state(state: State, mandate: Mandate, *, refills: bool) -> Reading:
     """With `refills`, an empty account takes a deposit unless the plan could have ruined it."""
+    if state.step is None or state.wealth is None:
+        missing = "step" if state.step is None else "wealth"
+        raise InvalidRequestError.at(missing, detail="This field is required. Add it.")
     if state.step >= mandate.steps:
         detail = f"This policy decides at steps 0 to {mandate.steps - 1}. Give one of those."
         raise InvalidRequestError.at("step", detail=detail)
@@ -75,6 +79,7 @@ def read_state(state: State, mandate: Mandate, *, refills: bool) -> Reading:
     held = _held(state, mandate)
     return Reading(
         state,
+        state.step,
         wealth,
         [0.0] * len(mandate.assets) if held is None else held,
         held is not None,
@@ -91,8 +96,8 @@ def _price_level(state: State, mandate: Mandate) -> float:
         if state.price_level is not None:
             detail = "Only a policy whose inflation is a series needs this. Remove it."
             raise InvalidRequestError.at("price_level", detail=detail)
-        return mandate.inflation**state.step
-    if state.price_level is None and state.step > 0:
+        return mandate.inflation ** (state.step or 0)
+    if state.price_level is None and state.step:
         detail = "Inflation is a series, so give today's prices over those of step 0, such as 1.04."
         raise InvalidRequestError.at("price_level", detail=detail)
     if state.step == 0 and state.price_level not in (None, 1):
@@ -106,13 +111,13 @@ def _of_peak(state: State, mandate: Mandate) -> float:
     if state.peak_wealth is not None and not is_needed:
         detail = "This policy has no limit on drawdown. Remove this field."
         raise InvalidRequestError.at("peak_wealth", detail=detail)
-    if state.peak_wealth is None and is_needed and state.step > 0:
+    if state.peak_wealth is None and is_needed and state.step:
         detail = (
             "This policy limits drawdown, so give the highest wealth so far, in currency. "
             "The last answer's peak_wealth will do."
         )
         raise InvalidRequestError.at("peak_wealth", detail=detail)
-    return min(state.wealth / state.peak_wealth, 1.0) if state.peak_wealth else 1.0
+    return min((state.wealth or 0) / state.peak_wealth, 1.0) if state.peak_wealth else 1.0
 
 
 def _benchmark_weights(state: State, mandate: Mandate) -> list[float] | None:
@@ -168,7 +173,7 @@ def _benchmark(state: State, mandate: Mandate, unit: float) -> float:
         raise InvalidRequestError.at(field, detail="This policy has no benchmark. Remove this.")
     if state.benchmark_value is not None:
         return state.benchmark_value / unit
-    if state.step > 0:
+    if state.step:
         detail = "The target is relative, so give the benchmark's value today, in currency."
         raise InvalidRequestError.at("benchmark_value", detail=detail)
     return mandate.benchmark_start
