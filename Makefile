@@ -3,6 +3,8 @@ BIN := .venv/bin
 RUNNABLE := .venv/.runnable
 INSTALLED := .venv/.installed
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e
+# The tests of one file share its servers, so they stay in one process.
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 
 .PHONY: demo test test-long lint bench install
 
@@ -10,10 +12,10 @@ demo: $(RUNNABLE)
 	@$(BIN)/targetrange demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -m "not long"
+	$(PYTEST) -m "not long"
 
 test-long: $(INSTALLED)
-	$(BIN)/pytest -m long
+	$(PYTEST) -m long
 
 bench: $(INSTALLED)
 	$(INSTALL) '.[bench]'

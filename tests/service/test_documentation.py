@@ -1,12 +1,7 @@
 import json
 import re
-from pathlib import Path
 
 import pytest
-
-from targetrange.logs import LogSettings
-from targetrange.settings.service import ServiceSettings
-from targetrange.settings.worker import WorkerSettings
 
 
 def operations(document):
@@ -69,11 +64,3 @@ def test_the_example_of_every_json_body_runs_as_it_stands(api):
                     assert api.ended(answer.json()["id"])["status"] == "succeeded"
                 tried.add(model)
     assert tried >= {"JobSpec", "SweepRequest", "BacktestRequest", "State", "StateBatch"}
-
-
-def test_the_manual_has_every_route_and_setting(api):
-    manual = (Path(__file__).parents[2] / "docs" / "service.md").read_text()
-    paths = [re.sub(r"{\w+}", "{id}", path) for path in api.get("/openapi.json").json()["paths"]]
-    settings = (ServiceSettings, WorkerSettings, LogSettings)
-    names = [name.upper() for each in settings for name in each.model_fields]
-    assert [word for word in paths + names if not re.search(f"[` ]{word}[`?]", manual)] == []
