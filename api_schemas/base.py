@@ -1,9 +1,16 @@
 """What all wire models share: strictness, names, numbers and warnings."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Annotated, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+)
 
 CASH = "cash"
 
@@ -31,6 +38,17 @@ class Answer(BaseModel):
 def _whole(value: object) -> object:
     # JSON has one kind of number: 1e4 and 12.0 are whole numbers too.
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def not_percent(rule: str, is_decimal: Callable[[float], bool]) -> AfterValidator:
+    """Takes any other number for a percentage, and says how to write it."""
+
+    def check(number: float) -> float:
+        if not is_decimal(number):
+            raise ValueError(f"{rule}: for {number:g}% write {number / 100:g}")
+        return number
+
+    return AfterValidator(check)
 
 
 _Item = TypeVar("_Item")

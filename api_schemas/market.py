@@ -4,13 +4,16 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Discriminator, Field, StringConstraints, Tag
 
-from api_schemas.base import LongList, Name, Request
+from api_schemas.base import LongList, Name, Request, not_percent
 
 SeriesKind = Literal["prices", "returns", "percent_returns", "log_returns", "levels"]
 DateText = Annotated[str, StringConstraints(max_length=32)]
 Shrinkage = Annotated[
     Annotated[Literal["auto"], Tag("word")] | Annotated[float, Field(ge=0, le=1), Tag("number")],
     Discriminator(lambda value: "word" if isinstance(value, str) else "number"),
+]
+AnnualReturn = Annotated[
+    float, not_percent("Returns are decimals, -0.99 to 1.5", lambda x: -0.99 <= x <= 1.5)
 ]
 Years = Annotated[float, Field(ge=1, le=1e6)]
 SharpeRatio = Annotated[float, Field(ge=-10, le=10)]
@@ -20,12 +23,6 @@ Deviation = Annotated[float, Field(ge=0, le=100)]
 def _is_unsaid(value: object) -> bool:
     """Such a field is not written: clients of earlier releases refuse one that they do not know."""
     return not value or value == "sample"
-
-
-def _decimal_return(rate: float) -> float:
-    if not -0.99 <= rate <= 1.5:
-        raise ValueError(f"Returns are decimals, -0.99 to 1.5: for {rate:g}% write {rate / 100:g}")
-    return rate
 
 
 def _ascending(ends: list[float]) -> list[float]:
@@ -89,9 +86,7 @@ class HistoryMarket(Request):
     """Today's predictors (log returns, or levels). By default the window's last row."""
     means: Literal["sample", "shrunk"] = Field(default="sample", exclude_if=_is_unsaid)
     """The history's own mean returns, or those drawn toward what `prior` finds plausible."""
-    expected_returns: dict[Name, Annotated[float, AfterValidator(_decimal_return)]] = Field(
-        default={}, exclude_if=_is_unsaid
-    )
+    expected_returns: dict[Name, AnnualReturn] = Field(default={}, exclude_if=_is_unsaid)
     """Your own annual simple returns, as decimals, for any series. Rows are moved to them."""
     years_of_evidence: Years | None = Field(default=None, exclude_if=_is_unsaid)
     """How many years of history `expected_returns` are worth. By default they are exact."""

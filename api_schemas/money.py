@@ -2,29 +2,18 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag
 
-from api_schemas.base import LongList, Money, Name, Request, WholeNumber
+from api_schemas.base import LongList, Money, Name, Request, WholeNumber, not_percent
 
-
-def _decimal_rate(rate: float) -> float:
-    if not -0.5 < rate < 1:
-        raise ValueError(f"Rates are decimals: for {rate:g}% write {rate / 100:g}")
-    return rate
-
-
-def _decimal_fee(fee: float) -> float:
-    if fee >= 0.1:
-        raise ValueError(f"Fees are decimals below 0.1: for {fee:g}% write {fee / 100:g}")
-    return fee
-
-
-Rate = Annotated[float, AfterValidator(_decimal_rate)]
+Rate = Annotated[float, not_percent("Rates are decimals", lambda x: -0.5 < x < 1)]
 RateOrSeries = Annotated[
     Annotated[Rate, Tag("number")] | Annotated[Name, Tag("series")],
     Discriminator(lambda value: "series" if isinstance(value, str) else "number"),
 ]
-FeeRate = Annotated[float, Field(ge=0), AfterValidator(_decimal_fee)]
+FeeRate = Annotated[
+    float, Field(ge=0), not_percent("Fees are decimals below 0.1", lambda x: x < 0.1)
+]
 Step = Annotated[int, Field(ge=0, le=10**9), WholeNumber]
 
 

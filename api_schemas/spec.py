@@ -4,30 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag
 
-from api_schemas.base import LongList, Money, Name, Request, Weight, WholeNumber
+from api_schemas.base import LongList, Money, Name, Request, Weight, WholeNumber, not_percent
 from api_schemas.labels import Labels
 from api_schemas.market import MarketSpec
 from api_schemas.money import CashFlows, Fees, RateOrSeries, flows_by_step
 
 Method = Literal["two_stage", "classical", "wealth_grid", "auto"]
-
-
-def _decimal_cost(cost: float) -> float:
-    if cost >= 0.5:
-        raise ValueError(f"Costs are decimals below 0.5: for {cost:g}% write {cost / 100:g}")
-    return cost
-
-
-def _decimal_turnover(turnover: float) -> float:
-    if turnover >= 5:
-        raise ValueError(f"Turnover is a decimal: for {turnover:g}% write {turnover / 100:g}")
-    return turnover
-
-
-def _decimal_drawdown(share: float) -> float:
-    if share >= 1:
-        raise ValueError(f"A drawdown is a decimal below 1: for {share:g}% write {share / 100:g}")
-    return share
 
 
 def _none_or_many(worlds: int) -> int:
@@ -37,7 +19,13 @@ def _none_or_many(worlds: int) -> int:
 
 
 Worlds = Annotated[int, Field(ge=0, le=2000), WholeNumber, AfterValidator(_none_or_many)]
-CostRate = Annotated[float, Field(ge=0), AfterValidator(_decimal_cost)]
+CostRate = Annotated[
+    float, Field(ge=0), not_percent("Costs are decimals below 0.5", lambda x: x < 0.5)
+]
+Turnover = Annotated[float, Field(ge=0.001), not_percent("Turnover is a decimal", lambda x: x < 5)]
+Drawdown = Annotated[
+    float, Field(gt=0), not_percent("A drawdown is a decimal below 1", lambda x: x < 1)
+]
 Limit = Annotated[float, Field(ge=-5, le=5)]
 
 
@@ -61,7 +49,7 @@ class Target(Request):
     """Highest acceptable chance of ending below `lower`, as a decimal."""
     floor: Annotated[Money, Field(gt=0)] | None = None
     """Wealth below this at the end of any period is a breach, and holds cash for good."""
-    max_drawdown: Annotated[float, Field(gt=0), AfterValidator(_decimal_drawdown)] | None = None
+    max_drawdown: Drawdown | None = None
     """So is wealth more than this share below its peak, which flows move in proportion."""
     max_probability_of_breach: Annotated[float, Field(ge=0, le=1)] | None = None
     """Highest acceptable chance of a breach; 0.005 by default. 0: no resampled row may breach."""
@@ -133,7 +121,7 @@ class Constraints(Request):
     """Limits on sums of weights."""
     portfolios: Annotated[LongList[dict[Name, Weight]], Field(min_length=1)] | None = None
     """A menu of model portfolios that replaces the mesh; what is left over in each is cash."""
-    max_turnover: Annotated[float, Field(ge=0.001), AfterValidator(_decimal_turnover)] | None = None
+    max_turnover: Turnover | None = None
     """Most that the sum of |new weight - old| over risky assets may be in one step."""
 
 
