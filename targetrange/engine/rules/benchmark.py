@@ -31,6 +31,6 @@ class BenchmarkPaths:
             self.weights = self.weights * (returns.series / growth)
 
 
-def after_flow(value: Floats, step: int, flow: float) -> Floats:
+def after_flow(value: Floats, step: int, flow: Floats | float) -> Floats:
     """A benchmark that has run out of money stays at 0, as wealth does."""
     return np.where((value > 0) | (step == 0), np.maximum(value + flow, 0.0), 0.0)

@@ -45,6 +45,8 @@ class Situation(NamedTuple):
     """The least wealth with which the period may end."""
     benchmark_weights: Floats | None = None
     """[path, series] of a benchmark that is bought and held; NaN where they are not known."""
+    flows: Floats | None = None
+    """What each path has paid in or taken out at this step, if not the plan's flow."""
 
 
 class Decision(NamedTuple):

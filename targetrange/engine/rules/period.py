@@ -68,10 +68,15 @@ def never(steps: int) -> Floats:
 
 @inlined
 def pay_flow(rules: Rules, step: int, wealth: Lanes, held: Numbers, at: int) -> Lanes:
-    """Wealth after the step's flow, which goes through cash. Ruin is a wealth of 0, for good."""
-    if rules.flows[step] == 0:
+    return pay(rules.flows[step], step, wealth, held, at)
+
+
+@inlined
+def pay(flow: float, step: int, wealth: Lanes, held: Numbers, at: int) -> Lanes:
+    """Wealth after a flow, which goes through cash. Ruin is a wealth of 0, for good."""
+    if flow == 0:
         return wealth
-    after = maximum(wealth + rules.flows[step], 0.0)
+    after = maximum(wealth + flow, 0.0)
     if step > 0:
         after = where(wealth > 0.0, after, 0.0)
     dilution = where(after > 0.0, wealth / maximum(after, _LEAST_WEALTH), 0.0)
