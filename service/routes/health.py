@@ -11,16 +11,18 @@ from service.resources.context import resources
 router = APIRouter(tags=["health"])
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def check_health() -> Health:
     """Answers whenever the process does."""
     return Health()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=problems(503))
 async def check_readiness(request: Request) -> Health:
-    """Answers 200 only when the store does."""
-    await resources(request).store.ping()
+    """Answers 200 only when a job can be taken: the store is writable and the queue works."""
+    await resources(request).store.check()
     return Health()
 
 

@@ -25,8 +25,8 @@ exec "$@" </dev/null {pipe}<&-
 class Program:
     name: str
     command: Sequence[str]
-    environment: Mapping[str, str] = field(default_factory=dict, repr=False)
-    """Added to the launcher's own."""
+    environment: Mapping[str, str] | None = field(default=None, repr=False)
+    """In place of the launcher's own."""
     descriptors: Sequence[int] = ()
     """Open files and sockets that it inherits."""
 
@@ -41,7 +41,7 @@ class Child:
         spare = min(set(range(3, 10)) - set(program.descriptors))
         self._process = subprocess.Popen(
             ["/bin/sh", "-c", _WITH_LIFELINE.format(pipe=spare), "targetrange", *program.command],
-            env={**os.environ, **program.environment},
+            env=program.environment,
             pass_fds=program.descriptors,
             stdin=subprocess.PIPE,
             stdout=output,

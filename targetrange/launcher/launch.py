@@ -1,7 +1,6 @@
 """A whole service, or one more worker, for the length of a `with` block."""
 
 import errno
-import logging
 import socket
 import time
 from collections.abc import Iterator
@@ -11,21 +10,17 @@ from pathlib import Path
 from typing import IO
 
 import httpx
-import redis
 
 from targetrange.errors import LaunchError
 from targetrange.launcher.embedded import embedded_server
 from targetrange.launcher.programs import api_program, read_settings, worker_program
+from targetrange.launcher.store_check import await_store, warn_unless_writable
 from targetrange.launcher.supervisor import Supervisor
 from targetrange.settings.exposure import check_exposure
 from targetrange.settings.store import StoreSettings
-from targetrange.store.connection import connect, durability_warnings
 
-_REDIS_PATIENCE_SECONDS = 5.0
 _PORT_PATIENCE_SECONDS = 2.0  # An API whose launcher was killed needs a moment to let go.
 _FIRST_START = "the API. At a first start it compiles the solver, which takes up to a minute"
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -44,7 +39,7 @@ def running_service(
     workers: int,
     output: IO[bytes] | None = None,
 ) -> Iterator[RunningService]:
-    """Entered once the API is ready; jobs wait for the workers. Port 0 takes a free one."""
+    """Entered once the API answers; jobs wait for the workers. Port 0 takes a free one."""
     try:
         check_exposure(host)
     except ValueError as error:
@@ -60,11 +55,13 @@ def running_service(
         supervisor = stack.enter_context(Supervisor(output))
         if embedded:
             supervisor.start(embedded.program)
-        _await_redis(redis_url, supervisor, is_ours=embedded is not None)
+        settings = read_settings(StoreSettings, redis_url)
+        await_store(settings, supervisor, is_ours=embedded is not None)
+        warn_unless_writable(settings)
         supervisor.start(*programs)
         url = _url_of(listener)
         with httpx.Client(base_url=url, timeout=0.5, trust_env=False) as http:
-            supervisor.wait_until(lambda: _is_ready(http), _FIRST_START)
+            supervisor.wait_until(lambda: _answers(http), _FIRST_START)
         supervisor.keep_alive()
         yield RunningService(url, redis_url)
 
@@ -73,7 +70,7 @@ def running_service(
 def running_worker(redis_url: str) -> Iterator[None]:
     program = worker_program(redis_url)
     with Supervisor() as supervisor:
-        _await_redis(redis_url, supervisor, is_ours=False)
+        await_store(read_settings(StoreSettings, redis_url), supervisor, is_ours=False)
         supervisor.start(program)
         supervisor.keep_alive()
         yield
@@ -101,28 +98,8 @@ def _url_of(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def _is_ready(http: httpx.Client) -> bool:
+def _answers(http: httpx.Client) -> bool:
     try:
-        return http.get("/readyz").is_success
+        return http.get("/healthz").is_success
     except httpx.TransportError:
         return False
-
-
-def _await_redis(url: str, supervisor: Supervisor, *, is_ours: bool) -> None:
-    deadline = time.monotonic() + _REDIS_PATIENCE_SECONDS
-    with connect(read_settings(StoreSettings, url)) as client:
-
-        def answers() -> bool:
-            try:
-                return bool(client.ping())
-            except redis.BusyLoadingError:
-                return False
-            except redis.RedisError as error:
-                # Our own server either comes up or ends, which the supervisor notices.
-                if is_ours or time.monotonic() < deadline:
-                    return False
-                raise LaunchError(f"Cannot use Redis: {error} Check --redis-url.") from error
-
-        supervisor.wait_until(answers, "Redis to load its data")
-        for warning in durability_warnings(client):
-            logger.warning(warning)

@@ -1,6 +1,7 @@
 """How the API and the workers are started, with their settings checked beforehand."""
 
 import os
+import re
 import socket
 import sys
 from pathlib import Path
@@ -20,6 +21,11 @@ _Settings = TypeVar("_Settings", bound=StoreSettings)
 # the search path, and the folder that holds our packages goes before any PYTHONPATH.
 _RUN_MODULE = (sys.executable, "-P", "-m")
 _OUR_FOLDER = str(Path(__file__).parents[2])
+# What Celery, kombu and billiard read, some of it on import. If set, it is another project's.
+_CELERYS_VARIABLE = re.compile(
+    r"(CELERY|KOMBU|DJANGO)_.*|C_(?!INCLUDE_PATH).*|_?MP_.*|AUTOSCALE_KEEPALIVE|DISABLE_TRACEBACKS"
+    r"|FORKED_BY_MULTIPROCESSING|PICKLE_PROTOCOL|REMAP_SIGTERM|TIMER_DEBUG|USE_FAST_LOCALS"
+)
 
 
 def read_settings(kind: type[_Settings], redis_url: str) -> _Settings:
@@ -50,8 +56,11 @@ def worker_program(redis_url: str) -> Program:
 
 
 def _environment(redis_url: str) -> dict[str, str]:
+    variables = {
+        name: value for name, value in os.environ.items() if not _CELERYS_VARIABLE.fullmatch(name)
+    }
     # OpenBLAS would start a spinning thread for every core of the machine, in every process.
-    variables = {f"{ENV_PREFIX}REDIS_URL": redis_url, "OPENBLAS_NUM_THREADS": "1"}
+    variables |= {f"{ENV_PREFIX}REDIS_URL": redis_url, "OPENBLAS_NUM_THREADS": "1"}
     if search_path := os.environ.get("PYTHONPATH"):
         variables["PYTHONPATH"] = os.pathsep.join([_OUR_FOLDER, search_path])
     return variables

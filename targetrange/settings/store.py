@@ -1,8 +1,11 @@
 """Settings that the API and the workers share. Each is the variable `TARGETRANGE_<NAME>`."""
 
+from functools import cached_property
+
 from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
-from redis.connection import parse_url
+
+from targetrange.settings.redis_address import RedisAddress, read_address
 
 ENV_PREFIX = "TARGETRANGE_"
 
@@ -27,10 +30,9 @@ class StoreSettings(BaseSettings):
     @field_validator("redis_url")
     @classmethod
     def _readable_url(cls, url: str) -> str:
-        try:
-            parse_url(url)  # type: ignore[no-untyped-call]
-        except ValueError:
-            raise ValueError(
-                "Give a URL such as redis://:password@host:6379/0, rediss://... or unix:///path"
-            ) from None
+        read_address(url)
         return url
+
+    @cached_property
+    def address(self) -> RedisAddress:
+        return read_address(self.redis_url)

@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Iterable
-from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from celery import Celery
 from kombu import Queue
@@ -12,7 +11,9 @@ from redis import RedisError
 
 from targetrange.settings.store import StoreSettings
 from targetrange.store import keys
+from targetrange.store.celery_app import StoreCelery
 from targetrange.store.keys import PartRef
+from targetrange.store.scripts import lua_source
 
 RUN_PART_TASK = "targetrange.run_part"
 
@@ -20,18 +21,12 @@ logger = logging.getLogger(__name__)
 
 
 def create_celery(settings: StoreSettings) -> Celery:
-    app = Celery("targetrange", set_as_current=False)
-    url = _broker_url(settings.redis_url)
+    app = StoreCelery(settings)
     app.conf.update(
-        # Unlike broker_url, these two do not yield to another project's CELERY_BROKER_URL.
-        broker_read_url=url,
-        broker_write_url=url,
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         broker_channel_error_retry=True,
         broker_transport_options={
-            "socket_timeout": settings.redis_timeout_seconds,
-            "socket_connect_timeout": settings.redis_timeout_seconds,
             "ack_emulation": False,  # Leases bring work back; Celery need not track it too.
             "max_retries": 0,  # When publishing. A request must not wait for what the reaper does.
             # Drops a connection that died in silence, which by default takes up to 51 seconds.
@@ -74,18 +69,18 @@ class Broker:
         except (KombuError, RedisError) as error:
             logger.warning("Could not reach the queue, and will try again: %s", error)
 
+    def check(self) -> None:
+        """Raise a `RedisError` unless the queues can be reached the way that messages go."""
+        try:
+            with (
+                self._celery.producer_or_acquire() as producer,
+                producer.channel.conn_or_acquire() as client,
+            ):
+                queues = [queue.name for queue in self._celery.conf.task_queues]
+                client.eval(lua_source("check_queues"), len(queues), *queues)
+        except KombuError as error:
+            raise RedisError(f"The queue cannot be used: {error}") from error
+
     def close(self) -> None:
+        self._celery.pool.force_close_all()
         self._celery.close()
-
-
-def _broker_url(redis_url: str) -> str:
-    """Kombu spells a socket and a database otherwise than redis-py, and knows fewer options."""
-    url = urlsplit(redis_url)
-    options = dict(parse_qsl(url.query))
-    if url.scheme == "unix":
-        return f"redis+socket://{url.netloc}{url.path}?virtual_host={options.get('db', 0)}"
-    database = options.get("db", url.path.strip("/") or 0)
-    tls = {name: value for name, value in options.items() if name.startswith("ssl_")}
-    if url.scheme == "rediss":
-        tls.setdefault("ssl_cert_reqs", "required")  # Kombu's default is to trust anyone.
-    return url._replace(path=f"/{database}", query=urlencode(tls)).geturl()

@@ -6,20 +6,35 @@ import redis
 import redis.asyncio
 
 from targetrange.settings.store import StoreSettings
+from targetrange.store.pools import AsyncPrimaryPool, PrimaryPool
+
+WRITE_PROBE = ("return redis.call('SET', KEYS[1], '', 'XX')", 1, "targetrange:never-set")
+"""Arguments of EVAL. It is refused whenever a job would be, yet writes nothing to the disk."""
 
 _DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory_policy": "noeviction"}
 
 
 def connect(settings: StoreSettings) -> redis.Redis:
-    return redis.Redis.from_url(settings.redis_url, **_timeouts(settings))
+    kind = settings.address.connection_class
+    return redis.Redis.from_pool(PrimaryPool(connection_class=kind, **pool_options(settings)))
 
 
 def connect_async(settings: StoreSettings) -> redis.asyncio.Redis:
-    # A burst of requests waits for a free connection, where the default pool would refuse it.
-    pool = redis.asyncio.BlockingConnectionPool.from_url(
-        settings.redis_url, timeout=settings.redis_timeout_seconds, **_timeouts(settings)
+    pool = AsyncPrimaryPool(
+        connection_class=settings.address.async_connection_class,
+        timeout=settings.redis_timeout_seconds,
+        **pool_options(settings),
     )
     return redis.asyncio.Redis.from_pool(pool)
+
+
+def pool_options(settings: StoreSettings) -> dict[str, Any]:
+    return {
+        "lifetime": settings.lease_seconds / 2,
+        "socket_timeout": settings.redis_timeout_seconds,
+        "socket_connect_timeout": settings.redis_timeout_seconds,
+        **settings.address.options,
+    }
 
 
 def durability_warnings(client: redis.Redis) -> list[str]:
@@ -38,8 +53,3 @@ def durability_warnings(client: redis.Redis) -> list[str]:
                 f"Redis has {name} {actual}, so it can lose jobs and policies. Set it to {wanted}."
             )
     return warnings
-
-
-def _timeouts(settings: StoreSettings) -> dict[str, Any]:
-    seconds = settings.redis_timeout_seconds
-    return {"socket_timeout": seconds, "socket_connect_timeout": seconds}

@@ -1,8 +1,10 @@
 """The parts of the store, on shared connections."""
 
+import asyncio
+
 from targetrange.settings.store import StoreSettings
 from targetrange.store.broker import Broker
-from targetrange.store.connection import connect, connect_async
+from targetrange.store.connection import WRITE_PROBE, connect, connect_async
 from targetrange.store.datasets import DatasetStore
 from targetrange.store.jobs import JobStore
 from targetrange.store.leases import LeaseStore
@@ -25,8 +27,10 @@ class Store:
         self.reaper = Reaper(self._client, self._broker, settings)
         self.roster = Roster(self._client, settings)
 
-    async def ping(self) -> None:
-        await self._async_client.ping()
+    async def check(self) -> None:
+        """Raise a `RedisError` unless a job could be stored and announced now."""
+        await self._async_client.eval(*WRITE_PROBE)
+        await asyncio.to_thread(self._broker.check)
 
     def close(self) -> None:
         self._broker.close()

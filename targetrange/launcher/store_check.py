@@ -1,0 +1,52 @@
+"""Finds out at start, and not from a user's first job, whether the store will do."""
+
+import logging
+import time
+from contextlib import closing
+
+import redis
+
+from targetrange.errors import LaunchError
+from targetrange.launcher.supervisor import Supervisor
+from targetrange.settings.store import StoreSettings
+from targetrange.store.broker import Broker
+from targetrange.store.connection import WRITE_PROBE, connect, durability_warnings
+from targetrange.store.pools import UnsupportedServerError
+
+_PATIENCE_SECONDS = 5.0
+
+logger = logging.getLogger(__name__)
+
+
+def await_store(settings: StoreSettings, supervisor: Supervisor, *, is_ours: bool) -> None:
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    with connect(settings) as client, closing(Broker(settings)) as broker:
+
+        def answers() -> bool:
+            try:
+                client.ping()
+                broker.check()
+            except redis.BusyLoadingError:
+                return False
+            except redis.RedisError as error:
+                may_pass = not isinstance(error, UnsupportedServerError | redis.ResponseError)
+                # Our own server either comes up or ends, which the supervisor notices.
+                if may_pass and (is_ours or time.monotonic() < deadline):
+                    return False
+                raise LaunchError(
+                    f"Cannot use Redis: {str(error).rstrip('.')}. Check --redis-url."
+                ) from error
+            return True
+
+        supervisor.wait_until(answers, "Redis to load its data")
+        for warning in durability_warnings(client):
+            logger.warning(warning)
+
+
+def warn_unless_writable(settings: StoreSettings) -> None:
+    """A full store is no reason not to start: it takes a running API to delete from it."""
+    with connect(settings) as client:
+        try:
+            client.eval(*WRITE_PROBE)
+        except redis.RedisError as error:
+            logger.warning("The store takes no jobs, and /readyz will answer 503: %s", error)
