@@ -88,6 +88,8 @@ class Policy(PolicySummary):
     """Its id."""
     created_at: datetime
     """When it was stored."""
+    labels: dict[str, str] = {}
+    """Those of its spec."""
 
 
 class PolicyOutline(Answer):
@@ -131,3 +133,5 @@ class PolicyEntry(PolicyOutline):
     """Its id."""
     created_at: datetime
     """When it was stored."""
+    labels: dict[str, str] = {}
+    """Those of its spec."""

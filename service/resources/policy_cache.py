@@ -1,43 +1,54 @@
 """Loaded policies, least recently used first out. It lives on the event loop, so has no lock.
 
-A policy never changes, but another API process may delete it, and to ask Redis each time would
-cost more than an allocation does. So Redis's word that a policy exists is trusted for a moment,
-and a deletion outwaits that moment before it answers. No request that is sent after that answer
-is served from any cache.
+A policy never changes, but another API process may delete it or move its alias, and to ask Redis
+each time would cost more than an allocation does. So Redis's word on what a name stands for is
+trusted for a moment, and a change outwaits that moment before it answers. No request that is sent
+after that answer is served from an older word.
 """
 
 import asyncio
 from collections import OrderedDict
-from dataclasses import dataclass
+from collections.abc import Callable
 from time import monotonic
+from typing import NamedTuple, TypeVar
 
 from starlette.concurrency import run_in_threadpool
 
+from api_schemas.alias import is_alias
 from service.resources.shared_calls import SharedCalls
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.store.errors import NotFoundError
 from targetrange.store.policies import PolicyStore
 
 _TRUST_SECONDS = 0.05
-_DELETION_SECONDS = 0.06  # With room for coarse timers, and for clocks that run unevenly.
+_CHANGE_SECONDS = 0.06  # With room for coarse timers, and for clocks that run unevenly.
 _LOADS_AT_ONCE = 4  # Each takes a few times its file's size in memory.
+_MOST_WORDS = 10_000  # To forget them all costs one round trip for each that is still in use.
 
-_Key = tuple[str, str]  # owner, policy id
+_Key = tuple[str, str]  # owner, and a policy's id or alias
+_Result = TypeVar("_Result")
 
 
-@dataclass
-class _Entry:
+class _Word(NamedTuple):
+    """That a name stands for a policy, which exists."""
+
+    policy_id: str
+    trusted_until: float
+
+
+class _Entry(NamedTuple):
     policy: SolvedPolicy
     size: int
-    trusted_until: float
 
 
 class PolicyCache:
     def __init__(self, policies: PolicyStore, capacity_bytes: int) -> None:
         self._policies = policies
         self._capacity_bytes = capacity_bytes
+        self._words: dict[_Key, _Word] = {}
         self._entries: OrderedDict[_Key, _Entry] = OrderedDict()
-        self._refreshed = SharedCalls(self._refresh)
+        self._asked = SharedCalls(self._ask)
+        self._loaded = SharedCalls(self._load)
         self._loaders = asyncio.Semaphore(_LOADS_AT_ONCE)
         self.held_bytes = 0
         self.loads = 0
@@ -45,33 +56,54 @@ class PolicyCache:
     def __len__(self) -> int:
         return len(self._entries)
 
-    async def get(self, owner: str, policy_id: str) -> SolvedPolicy:
-        key, asked_at = (owner, policy_id), monotonic()
-        entry = self._entries.get(key)
-        # At most twice: a refresh that was already under way may be too old for this request.
-        while entry is None or entry.trusted_until <= asked_at:
-            entry = await self._refreshed(key)
-        if key in self._entries:
-            self._entries.move_to_end(key)
-        return entry.policy
+    async def find(self, owner: str, name: str) -> tuple[str, SolvedPolicy]:
+        """The id that a policy's id or alias stands for, and that policy."""
+        policy_id = await self.resolve(owner, name)
+        while (key := (owner, policy_id)) not in self._entries:
+            try:
+                return policy_id, (await self._loaded(key)).policy
+            except NotFoundError:
+                # While it waited to be loaded, its alias may have moved on and left it to go.
+                if (policy_id := await self.resolve(owner, name)) == key[1]:
+                    raise
+        self._entries.move_to_end(key)
+        return policy_id, self._entries[key].policy
 
-    async def delete(self, owner: str, policy_id: str) -> None:
-        """Returns once no API process would answer from the policy."""
+    async def get(self, owner: str, name: str) -> SolvedPolicy:
+        return (await self.find(owner, name))[1]
+
+    async def resolve(self, owner: str, name: str) -> str:
+        """The id alone."""
+        key, asked_at = (owner, name), monotonic()
+        word = self._words.get(key)
+        # At most twice: a question that was already under way may be too old for this request.
+        while word is None or word.trusted_until <= asked_at:
+            word = await self._asked(key)
+        return word.policy_id
+
+    async def change(self, in_the_store: Callable[[], _Result]) -> _Result:
+        """Change what a name stands for. Returns once every API process would answer so."""
         try:
-            await run_in_threadpool(self._policies.delete, owner, policy_id)
+            return await run_in_threadpool(in_the_store)
         finally:
             # A 404 waits too, as it may be a retry hard on the heels of the real deletion.
-            await asyncio.sleep(_DELETION_SECONDS)
-            self._forget((owner, policy_id))
+            await asyncio.sleep(_CHANGE_SECONDS)
 
-    async def _refresh(self, key: _Key) -> _Entry:
-        trusted_until = monotonic() + _TRUST_SECONDS
-        if not await self._policies.exists(*key):
+    async def delete(self, owner: str, policy_id: str) -> None:
+        await self.change(lambda: self._policies.delete(owner, policy_id))
+        self._forget((owner, policy_id))
+
+    async def _ask(self, key: _Key) -> _Word:
+        trusted_until, policy_id = monotonic() + _TRUST_SECONDS, key[1]
+        if is_alias(key[1]):
+            policy_id = await self._policies.aliases.look_up(*key)
+        elif not await self._policies.exists(*key):
             self._forget(key)
-            raise NotFoundError("policy", key[1])
-        entry = self._entries.get(key) or await self._load(key)
-        entry.trusted_until = trusted_until
-        return entry
+            raise NotFoundError("policy", policy_id)
+        if len(self._words) >= _MOST_WORDS:
+            self._words.clear()
+        word = self._words[key] = _Word(policy_id, trusted_until)
+        return word
 
     async def _load(self, key: _Key) -> _Entry:
         async with self._loaders:
@@ -87,7 +119,7 @@ class PolicyCache:
         file = self._policies.file(*key)
         policy = SolvedPolicy.from_bytes(file)
         # A small policy is mostly its summary, which the file's length reflects.
-        return _Entry(policy, max(policy.nbytes, len(file)), trusted_until=0.0)
+        return _Entry(policy, max(policy.nbytes, len(file)))
 
     def _forget(self, key: _Key) -> None:
         if entry := self._entries.pop(key, None):

@@ -5,9 +5,8 @@ from fastapi import APIRouter, Request, Response
 from api_schemas.job import Job
 from api_schemas.stress import EvaluationRequest
 from service.openapi import json_body, problems
-from service.resources.context import Owner, resources
+from service.resources.context import Owner, PolicyName, resources
 from service.routes.jobs import IdempotencyKey, accept_job
-from targetrange.store.errors import NotFoundError
 
 router = APIRouter(prefix="/v1/policies", tags=["jobs"], responses=problems(404, 413, 422, 503))
 
@@ -19,10 +18,10 @@ async def submit_evaluation(
     request: Request,
     response: Response,
     owner: Owner,
-    policy_id: str,
+    name: PolicyName,
     idempotency_key: IdempotencyKey = None,
 ) -> Job:
     """Queue a run of the unchanged policy in another market, or through real history."""
-    if not await resources(request).store.policies.exists(owner, policy_id):
-        raise NotFoundError("policy", policy_id)
-    return await accept_job("evaluation", request, response, owner, idempotency_key, policy_id)
+    await resources(request).policy_cache.resolve(owner, name)  # A 404 comes before any 422.
+    # The name goes on as given, so that a repeat gets its first job even if the alias has moved.
+    return await accept_job("evaluation", request, response, owner, idempotency_key, name)

@@ -1,8 +1,9 @@
 """Submit, follow, cancel and delete jobs."""
 
+import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from api_schemas.job import Job, JobKind, JobStatus
@@ -13,7 +14,9 @@ from service.jobs.submission import submit
 from service.jobs.view import describe_job
 from service.openapi import json_body, problems
 from service.resources.context import Owner, resources
-from service.routes.paging import PageQuery
+from service.routes.paging import LabelQuery
+from targetrange.settings.service import limit_hint
+from targetrange.store.keys import JobRef
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(422, 503))
 
@@ -27,8 +30,13 @@ IdempotencyKey = Annotated[
     ),
 ]
 
+Wait = Annotated[
+    float,
+    Query(ge=0, le=60, description="Answer once the job has ended, or after this many seconds."),
+]
 
-class JobQuery(PageQuery):
+
+class JobQuery(LabelQuery):
     status: JobStatus | None = None
     """Only jobs that have this status."""
 
@@ -37,7 +45,7 @@ class JobQuery(PageQuery):
 async def submit_job(
     request: Request, response: Response, owner: Owner, idempotency_key: IdempotencyKey = None
 ) -> Job:
-    """Check a spec and queue its solve. Poll the URL in `Location` until the job ends."""
+    """Check a spec and queue its solve. Ask at `Location`, with `wait`, until the job ends."""
     return await accept_job("solve", request, response, owner, idempotency_key)
 
 
@@ -45,15 +53,25 @@ async def submit_job(
 def list_jobs(request: Request, owner: Owner, query: Annotated[JobQuery, Query()]) -> JobPage:
     """Your jobs, newest first. Read a sweep or backtest by its id to get its `result`."""
     jobs = resources(request).store.jobs
-    records, next_cursor = jobs.page(owner, query.status, query.limit, query.cursor)
+    records, next_cursor = jobs.page(owner, query.status, query.limit, query.cursor, query.labels())
     items = [describe_job(record, with_result=False) for record in records]
     return JobPage(items=items, next_cursor=next_cursor)
 
 
 @router.get("/{job_id}", responses=problems(404))
-def get_job(request: Request, response: Response, owner: Owner, job_id: str) -> Job:
+async def get_job(
+    request: Request, response: Response, owner: Owner, job_id: str, wait: Wait = 0
+) -> Job:
     """The job as it stands. Until it ends, `Retry-After` says when to ask again."""
-    job = describe_job(resources(request).store.jobs.get(owner, job_id))
+    jobs = resources(request).store.jobs
+
+    def look() -> Job:
+        return describe_job(jobs.get(owner, job_id))
+
+    job = await run_in_threadpool(look)
+    if wait and job.finished_at is None:
+        await _wait_for(JobRef(owner, job.id), wait, request)
+        job = await run_in_threadpool(look)
     return _with_retry_after(job, response)
 
 
@@ -84,6 +102,24 @@ async def accept_job(
     )
     response.headers["Location"] = f"{router.prefix}/{job.id}"
     return _with_retry_after(job, response)
+
+
+async def _wait_for(job: JobRef, seconds: float, request: Request) -> None:
+    waiters = resources(request).waiters
+    if not waiters.has_room_for(job.owner):
+        detail = "Too many requests are waiting. Ask without `wait`, or for fewer jobs at once."
+        hint = limit_hint("max_waiting_requests")
+        raise HTTPException(429, f"{detail} {hint}", {"Retry-After": "1"})
+    hung_up = asyncio.create_task(_hanging_up(request))
+    try:
+        await waiters.wait(job, seconds, hung_up)
+    finally:
+        hung_up.cancel()
+
+
+async def _hanging_up(request: Request) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
 
 
 def _with_retry_after(job: Job, response: Response) -> Job:

@@ -2,19 +2,24 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
+from api_schemas.alias import is_alias
 from api_schemas.coefficients import Coefficients
+from api_schemas.evaluation import Profile
 from api_schemas.page import PolicyPage
 from api_schemas.policy import Policy
 from service.guards.bodies import json_response
 from service.openapi import problems
-from service.resources.context import Owner, resources
-from service.routes.paging import PageQuery
+from service.resources.context import Owner, PolicyId, PolicyName, resources
+from service.routes.paging import LabelQuery
+from targetrange.store.policies import AliasedPolicyError
 
 router = APIRouter(prefix="/v1/policies", tags=["policies"], responses=problems(422, 503))
+
+_ALIASED = {409: problems(409)[409] | {"description": "An alias stands for the policy."}}
 
 
 class CoefficientsQuery(BaseModel):
@@ -26,29 +31,58 @@ class CoefficientsQuery(BaseModel):
 
 @router.get("")
 def list_policies(
-    request: Request, owner: Owner, query: Annotated[PageQuery, Query()]
+    request: Request, owner: Owner, query: Annotated[LabelQuery, Query()]
 ) -> PolicyPage:
     """Your policies in outline, newest first."""
-    entries, next_cursor = resources(request).store.policies.page(owner, query.limit, query.cursor)
+    policies = resources(request).store.policies
+    entries, next_cursor = policies.page(owner, query.limit, query.cursor, query.labels())
     return PolicyPage(items=entries, next_cursor=next_cursor)
 
 
 @router.get("/{policy_id}", responses=problems(404))
-def get_policy(request: Request, owner: Owner, policy_id: str) -> Policy:
+def get_policy(request: Request, owner: Owner, policy_id: PolicyId) -> Policy:
     """The policy's spec, market, evaluation, baselines and warnings."""
     return resources(request).store.policies.get(owner, policy_id)
 
 
-@router.delete("/{policy_id}", status_code=204, responses=problems(404))
-async def delete_policy(request: Request, owner: Owner, policy_id: str) -> None:
-    """Delete a policy for good. After this answer, no API process answers from it."""
-    await resources(request).policy_cache.delete(owner, policy_id)
+@router.delete("/{policy_id}", status_code=204, responses=problems(404) | _ALIASED)
+async def delete_policy(request: Request, owner: Owner, name: PolicyName) -> None:
+    """Delete a policy for good. After this answer, no API process answers from it.
+
+    One that has an alias is refused. So is an alias in place of the id, as it could mean either.
+    """
+    cache = resources(request).policy_cache
+    if is_alias(name):
+        detail = (
+            f"{name} is an alias of {await cache.resolve(owner, name)}. Delete the alias at "
+            f"/v1/aliases/{name}, and then, if you mean to, the policy by its id."
+        )
+        raise HTTPException(409, detail)
+    try:
+        await cache.delete(owner, name)
+    except AliasedPolicyError as error:
+        raise HTTPException(409, str(error)) from None
 
 
 @router.get("/{policy_id}/coefficients", response_model=Coefficients, responses=problems(404))
 async def get_coefficients(
-    request: Request, owner: Owner, policy_id: str, query: Annotated[CoefficientsQuery, Query()]
+    request: Request, owner: Owner, name: PolicyName, query: Annotated[CoefficientsQuery, Query()]
 ) -> Response:
     """The value function's coefficients, labelled so as to recompute an allocation elsewhere."""
-    policy = await resources(request).policy_cache.get(owner, policy_id)
-    return await run_in_threadpool(lambda: json_response(policy.coefficients(query.step)))
+    policy_id, policy = await resources(request).policy_cache.find(owner, name)
+    response = await run_in_threadpool(lambda: json_response(policy.coefficients(query.step)))
+    return _spoken_by(policy_id, request, response)
+
+
+@router.get("/{policy_id}/profile", response_model=Profile, responses=problems(404))
+async def get_profile(request: Request, owner: Owner, name: PolicyName) -> Response:
+    """The figures behind the report's charts: where paths end, their fan, and the mean weights."""
+    policy_id, policy = await resources(request).policy_cache.find(owner, name)
+    return _spoken_by(policy_id, request, json_response(policy.profile))
+
+
+def _spoken_by(policy_id: str, request: Request, response: Response) -> Response:
+    """For an answer whose body does not say which policy an alias stood for."""
+    path = f"{router.prefix}/{policy_id}/{request.url.path.rpartition('/')[2]}"
+    response.headers["Content-Location"] = f"{path}?{request.query_params}".removesuffix("?")
+    return response

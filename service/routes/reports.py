@@ -7,11 +7,10 @@ from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import HTMLResponse
 from starlette.concurrency import run_in_threadpool
 
-from api_schemas.evaluation import Profile
 from api_schemas.job import Job
 from service.jobs.view import describe_job
 from service.openapi import problems
-from service.resources.context import Owner, resources
+from service.resources.context import Owner, PolicyName, resources
 from targetrange.reports.backtest.report import backtest_report
 from targetrange.reports.page import content_security_policy
 from targetrange.reports.policy.report import policy_report
@@ -33,16 +32,10 @@ _REPORTS: dict[str, Callable[[Job, Any], str]] = {
 router = APIRouter(prefix="/v1", responses=problems(404, 422, 503))
 
 
-@router.get("/policies/{policy_id}/profile", tags=["policies"])
-async def get_profile(request: Request, owner: Owner, policy_id: str) -> Profile:
-    """The figures behind the report's charts: where paths end, their fan, and the mean weights."""
-    return (await resources(request).policy_cache.get(owner, policy_id)).profile
-
-
 @router.get("/policies/{policy_id}/report", tags=["policies"], response_class=HTMLResponse)
-async def get_policy_report(request: Request, owner: Owner, policy_id: str) -> HTMLResponse:
+async def get_policy_report(request: Request, owner: Owner, name: PolicyName) -> HTMLResponse:
     """The policy in plain words and charts: one HTML page of about 5 MB that works offline."""
-    policy = await resources(request).policy_cache.get(owner, policy_id)
+    policy_id, policy = await resources(request).policy_cache.find(owner, name)
     return await _page(lambda: policy_report(policy, policy_id))
 
 

@@ -28,6 +28,10 @@ class ServiceSettings(StoreSettings):
     """Jobs of one owner that are queued or running."""
     max_datasets_per_owner: int = Field(default=1000, ge=1)
     """Datasets that one owner keeps."""
+    max_aliases_per_owner: int = Field(default=1000, ge=1)
+    """Aliases that one owner keeps."""
+    max_waiting_requests: int = Field(default=1000, ge=2)
+    """Requests that wait for a job, in each API process. One owner gets at most half."""
 
     max_body_bytes: int = Field(default=64 * _MIB, ge=1024)
     """The largest JSON body."""

@@ -20,7 +20,7 @@ from targetrange.store.errors import (
 )
 from targetrange.store.job_records import NOTICES, JobRecord, Plan, new_id
 from targetrange.store.keys import JobRef, PartRef
-from targetrange.store.paging import newest_ids
+from targetrange.store.paging import Wanted, newest_ids
 from targetrange.store.scripts import JobScript, lua_source
 
 
@@ -115,9 +115,21 @@ class JobStore:
         return {jobs[position] for position in await self._ended(keys=[*map(keys.job, jobs)])}
 
     def page(
-        self, owner: str, status: JobStatus | None, limit: int, cursor: str | None
+        self,
+        owner: str,
+        status: JobStatus | None,
+        limit: int,
+        cursor: str | None,
+        labels: Wanted = (),
     ) -> tuple[list[JobRecord], str | None]:
-        ids, next_cursor = newest_ids(self._client, keys.job_index(owner, status), limit, cursor)
+        ids, next_cursor = newest_ids(
+            self._client,
+            keys.job_index(owner, status),
+            limit,
+            cursor,
+            labels,
+            lambda job_id: keys.job(JobRef(owner, job_id)),
+        )
         pipeline = self._client.pipeline(transaction=False)
         for job_id in ids:
             pipeline.hgetall(keys.job(JobRef(owner, job_id)))

@@ -2,19 +2,26 @@
 
 import json
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, cast
 
 import redis
 import redis.asyncio
 
 from api_schemas.policy import Policy, PolicyEntry, PolicyOutline, PolicySummary
+from api_schemas.prose import listing
 from targetrange.store import keys
-from targetrange.store.errors import NewerFormatError, NotFoundError
+from targetrange.store.aliases import AliasStore
+from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
 from targetrange.store.job_records import moment, new_id
-from targetrange.store.paging import newest_ids
+from targetrange.store.paging import Wanted, newest_ids
 from targetrange.store.scripts import lua_source
 
 POLICY_FORMAT = 1
+
+
+class AliasedPolicyError(StoreError):
+    """An alias stands for the policy, so somebody may be trading on it."""
 
 
 @dataclass(frozen=True)
@@ -26,11 +33,13 @@ class NewPolicy:
 
     def fields(self) -> dict[str, bytes | str]:
         """The fields of its hash. Lists and descriptions are served without reading the file."""
+        labels = self.summary.spec.labels
         return {
             "format": str(POLICY_FORMAT),
             "outline": PolicyOutline.of(self.summary).model_dump_json(),
             "summary": self.summary.model_dump_json(),
             "file": self.file,
+            **({"labels": json.dumps(labels)} if labels else {}),
         }
 
 
@@ -39,6 +48,8 @@ class PolicyStore:
         self._client = client
         self._async_client = async_client
         self._list = client.register_script(lua_source("list_policy"))
+        self._delete = client.register_script(lua_source("delete_policy"))
+        self.aliases = AliasStore(client, async_client)
 
     def add(self, owner: str, policy: NewPolicy) -> Policy:
         key = keys.policy(owner, policy.id)
@@ -52,59 +63,63 @@ class PolicyStore:
             client=transaction,
         )
         created_at = transaction.execute()[-1]
-        return Policy(**dict(policy.summary), id=policy.id, created_at=moment(created_at))
+        own = {"id": policy.id, "created_at": moment(created_at)}
+        return Policy(**dict(policy.summary) | own, labels=policy.summary.spec.labels)
 
     async def exists(self, owner: str, policy_id: str) -> bool:
         """One round trip on the event loop, since allocations wait for it."""
         return bool(await self._async_client.exists(keys.policy(owner, policy_id)))
 
     def get(self, owner: str, policy_id: str) -> Policy:
-        created_at, summary = self._read(owner, policy_id, "summary")
-        return Policy.model_validate(_identified(summary, policy_id, created_at))
+        stored = self._read(owner, policy_id, "summary")
+        return Policy.model_validate(_identified(policy_id, *stored))
 
     def file(self, owner: str, policy_id: str) -> bytes:
-        return self._read(owner, policy_id, "file")[1]
+        return self._read(owner, policy_id, "file")[0]
 
     def page(
-        self, owner: str, limit: int, cursor: str | None
+        self, owner: str, limit: int, cursor: str | None, labels: Wanted = ()
     ) -> tuple[list[PolicyEntry], str | None]:
-        ids, next_cursor = newest_ids(self._client, keys.policy_index(owner), limit, cursor)
+        index, key_of = keys.policy_index(owner), partial(keys.policy, owner)
+        ids, next_cursor = newest_ids(self._client, index, limit, cursor, labels, key_of)
         pipeline = self._client.pipeline(transaction=False)
         for policy_id in ids:
-            pipeline.hmget(keys.policy(owner, policy_id), ["format", "created_at", "outline"])
+            pipeline.hmget(key_of(policy_id), _with_identity("outline"))
         entries = []
-        for policy_id, (version, created_at, outline) in zip(ids, pipeline.execute(), strict=True):
+        for policy_id, (version, *stored) in zip(ids, pipeline.execute(), strict=True):
             if version is not None:  # It may have been deleted since the index was read.
                 _check_format(version)
-                entry = _identified(outline, policy_id, created_at)
-                entries.append(PolicyEntry.model_validate(entry))
+                entries.append(PolicyEntry.model_validate(_identified(policy_id, *stored)))
         return entries, next_cursor
 
     def delete(self, owner: str, policy_id: str) -> None:
-        # A script, as a full Redis refuses even a transaction that only deletes.
-        deleted = self._client.eval(
-            "redis.call('ZREM', KEYS[2], ARGV[1]) return redis.call('DEL', KEYS[1])",
-            2,
-            keys.policy(owner, policy_id),
-            keys.policy_index(owner),
-            policy_id,
-        )
-        if not deleted:
+        own = [keys.policy(owner, policy_id), keys.policy_index(owner), keys.aliases(owner)]
+        reply = self._delete(keys=own, args=[policy_id])
+        if isinstance(reply, list):
+            names = listing(sorted(name.decode() for name in reply), 10)
+            raise AliasedPolicyError(
+                f"{policy_id} is in use as {names}. Move or delete its aliases first."
+            )
+        if not reply:
             raise NotFoundError("policy", policy_id)
 
-    def _read(self, owner: str, policy_id: str, name: str) -> tuple[bytes, bytes]:
-        stored = self._client.hmget(keys.policy(owner, policy_id), ["format", "created_at", name])
-        if stored[0] is None:
+    def _read(self, owner: str, policy_id: str, name: str) -> list[bytes]:
+        version, *stored = self._client.hmget(keys.policy(owner, policy_id), _with_identity(name))
+        if version is None:
             raise NotFoundError("policy", policy_id)
-        version, created_at, value = cast(list[bytes], stored)
         _check_format(version)
-        return created_at, value
+        return cast(list[bytes], stored)
 
 
-def _check_format(version: bytes) -> None:
+def _with_identity(name: str) -> list[str]:
+    return ["format", name, "created_at", "labels"]
+
+
+def _check_format(version: bytes | str) -> None:
     if int(version) > POLICY_FORMAT:
         raise NewerFormatError("policy")
 
 
-def _identified(stored: bytes, policy_id: str, created_at: bytes) -> dict[str, Any]:
-    return {**json.loads(stored), "id": policy_id, "created_at": moment(created_at)}
+def _identified(policy_id: str, body: bytes, created_at: bytes, labels: bytes) -> dict[str, Any]:
+    own = {"id": policy_id, "created_at": moment(created_at), "labels": json.loads(labels or "{}")}
+    return {**json.loads(body), **own}

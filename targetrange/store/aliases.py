@@ -1,0 +1,77 @@
+"""Aliases: one hash for each owner, from a name to a record in JSON.
+
+An alias is pointed only at a policy that exists, and a policy that has one cannot be deleted. So
+to read an alias is also to learn that its policy is there.
+"""
+
+import json
+from typing import cast
+
+import redis
+import redis.asyncio
+
+from api_schemas.alias import Alias, is_alias
+from targetrange.store import keys
+from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
+from targetrange.store.job_records import moment
+from targetrange.store.paging import page_of
+from targetrange.store.scripts import lua_source
+
+ALIAS_FORMAT = 1
+
+_EITHER = "policy or alias"
+
+
+class TooManyAliasesError(StoreError):
+    """The owner has as many aliases as is allowed."""
+
+
+class AliasStore:
+    def __init__(self, client: redis.Redis, async_client: redis.asyncio.Redis) -> None:
+        self._client = client
+        self._async_client = async_client
+        self._put = client.register_script(lua_source("put_alias"))
+
+    def put(self, owner: str, name: str, policy_id: str, most: int) -> Alias:
+        """Make or move an alias. `most` is how many the owner may have."""
+        stored = self._put(
+            keys=[keys.aliases(owner), keys.sequence(owner), keys.policy(owner, policy_id)],
+            args=[ALIAS_FORMAT, name, policy_id, most],
+        )
+        if stored == b"no_policy":
+            raise NotFoundError("policy", policy_id)
+        if stored == b"too_many":
+            raise TooManyAliasesError(f"You have {most:,} aliases, which is the most. Delete one.")
+        return _decoded(name, stored)
+
+    def get(self, owner: str, name: str, noun: str = "alias") -> Alias:
+        return _decoded(name, self._client.hget(keys.aliases(owner), name), noun)
+
+    def resolve(self, owner: str, name: str) -> str:
+        """The id of the policy that an alias stands for. An id stands for itself."""
+        return self.get(owner, name, _EITHER).policy_id if is_alias(name) else name
+
+    async def look_up(self, owner: str, name: str) -> str:
+        """Likewise for an alias, in one round trip on the event loop."""
+        stored = await self._async_client.hget(keys.aliases(owner), name)
+        return _decoded(name, stored, _EITHER).policy_id
+
+    def page(self, owner: str, limit: int, cursor: str | None) -> tuple[list[Alias], str | None]:
+        records = cast(dict[bytes, bytes], self._client.hgetall(keys.aliases(owner)))
+        places = [(name.decode(), json.loads(each)["sequence"]) for name, each in records.items()]
+        older = [place for place in places if cursor is None or place[1] < int(cursor)]
+        names, next_cursor = page_of(sorted(older, key=lambda place: -place[1]), limit)
+        return [_decoded(name, records[name.encode()]) for name in names], next_cursor
+
+    def delete(self, owner: str, name: str) -> None:
+        if not self._client.hdel(keys.aliases(owner), name):
+            raise NotFoundError("alias", name)
+
+
+def _decoded(name: str, stored: bytes | str | None, noun: str = "alias") -> Alias:
+    if stored is None:
+        raise NotFoundError(noun, name)
+    record = json.loads(stored)
+    if record["format"] > ALIAS_FORMAT:
+        raise NewerFormatError("alias")
+    return Alias(name=name, policy_id=record["policy_id"], updated_at=moment(record["updated_at"]))
