@@ -16,6 +16,7 @@ from targetrange.errors import (
 )
 
 __all__ = [
+    "Alias",
     "Allocation",
     "AllocationBatch",
     "ApiError",
@@ -52,6 +53,7 @@ __all__ = [
 if TYPE_CHECKING:
     from targetrange.client import Client
     from targetrange.models import (
+        Alias,
         Allocation,
         AllocationBatch,
         BacktestJob,

@@ -2,6 +2,7 @@
 
 from typing import TypedDict
 
+from api_schemas.alias import Alias
 from api_schemas.allocation import Allocation, AllocationBatch, State
 from api_schemas.backtest import BacktestResult
 from api_schemas.base import Notice
@@ -17,6 +18,7 @@ from api_schemas.stress import EvaluationResult
 from api_schemas.sweep import SweepResult
 
 __all__ = [
+    "Alias",
     "Allocation",
     "AllocationBatch",
     "BacktestJob",

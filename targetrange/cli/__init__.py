@@ -11,6 +11,7 @@ import typer
 from targetrange.cli import allocating, demo, paper, processes, records, solving, transfer
 from targetrange.cli.display import printable
 from targetrange.cli.failures import explain
+from targetrange.cli.option_groups import flattened
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Run the service": [demo.demo, processes.serve, processes.worker],
@@ -28,6 +29,8 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         records.jobs,
         records.policies,
         records.datasets,
+        records.aliases,
+        records.alias,
         records.show,
         records.coefficients,
         solving.wait,
@@ -45,7 +48,7 @@ app = typer.Typer(
 )
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:
-        app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(_command)
+        app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(flattened(_command))
 
 
 def _print_version(asked: bool) -> None:

@@ -88,6 +88,25 @@ def print_warnings(warnings: Iterable[Notice], about: str = "") -> None:
         output.print(printable(f"{label}: {warning.message}"), style="yellow")
 
 
+def print_labels(labels: Mapping[str, str]) -> None:
+    if labels:
+        say(f"Labels: {_pairs(labels)}")
+
+
+def print_records(
+    headings: Sequence[str], rows: Sequence[Sequence[str]], labels: Sequence[Mapping[str, str]]
+) -> None:
+    """A list of jobs or policies, with a column for their labels if any has one."""
+    if any(labels):
+        headings = [*headings, "Labels"]
+        rows = [[*row, _pairs(own)] for row, own in zip(rows, labels, strict=True)]
+    print_table(headings, rows, labels=len(headings))
+
+
+def _pairs(labels: Mapping[str, str]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in labels.items())
+
+
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> None:
     """The first `labels` columns are text and the rest figures. Nothing is ever cut off."""
     cells = [[printable(cell) for cell in row] for row in (headings, *rows)]

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import re
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
@@ -22,7 +23,7 @@ Url = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 IdOnly = Annotated[bool, typer.Option("--id", help="Print only the result's id, for a shell.")]
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="The job's id.")]
-PolicyId = Annotated[str, typer.Argument(metavar="POLICY", help="The policy's id.")]
+PolicyId = Annotated[str, typer.Argument(metavar="POLICY", help="The policy's id, or an alias.")]
 
 
 def misuse(detail: str) -> InvalidInputError:
@@ -51,3 +52,16 @@ def by_name(option: str, texts: Sequence[str] | None) -> dict[str, str]:
             raise misuse(f"{option} gives {name!r} twice. Keep one.")
         values[name] = value
     return values
+
+
+def labels_of(texts: Sequence[str] | None) -> dict[str, str]:
+    """Each is split at its first `=` or, as in a URL, `:`. A value may hold more of either."""
+    labels: dict[str, str] = {}
+    for text in texts or ():
+        key, *value = re.split("[=:]", text, maxsplit=1)
+        if not key or not value:
+            raise misuse(f"--label takes KEY=VALUE, not {text!r}.")
+        if key in labels:
+            raise misuse(f"--label gives {key!r} twice. Keep one.")
+        labels[key] = value[0]
+    return labels

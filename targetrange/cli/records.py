@@ -8,14 +8,18 @@ import typer
 
 import targetrange
 from targetrange.cli import display
-from targetrange.cli.options import AsJson, Form, JobId, PolicyId, Url, misuse
+from targetrange.cli.options import AsJson, Form, JobId, PolicyId, Url, labels_of, misuse
 from targetrange.cli.views.datasets import print_dataset, print_datasets
 from targetrange.cli.views.jobs import print_job, print_jobs
-from targetrange.cli.views.policies import print_policies, print_policy
+from targetrange.cli.views.policies import print_aliases, print_policies, print_policy
 
 _Item = TypeVar("_Item")
 _Limit = Annotated[
     int, typer.Option(metavar="N", min=0, max=10**9, help="The most to list; 0 for all.")
+]
+_Label = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY=VALUE", help="Only those with this label. Repeat it."),
 ]
 
 
@@ -26,6 +30,7 @@ def jobs(
             "--status", metavar="STATUS", help="queued, running, succeeded, failed or cancelled."
         ),
     ] = None,
+    label: _Label = None,
     limit: _Limit = 20,
     url: Url = None,
     as_json: AsJson = False,
@@ -33,13 +38,23 @@ def jobs(
     """List jobs, newest first."""
     query: dict[str, Any] = {"status": status}  # The service checks it.
     with targetrange.Client(url) as client:
-        _list("jobs", client.list_jobs(**query), limit, as_json, print_jobs)
+        _list(
+            "jobs", client.list_jobs(**query, labels=labels_of(label)), limit, as_json, print_jobs
+        )
 
 
-def policies(limit: _Limit = 20, url: Url = None, as_json: AsJson = False) -> None:
+def policies(
+    label: _Label = None, limit: _Limit = 20, url: Url = None, as_json: AsJson = False
+) -> None:
     """List policies, newest first."""
     with targetrange.Client(url) as client:
-        _list("policies", client.list_policies(), limit, as_json, print_policies)
+        _list(
+            "policies",
+            client.list_policies(labels=labels_of(label)),
+            limit,
+            as_json,
+            print_policies,
+        )
 
 
 def datasets(limit: _Limit = 20, url: Url = None, as_json: AsJson = False) -> None:
@@ -48,8 +63,38 @@ def datasets(limit: _Limit = 20, url: Url = None, as_json: AsJson = False) -> No
         _list("datasets", client.list_datasets(), limit, as_json, print_datasets)
 
 
+def aliases(limit: _Limit = 20, url: Url = None, as_json: AsJson = False) -> None:
+    """List aliases, the last made first."""
+    with targetrange.Client(url) as client:
+        _list("aliases", client.list_aliases(), limit, as_json, print_aliases)
+
+
+def alias(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="Such as balanced-2026.")],
+    policy_id: Annotated[
+        str | None, typer.Argument(metavar="[POLICY]", help="What it is to stand for from now on.")
+    ] = None,
+    remove: Annotated[bool, typer.Option("--delete", help="Delete it; its policy stays.")] = False,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make, move, show or delete a name for a policy."""
+    if remove and policy_id is not None:
+        raise misuse("Give either a policy or --delete, not both.")
+    with targetrange.Client(url) as client:
+        found = client.get_alias(name) if policy_id is None else client.set_alias(name, policy_id)
+        if remove:
+            client.delete_alias(name)
+    if as_json:
+        display.print_json(found)
+    else:
+        display.say(f"{name} {'no longer stands' if remove else 'stands'} for {found.policy_id}.")
+
+
 def show(
-    record_id: Annotated[str, typer.Argument(metavar="ID", help="A job, policy or dataset.")],
+    record_id: Annotated[
+        str, typer.Argument(metavar="ID", help="A job, policy, alias or dataset.")
+    ],
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
@@ -59,10 +104,10 @@ def show(
         match _kind_of(record_id):
             case "job":
                 display.print_record(client.get_job(record_id), form, print_job)
-            case "policy":
-                display.print_record(client.get_policy(record_id), form, print_policy)
-            case _:
+            case "dataset":
                 display.print_record(client.get_dataset(record_id), form, print_dataset)
+            case _:
+                display.print_record(client.get_policy(record_id), form, print_policy)
 
 
 def coefficients(
@@ -92,6 +137,12 @@ def delete(
 ) -> None:
     """Delete jobs, policies or datasets, for good."""
     kinds = {record_id: _kind_of(record_id) for record_id in ids}
+    for record_id, kind in kinds.items():
+        if kind == "alias":
+            raise misuse(
+                f"{record_id!r} is not an id. Ids begin with job_, policy_ or dataset_. "
+                "An alias is deleted by `targetrange alias NAME --delete`."
+            )
     with targetrange.Client(url) as client:
         deleters = {
             "job": client.delete_job,
@@ -106,10 +157,8 @@ def delete(
 
 
 def _kind_of(record_id: str) -> str:
-    kind = record_id.partition("_")[0]
-    if kind not in ("job", "policy", "dataset"):
-        raise misuse(f"{record_id!r} is not an id. Ids begin with job_, policy_ or dataset_.")
-    return kind
+    kind, mark, _ = record_id.partition("_")
+    return kind if mark and kind in ("job", "policy", "dataset") else "alias"
 
 
 def _list(

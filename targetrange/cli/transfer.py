@@ -55,7 +55,7 @@ def upload(
 
 def report(
     record_id: Annotated[
-        str, typer.Argument(metavar="POLICY", help="A policy's id, or any job's.")
+        str, typer.Argument(metavar="POLICY", help="A policy's id or alias, or any job's id.")
     ],
     output: _Output = None,
     url: Url = None,

@@ -3,22 +3,25 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, Unpack, overload
 from uuid import uuid4
 
+from api_schemas.alias import ALIAS_RULE
 from api_schemas.allocation import OnError
 from api_schemas.dataset import DatasetPage
 from api_schemas.health import Health
 from api_schemas.job import JobKind, JobStatus
 from api_schemas.market import SeriesKind
-from api_schemas.page import JobPage, Page, PolicyPage
+from api_schemas.page import AliasPage, JobPage, Page, PolicyPage
 from api_schemas.search import Varied
 from targetrange.addresses import DEFAULT_URL
 from targetrange.client.transport import Call, Transport
 from targetrange.client.waiting import deadline_after, follow
 from targetrange.errors import InvalidInputError, UnreachableError
 from targetrange.models import (
+    Alias,
     Allocation,
     AllocationBatch,
     BacktestJob,
@@ -40,6 +43,7 @@ from targetrange.report_page import Report
 _Item = TypeVar("_Item")
 _File = str | os.PathLike[str] | bytes
 _States = Iterable[State | Mapping[str, Any]]
+_Labels = Mapping[str, str] | None
 _OnProgress = Callable[[Job], None] | None
 _SUBMISSIONS = {
     "solve": "/v1/jobs",
@@ -220,9 +224,12 @@ class Client:
         """The job as it stands."""
         return self._transport.fetch(Job, Call("GET", _path("jobs", job_id)))
 
-    def list_jobs(self, *, status: JobStatus | None = None) -> Iterator[Job]:
-        """Your jobs without their `result`, newest first, fetched as you iterate."""
-        return self._items(JobPage, "/v1/jobs", status=status)
+    def list_jobs(
+        self, *, status: JobStatus | None = None, labels: _Labels = None
+    ) -> Iterator[Job]:
+        """Your jobs that have all these labels, without their `result`, newest first, fetched as
+        you iterate."""
+        return self._items(JobPage, "/v1/jobs", status=status, label=_filters(labels))
 
     def cancel_job(self, job_id: str) -> Job:
         """End a job that is queued or running."""
@@ -269,13 +276,30 @@ class Client:
         """The policy's spec, market, evaluation, baselines and warnings."""
         return self._transport.fetch(Policy, Call("GET", _path("policies", policy_id)))
 
-    def list_policies(self) -> Iterator[PolicyEntry]:
-        """Your policies in outline, newest first, fetched as you iterate."""
-        return self._items(PolicyPage, "/v1/policies")
+    def list_policies(self, *, labels: _Labels = None) -> Iterator[PolicyEntry]:
+        """Your policies that have all these labels, in outline, newest first, fetched likewise."""
+        return self._items(PolicyPage, "/v1/policies", label=_filters(labels))
 
     def delete_policy(self, policy_id: str) -> None:
-        """Delete a policy for good."""
+        """Delete a policy for good, by its id. One that has an alias is refused."""
         self._transport.send(Call("DELETE", _path("policies", policy_id)))
+
+    def set_alias(self, name: str, policy_id: str) -> Alias:
+        """Make or move a name that serves wherever the policy's id does."""
+        call = Call.with_json(_path("aliases", name), {"policy_id": policy_id})
+        return self._transport.fetch(Alias, replace(call, method="PUT"))
+
+    def get_alias(self, name: str) -> Alias:
+        """The policy that an alias stands for now."""
+        return self._transport.fetch(Alias, Call("GET", _path("aliases", name)))
+
+    def list_aliases(self) -> Iterator[Alias]:
+        """Your aliases, the last made first, fetched as you iterate."""
+        return self._items(AliasPage, "/v1/aliases")
+
+    def delete_alias(self, name: str) -> None:
+        """Delete an alias. Its policy stays."""
+        self._transport.send(Call("DELETE", _path("aliases", name)))
 
     def policy_report(self, policy_id: str) -> Report:
         """A self-contained HTML page on a policy."""
@@ -334,14 +358,7 @@ class Client:
         return Report(self._transport.send(call).text)
 
     def _follow(self, job: Job, deadline: float, on_progress: _OnProgress) -> Job:
-        call = Call("GET", _path("jobs", job.id))
-        return follow(
-            job,
-            lambda: self._transport.fetch(Job, call, deadline),
-            deadline=deadline,
-            longest_outage=self._transport.timeout,
-            on_progress=on_progress,
-        )
+        return follow(self._transport, _path("jobs", job.id), job, deadline, on_progress)
 
     def _items(self, page_type: type[Page[_Item]], path: str, **query: object) -> Iterator[_Item]:
         while True:
@@ -354,10 +371,19 @@ class Client:
 
 def _path(collection: str, record_id: object, *rest: str) -> str:
     # An empty id, dots or a slash would name another route.
-    if not isinstance(record_id, str) or not re.fullmatch(r"[\w-]+", record_id, re.ASCII):
+    if not isinstance(record_id, str) or not re.fullmatch(r"[\w-][\w.-]*", record_id, re.ASCII):
         detail = f"{record_id!r:.60} is not an id. Give the `id` of one of your {collection}."
+        if collection == "aliases":
+            detail = f"{record_id!r:.60} cannot be an alias. {ALIAS_RULE}"
         raise InvalidInputError.at(detail=detail)
     return "/".join(("/v1", collection, record_id, *rest))
+
+
+def _filters(labels: _Labels) -> list[str] | None:
+    for key in labels or ():
+        if ":" in key:  # The service would take the rest of the key for part of the value.
+            raise InvalidInputError.at("labels", key, detail="A label's key has no colon.")
+    return [f"{key}:{value}" for key, value in labels.items()] if labels else None
 
 
 def _given(**fields: object) -> dict[str, object]:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from api_schemas.job import Job
+from targetrange.client.transport import Call, Transport
 from targetrange.errors import (
     ApiError,
     InvalidInputError,
@@ -13,6 +14,8 @@ from targetrange.errors import (
     WaitTimeoutError,
 )
 
+_WAIT_SECONDS = 25.0  # Proxies often cut a request that is silent for 30.
+_WAIT_WITH_PROGRESS_SECONDS = 1.0
 _SHORTEST_POLL_SECONDS = 0.05
 _LONGEST_POLL_SECONDS = 1.0
 
@@ -27,15 +30,18 @@ def deadline_after(timeout: float | None) -> float:
 
 
 def follow(
+    transport: Transport,
+    path: str,
     job: Job,
-    look_again: Callable[[], Job],
-    *,
     deadline: float,
-    longest_outage: float,
     on_progress: Callable[[Job], None] | None,
 ) -> Job:
-    """The job, once it has succeeded."""
-    started = last_heard = time.monotonic()
+    """The job at `path`, once it has succeeded."""
+    longest_wait = min(
+        _WAIT_WITH_PROGRESS_SECONDS if on_progress else _WAIT_SECONDS, transport.timeout / 2
+    )
+    started = next_look = time.monotonic()
+    silent_since = math.inf
     while True:
         if on_progress:
             on_progress(job)
@@ -43,18 +49,32 @@ def follow(
             return job
         if job.finished_at:
             raise JobFailedError(job)
-        now = time.monotonic()
-        if now >= deadline:
+        if time.monotonic() >= deadline:
             raise WaitTimeoutError(job)
-        # Polling adds at most about a twentieth to the wait.
+        time.sleep(max(min(next_look, deadline) - time.monotonic(), 0))
+        now = time.monotonic()
+        # A service that knows no `wait` answers at once. Polling it adds a twentieth to the time.
         pause = min(max((now - started) / 20, _SHORTEST_POLL_SECONDS), _LONGEST_POLL_SECONDS)
-        time.sleep(min(pause, deadline - now))
+        next_look = now + pause
+        seconds = min(longest_wait, max(deadline - now, 0) / 2)
         try:
-            job, last_heard = look_again(), time.monotonic()
+            job = _look(transport, path, seconds, deadline)
+            silent_since = math.inf
         except ApiError as error:
             if error.status != 429:
                 raise
         except UnreachableError as error:
             # The job outlives a restart of the service, so the wait should too.
-            if time.monotonic() - last_heard > longest_outage:
+            silent_since = min(silent_since, now + seconds)
+            if time.monotonic() - silent_since > transport.timeout:
                 raise UnreachableError(f"{error} Job {job.id} may still be running.") from error
+
+
+def _look(transport: Transport, path: str, seconds: float, deadline: float) -> Job:
+    try:
+        return transport.fetch(Job, Call("GET", path, {"wait": f"{seconds:.3f}"}), deadline)
+    except ApiError as error:
+        if error.status != 429:
+            raise
+    # There may be no room for one more request that waits, which is no reason not to look.
+    return transport.fetch(Job, Call("GET", path), deadline)

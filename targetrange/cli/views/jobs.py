@@ -31,11 +31,14 @@ if TYPE_CHECKING:
 
 def print_jobs(jobs: Sequence[Job]) -> None:
     rows = [[job.id, job.kind, _status(job), f"{job.created_at:%Y-%m-%d %H:%M}"] for job in jobs]
-    print_table(["Job", "Kind", "Status", "Created (UTC)"], rows, labels=4)
+    display.print_records(
+        ["Job", "Kind", "Status", "Created (UTC)"], rows, [job.labels for job in jobs]
+    )
 
 
 def print_job(job: Job) -> None:
     say(f"Job {job.id} ({job.kind}): {_status(job)}")
+    display.print_labels(job.labels)
     if job.error:
         say(f"{job.error.code}: {job.error.message}")
     if job.policy_id:

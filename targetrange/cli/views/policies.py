@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from api_schemas.evaluation import Baseline, Evaluation
     from api_schemas.spec import Horizon, Payoff, Target
     from api_schemas.uncertainty import Uncertainty
-    from targetrange import Policy, PolicyEntry
+    from targetrange import Alias, Policy, PolicyEntry
 
 _PERIOD_NAMES = {1: "year", 4: "quarter", 12: "month", 52: "week"}
 _MOST_ASSETS = 8
@@ -47,6 +47,7 @@ RISK_LABELS = {
 def print_policy(policy: Policy) -> None:
     spec, window = policy.spec, policy.market.window
     say(f"Policy {policy.id}, solved by {spec.solver.method}")
+    display.print_labels(spec.labels)
     say(goal(policy))
     if spec.inflation is not None:
         say(IN_TODAYS_MONEY)
@@ -215,4 +216,10 @@ def print_policies(entries: Sequence[PolicyEntry]) -> None:
         ]
         for entry in entries
     ]
-    print_table(["Policy", "Created", "Method", "Problem"], rows, labels=4)
+    labels = [entry.labels for entry in entries]
+    display.print_records(["Policy", "Created", "Method", "Problem"], rows, labels)
+
+
+def print_aliases(aliases: Sequence[Alias]) -> None:
+    rows = [[each.name, each.policy_id, f"{each.updated_at:%Y-%m-%d %H:%M}"] for each in aliases]
+    print_table(["Alias", "Policy", "Since (UTC)"], rows, labels=3)
