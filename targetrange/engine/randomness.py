@@ -18,6 +18,7 @@ class Stream(IntEnum):
     STATES = 5
     WORLDS = 6
     WORLD_PATHS = 7
+    OUTLOOK = 8
 
 
 def generator(seed: int, stream: Stream, chunk: int = 0) -> np.random.Generator:

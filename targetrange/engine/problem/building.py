@@ -99,7 +99,7 @@ def _build(spec: JobSpec) -> Problem:
     market_notices = check_market(market, needs, steps)
     spec, conditions = _with_payoff_above(spec), Conditions(spec.constraints, assets)
     unit = spec.initial_wealth + spec.flows[0]
-    payoff, benchmark = payoff_of(spec, unit), _benchmark(spec, needs)
+    payoff, benchmark = payoff_of(spec, unit), benchmark_of(spec, needs)
     earnings, wealth = earnings_of(spec, needs), in_units(spec.initial_wealth, unit)
     long_only = conditions.limits.long_only
     held = risky_weights(spec.initial_holdings, assets, "initial_holdings", long_only=long_only)
@@ -198,7 +198,7 @@ def _stops_at_profit(spec: JobSpec, portfolios: Portfolios) -> bool:
     return applies
 
 
-def _benchmark(spec: JobSpec, needs: Needs) -> Benchmark | None:
+def benchmark_of(spec: JobSpec, needs: Needs) -> Benchmark | None:
     if spec.benchmark is None:
         return None
     weights = np.array(risky_weights(spec.benchmark.weights, needs.returns, "benchmark", "weights"))

@@ -26,7 +26,11 @@ class Period(NamedTuple):
 
 
 def market_periods(
-    problem: Problem, start: Floats, states: Iterable[Floats], benchmark_start: Floats | None = None
+    problem: Problem,
+    start: Floats,
+    states: Iterable[Floats],
+    benchmark_start: Floats | None = None,
+    first_step: int = 0,
 ) -> Iterator[Period]:
     """The periods between the market's `start` and each of its `states`, all [path, variable]."""
     mandate, earnings, benchmark = problem.mandate, problem.earnings, problem.benchmark
@@ -36,7 +40,7 @@ def market_periods(
         rival = BenchmarkPaths(benchmark, value if benchmark_start is None else benchmark_start)
     columns = [*range(len(mandate.assets)), *([] if earnings.has_sure_cash else [-1])]
     opening = start
-    for step, closing in enumerate(states):
+    for step, closing in enumerate(states, first_step):
         gross = np.exp(earnings.logs(closing))
         before, weights = (rival.value, rival.weights) if rival else (None, None)
         if rival:

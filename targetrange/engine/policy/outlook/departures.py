@@ -1,0 +1,67 @@
+"""Where accounts stand after a step's trade, and the figures of how they end."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from api_schemas.evaluation import QUANTILES
+from targetrange.arrays import Flags, Floats, Integers
+from targetrange.engine.rules.payoffs import Payoff
+
+CHANCES = 3
+"""A row of figures begins with the chances of ending below, of ending within, and of ruin."""
+FIGURES = CHANCES + len(QUANTILES)
+
+
+class Departures(NamedTuple):
+    """Accounts after their step's flow and trade. Amounts are over starting wealth."""
+
+    step: Integers
+    wealth: Floats
+    cost: Floats
+    weights: Floats
+    """[asset, row]"""
+    status: NDArray[np.int8]
+    of_peak: Floats
+    """Before the cost."""
+    predictors: Floats
+    """[row, predictor]"""
+    benchmark: Floats
+    benchmark_weights: Floats | None
+    """[row, series] of a benchmark that is bought and held; NaN where they are not known."""
+
+    def among(self, rows: Integers | Flags | slice) -> "Departures":
+        known = self.benchmark_weights
+        return Departures(
+            self.step[rows],
+            self.wealth[rows],
+            self.cost[rows],
+            np.ascontiguousarray(self.weights[:, rows]),
+            self.status[rows],
+            self.of_peak[rows],
+            self.predictors[rows],
+            self.benchmark[rows],
+            None if known is None else known[rows],
+        )
+
+    @property
+    def of_peak_after_cost(self) -> Floats:
+        return self.of_peak * self.wealth / np.maximum(self.wealth + self.cost, 1e-300)
+
+
+class Figures(NamedTuple):
+    below: Floats | None
+    within: Floats | None
+    ruin: Floats
+    quantiles: Floats
+    """[row, quantile] of final wealth, over starting wealth and in the money of step 0."""
+
+
+def endings(
+    payoff: Payoff, wealth: Floats, benchmark: Floats | float, locked: Flags | bool
+) -> Flags:
+    """[chance, ...]: which of the three befell. A lock on too little does not count as within."""
+    amount, ruined = wealth - benchmark, wealth <= 0
+    below = payoff.is_below(amount, ruined)
+    return np.array([below, ~below & (locked | ~payoff.is_above(amount)), ruined])
