@@ -7,7 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.problems import INDUSTRIES_VARIABLE, SPEC_VARIABLE
+from benchmarks.measures import RELEASE_VARIABLE
+from benchmarks.problems import INDUSTRIES_VARIABLE, OWN_VARIABLE, SPEC_VARIABLE
 from targetrange.engine.threads import usable_cores
 
 PARTS = ["solves", "queries", "startup", "rivals", "kernels", "scaling", "throughput", "quality"]
@@ -23,6 +24,10 @@ def main() -> None:
     parser.add_argument(
         "--industries", type=Path, help="a CSV of months and their returns, likewise"
     )
+    parser.add_argument(
+        "--also", type=Path, action="append", default=[], help="a further JSON spec to time"
+    )
+    parser.add_argument("--release", default="", help="a commit to time in turns with this one")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
@@ -30,6 +35,8 @@ def main() -> None:
         os.environ[SPEC_VARIABLE] = str(options.spec.resolve())
     if options.industries:
         os.environ[INDUSTRIES_VARIABLE] = str(options.industries.resolve())
+    os.environ[OWN_VARIABLE] = os.pathsep.join(str(path.resolve()) for path in options.also)
+    os.environ[RELEASE_VARIABLE] = options.release
     machine = f"{platform.machine()}, {usable_cores()} cores, Python {platform.python_version()}"
     print(f"{machine}; {'real' if options.spec else 'synthetic'} history", flush=True)
     for part in options.parts or PARTS:

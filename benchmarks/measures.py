@@ -1,5 +1,6 @@
 """The yardstick, a warm service, and tables."""
 
+import os
 import statistics
 import tempfile
 import time
@@ -10,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from tests.support.processes import Service
+from tests.support.installing import CHECKOUT, run
+from tests.support.processes import TARGETRANGE, Service
 from tests.support.specs import small_spec
 
 YARDSTICK_SIZE = 4096
+RELEASE_VARIABLE = "BENCHMARK_RELEASE"
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -44,6 +47,18 @@ def warm_service(**settings: Any) -> Iterator[Service]:
         finally:
             with redirect_stdout(None):
                 service.__exit__(None, None, None)
+
+
+@contextmanager
+def release_program() -> Iterator[list[str] | None]:
+    """The `targetrange` command of the commit to compare with, on today's libraries, if any."""
+    if not (commit := os.environ.get(RELEASE_VARIABLE)):
+        yield None
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        run("git", "archive", "-o", f"{folder}/source.tar", commit, cwd=CHECKOUT)
+        run("tar", "xf", "source.tar", cwd=folder)
+        yield ["env", f"PYTHONPATH={folder}", *TARGETRANGE]
 
 
 def print_table(headings: list[str], rows: Iterable[Iterable[object]]) -> None:

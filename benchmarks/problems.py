@@ -14,6 +14,7 @@ from tests.targetrange.engine.universes import universe
 
 SPEC_VARIABLE = "BENCHMARK_SPEC"
 INDUSTRIES_VARIABLE = "BENCHMARK_INDUSTRIES"
+OWN_VARIABLE = "BENCHMARK_OWN_SPECS"
 
 Spec = dict[str, Any]
 
@@ -72,6 +73,11 @@ def fund() -> Spec:
         "cash_flows": [-0.01] * 40,
         "constraints": {"bounds": bounds, "groups": groups, "max_turnover": 0.1},
     }
+
+
+def own_specs() -> dict[str, Spec]:
+    paths = [Path(each) for each in os.environ.get(OWN_VARIABLE, "").split(os.pathsep) if each]
+    return {path.stem: json.loads(path.read_text()) for path in paths}
 
 
 def _synthetic_history() -> Spec:

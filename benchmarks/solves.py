@@ -2,56 +2,75 @@
 
 import re
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.measures import print_table, seconds, warm_service, yardstick
-from benchmarks.problems import Spec, independent, lifetime, paper
-from tests.support.api import Api
-from tests.support.processes import Service
+from benchmarks.measures import print_table, release_program, warm_service, yardstick
+from benchmarks.problems import Spec, independent, lifetime, own_specs, paper
+from tests.support.processes import TARGETRANGE, Service
+from tests.support.specs import changed
 
-_POLL_SECONDS = 0.04
+_POLL_SECONDS = 0.02
 
 
 class Case(NamedTuple):
     spec: Spec
     threads: int | None = None
+    program: Sequence[str] = TARGETRANGE
 
 
-def measure(cases: dict[str, Case], rounds: int) -> dict[str, float]:
-    """Print each case's figures, and return its median seconds.
+class Figures(NamedTuple):
+    yardsticks: float
+    seconds: float
+    evaluating_seconds: float
+    payoff: float
+    policy_megabytes: float
+    worker_megabytes: float
+
+
+def measure(cases: dict[str, Case], rounds: int) -> dict[str, Figures]:
+    """Print and return each case's median figures.
 
     Each case has a service of its own. They and the yardstick take turns, since a shared machine's
     speed drifts by more than the differences that matter.
     """
     with ExitStack() as stack:
         services = [
-            stack.enter_context(warm_service(**{"threads": threads} if threads else {}))
-            for _, threads in cases.values()
+            stack.enter_context(warm_service(program=program, **{"threads": n} if n else {}))
+            for _, n, program in cases.values()
         ]
-        work = [
-            partial(_solve, service.api, case.spec)
-            for service, case in zip(services, cases.values(), strict=True)
+        pairs = list(zip(services, cases.values(), strict=True))
+        turns = [
+            (yardstick(runs=1), [_solve(service, case.spec) for service, case in pairs])
+            for _ in range(rounds)
         ]
-        turns = [[yardstick(runs=1), *map(seconds, work)] for _ in range(rounds)]
-        unit, *medians = np.median(turns, axis=0).tolist()
-        rows = [
-            [name, f"{taken:.2f}", f"{taken / unit:.1f}", f"{_peak_megabytes(service):.0f}"]
-            for name, taken, service in zip(cases, medians, services, strict=True)
-        ]
-    print_table(["case", "seconds", f"yardsticks of {unit:.2f} s", "worker's peak MB"], rows)
-    return dict(zip(cases, medians, strict=True))
+    unit = float(np.median([unit for unit, _ in turns]))
+    medians = np.median([figures for _, figures in turns], axis=0).tolist()
+    found = {name: Figures(row[0] / unit, *row) for name, row in zip(cases, medians, strict=True)}
+    headings = [f"yardsticks of {unit:.2f} s", "seconds", "evaluating", "payoff", "policy MB"]
+    print_table(
+        ["case", *headings, "worker's peak MB"],
+        ([name, *(f"{value:.4g}" for value in figures)] for name, figures in found.items()),
+    )
+    return found
 
 
-def _solve(api: Api, spec: Spec) -> None:
+def _solve(service: Service, spec: Spec) -> list[float]:
+    api, started = service.api, time.perf_counter()
     job_id = api.submit(spec)
     while not (job := api.job(job_id))["finished_at"]:
         time.sleep(_POLL_SECONDS)
+    taken = time.perf_counter() - started
     assert job["status"] == "succeeded", job
+    policy, route = api.policy(job["policy_id"]), f"/v1/policies/{job['policy_id']}"
+    size = len(api.get(f"{route}/export").content) / 1e6
+    api.delete(route)
+    measured = [policy["timings"]["evaluating"], policy["evaluation"]["objective"]]
+    return [taken, *measured, size, _peak_megabytes(service)]
 
 
 def _peak_megabytes(service: Service) -> float:
@@ -60,25 +79,44 @@ def _peak_megabytes(service: Service) -> float:
     return int(peak[1]) * 1024 / 1e6 if peak else float("nan")
 
 
-def main() -> None:
+def _cases() -> dict[str, Case]:
     grid = {"solver__method": "wealth_grid"}
-    taken = measure(
-        {
-            "paper, two_stage": Case(paper()),
-            "paper, two_stage, one thread": Case(paper(), threads=1),
-            "paper, two_stage, ten times the paths": Case(paper(solver__paths=100_000)),
-            "paper, wealth_grid": Case(paper(**grid)),
-            "paper, wealth_grid, one thread": Case(paper(**grid), threads=1),
-            "its assets, iid, wealth_grid": Case(independent(**grid)),
-            "40 years monthly, wealth_grid": Case(lifetime()),
+    three = {"assets": ["AGG", "SPY", "EEM"], "solver__paths": 4000}
+    return {
+        "paper, two_stage": Case(paper()),
+        "paper, two_stage, one thread": Case(paper(), threads=1),
+        "paper, wealth_grid": Case(paper(**grid)),
+        "paper, wealth_grid, one thread": Case(paper(**grid), threads=1),
+        "paper, wealth_grid, at most 2% below": Case(
+            paper(target__max_probability_below=0.02, **grid)
+        ),
+        **{
+            f"three assets, two_stage, {steps} steps": Case(
+                independent(horizon__periods=steps, target__upper=1.1 ** (steps / 12), **three)
+            )
+            for steps in (60, 120)
         },
-        rounds=5,
-    )
+        "40 years monthly, wealth_grid": Case(lifetime()),
+        **{name: Case(spec) for name, spec in own_specs().items()},
+    }
+
+
+def main() -> None:
+    with release_program() as released:
+        cases = {}
+        for name, (spec, threads, _) in _cases().items():
+            cases[name] = Case(changed(spec, solver__uncertainty_worlds=0), threads)
+            cases |= {f"{name}, released": Case(spec, threads, released)} if released else {}
+        found = measure(cases, rounds=3)
     for method in ("two_stage", "wealth_grid"):
-        gain = taken[f"paper, {method}, one thread"] / taken[f"paper, {method}"]
+        gain = found[f"paper, {method}, one thread"].seconds / found[f"paper, {method}"].seconds
         print(f"- {method}: all threads are {gain:.2f} times as fast as one.")
-    growth = taken["paper, two_stage, ten times the paths"] / taken["paper, two_stage"]
-    print(f"- Ten times the paths take {growth:.1f} times the time.")
+    for name, today in found.items():
+        if before := found.get(f"{name}, released"):
+            print(
+                f"- {name}: {before.seconds / today.seconds:.2f} times as fast as the release, and "
+                f"its evaluation {before.evaluating_seconds / today.evaluating_seconds:.2f} times."
+            )
 
 
 if __name__ == "__main__":

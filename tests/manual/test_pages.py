@@ -24,7 +24,7 @@ PRINTED = {
     "docs/stress-tests.md": ["windows"],
     "docs/paper.md": ["index.html"],
     "docs/sweeps.md": ["target.upper"],
-    "docs/searches.md": ["withdrawals"],
+    "docs/searches.md": ["factor"],
     "docs/reports.md": ["Saved report.html"],
     "docs/rebalancing.md": ["Ada {'bonds'"],
     "docs/cli.md": ["Saved policy.zip", "Deleted job_"],
