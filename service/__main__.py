@@ -19,6 +19,13 @@ _THREAD_TURN_SECONDS = 0.001
 logger = logging.getLogger("service")
 
 
+class _Server(uvicorn.Server):
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        # A request that waits for a job answers now, where it would be cut off in a few seconds.
+        self.config.app.state.resources.waiters.close()  # type: ignore[union-attr]
+        await super().shutdown(sockets)
+
+
 def main(descriptor: int) -> None:
     configure_logging("api")
     listener = socket.socket(fileno=descriptor)
@@ -41,7 +48,7 @@ def main(descriptor: int) -> None:
     # Every large batch would otherwise halt the process to search all of numba for garbage.
     gc.freeze()
     sys.setswitchinterval(_THREAD_TURN_SECONDS)
-    uvicorn.Server(config).run(sockets=[listener])
+    _Server(config).run(sockets=[listener])
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from service.resources.metrics import Metrics, Traffic
 from service.resources.policy_cache import PolicyCache
 from service.resources.rate_limit import RateLimit
 from service.routes import (
+    aliases,
     allocations,
     backtests,
     datasets,
@@ -39,7 +40,7 @@ _DESCRIPTION = """
 Multiperiod portfolio optimisation for a target range of wealth.
 
 1. `POST /v1/jobs` with a spec.
-2. Poll the job until it has a `policy_id`.
+2. Ask for the job, with `?wait=30`, until it has a `policy_id`.
 3. Read the policy's evaluation and warnings.
 4. At each step, ask the policy for an allocation.
 
@@ -58,6 +59,7 @@ _RESOURCES = (
     jobs,
     policies,
     policy_files,
+    aliases,
     sweeps,
     searches,
     backtests,

@@ -9,7 +9,7 @@ from api_schemas.errors import InvalidRequestError
 from api_schemas.policy import Policy
 from service.guards.uploads import receive_file
 from service.openapi import BINARY, file_body, problems
-from service.resources.context import Owner, resources
+from service.resources.context import Owner, PolicyId, resources
 from targetrange.engine.policy.archive import PolicyFileError
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.store.policies import NewPolicy, PolicyStore
@@ -26,7 +26,7 @@ router = APIRouter(prefix="/v1/policies", tags=["policies"], responses=problems(
     response_class=Response,
     responses={200: {"content": {_ZIP: {"schema": BINARY}}}, **problems(404)},
 )
-def export_policy(request: Request, owner: Owner, policy_id: str) -> Response:
+def export_policy(request: Request, owner: Owner, policy_id: PolicyId) -> Response:
     """One versioned file with a checksum. It holds the spec, and so any history in the spec."""
     file = resources(request).store.policies.file(owner, policy_id)
     # The policy exists, so the id is one of ours and safe in a header.
