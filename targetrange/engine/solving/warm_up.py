@@ -1,29 +1,41 @@
 """Tiny problems that make every kernel compile, or load from the cache, before real work comes."""
 
+import subprocess
+import sys
+from contextlib import redirect_stdout
+from functools import cache
 from itertools import product
 
 import numpy as np
 
 from api_schemas.spec import JobSpec
-from targetrange.engine.problem.building import build_problem
-from targetrange.engine.rules.cohort import Cohort
+from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.solvers import SOLVERS
+from targetrange.engine.solving.sample_cache import bundle, cached_samples
 from targetrange.engine.solving.solve import solve
-from targetrange.engine.threads import assemble_crew
 
 
 def warm_up_solving() -> None:
-    for spec in _tiny_specs():
-        solve(spec, threads=1)
+    cached_samples(_solve_here)  # For an API that shares the cache.
+    _solve_here()
 
 
 def warm_up_allocations() -> None:
-    for spec in _tiny_specs():
-        problem = build_problem(spec)
-        mandate = problem.mandate
-        with assemble_crew(1) as crew:
-            strategy = SOLVERS[spec.solver.method].solve(problem, crew).function.strategy(mandate)
-        Cohort.at_start(mandate, 1).rebalance(0, strategy, mandate.initial_predictors[None], None)
+    """Loads only the kernels that answer, as the problems are solved by some other process."""
+    for file in cached_samples(_solve_elsewhere):
+        SolvedPolicy.from_bytes(file)  # Opening a policy asks it for an allocation.
+
+
+@cache
+def _solve_here() -> bytes:
+    return bundle(solve(spec, threads=1).to_bytes() for spec in _tiny_specs())
+
+
+def _solve_elsewhere() -> bytes:
+    child = subprocess.run([sys.executable, "-P", "-m", __name__], capture_output=True)
+    if child.returncode:
+        raise RuntimeError(f"The solver does not work here:\n{child.stderr.decode()}")
+    return child.stdout
 
 
 def _tiny_specs() -> list[JobSpec]:
@@ -51,3 +63,9 @@ def _tiny_specs() -> list[JobSpec]:
         )
         for method, market, mesh, drawdown in cases
     ]
+
+
+if __name__ == "__main__":
+    with redirect_stdout(sys.stderr):  # Numba can be set to print.
+        solved = _solve_here()
+    sys.stdout.buffer.write(solved)
