@@ -39,6 +39,8 @@ class Job(Answer):
     """Where it stands."""
     progress: Progress
     """How far it has come."""
+    queue_position: int | None = None
+    """While it is queued, roughly how many parts (solves, points or windows) will start first."""
     attempts: int
     """How often a worker has taken it up (the most for any point or window), not counting workers
     that were stopped gracefully."""

@@ -12,7 +12,6 @@ from targetrange.engine.solving.warm_up import warm_up_solving
 from targetrange.logs import configure_logging
 from targetrange.settings.worker import WorkerSettings
 from targetrange.store.broker import RUN_PART_TASK, create_celery
-from targetrange.store.keys import PartRef
 from targetrange.store.store import Store
 from worker.cores import CoreShare
 from worker.runner import PartRunner, solver_thread
@@ -32,16 +31,17 @@ def main() -> None:
     ):
         logger.info("Loading the solver. A first start compiles it, which takes up to a minute")
         solver.submit(warm_up_solving).result()
-        _consume(PartRunner(store.leases, solver, cores, settings), settings)
+        _consume(PartRunner(store, solver, cores, settings), settings)
 
 
 def _consume(runner: PartRunner, settings: WorkerSettings) -> None:
     app = create_celery(settings)
 
-    def run_part(part: str) -> None:
-        runner.run(PartRef.parse(part))
+    def wake_up(*_part: str) -> None:
+        """A message about a job of format 1 names a part, which waits its turn like any other."""
+        runner.run_all()
 
-    app.task(run_part, name=RUN_PART_TASK)
+    app.task(wake_up, name=RUN_PART_TASK)
     signals.worker_shutting_down.connect(lambda **_: runner.stop(), weak=False)
     signals.worker_ready.connect(lambda **_: logger.info("Ready for jobs"), weak=False)
     # Having a receiver keeps Celery from replacing our logging.

@@ -19,7 +19,8 @@ from targetrange.settings.worker import WorkerSettings
 from targetrange.store.background import repeating
 from targetrange.store.errors import NewerFormatError
 from targetrange.store.keys import PartRef
-from targetrange.store.leases import Lease, LeaseStore
+from targetrange.store.leases import Lease
+from targetrange.store.store import Store
 from worker.attempt import Attempt
 from worker.cores import CoreShare
 from worker.job_kinds import Product
@@ -51,9 +52,10 @@ def solver_thread() -> Executor:
 
 class PartRunner:
     def __init__(
-        self, leases: LeaseStore, solver: Executor, cores: CoreShare, settings: WorkerSettings
+        self, store: Store, solver: Executor, cores: CoreShare, settings: WorkerSettings
     ) -> None:
-        self._leases = leases
+        self._turns = store.turns
+        self._leases = store.leases
         self._solver = solver
         self._cores = cores
         self._settings = settings
@@ -63,13 +65,24 @@ class PartRunner:
         """Have the part in hand, if there is one, handed back."""
         self._stopping = True
 
-    def run(self, part: PartRef) -> None:
+    def run_all(self) -> None:
+        """Take parts in their turn until none is left. After a fault, a reaper wakes us again."""
+        try:
+            while not self._stopping and (part := self._turns.next_part()):
+                if not self._run(part):
+                    return
+        except RedisError as error:
+            logger.warning("Cannot look for work: %s", error)
+
+    def _run(self, part: PartRef) -> bool:
         token = secrets.token_hex(12)
         try:
             if lease := self._insist(lambda: self._leases.claim(part, token), part, "claimed"):
                 self._attempt(lease)
         except (RedisError, NewerFormatError, _StoppingError) as error:
             _log(logging.WARNING, part, f"is left to the reaper: {error.__cause__ or error}")
+            return False
+        return True
 
     def _attempt(self, lease: Lease) -> None:
         attempt = Attempt(lease, self._cores.threads())

@@ -26,10 +26,10 @@ from service.guards.spec_limits import (
     admit_total,
 )
 from service.jobs.inlining import inline_datasets
+from service.jobs.sweep_points import SweepAdmission
 from service.resources.context import Resources
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.building import as_admitted, build_problem
-from targetrange.engine.solving.resource_estimate import Effort
 from targetrange.engine.studies.backtest_schedule import Schedule
 from targetrange.engine.studies.backtest_window import Timeline
 from targetrange.engine.studies.search import MOST_SOLVES, check_search
@@ -89,17 +89,18 @@ def submit(
 
 
 def _accept_solve(resources: Resources, owner: str, spec: JobSpec) -> _Accepted:
+    spec, notices = inline_datasets(resources.store.datasets, owner, spec)
+    problem, _ = admit_spec(spec, resources.settings)
     order = Order()
-    _, warnings = _admit_into(order, resources, owner, spec)
-    return _Accepted(order, 1, warnings, spec.labels)
+    order.add(*as_admitted(spec, problem, notices))
+    return _Accepted(order, 1, merged(notices, problem.notices), spec.labels)
 
 
 def _accept_sweep(resources: Resources, owner: str, request: SweepRequest) -> _Accepted:
-    sweep, order = Sweep(request), Order()
+    sweep = Sweep(request)
     admit_part_count(sweep.size, resources.settings, sweep.size_field)
-    points = sweep.checked(lambda spec: _admit_into(order, resources, owner, spec))
-    admit_total([effort for effort, _ in points], resources.settings, sweep.size_field)
-    warnings = [*sweep.notices(), *_common(warnings for _, warnings in points)]
+    order, warnings_by_point = SweepAdmission(resources, owner, sweep).admit()
+    warnings = [*sweep.notices(), *_common(warnings_by_point)]
     plan = Plan(points=sweep.overrides())
     return _Accepted(order, sweep.size, warnings, request.spec.labels, plan)
 
@@ -151,7 +152,8 @@ def _accept_search(resources: Resources, owner: str, request: SearchRequest) -> 
 
 
 def _accept_evaluation(resources: Resources, owner: str, asked: _StressTest) -> _Accepted:
-    file, request = resources.store.policies.file(owner, asked.policy_id), asked.request
+    policy_id = resources.store.policies.aliases.resolve(owner, asked.policy_id)
+    file, request = resources.store.policies.file(owner, policy_id), asked.request
     policy = SolvedPolicy.from_bytes(file)
     with faults_in_request():
         spec = stressed_spec(policy.summary.spec, request)
@@ -161,7 +163,7 @@ def _accept_evaluation(resources: Resources, owner: str, asked: _StressTest) -> 
     admit_stress_test(problem, resources.settings)
     if request.market:
         request = request.model_copy(update={"market": spec.market})
-    order = Order(stress=StressOrder.of(asked.policy_id, file, request, notices))
+    order = Order(stress=StressOrder.of(policy_id, file, request, notices))
     labels = policy.summary.spec.labels if request.labels is None else request.labels
     return _Accepted(order, 1, merged(notices, problem.notices), labels)
 
@@ -173,21 +175,6 @@ _KINDS: dict[JobKind, tuple[type[BaseModel], Callable[[Resources, str, Any], _Ac
     "search": (SearchRequest, _accept_search),
     "evaluation": (EvaluationRequest, _accept_evaluation),
 }
-
-
-def _admit_into(
-    order: Order, resources: Resources, owner: str, spec: JobSpec
-) -> tuple[Effort, list[Notice]]:
-    spec, notices = inline_datasets(resources.store.datasets, owner, spec)
-    problem, effort = admit_spec(spec, resources.settings)
-    order.add(*as_admitted(spec, problem, notices))
-    if len(order.data) > 1 and order.data_values > (most := resources.settings.max_dataset_cells):
-        detail = (
-            f"The points' different histories hold over {most:,} values between them. "
-            f"Split the points over several sweeps. {limit_hint('max_dataset_cells')}"
-        )
-        raise InvalidRequestError.at("market", detail=detail)
-    return effort, merged(notices, problem.notices)
 
 
 def _common(warnings_by_part: Iterable[list[Notice]]) -> list[Notice]:

@@ -25,6 +25,7 @@ def describe_job(record: JobRecord, *, with_result: bool = True) -> Job:
         kind=record.kind,
         status=record.status,
         progress=Progress(stage=_stage(record), fraction=fraction),
+        queue_position=record.queue_position,
         attempts=max(part.attempts for part in record.parts),
         created_at=record.created_at,
         started_at=record.started_at,

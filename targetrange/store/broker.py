@@ -1,8 +1,7 @@
-"""The Celery queue. A message only says which part to look at; the job's record is the truth."""
+"""The Celery queue. A message only wakes a worker, which asks the store for its work."""
 
 import logging
 import math
-from collections.abc import Iterable
 
 from celery import Celery
 from kombu import Queue
@@ -12,7 +11,6 @@ from redis import RedisError
 from targetrange.settings.store import StoreSettings
 from targetrange.store import keys
 from targetrange.store.celery_app import StoreCelery
-from targetrange.store.keys import PartRef
 from targetrange.store.scripts import lua_source
 
 RUN_PART_TASK = "targetrange.run_part"
@@ -31,13 +29,12 @@ def create_celery(settings: StoreSettings) -> Celery:
             "max_retries": 0,  # When publishing. A request must not wait for what the reaper does.
             # Drops a connection that died in silence, which by default takes up to 51 seconds.
             "health_check_interval": math.ceil(settings.redis_timeout_seconds),
-            "queue_order_strategy": "sorted",  # By name, which puts the front queue first.
             "priority_steps": [0],  # One list for each queue.
         },
         accept_content=["json"],
         task_default_queue=keys.QUEUE,
         # A list needs no declaring, and a full Redis would refuse that at every reconnection.
-        task_queues=[Queue(name, no_declare=True) for name in (keys.FRONT_QUEUE, keys.QUEUE)],
+        task_queues=[Queue(name, no_declare=True) for name in (keys.QUEUE, *keys.FORMAT_1_QUEUES)],
         task_ignore_result=True,
         task_publish_retry=False,
         # Of no effect with early acks, but unless it is set Celery warns at every reconnection.
@@ -48,24 +45,15 @@ def create_celery(settings: StoreSettings) -> Celery:
 
 
 class Broker:
-    """Tells the workers of parts that are ready to run."""
+    """Tells the workers that parts are ready to run."""
 
     def __init__(self, settings: StoreSettings) -> None:
         self._celery = create_celery(settings)
 
-    def announce(self, parts: Iterable[PartRef], *, ahead: bool = False) -> None:
-        """Send a message for each part. What cannot be sent now, the reaper sends later.
-
-        `ahead` is for parts that have waited their turn once already.
-        """
-        queue = keys.FRONT_QUEUE if ahead else keys.QUEUE
+    def announce(self) -> None:
+        """Send one message. What cannot be sent now, the reaper sends later."""
         try:
-            # One by one, each message of a sweep would wait for the disk.
-            with self._celery.producer_or_acquire() as producer, producer.batch():
-                for part in parts:
-                    self._celery.send_task(
-                        RUN_PART_TASK, [str(part)], queue=queue, producer=producer
-                    )
+            self._celery.send_task(RUN_PART_TASK)
         except (KombuError, RedisError) as error:
             logger.warning("Could not reach the queue, and will try again: %s", error)
 

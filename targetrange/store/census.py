@@ -25,7 +25,7 @@ async def take_census(client: redis.asyncio.Redis, owners: Collection[str]) -> C
     """One round trip, whose time does not grow with the number of records."""
     statuses: tuple[JobStatus, ...] = get_args(JobStatus)
     groups = [
-        [keys.WAITING],
+        [keys.FORMAT_1_LINE],
         [keys.LEASES],
         [keys.policy_index(owner) for owner in owners],
         [keys.dataset_index(owner) for owner in owners],
@@ -35,9 +35,10 @@ async def take_census(client: redis.asyncio.Redis, owners: Collection[str]) -> C
     for group in groups:
         for index in group:
             pipeline.zcard(index)
+    pipeline.hvals(keys.BACKLOG)
     pipeline.info("memory")
-    *sizes, memory = await pipeline.execute(raise_on_error=False)
-    if refusal := next((size for size in sizes if isinstance(size, Exception)), None):
+    *sizes, backlog, memory = await pipeline.execute(raise_on_error=False)
+    if refusal := next((size for size in (*sizes, backlog) if isinstance(size, Exception)), None):
         raise refusal
     remaining = iter(sizes)
     waiting, running, policies, datasets, *jobs = (
@@ -47,7 +48,7 @@ async def take_census(client: redis.asyncio.Redis, owners: Collection[str]) -> C
         jobs=dict(zip(statuses, jobs, strict=True)),
         policies=policies,
         datasets=datasets,
-        waiting_parts=waiting,
+        waiting_parts=waiting + sum(map(int, backlog)),
         running_parts=running,
         memory_bytes=None if isinstance(memory, Exception) else memory.get("used_memory"),
     )

@@ -24,7 +24,8 @@ from api_schemas.search import SearchResult
 from api_schemas.stress import EvaluationResult
 from targetrange.store.errors import NewerFormatError
 
-JOB_FORMAT = 1
+JOB_FORMAT = 2
+"""Format 1 has the same fields but `labels` and `lined_up`, and waits in a line of its own."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -98,6 +99,8 @@ class JobRecord:
     fingerprint: str | None
     """Of the request, if it came with an idempotency key."""
     parts: list[PartRecord]
+    queue_position: int | None = None
+    """Not stored, but read from the queue."""
 
     @classmethod
     def decode(cls, stored: Mapping[bytes, bytes]) -> Self:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import redis.asyncio
@@ -11,7 +11,6 @@ from redis import Redis
 from api_schemas.base import Notice
 from api_schemas.job import JobKind, JobStatus
 from targetrange.store import keys
-from targetrange.store.broker import Broker
 from targetrange.store.errors import (
     IdempotencyConflictError,
     JobEndedError,
@@ -19,9 +18,10 @@ from targetrange.store.errors import (
     QueueFullError,
 )
 from targetrange.store.job_records import NOTICES, JobRecord, Plan, new_id
-from targetrange.store.keys import JobRef, PartRef
+from targetrange.store.keys import JobRef
 from targetrange.store.paging import Wanted, newest_ids
 from targetrange.store.scripts import JobScript, lua_source
+from targetrange.store.turns import Turns
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,9 @@ class Idempotency:
 
 
 class JobStore:
-    def __init__(self, client: Redis, async_client: redis.asyncio.Redis, broker: Broker) -> None:
+    def __init__(self, client: Redis, async_client: redis.asyncio.Redis, turns: Turns) -> None:
         self._client = client
-        self._broker = broker
+        self._turns = turns
         self._create = JobScript(client, "create")
         self._cancel = JobScript(client, "cancel")
         self._delete = JobScript(client, "delete")
@@ -86,7 +86,7 @@ class JobStore:
             )
         record = self.get(owner, stored_id.decode())
         if record.id == job.id:
-            self._broker.announce(PartRef(job, index) for index in range(parts))
+            self._turns.wake_a_worker()
         elif idempotency:
             idempotency.check_repeats(record)
         return record
@@ -108,7 +108,7 @@ class JobStore:
         stored = self._client.hgetall(keys.job(JobRef(owner, job_id)))
         if not stored:
             raise NotFoundError("job", job_id)
-        return JobRecord.decode(cast(dict[bytes, bytes], stored))
+        return self._placed(owner, [JobRecord.decode(cast(dict[bytes, bytes], stored))])[0]
 
     async def ended(self, jobs: Sequence[JobRef]) -> set[JobRef]:
         """Those that have ended or are gone, in one round trip."""
@@ -135,7 +135,8 @@ class JobStore:
             pipeline.hgetall(keys.job(JobRef(owner, job_id)))
         # A job may have gone, or moved on, since the index was read.
         records = [JobRecord.decode(stored) for stored in pipeline.execute() if stored]
-        return [record for record in records if status in (None, record.status)], next_cursor
+        wanted = [record for record in records if status in (None, record.status)]
+        return self._placed(owner, wanted), next_cursor
 
     def cancel(self, owner: str, job_id: str) -> JobRecord:
         """End a job that is queued or running. Cancelling it again changes nothing."""
@@ -149,3 +150,8 @@ class JobStore:
         """Forget a job, which stops it if it runs. Its policies stay."""
         if not self._delete(JobRef(owner, job_id)):
             raise NotFoundError("job", job_id)
+
+    def _placed(self, owner: str, records: list[JobRecord]) -> list[JobRecord]:
+        queued = [record.id for record in records if record.status == "queued"]
+        positions = self._turns.positions(owner, queued) if queued else {}
+        return [replace(record, queue_position=positions.get(record.id)) for record in records]

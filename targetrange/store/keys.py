@@ -7,12 +7,16 @@ from urllib.parse import quote, unquote
 
 from api_schemas.job import JobStatus
 
-QUEUE = "targetrange:queue"  # list of Celery messages
-FRONT_QUEUE = "targetrange:front-queue"  # likewise, served first: parts that had their turn before
-WAITING = "targetrange:waiting"  # queued parts, by when their message was last sent
+QUEUE = "targetrange:wake-ups"  # list of Celery messages
+BACKLOG = "targetrange:backlog"  # hash from a `line` to the number of its owner's queued parts
+TURNS = "targetrange:turns"  # lines, in the order in which they were last served
 LEASES = "targetrange:leases"  # running parts, by when their lease runs out
 ENDED = "targetrange:ended"  # ended jobs, by when they ended
 REAPER = "targetrange:reaper"  # when a reaper last looked, and the grace after an outage
+
+# Releases that write jobs of format 1 look for work here alone, so they never meet a later one.
+FORMAT_1_QUEUES = ("targetrange:front-queue", "targetrange:queue")  # a message for each part
+FORMAT_1_LINE = "targetrange:waiting"  # every queued part, oldest first
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class JobRef:
 
 @dataclass(frozen=True)
 class PartRef:
-    """Names one part of a job. Its text is all that a message carries."""
+    """Names one part of a job."""
 
     job: JobRef
     index: int
@@ -60,6 +64,11 @@ def job_request(ref: JobRef) -> str:
 
 def job_index(owner: str, status: JobStatus | None = None) -> str:
     return f"{_of(owner)}:jobs:{status or 'all'}"
+
+
+def line(owner: str) -> str:
+    """The next part of each of an owner's jobs, in the order in which they will start."""
+    return f"{_of(owner)}:line"
 
 
 def idempotency(owner: str) -> str:

@@ -7,11 +7,11 @@ from redis import Redis
 
 from targetrange.settings.store import StoreSettings
 from targetrange.store import keys
-from targetrange.store.broker import Broker
 from targetrange.store.job_records import Outcome
 from targetrange.store.keys import PartRef
 from targetrange.store.policies import NewPolicy
 from targetrange.store.scripts import JobScript, milliseconds
+from targetrange.store.turns import Turns
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Lease:
 class LeaseStore:
     """A method that returns False has changed nothing: the attempt no longer holds the part."""
 
-    def __init__(self, client: Redis, broker: Broker, settings: StoreSettings) -> None:
-        self._broker = broker
+    def __init__(self, client: Redis, turns: Turns, settings: StoreSettings) -> None:
+        self._turns = turns
         self._lease_ms = milliseconds(settings.lease_seconds)
         self._claim = JobScript(client, "claim")
         self._renew = JobScript(client, "renew")
@@ -36,7 +36,7 @@ class LeaseStore:
         self._hand_back = JobScript(client, "hand_back")
 
     def claim(self, part: PartRef, token: str) -> Lease | None:
-        """Take a part; None if it is not queued, as when a message comes twice.
+        """Take a part; None if it is not in line, as when another worker was quicker.
 
         `token` names the attempt. If the reply is lost, the same token gets the same lease.
         """
@@ -65,5 +65,5 @@ class LeaseStore:
         """Leave the part to another worker, without using up an attempt."""
         held = bool(self._hand_back(lease.part.job, lease.part.index, lease.token))
         if held:
-            self._broker.announce([lease.part], ahead=True)
+            self._turns.wake_a_worker()
         return held

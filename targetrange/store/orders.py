@@ -5,7 +5,7 @@ from base64 import b64decode, b64encode
 from collections.abc import Sequence
 from typing import Any, Self
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from api_schemas.base import Notice
 from api_schemas.errors import parse
@@ -14,17 +14,9 @@ from api_schemas.search import Until, Varied
 from api_schemas.spec import JobSpec
 from api_schemas.stress import EvaluationRequest
 from targetrange.store.errors import NewerFormatError
+from targetrange.store.pieces import Pieces
 
-ORDER_FORMAT = 1
-
-_DATA_FIELDS = ("series", "dates")
-
-
-class _Task(BaseModel):
-    spec: dict[str, Any]
-    """Without its market's data."""
-    data: int
-    notices: list[Notice]
+ORDER_FORMAT = 2
 
 
 class Question(BaseModel):
@@ -65,32 +57,24 @@ class Order(BaseModel):
     """The specs of a job, their datasets inlined: one for each point of a sweep, else just one."""
 
     format: int = ORDER_FORMAT
-    tasks: list[_Task] = []
-    data: list[dict[str, Any]] = []
-    """Each history once, however many specs use it."""
+    tasks: list[int] = []
+    """Among the pieces: each a `spec` and the `notices` for its policy."""
+    pieces: Pieces = Field(default_factory=Pieces)
     windows: list[tuple[int, int]] = []
     """For each window of a backtest: the first period to fit on, and the first to invest in."""
     question: Question | None = None
     stress: StressOrder | None = None
 
     def add(self, spec: JobSpec, notices: Sequence[Notice] = ()) -> None:
-        # Only what the client wrote: the engine tells a default from a choice.
-        body = spec.model_dump(exclude_unset=True)
-        data = {name: body["market"].pop(name) for name in _DATA_FIELDS if name in body["market"]}
-        if data not in self.data:
-            self.data.append(data)
-        self.tasks.append(_Task(spec=body, data=self.data.index(data), notices=list(notices)))
+        self.add_task(task_of(spec, notices))
 
-    @property
-    def data_values(self) -> int:
-        histories = (data.get("series") or {} for data in self.data)
-        return sum(len(values) for series in histories for values in series.values())
+    def add_task(self, task: dict[str, Any]) -> None:
+        self.tasks.append(self.pieces.add(task))
 
     def task(self, index: int) -> tuple[JobSpec, list[Notice]]:
         """A spec, and the warnings that its policy should carry."""
-        task = self.tasks[index]
-        market = task.spec["market"] | self.data[task.data]
-        return parse(JobSpec, task.spec | {"market": market}), task.notices
+        task = self.pieces.whole(self.tasks[index])
+        return parse(JobSpec, task["spec"]), [Notice(**notice) for notice in task["notices"]]
 
     def encode(self) -> bytes:
         return self.model_dump_json().encode()
@@ -100,4 +84,17 @@ class Order(BaseModel):
         body = json.loads(stored)
         if body["format"] > ORDER_FORMAT:
             raise NewerFormatError("job")
-        return cls.model_validate(body)
+        if body["format"] > 1:
+            return cls.model_validate(body)
+        # Each task held its spec but for the market's history, which it pointed to in `data`.
+        order = cls.model_validate(body | {"format": ORDER_FORMAT, "tasks": []})
+        for task in body["tasks"]:
+            task["spec"]["market"] |= body["data"][task.pop("data")]
+            order.add_task(task)
+        return order
+
+
+def task_of(spec: JobSpec, notices: Sequence[Notice]) -> dict[str, Any]:
+    # Only what the client wrote: the engine tells a default from a choice.
+    body = spec.model_dump(exclude_unset=True)
+    return {"spec": body, "notices": [notice.model_dump() for notice in notices]}

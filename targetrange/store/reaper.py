@@ -12,22 +12,21 @@ from api_schemas.job import JobError
 from targetrange.settings.store import StoreSettings
 from targetrange.store import keys
 from targetrange.store.background import repeating
-from targetrange.store.broker import Broker
 from targetrange.store.errors import NewerFormatError
 from targetrange.store.job_records import Outcome
 from targetrange.store.keys import JobRef, PartRef
 from targetrange.store.scripts import JobScript, lua_source, milliseconds
+from targetrange.store.turns import Turns
 
 _ROUNDS_PER_LEASE = 8
-_BACKLOG_PATIENCE_IN_LEASES = 40
 _MOST_PER_ROUND = 100
 
 logger = logging.getLogger(__name__)
 
 
 class Reaper:
-    def __init__(self, client: Redis, broker: Broker, settings: StoreSettings) -> None:
-        self._broker = broker
+    def __init__(self, client: Redis, turns: Turns, settings: StoreSettings) -> None:
+        self._turns = turns
         self._settings = settings
         self._lease_ms = milliseconds(settings.lease_seconds)
         self._survey = client.register_script(lua_source("survey"))
@@ -44,11 +43,10 @@ class Reaper:
 
     def reap(self, *, expire_jobs: bool = True) -> None:
         """One round."""
-        parts, expired_jobs = self._survey(
-            keys=[keys.WAITING, keys.LEASES, keys.ENDED, keys.QUEUE, keys.FRONT_QUEUE, keys.REAPER],
+        parts, expired_jobs, has_backlog = self._survey(
+            keys=[keys.LEASES, keys.ENDED, keys.REAPER, keys.BACKLOG, keys.FORMAT_1_LINE],
             args=[
                 self._lease_ms,
-                self._lease_ms * _BACKLOG_PATIENCE_IN_LEASES,
                 milliseconds(self._settings.job_retention_seconds),
                 _MOST_PER_ROUND,
             ],
@@ -60,6 +58,8 @@ class Reaper:
         for part in parts:
             with suppress(NewerFormatError):
                 self._recover_part(PartRef.parse(part.decode()))
+        if parts or has_backlog:
+            self._turns.wake_a_worker()
 
     def _recover_part(self, part: PartRef) -> None:
         attempts = self._settings.max_attempts
@@ -69,11 +69,9 @@ class Reaper:
             "for lack of memory. Lower solver.paths, coarsen solver.mesh, or give workers more.",
         )
         outcome = Outcome(error=failure).model_dump_json()
-        verdict = self._recover(part.job, part.index, self._lease_ms, attempts, outcome)
+        verdict = self._recover(part.job, part.index, attempts, outcome)
         about = part.log_fields()
         if verdict == b"failed":
             logger.error("%s lost its worker and has no attempt left", part.job.id, extra=about)
-        elif verdict == b"lease_lost":
+        elif verdict == b"queued":
             logger.warning("%s lost its worker and is queued again", part.job.id, extra=about)
-        if verdict in (b"lease_lost", b"message_lost"):
-            self._broker.announce([part], ahead=True)

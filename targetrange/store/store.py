@@ -11,6 +11,7 @@ from targetrange.store.leases import LeaseStore
 from targetrange.store.policies import PolicyStore
 from targetrange.store.reaper import Reaper
 from targetrange.store.roster import Roster
+from targetrange.store.turns import Turns
 
 
 class Store:
@@ -20,11 +21,12 @@ class Store:
         self._client = connect(settings)
         self._async_client = connect_async(settings)
         self._broker = Broker(settings)
-        self.jobs = JobStore(self._client, self._async_client, self._broker)
-        self.leases = LeaseStore(self._client, self._broker, settings)
+        self.turns = Turns(self._client, self._broker)
+        self.jobs = JobStore(self._client, self._async_client, self.turns)
+        self.leases = LeaseStore(self._client, self.turns, settings)
         self.policies = PolicyStore(self._client, self._async_client)
         self.datasets = DatasetStore(self._client)
-        self.reaper = Reaper(self._client, self._broker, settings)
+        self.reaper = Reaper(self._client, self.turns, settings)
         self.roster = Roster(self._client, settings)
 
     async def check(self) -> None:

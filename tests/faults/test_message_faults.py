@@ -18,7 +18,7 @@ def test_jobs_whose_messages_are_lost_still_run(start_service, start_worker):
     sweep = {"spec": small_spec(), "vary": {"solver.seed": [1, 2, 3]}}
     ids = [api.submit(small_spec()), api.submit(sweep, "/v1/sweeps")]
     with redis.Redis.from_url(service.redis_url) as client:
-        assert client.ltrim(keys.QUEUE, 1, 1)  # Of four, only the third is left.
+        assert client.delete(keys.QUEUE)
 
     start_worker(service.redis_url)
     jobs = [api.ended(job_id) for job_id in ids]

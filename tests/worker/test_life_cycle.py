@@ -12,7 +12,8 @@ from tests.support.waiting import eventually
 def test_a_failed_job_says_why_and_the_worker_carries_on(redis_url, open_store, start_worker):
     start_worker(redis_url)
     jobs = open_store().jobs
-    empty = Order(tasks=[{"spec": {"market": {}}, "data": 0, "notices": []}], data=[{}])
+    empty = Order()
+    empty.add_task({"spec": {}, "notices": []})
     for kind, request, code in [
         ("solve", empty.encode(), "invalid_request"),
         ("solve", b"not JSON", "internal_error"),

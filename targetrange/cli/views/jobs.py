@@ -56,6 +56,8 @@ def print_job(job: Job) -> None:
 
 
 def _status(job: Job) -> str:
+    if job.queue_position:
+        return f"queued behind {job.queue_position:,}"
     return f"running, {job.progress.fraction:.0%}" if job.status == "running" else job.status
 
 

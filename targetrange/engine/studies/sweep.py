@@ -4,11 +4,12 @@ Points share their random numbers because the engine's streams depend on the see
 """
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
-from itertools import product
+from functools import cached_property
+from itertools import chain, product
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -17,6 +18,7 @@ from api_schemas.base import Notice
 from api_schemas.errors import FieldError, InvalidRequestError, parse, pointer
 from api_schemas.spec import JobSpec
 from api_schemas.sweep import SweepRequest
+from targetrange.engine.studies.sweep_cells import Cell, cells_of
 
 _Checked = TypeVar("_Checked")
 _Path = tuple[str | int, ...]
@@ -108,28 +110,32 @@ class Sweep:
 
     def overrides(self) -> list[dict[str, Any]]:
         """What each point changes, by dotted path."""
-        return [{each.dotted: each.value for each in point} for point in self._points()]
+        return [*map(_by_path, self._overrides)]
 
-    def checked(self, check: Callable[[JobSpec], _Checked]) -> list[_Checked]:
-        """`check` of each point's spec. Its faults are raised at the request's own values."""
-        results = []
-        for index, overrides in enumerate(self._points()):
-            point = _Point(self._spec, overrides)
-            try:
-                results.append(check(parse(JobSpec, point.body)))
-            except InvalidRequestError as error:
-                cause = self._sole_cause(point, check)
-                faults = [_traced(fault, point, index, cause) for fault in error.errors]
-                raise InvalidRequestError(faults) from None
-        return results
+    def cells(self) -> list[Cell]:
+        return [*cells_of([[*map(_by_path, axis)] for axis in self._axes])]
+
+    def body(self, index: int) -> dict[str, Any]:
+        """A point's spec, unchecked. What it leaves alone is the same object in every point."""
+        return _Point(self._spec, self._overrides[index]).body
+
+    def checked(self, index: int, check: Callable[[JobSpec], _Checked]) -> _Checked:
+        """`check` of a point's spec. Its faults are raised at the request's own values."""
+        point = _Point(self._spec, self._overrides[index])
+        try:
+            return check(self._parsed(point))
+        except InvalidRequestError as error:
+            cause = self._sole_cause(point, check)
+            faults = [_traced(fault, point, index, cause) for fault in error.errors]
+            raise InvalidRequestError(faults) from None
 
     def notices(self) -> list[Notice]:
         """An object replaces a whole field, which someone who expects a merge should hear of."""
         dropped: dict[str, None] = {}
-        for overrides in self._points():
-            body = _Point(self._spec, overrides).body
+        for index, overrides in enumerate(self._overrides):
             for field in (each.dotted for each in overrides if isinstance(each.value, dict)):
                 if isinstance(getattr(self._request.spec, field, None), BaseModel):
+                    body = self.body(index)
                     lost = (key for key in self._spec.get(field, {}) if key not in body[field])
                     dropped |= dict.fromkeys(f"{field}.{key}" for key in lost)
         if not dropped:
@@ -140,16 +146,31 @@ class Sweep:
         )
         return [Notice(code="settings_dropped", message=message)]
 
-    def _points(self) -> Iterator[list[_Override]]:
+    @cached_property
+    def _axes(self) -> list[list[list[_Override]]]:
+        """The listed points, and then the values of each path that varies."""
         listed = [
             [_Override(key, value, *[("points", at, key)] * 2) for key, value in point.items()]
             for at, point in enumerate(self._request.points or [{}])
         ]
-        axes = [
-            [_Override(key, value, ("vary", key), ("vary", key, at)) for at, value in enumerate(of)]
+        return [listed] + [
+            [[_Override(key, each, ("vary", key), ("vary", key, at))] for at, each in enumerate(of)]
             for key, of in self._request.vary.items()
         ]
-        return ([*own, *varied] for own in listed for varied in product(*axes))
+
+    @cached_property
+    def _overrides(self) -> list[list[_Override]]:
+        return [[*chain(*point)] for point in product(*self._axes)]
+
+    def _parsed(self, point: _Point) -> JobSpec:
+        """A model that the point leaves alone is not validated again."""
+        models = {
+            field: model
+            for field, value in self._spec.items()
+            if point.body[field] is value
+            and isinstance(model := getattr(self._request.spec, field), BaseModel)
+        }
+        return parse(JobSpec, point.body | models)
 
     def _sole_cause(self, point: _Point, check: Callable[[JobSpec], object]) -> _Override | None:
         """The override without which a faulty point would be sound."""
@@ -157,9 +178,13 @@ class Sweep:
         for suspect in overrides:
             with suppress(InvalidRequestError):
                 others = [each for each in overrides if each is not suspect]
-                check(parse(JobSpec, _Point(self._spec, others).body))
+                check(self._parsed(_Point(self._spec, others)))
                 return suspect
         return None
+
+
+def _by_path(overrides: list[_Override]) -> dict[str, Any]:
+    return {each.dotted: each.value for each in overrides}
 
 
 def _traced(fault: FieldError, point: _Point, index: int, cause: _Override | None) -> FieldError:

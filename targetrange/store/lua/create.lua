@@ -23,6 +23,10 @@ redis.call('HSET', JOB, 'format', FORMAT, 'id', JOB_ID, 'kind', kind, 'sequence'
   'created_at', NOW, 'parts', parts, 'warnings', warnings, 'plan', plan, 'labels', labels)
 redis.call('ZADD', ALL_JOBS, sequence, JOB_ID)
 for index = 0, parts - 1 do
-  queue_part(index, {attempts = 0})
+  save_part(index, {status = 'queued', attempts = 0, fraction = 0})
 end
+add_to_count('queued', parts)
+set_status('queued')
+redis.call('ZADD', LINE, sequence, part_ref(0))
+redis.call('HSET', JOB, 'lined_up', 1)
 return JOB_ID

@@ -8,6 +8,7 @@ end
 for index = 0, get('parts') - 1 do
   unschedule(index)
 end
+add_to_backlog(-count_parts('queued'))
 local idempotency_field = get('idempotency_field')
 if idempotency_field then
   redis.call('HDEL', IDEMPOTENCY, idempotency_field)

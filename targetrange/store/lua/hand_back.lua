@@ -7,5 +7,5 @@ if not part then
 end
 
 part.attempts = part.attempts - 1
-queue_part(index, part)
+queue_again(index, part)
 return 1

@@ -2,16 +2,18 @@
 --
 -- A job is one hash. Beside its own fields it has, for each part n, `part:n` (JSON: status,
 -- attempts, fraction, and the token of the attempt that holds it) and, once that has ended,
--- `outcome:n`. A queued part is in WAITING, a running one in LEASES, an ended one in neither.
+-- `outcome:n`. A running part is in LEASES. Of the queued ones, LINE has the next and any that
+-- came back from a worker; `lined_up` counts those that have entered it. See turns.py.
 --
 -- A full Redis refuses a script only if its first write can take memory. So a script that adds a
 -- job or a policy begins with that, and is refused whole; the others begin with a removal.
-local JOB, REQUEST, WAITING, LEASES, ENDED, SEQUENCE, IDEMPOTENCY, ALL_JOBS = unpack(KEYS, 1, 8)
+local JOB, REQUEST, LEASES, ENDED, SEQUENCE, IDEMPOTENCY, ALL_JOBS = unpack(KEYS, 1, 7)
 local JOBS_WITH = {
-  queued = KEYS[9], running = KEYS[10], succeeded = KEYS[11], failed = KEYS[12],
-  cancelled = KEYS[13],
+  queued = KEYS[8], running = KEYS[9], succeeded = KEYS[10], failed = KEYS[11],
+  cancelled = KEYS[12],
 }
-local OWN_KEYS = {unpack(KEYS, 14)}
+local OWNERS_LINE, FORMAT_1_LINE, BACKLOG, TURNS = unpack(KEYS, 13, 16)
+local OWN_KEYS = {unpack(KEYS, 17)}
 local FORMAT, JOB_REF, JOB_ID = tonumber(ARGV[1]), ARGV[2], ARGV[3]
 local ARGS = {unpack(ARGV, 4)}
 
@@ -26,6 +28,9 @@ end
 if tonumber(get('format') or FORMAT) > FORMAT then
   return 'newer_format'
 end
+
+-- A job keeps its format, as processes of the release that wrote it may still be handling it.
+local LINE = get('format') == '1' and FORMAT_1_LINE or OWNERS_LINE
 
 local function part_ref(index)
   return JOB_REF .. '/' .. index
@@ -50,6 +55,19 @@ local function count_parts(status)
   return tonumber(get(status .. '_parts') or 0)
 end
 
+local function add_to_backlog(parts)
+  if LINE == OWNERS_LINE and redis.call('HINCRBY', BACKLOG, LINE, parts) <= 0 then
+    redis.call('HDEL', BACKLOG, LINE)
+  end
+end
+
+local function add_to_count(status, parts)
+  redis.call('HINCRBY', JOB, status .. '_parts', parts)
+  if status == 'queued' then
+    add_to_backlog(parts)
+  end
+end
+
 local function set_status(status)
   local before, sequence = get('status'), get('sequence')
   redis.call('HSET', JOB, 'status', status)
@@ -67,25 +85,24 @@ local function end_job(status)
 end
 
 local function unschedule(index)
-  redis.call('ZREM', WAITING, part_ref(index))
+  redis.call('ZREM', LINE, part_ref(index))
   redis.call('ZREM', LEASES, part_ref(index))
 end
 
 local function move_part(index, part, status)
   unschedule(index)
-  local before = part.status
+  add_to_count(part.status, -1)
+  add_to_count(status, 1)
   part.status = status
   save_part(index, part)
-  if before then
-    redis.call('HINCRBY', JOB, before .. '_parts', -1)
-  end
-  redis.call('HINCRBY', JOB, status .. '_parts', 1)
 end
 
-local function queue_part(index, part)
+-- It has had to wait once already, so it goes to the head of its line, whose turn it then is.
+local function queue_again(index, part)
   part.token, part.fraction = nil, 0
   move_part(index, part, 'queued')
-  redis.call('ZADD', WAITING, NOW, part_ref(index))
+  redis.call('ZADD', LINE, 0, part_ref(index))
+  redis.call('ZREM', TURNS, LINE)
   if count_parts('queued') == tonumber(get('parts')) then
     set_status('queued')
   end

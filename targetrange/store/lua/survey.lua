@@ -1,27 +1,16 @@
 -- Find what is overdue among all owners' jobs. It runs without the prelude.
--- Returns the overdue parts and the expired jobs.
-local WAITING, LEASES, ENDED, QUEUE, FRONT_QUEUE, REAPER = unpack(KEYS)
-local lease_ms, backlog_patience_ms, retention_ms, most = unpack(ARGV)
+-- Returns the parts whose lease has run out, the expired jobs, and whether any part is queued.
+local LEASES, ENDED, REAPER, BACKLOG, FORMAT_1_LINE = unpack(KEYS)
+local lease_ms, retention_ms, most = unpack(ARGV)
 
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
-local function up_to(key, moment, count)
-  return redis.call('ZRANGEBYSCORE', key, '-inf', moment, 'LIMIT', 0, math.min(count or most, most))
+local function up_to(key, moment)
+  return redis.call('ZRANGEBYSCORE', key, '-inf', moment, 'LIMIT', 0, most)
 end
 
--- A part whose message is lost is overtaken by the others, and so becomes the oldest. Sending only
--- as many as are missing keeps the queue from growing while no worker reads it.
-local in_front = redis.call('LLEN', FRONT_QUEUE)
-local missing = redis.call('ZCARD', WAITING) - redis.call('LLEN', QUEUE) - in_front
 local parts = {}
-if missing > 0 then
-  parts = up_to(WAITING, now - lease_ms, missing)
-elseif in_front == 0 then
-  -- Spare messages, such as those of cancelled jobs, can hide a loss for as long as a backlog lasts.
-  parts = up_to(WAITING, now - backlog_patience_ms, 1)
-end
-
 if redis.call('ZCARD', LEASES) > 0 then
   local looked_at, grace_ends = unpack(redis.call('HMGET', REAPER, 'looked_at', 'grace_ends'))
   -- If no reaper got through for a while, neither could the workers: give them a lease to renew.
@@ -32,10 +21,8 @@ if redis.call('ZCARD', LEASES) > 0 then
   redis.call('DEL', REAPER)
   redis.call('HSET', REAPER, 'looked_at', now, 'grace_ends', grace_ends)
   if now >= tonumber(grace_ends) then
-    for _, part in ipairs(up_to(LEASES, now)) do
-      table.insert(parts, part)
-    end
+    parts = up_to(LEASES, now)
   end
 end
 
-return {parts, up_to(ENDED, now - retention_ms)}
+return {parts, up_to(ENDED, now - retention_ms), redis.call('EXISTS', BACKLOG, FORMAT_1_LINE)}

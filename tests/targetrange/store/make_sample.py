@@ -13,10 +13,8 @@ from pathlib import Path
 import redis
 
 from targetrange.settings.store import StoreSettings
-from targetrange.store import keys
 from targetrange.store.datasets import DATASET_FORMAT
 from targetrange.store.job_records import JOB_FORMAT
-from targetrange.store.keys import PartRef
 from targetrange.store.orders import ORDER_FORMAT
 from targetrange.store.policies import POLICY_FORMAT
 from targetrange.store.store import Store
@@ -39,17 +37,19 @@ def upload(api):
 
 
 def submissions(dataset_id):
-    """A route and a body for each kind of job."""
+    """A route and a body for each kind of job that needs no policy."""
     spec = history_spec(
         assets=["stocks"],
         horizon={"periods": 2, "periods_per_year": 4},
         target={"lower": 1.0, "upper": 1.06},
         solver={"paths": 200, "mesh": 0.5, "evaluation_paths": 200},
+        labels={"client": "Ann's"},
     ) | {"market": {"model": "history", "datasets": [dataset_id]}}
     return [
         ("/v1/jobs", spec),
-        ("/v1/sweeps", {"spec": spec, "vary": {"target.upper": [1.04]}}),
+        ("/v1/sweeps", {"spec": spec, "vary": {"target.upper": [1.04, 1.08]}}),
         ("/v1/backtests", {"spec": spec, "first_period": 18, "stride": 4}),
+        ("/v1/searches", {"spec": spec, "vary": "target", "until": {"probability_below": 0.2}}),
     ]
 
 
@@ -67,6 +67,7 @@ def make(folder, service):
 
     with Command(folder, "worker", redis_url=service.redis_url, job_deadline_seconds=5):
         ids = [api.post("/v1/jobs", **keyed).json()["id"]]
+        requests += [(f"/v1/policies/{api.ended(ids[0])['policy_id']}/evaluations", {"paths": 200})]
         ids += [api.submit(body, route) for route, body in requests[1:]]
         ids += [api.submit(endless_spec())]
         ended = [api.ended(job_id) for job_id in ids]
@@ -81,7 +82,7 @@ def make(folder, service):
     exchanges += [exchange(api, "POST", f"{policy}/allocation", json=STATE)]
     exchanges += [exchange(api, "POST", "/v1/jobs", **keyed)]
     with redis.Redis.from_url(service.redis_url) as client:
-        hold_a_part(service.redis_url, client)
+        hold_a_part(service.redis_url)
         records = dump(client)
     return {
         "exchanges": exchanges,
@@ -90,11 +91,10 @@ def make(folder, service):
     }
 
 
-def hold_a_part(redis_url, client):
+def hold_a_part(redis_url):
     """Leaves the solve running, as a worker that died would."""
-    (part,) = client.zrange(keys.WAITING, 0, 0)
     with closing(Store(StoreSettings(redis_url=redis_url))) as store:
-        assert store.leases.claim(PartRef.parse(part.decode()), "a dead worker's")
+        assert store.leases.claim(store.turns.next_part(), "a dead worker's")
 
 
 if __name__ == "__main__":

@@ -4,10 +4,12 @@ import base64
 import textwrap
 from pathlib import Path
 
+from targetrange.store import keys
+
 SAMPLES = Path(__file__).with_name("samples")
 OWNER, KEY = "ann", "the-key-of-the-stored-samples"
 
-_RECORDS = ["targetrange:owner:*", "targetrange:waiting", "targetrange:leases", "targetrange:ended"]
+_RECORDS = ["targetrange:owner:*", keys.BACKLOG, keys.TURNS, keys.LEASES, keys.ENDED]
 
 
 def dump(client):

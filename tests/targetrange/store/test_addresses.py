@@ -15,7 +15,6 @@ from targetrange.settings.store import StoreSettings
 from targetrange.store import keys
 from targetrange.store.broker import Broker
 from targetrange.store.connection import connect
-from targetrange.store.keys import JobRef, PartRef
 from tests.support.servers import KINDS, Server, free_port
 from tests.support.specs import small_spec
 from tests.targetrange.store.readiness import check
@@ -83,7 +82,7 @@ def filled(url, places):
 
 def announce(settings):
     with closing(Broker(settings)) as broker:
-        broker.announce([PartRef(JobRef("ann", "job_1"), 0)])
+        broker.announce()
 
 
 @pytest.mark.parametrize(("url", "database"), DATABASE_OF.items(), ids=range(len(DATABASE_OF)))

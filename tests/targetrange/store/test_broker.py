@@ -3,14 +3,11 @@ from contextlib import closing
 from targetrange.settings.store import StoreSettings
 from targetrange.store import keys
 from targetrange.store.broker import Broker
-from targetrange.store.keys import JobRef, PartRef
-
-PARTS = [PartRef(JobRef("ann", "job_1"), index) for index in range(3)]
 
 
 def announce(url):
     with closing(Broker(StoreSettings(redis_url=url))) as broker:
-        broker.announce(PARTS)
+        broker.announce()
 
 
 def test_a_queue_that_is_absent_or_full_is_left_to_the_reaper(redis_url, client, caplog):

@@ -12,12 +12,10 @@ from targetrange.settings.store import StoreSettings
 from targetrange.store import keys
 from targetrange.store.broker import Broker
 from targetrange.store.connection import connect, connect_async
-from targetrange.store.keys import JobRef, PartRef
 from tests.support.processes import frozen
 from tests.support.servers import KINDS, Pair
 from tests.targetrange.store.readiness import check
 
-PART = PartRef(JobRef("ann", "job_1"), 0)
 COUNT = "return redis.call('INCR', KEYS[1])"
 CONNECTIONS = 3
 
@@ -46,7 +44,7 @@ def assert_every_connection_follows(pair, settings, change):
                 with client.pipeline() as transaction:
                     count(keys=["count"], client=transaction)
                     transaction.incr("count").execute()
-                broker.announce([PART])
+                broker.announce()
                 return set(seen)
 
             pair.primary.client.set("who", "old")

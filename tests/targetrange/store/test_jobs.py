@@ -99,7 +99,7 @@ def test_deleting_a_job_leaves_no_trace(store, client):
     assert not store.leases.renew(lease, "solving", 0.5)
     assert not store.leases.commit(lease, Outcome())
     left = {key.decode() for key in client.keys("targetrange:*")}
-    assert left == {keys.QUEUE, keys.sequence(OWNER)}
+    assert left == {keys.QUEUE, keys.TURNS, keys.sequence(OWNER)}
 
 
 def test_a_job_of_a_newer_format_is_neither_read_nor_changed(store, client):

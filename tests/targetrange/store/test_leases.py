@@ -8,7 +8,7 @@ from tests.targetrange.store.parts import OWNER, claim, job, submit
 FAILURE = Outcome(error=JobError(code="broken", message="It broke."))
 
 
-def test_a_part_is_claimed_once_however_often_its_message_comes(store):
+def test_a_part_is_claimed_once(store):
     job_id = submit(store)
     lease = claim(store, job_id)
     assert claim(store, job_id) is None
@@ -65,12 +65,12 @@ def test_cancelling_voids_leases_and_queued_parts(store):
 @pytest.mark.parametrize(("last", "status"), [(Outcome(), "succeeded"), (FAILURE, "failed")])
 def test_the_last_part_ends_the_job_which_fails_only_if_all_did(store, last, status):
     job_id = submit(store, parts=2)
-    store.leases.commit(claim(store, job_id, 1), FAILURE)
+    store.leases.commit(claim(store, job_id, 0), FAILURE)
     assert job(store, job_id).status == "running"
-    store.leases.commit(claim(store, job_id, 0), last)
+    store.leases.commit(claim(store, job_id, 1), last)
     record = job(store, job_id)
     assert record.status == status
-    assert [part.outcome for part in record.parts] == [last, FAILURE]
+    assert [part.outcome for part in record.parts] == [FAILURE, last]
 
 
 def test_a_full_server_refuses_new_jobs_whole_but_lets_work_be_dropped(store, client):

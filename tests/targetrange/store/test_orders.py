@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from pydantic_core import to_json
 
 from api_schemas.base import Notice
 from api_schemas.errors import parse
@@ -19,7 +20,8 @@ def test_specs_come_back_as_written_and_share_their_history():
     stored = Order.decode(order.encode())
     assert [stored.task(at)[0].model_dump(exclude_unset=True) for at in range(4)] == bodies
     assert stored.task(3)[1] == notices
-    assert stored.data_values == 2 * 4 * 40
+    first_value = bodies[0]["market"]["series"]["stocks"][0]
+    assert order.encode().count(to_json(first_value)) == 1
 
 
 def test_an_order_of_a_later_release_is_not_misread():

@@ -14,6 +14,10 @@ def evaluations(api, job):
     assert job["status"] == "succeeded", job
     if job["kind"] == "backtest":
         return job["result"]["summary"]
+    if job["kind"] == "evaluation":
+        return job["result"]["evaluation"]
+    if job["kind"] == "search":
+        return job["result"]["factor"]
     rows = job["result"]["points"] if job["kind"] == "sweep" else [job]
     return [api.policy(row["policy_id"])["evaluation"] for row in rows]
 
@@ -29,8 +33,7 @@ def test_a_stored_sample_is_served_and_its_unfinished_jobs_run(
 ):
     sample = json.loads(path.read_text())
     load(client, sample["records"])
-    for schedule in (keys.WAITING, keys.LEASES):  # Overdue, whatever this machine's clock says.
-        client.zunionstore(schedule, {schedule: 0})
+    client.zunionstore(keys.LEASES, {keys.LEASES: 0})  # Overdue, whatever the clock says.
     settings = {"api_keys": f"{OWNER}:{KEY}", "job_retention_seconds": 1e10, "lease_seconds": 2}
     api = start_service("--workers", 0, redis_url=redis_url, **settings).api
     api.headers["Authorization"] = f"Bearer {KEY}"

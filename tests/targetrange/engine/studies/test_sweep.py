@@ -14,7 +14,8 @@ def sweep_of(spec=None, **body):
 
 
 def specs_of(spec=None, **body):
-    return [problem.spec for problem in sweep_of(spec, **body).checked(build_problem)]
+    sweep = sweep_of(spec, **body)
+    return [sweep.checked(index, build_problem).spec for index in range(sweep.size)]
 
 
 def test_every_combination_is_a_point_and_the_last_path_changes_fastest():

@@ -1,0 +1,50 @@
+"""JSON values that have most of their parts in common, with each part kept once."""
+
+from functools import cached_property
+from hashlib import sha256
+from typing import Any
+
+from pydantic import RootModel
+from pydantic_core import to_json
+
+
+class Pieces(RootModel[list[Any]]):
+    """An object's piece gives the position of each of its values. Any other value is its own."""
+
+    root: list[Any] = []
+
+    @cached_property
+    def _by_content(self) -> dict[bytes, int]:
+        return {}
+
+    @cached_property
+    def _by_identity(self) -> dict[int, int]:
+        return {}
+
+    @cached_property
+    def _values(self) -> list[Any]:
+        return []
+
+    def add(self, value: Any) -> int:
+        """The position of the value, which must not be changed afterwards."""
+        if id(value) in self._by_identity:
+            return self._by_identity[id(value)]
+        is_object = isinstance(value, dict)
+        piece = {key: self.add(each) for key, each in value.items()} if is_object else value
+        position = self._by_content.setdefault(sha256(to_json(piece)).digest(), len(self.root))
+        if position == len(self.root):
+            kept = {key: self._values[at] for key, at in piece.items()} if is_object else value
+            self.root.append(piece)
+            self._values.append(kept)
+            self._by_identity[id(kept)] = position
+        return position
+
+    def shared(self, value: Any) -> Any:
+        """An equal value, any part of which can be added again without being read."""
+        return self._values[self.add(value)]
+
+    def whole(self, position: int) -> Any:
+        piece = self.root[position]
+        if isinstance(piece, dict):
+            return {key: self.whole(each) for key, each in piece.items()}
+        return piece

@@ -1,0 +1,79 @@
+"""The fair queue: whose part starts next.
+
+Each owner has a line, and the line that was served longest ago is served next. A line holds one
+part of each job. When that starts, the job's next part joins at the back, where new jobs may pass
+it. The scripts keep the lines; this only reads them, and a claim fails if another came first.
+
+A message only wakes a worker, which then takes parts until none is left. So one message in the
+queue is enough, and one that is lost or repeated does no harm.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import product
+from typing import cast
+
+from redis import Redis, RedisError
+
+from targetrange.store import keys
+from targetrange.store.broker import Broker
+from targetrange.store.keys import JobRef, PartRef
+
+
+class Turns:
+    def __init__(self, client: Redis, broker: Broker) -> None:
+        self._client = client
+        self._broker = broker
+
+    def wake_a_worker(self) -> None:
+        """What cannot be sent now, the reaper sends later."""
+        with suppress(RedisError):
+            if not self._client.exists(keys.QUEUE):
+                self._broker.announce()
+
+    def next_part(self) -> PartRef | None:
+        """The part to claim. If there are more, another worker is woken for them."""
+        backlog = self._backlog()
+        if sum(backlog.values()) > 1:
+            self.wake_a_worker()
+        for line in backlog:
+            for part in cast(list[bytes], self._client.zrange(line, 0, 0)):
+                return PartRef.parse(part.decode())
+        return None
+
+    def positions(self, owner: str, job_ids: Sequence[str]) -> dict[str, int]:
+        """How many parts start before each queued job, if no job comes or goes meanwhile."""
+        backlog, lines = self._backlog(), (keys.line(owner), keys.FORMAT_1_LINE)
+        places = list(product(job_ids, lines))
+        pipeline = self._client.pipeline(transaction=False)
+        for job_id, line in places:
+            pipeline.zrank(line, str(PartRef(JobRef(owner, job_id), 0)))
+        # One that has started since its record was read has nothing before it.
+        return dict.fromkeys(job_ids, 0) | {
+            job_id: _parts_before(line, rank, backlog)
+            for (job_id, line), rank in zip(places, pipeline.execute(), strict=True)
+            if rank is not None
+        }
+
+    def _backlog(self) -> dict[str, int]:
+        """The number of queued parts of each line that has any, in the order of their turns."""
+        pipeline = self._client.pipeline(transaction=False)
+        pipeline.hgetall(keys.BACKLOG)
+        pipeline.zcard(keys.FORMAT_1_LINE)
+        pipeline.zrange(keys.TURNS, 0, -1)
+        counts, format_1_parts, served = pipeline.execute()
+        if format_1_parts:
+            counts[keys.FORMAT_1_LINE.encode()] = format_1_parts
+        last_turns = {line: turn for turn, line in enumerate(served)}
+        lines = sorted(counts, key=lambda line: (last_turns.get(line, -1), line))
+        return {line.decode(): int(counts[line]) for line in lines}
+
+
+def _parts_before(own_line: str, rank: int, backlog: dict[str, int]) -> int:
+    parts, turns = rank, rank + 1  # A line whose turn comes earlier has one more.
+    for line, count in backlog.items():
+        if line == own_line:
+            turns = rank
+        else:
+            parts += min(count, turns)
+    return parts
