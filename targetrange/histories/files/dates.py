@@ -44,7 +44,7 @@ def read_dates(
         spelled = {cell: _as_taiwanese(spelling) for cell, spelling in spelled.items()}
     latest_year = reading.options.latest_year or reading.today.year + 1
     order = reading.options.date_order or _guess_order(spelled, latest_year, reading)
-    meanings = {cell: _day_of(spelling, order, latest_year) for cell, spelling in spelled.items()}
+    meanings = {cell: day_of(spelling, order, latest_year) for cell, spelling in spelled.items()}
     if dated := [cell for cell, day in meanings.items() if day != NO_DAY]:
         meanings |= _local_days(dated, np.array([meanings[cell] for cell in dated]), reading)
     days = np.array([meanings.get(cell, NO_DAY) for cell in cells], dtype=np.int64)
@@ -112,7 +112,7 @@ def _worded(order: DateOrder) -> str:
     return order.replace("_", " ")
 
 
-def _day_of(spelling: Spelling, order: DateOrder, latest_year: int) -> int:
+def day_of(spelling: Spelling, order: DateOrder, latest_year: int) -> int:
     form, year, month, day = spelling
     if form == "unordered" and day is not None:
         if order == "month_first":
@@ -134,7 +134,7 @@ def _guess_order(spelled: dict[str, Spelling], latest_year: int, reading: Readin
     if not unordered:
         return "day_first"
     readings: dict[DateOrder, Integers] = {
-        order: np.array([_day_of(spelling, order, latest_year) for spelling in spelled.values()])
+        order: np.array([day_of(spelling, order, latest_year) for spelling in spelled.values()])
         for order in get_args(DateOrder)
     }
     failures = {order: int((days == NO_DAY).sum()) for order, days in readings.items()}

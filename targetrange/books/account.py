@@ -1,0 +1,38 @@
+"""One account of a book, from its rows to its answer."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from api_schemas.allocation import Allocation
+from api_schemas.base import Notice
+from targetrange.histories.files.context import Row
+
+
+@dataclass(slots=True)
+class Account:
+    name: str
+    rows: list[Row] = field(default_factory=list)
+    totals: list[Row] = field(default_factory=list)
+    """Rows that give its sum."""
+    state: dict[str, Any] = field(default_factory=dict)
+    faults: list[str] = field(default_factory=list)
+    """Why it has no answer."""
+    allocation: Allocation | None = None
+    warnings: list[Notice] = field(default_factory=list)
+    """Those that nobody has accepted."""
+
+    @property
+    def status(self) -> str:
+        return "error" if self.allocation is None else "warning" if self.warnings else "ready"
+
+    @property
+    def wealth(self) -> float:
+        return float(sum(self.state.get("positions", {}).values()))
+
+    def refuse(self, reason: str, row: Row | None = None) -> None:
+        self.faults.append(f"Line {row.line}: {reason}" if row else reason)
+
+    def learn(self, name: str, value: object, source: str) -> None:
+        """A field of its state, which all that give it must agree on."""
+        if (known := self.state.setdefault(name, value)) != value:
+            self.refuse(f"{source} gives {value} for {name}, but it is also given as {known}.")

@@ -1,0 +1,102 @@
+"""Numbers, days and flags. How the file writes them is settled once, by all its cells."""
+
+import math
+from collections import Counter
+from collections.abc import Collection
+from typing import get_args
+
+from api_schemas.dataset import DateOrder, DecimalMark
+from api_schemas.errors import InvalidRequestError
+from targetrange.histories.files.context import Number, Reading, quoted
+from targetrange.histories.files.date_spellings import spell
+from targetrange.histories.files.dates import NO_DAY, day_of
+from targetrange.histories.files.numbers import decimal_evidence, read_numbers
+from targetrange.histories.files.vocabulary import folded
+from targetrange.histories.series.days import iso
+
+_DASHES = "-\u2013\u2014"
+_YES = "true yes y 1 x wahr ja j vrai oui verdadero sí vero"
+_NO = "false no n 0 falsch nein faux non falso nee"
+_FLAGS = {folded(word): words == _YES for words in (_YES, _NO) for word in words.split()}
+
+
+class CellError(ValueError):
+    """A cell cannot be read."""
+
+
+def is_void(cell: str) -> bool:
+    """Empty, or the dash that accountants write for nothing. `N/A` is not: it hides a figure."""
+    return not cell or (any(dash in cell for dash in _DASHES) and not cell.strip(f"{_DASHES} $€£"))
+
+
+class Cells:
+    def __init__(self, numbers: Collection[str], days: Collection[str], reading: Reading) -> None:
+        texts = [*dict.fromkeys(cell for cell in numbers if not isinstance(cell, Number))]
+        self.decimal = reading.options.decimal or _decimal_mark(texts)
+        read = read_numbers(texts, self.decimal or "point", missing=[])
+        read.values[read.is_percent] = math.nan
+        self._numbers = dict(zip(texts, read.values.tolist(), strict=True))
+        self._foreign = self._in_rarer_currencies(numbers) if len(read.currencies) > 1 else set()
+        self._days = _days(days, reading)
+
+    def number(self, cell: str) -> float | None:
+        if is_void(cell):
+            return None
+        value = float(cell) if type(cell) is Number else self._numbers.get(cell, math.nan)
+        if not math.isfinite(value):
+            example = "1234,5" if self.decimal == "comma" else "1234.5"
+            raise CellError(f"{quoted(cell)} is no amount. Write one such as {example}.")
+        if cell in self._foreign:
+            raise CellError(f"{quoted(cell)} is not in the currency of the rest. Convert it.")
+        return value
+
+    def day(self, cell: str) -> str:
+        if cell not in self._days:
+            raise CellError(f"{quoted(cell)} is no day. Write one such as 2026-01-31.")
+        return self._days[cell]
+
+    def flag(self, cell: str) -> bool:
+        if folded(cell) not in _FLAGS:
+            raise CellError(f"{quoted(cell)} is neither true nor false. Write one of those.")
+        return _FLAGS[folded(cell)]
+
+    def _in_rarer_currencies(self, cells: Collection[str]) -> set[str]:
+        mark = self.decimal or "point"
+        signs = {cell: read_numbers([cell], mark, []).currencies for cell in set(cells)}
+        usual = Counter(sign for cell in cells for sign in signs[cell]).most_common(1)[0][0]
+        return {cell for cell, own in signs.items() if own - {usual}}
+
+
+def _decimal_mark(cells: list[str]) -> DecimalMark | None:
+    mark, ambiguous = decimal_evidence(cells, enough=1000)
+    if ambiguous and not mark:
+        detail = (
+            f"In numbers such as {quoted(ambiguous)} the mark may set off thousands or decimals. "
+            "Give point (as in 1,234.5) or comma (as in 1.234,5)."
+        )
+        raise InvalidRequestError.at("decimal", detail=detail)
+    return mark
+
+
+def _days(cells: Collection[str], reading: Reading) -> dict[str, str]:
+    """Unlike a history's, a book's dates have no spacing that would tell their order."""
+    spelled = {cell: found for cell in dict.fromkeys(cells) if (found := spell(cell)) and found.day}
+    given, latest_year = reading.options.date_order, reading.today.year + 1
+    readings = {
+        order: {
+            cell: iso(day)
+            for cell, spelling in spelled.items()
+            if (day := day_of(spelling, order, latest_year)) != NO_DAY
+        }
+        for order in ([given] if given else get_args(DateOrder))
+    }
+    most = max(map(len, readings.values()))
+    (order, days), *rivals = (each for each in readings.items() if len(each[1]) == most)
+    for rival, others in rivals:
+        if cell := next((cell for cell in days if days[cell] != others.get(cell)), None):
+            detail = (
+                f"Nothing in the file tells how to read dates such as {quoted(cell)}. Give "
+                f"{order} for {days[cell]}, or {rival} for {others.get(cell, 'no date')}."
+            )
+            raise InvalidRequestError.at("date_order", detail=detail)
+    return days

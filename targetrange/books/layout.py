@@ -1,0 +1,120 @@
+"""What each column of a table of accounts holds."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from api_schemas.base import CASH
+from api_schemas.errors import InvalidRequestError
+from targetrange.books.sheets import Sheet
+from targetrange.books.words import FIELDS, MEASURES, Vocabulary
+from targetrange.histories.files.context import listed, quoted
+
+Measures = dict[str, int]
+"""The columns of one position, by measure."""
+
+
+@dataclass
+class Layout:
+    headings: list[str]
+    account: int
+    fields: dict[str, int]
+    """Of an account: those of a state, and its `total`."""
+    currency: int | None = None
+    holdings: list[int] = field(default_factory=list)
+    """With a row for each position, the columns that name it, the likeliest first."""
+    measures: Measures = field(default_factory=dict)
+    """Those of that position."""
+    positions: dict[str, Measures] = field(default_factory=dict)
+    """Holdings that have columns of their own."""
+    others: list[int] = field(default_factory=list)
+    """Those that are neither understood nor to be ignored."""
+
+    @property
+    def figures(self) -> list[int]:
+        """The columns that say how much is held."""
+        return [at for each in (self.measures, *self.positions.values()) for at in each.values()]
+
+
+def find_layout(sheet: Sheet, words: Vocabulary, ignored: Sequence[str]) -> Layout:
+    headings = sheet.header.cells[: max(at for at, c in enumerate(sheet.header.cells) if c) + 1]
+    skipped = {word.casefold() for word in ignored}
+    kept = {
+        at: heading
+        for at, heading in enumerate(headings)
+        if not {heading.casefold(), str(at + 1)} & skipped
+    }
+    roles = _Roles(kept, words)
+    named = {at: found for at, heading in kept.items() if (found := words.position(heading))}
+    known = {at: _known_holdings(sheet, at, words) for at in roles.all("holding")}
+    has_assets = any(name != CASH for name, _ in named.values())
+    is_long = bool(known) and bool(roles.all("value") or roles.all("quantity"))
+    is_long &= any(known.values()) or not has_assets
+    if is_long:
+        named = {at: found for at, found in named.items() if not words.role(kept[at])}
+    else:
+        roles = _Roles({at: heading for at, heading in kept.items() if at not in named}, words)
+
+    if not (account := roles.each_of(["account"])):
+        raise InvalidRequestError.at("ignore", detail="This leaves no column of accounts.")
+    layout = Layout(headings, account["account"], roles.each_of([*FIELDS, "total"]))
+    layout.currency = roles.each_of(["currency"]).get("currency")
+    if is_long:
+        layout.holdings = sorted(known, key=lambda at: (roles.rank(at) >= 0, -known[at]))
+        layout.measures = roles.each_of(MEASURES)
+        _require_plain_value(layout, roles)
+    elif "total" not in layout.fields and (value := roles.each_of(["value"])):
+        layout.fields["total"] = value["value"]
+    for at, (name, measure) in named.items():
+        if (rival := layout.positions.setdefault(name, {}).setdefault(measure, at)) != at:
+            raise _rivals([kept[rival], kept[at]], f"{measure} of {name}")
+    used = {layout.account, layout.currency, *layout.fields.values(), *layout.holdings}
+    layout.others = sorted(kept.keys() - used - {*layout.figures})
+    return layout
+
+
+class _Roles:
+    def __init__(self, headings: dict[int, str], words: Vocabulary) -> None:
+        self._headings = headings
+        self._ranks: dict[int, int] = {}
+        self._columns: dict[str, list[int]] = defaultdict(list)
+        for at, heading in headings.items():
+            if found := words.role(heading):
+                self._columns[found[0]].append(at)
+                self._ranks[at] = found[1]
+
+    def all(self, role: str) -> list[int]:
+        return self._columns[role]
+
+    def rank(self, column: int) -> int:
+        return self._ranks[column]
+
+    def each_of(self, roles: Sequence[str]) -> dict[str, int]:
+        """The one column of each of these roles that has any."""
+        chosen = {}
+        for role in filter(self.all, roles):
+            best = min(map(self.rank, self.all(role)))
+            chosen[role], *rivals = (at for at in self.all(role) if self.rank(at) == best)
+            if rivals:
+                raise _rivals([self._headings[at] for at in (chosen[role], *rivals)], role)
+        return chosen
+
+
+def _known_holdings(sheet: Sheet, column: int, words: Vocabulary) -> int:
+    return len({words.holding(cell) for cell in {row.at(column) for row in sheet.rows}} - {None})
+
+
+def _require_plain_value(layout: Layout, roles: _Roles) -> None:
+    measures = layout.measures
+    if "price" in measures and "quantity" not in measures and roles.rank(measures["value"]) > 0:
+        heading = layout.headings[measures["value"]]
+        detail = (
+            f"Beside a price, {quoted(heading)} may be money or units. "
+            f"Give '{heading}=value' or '{heading}=quantity'."
+        )
+        raise InvalidRequestError.at("rename", detail=detail)
+
+
+def _rivals(headings: list[str], meaning: str) -> InvalidRequestError:
+    detail = f"Each of the columns {listed(headings)} could be the {meaning}. Ignore all but one."
+    return InvalidRequestError.at("ignore", detail=detail)
