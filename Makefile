@@ -6,7 +6,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile -
 # The tests of one file share its servers, so they stay in one process.
 PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: demo test test-long lint bench install
+.PHONY: demo test test-long soak lint bench install
 
 demo: $(RUNNABLE)
 	@$(BIN)/targetrange demo
@@ -16,6 +16,9 @@ test: $(INSTALLED)
 
 test-long: $(INSTALLED)
 	$(PYTEST) -m long
+
+soak: $(INSTALLED)
+	SOAK_JOBS=5000 $(BIN)/pytest -s tests/faults/test_soak.py
 
 bench: $(INSTALLED)
 	$(INSTALL) '.[bench]'

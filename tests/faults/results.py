@@ -11,6 +11,10 @@ def result_of(api, job):
     if job["kind"] == "sweep":
         points = job["result"]["points"]
         return [point | {"policy_id": answers_of(api, point["policy_id"])} for point in points]
+    if job["kind"] == "search":
+        return job["result"] | {"policy_id": answers_of(api, job["result"]["policy_id"])}
+    if job["kind"] == "evaluation":
+        return job["result"]["evaluation"], job["result"]["baselines"]
     return job["result"]
 
 
@@ -21,7 +25,10 @@ def answers_of(api, policy_id):
 
 
 def policies_of(job):
-    rows = job["result"]["points"] if job["kind"] == "sweep" else [job]
+    if job["kind"] == "sweep":
+        rows = job["result"]["points"]
+    else:
+        rows = [job["result"] if job["kind"] == "search" else job]
     return [row["policy_id"] for row in rows if row["policy_id"]]
 
 

@@ -1,111 +1,160 @@
-"""Two hundred small jobs, while processes are killed at random."""
+"""Small jobs of every kind and several owners, while one fault follows another.
 
+`make soak` runs 5,000. SOAK_SEED gives another order of faults.
+"""
+
+import os
 import random
-import threading
+import re
+import time
 from collections import Counter
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 
-import httpx
-import psutil
 import pytest
 
-from tests.faults.results import LEASE_SECONDS, assert_ended_once, result_of
+from targetrange.store import keys
+from tests.faults.fleet import FAULTS, OWNERS, CarefulClient, Fleet
+from tests.faults.results import assert_ended_once, policies_of, result_of
 from tests.support.histories import history_spec
-from tests.support.processes import Service
 from tests.support.specs import small_spec
 from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.long
 
-JOBS = 200
-AHEAD = 25  # Submissions keep this far ahead of endings, so that kills hit both.
-POLLED = 6
-VICTIMS = ["worker"] * 6 + ["workers"] * 4 + ["service"] * 3 + ["redis"] * 4 + ["everything"] * 2
+JOBS = int(os.environ.get("SOAK_JOBS", 300))
+SEED = int(os.environ.get("SOAK_SEED", 0))
+JOBS_PER_ROUND_OF_FAULTS = 800
+VARIANTS = 20
+AT_ONCE = 4
+MOST_GROWTH_BYTES = 16 * 2**20
 
 
-def request(number):
-    """A route and a body. Most are solves; every tenth has several parts."""
-    solver = {"paths": 3000, "mesh": 0.25, "evaluation_paths": 3000, "seed": number}
-    if number % 20 == 5:
-        return "/v1/sweeps", {"spec": small_spec(solver=solver), "vary": {"target.upper": [1.1, 2]}}
-    if number % 20 == 15:
-        return "/v1/backtests", {"spec": history_spec(30, seed=number), "stride": 4}
-    return "/v1/jobs", small_spec(solver=solver)
+def request(variant, policy_id):
+    """A route and a body. Each variant has its own seed, so no result could pass for another."""
+    solver = {"paths": 100, "mesh": 0.5, "evaluation_paths": 200, "uncertainty_worlds": 0}
+    tiny = {"horizon": {"periods": 3, "periods_per_year": 4}, "solver": solver | {"seed": variant}}
+    spec = small_spec(**tiny)
+    return {
+        3: ("/v1/sweeps", {"spec": spec, "vary": {"target.upper": [1.1, 1.2, None]}}),
+        7: ("/v1/backtests", {"spec": history_spec(30, **tiny), "first_period": 24, "stride": 3}),
+        11: ("/v1/searches", {"spec": spec, "vary": "target", "until": {"probability_below": 0.2}}),
+        15: (f"/v1/policies/{policy_id}/evaluations", {"paths": 200}),
+    }.get(variant, ("/v1/jobs", spec))
 
 
-class Client:
-    """Does what a careful client does: it repeats, under the same key, whatever got no answer."""
+class Owner:
+    """Keeps a few jobs in flight, and notes each as it was when first seen to have ended."""
 
-    def __init__(self):
-        self.ids = []
-        self.endings = {}
+    def __init__(self, api):
+        self.api, self.endings = api, []
+        self.run([0])
 
-    def has_seen_end(self, api, count):
-        with suppress(httpx.TransportError):
-            self._submit(api)
-            self._poll(api)
-        return len(self.endings) >= count
+    def run(self, numbers):
+        policy_id = self.endings and self.endings[0][1]["policy_id"]
+        ids = []
+        for number in numbers:
+            route, body = request(number % VARIANTS, policy_id)
+            key = {"Idempotency-Key": f"{len(self.endings)} {number}"}
+            ids.append(self.api.post(route, json=body, headers=key).raise_for_status().json()["id"])
+        for number, job_id in zip(numbers, ids, strict=True):
+            self.endings.append((number % VARIANTS, eventually(lambda j=job_id: self._ended(j))))
 
-    def _submit(self, api):
-        while (number := len(self.ids)) < min(len(self.endings) + AHEAD, JOBS):
-            route, body = request(number)
-            response = api.post(route, json=body, headers={"Idempotency-Key": str(number)})
-            if response.status_code == 503:
-                return
-            self.ids.append(response.raise_for_status().json()["id"])
+    def _ended(self, job_id):
+        job = self.api.get(f"/v1/jobs/{job_id}?wait=5").raise_for_status().json()
+        return job["finished_at"] and job
 
-    def _poll(self, api):
-        oldest = [job_id for job_id in self.ids if job_id not in self.endings][:POLLED]
-        for job_id in oldest:
-            response = api.get(f"/v1/jobs/{job_id}")
-            if response.status_code != 503 and response.raise_for_status().json()["finished_at"]:
-                self.endings[job_id] = response.json()
-
-
-def kill(service, victim):
-    processes = service.children("worker" if victim == "workers" else victim)
-    for process in processes if victim == "workers" else [random.choice(processes)]:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
+    def check(self, expected):
+        """Every job is there once, as it ended, with an undisturbed result. Then none is left."""
+        api, jobs = self.api, [job for _, job in self.endings]
+        assert [job["id"] for job in api.all_of("/v1/jobs", limit=500)] == [
+            job["id"] for job in reversed(jobs)
+        ]
+        assert_ended_once(api, *jobs)
+        for variant, job in self.endings:
+            assert result_of(api, job) == expected[variant]
+        for job in jobs:
+            routes = [f"/v1/policies/{policy_id}" for policy_id in policies_of(job)]
+            for route in [*routes, f"/v1/jobs/{job['id']}"]:
+                assert api.delete(route).status_code in (204, 404)  # If the first answer was lost.
 
 
-def test_no_job_is_lost_finished_twice_or_changed(start_service, tmp_path):
-    def start():
-        # So many attempts that bad luck alone fails no job.
-        return start_service("--workers", 2, lease_seconds=LEASE_SECONDS, max_attempts=100)
+def run_through_faults(fleet, owners):
+    """Returns the memory of the fleet's survivors after each fault."""
+    draw, numbers = random.Random(SEED), count()
+    faults = FAULTS * max(JOBS // JOBS_PER_ROUND_OF_FAULTS, 1)
+    draw.shuffle(faults)
+    stride, memory, is_calm = JOBS // (len(faults) + 1), [], False
 
-    def run_until(count):
-        eventually(lambda: client.has_seen_end(service.api, count))
+    def work(owner):
+        while not is_calm:
+            owner.run([next(numbers) for _ in range(AT_ONCE)])
 
-    service, client = start(), Client()
-    victims = random.sample(VICTIMS, len(VICTIMS))
-    print("Killing, in this order:", *victims)
-    stride = JOBS // (len(victims) + 1)
-    run_until(stride)
-    for turn, victim in enumerate(victims, start=2):
-        if victim == "everything":
-            service.kill_everything()
-            service = start()
-            run_until(turn * stride)
-        else:
-            killer = threading.Timer(random.uniform(0, 0.3), kill, [service, victim])
-            killer.start()  # From the side, so that requests are in flight.
-            try:
-                run_until(turn * stride)
-            finally:
-                killer.join()
-    run_until(JOBS)
+    def await_endings(more):
+        def ended():
+            for each in working:
+                assert not each.done(), each.result()
+            return sum(len(owner.endings) for owner in owners)
 
-    api, jobs = service.api, [client.endings[job_id] for job_id in client.ids]
-    eventually(api.is_ready)
-    attempts = Counter(job["attempts"] for job in jobs)
-    print("Jobs by attempts:", dict(attempts))
-    assert max(attempts) > 1, "No kill hit a running job"
-    assert [job["id"] for job in api.all_of("/v1/jobs")] == client.ids[::-1]
-    assert_ended_once(api, *jobs)
+        for goal in range(ended() + 1, ended() + more + 1):
+            eventually(lambda goal=goal: ended() >= goal)
+        return ended()
 
-    (tmp_path / "calm").mkdir()
-    with Service(tmp_path / "calm", "--workers", 2) as calm:
-        calm_ids = [calm.api.submit(body, route) for route, body in map(request, range(JOBS))]
-        for job, calm_id in zip(jobs, calm_ids, strict=True):
-            assert result_of(api, job) == result_of(calm.api, calm.api.ended(calm_id))
+    def a_part_was_lost():
+        """Parts are so short that the faults may all have fallen between them."""
+        if any(job["attempts"] > 1 for owner in owners for _, job in owner.endings):
+            return True
+        return fleet.suffer("freeze", "worker", draw)
+
+    with ThreadPoolExecutor(len(owners)) as pool:
+        working = [pool.submit(work, owner) for owner in owners]
+        try:
+            ended = await_endings(stride)
+            for turn, fault in enumerate(faults, start=2):
+                print(f"After {ended} jobs:", *fault, flush=True)
+                fleet.suffer(*fault, draw)
+                # Each owner has so many jobs in flight: more show that the fleet takes new ones.
+                ended = await_endings(AT_ONCE * len(owners) + 1)
+                ended = await_endings(turn * stride - ended)
+                memory.append([process.memory_info().rss for process in fleet.survivors()])
+            await_endings(JOBS - ended)
+            eventually(a_part_was_lost)
+        finally:
+            is_calm = True
+    for each in working:
+        each.result()
+    return memory
+
+
+def commits(fleet):
+    """How often each part's outcome was stored, by the workers' own account."""
+    logs = "".join(worker.log for worker in fleet.workers)
+    return Counter(re.findall(r'(job_\w+) succeeded".*"part": (\d+)', logs))
+
+
+def test_no_job_is_lost_finished_twice_or_changed_and_nothing_leaks(tmp_path):
+    with Fleet(tmp_path) as fleet:
+        owners = [Owner(fleet.enter_context(CarefulClient(fleet, name))) for name in OWNERS]
+        survivors, first = fleet.survivors(), owners[0]
+        first.run(range(VARIANTS))
+        expected = {variant: result_of(first.api, job) for variant, job in first.endings}
+        started = time.monotonic()
+        memory = run_through_faults(fleet, owners)
+
+        jobs = [job for owner in owners for _, job in owner.endings]
+        attempts = Counter(job["attempts"] for job in jobs)
+        print(f"{time.monotonic() - started:.0f} s:", Counter(job["kind"] for job in jobs))
+        print("Attempts:", attempts, "Repeated requests:", sum(o.api.repeats for o in owners))
+        print("MiB of an API and a worker:", [[size >> 20 for size in row] for row in memory])
+        assert len(jobs) >= JOBS
+        assert set(commits(fleet).values()) == {1}
+        assert fleet.survivors() == survivors, "A process died of a fault that was not a kill"
+        for early, *later in zip(*memory[len(memory) // 4 :], strict=True):
+            assert later[-1] - early < MOST_GROWTH_BYTES
+
+        with ThreadPoolExecutor(len(owners)) as pool:
+            list(pool.map(lambda owner: owner.check(expected), owners))
+        store = fleet.store.primary.client
+        lasting = {name.decode() for name in store.scan_iter() if store.ttl(name) == -1}
+        counters = lasting - {keys.TURNS, keys.REAPER, keys.QUEUE}
+        assert [name.rpartition(":")[2] for name in counters] == ["sequence"] * len(OWNERS)

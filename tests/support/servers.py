@@ -3,7 +3,7 @@
 import shutil
 import socket
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 import redis
@@ -51,6 +51,8 @@ class Address:
 
     def __init__(self, target):
         self.target = target
+        self._passable = threading.Event()
+        self._passable.set()
         self._listener = socket.create_server(("127.0.0.1", 0), backlog=512)
         self.port = self._listener.getsockname()[1]
         self.url = f"redis://127.0.0.1:{self.port}"
@@ -64,6 +66,15 @@ class Address:
             self._listener.shutdown(socket.SHUT_RDWR)
         self._listener.close()
 
+    @contextmanager
+    def cut(self):
+        """Nothing passes and neither end is told. What was sent meanwhile arrives afterwards."""
+        self._passable.clear()
+        try:
+            yield
+        finally:
+            self._passable.set()
+
     def _accept(self):
         with suppress(OSError):
             while True:
@@ -72,16 +83,17 @@ class Address:
 
     def _relay(self, near):
         with suppress(OSError), near, socket.create_connection(("127.0.0.1", self.target)) as far:
-            back = threading.Thread(target=_copy, args=[far, near], daemon=True)
+            back = threading.Thread(target=_copy, args=[far, near, self._passable], daemon=True)
             back.start()
-            _copy(near, far)
+            _copy(near, far, self._passable)
             back.join()
 
 
-def _copy(source, sink):
+def _copy(source, sink, passable):
     with suppress(OSError):
         sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         while data := source.recv(1 << 16):
+            passable.wait()
             sink.sendall(data)
     with suppress(OSError):
         sink.shutdown(socket.SHUT_RDWR)
