@@ -46,18 +46,24 @@ services:
 
   redis:
     image: redis:7.2-alpine
+    # The default limit is half the host's memory, or twice what the volume held when first limited.
+    # The image's entry point gives up root.
     command:
+      - sh
+      - -ec
+      - |
+        [ -s first-size ] || echo $$(($$(du -sk . | cut -f1) * 1024)) > first-size || true
+        half=$$(($$(awk '/^MemTotal/ {print $$2}' /proc/meminfo) * 512))
+        first=$$(cat first-size || true)
+        twice=$$((2 * $${first:-0}))
+        exec $$(command -v docker-entrypoint.sh) redis-server \
+          --appendonly yes --appendfsync always --requirepass "$$REDISCLI_AUTH" \
+          --maxmemory "$${MAX_BYTES:-$$((half > twice ? half : twice))}" \
+          --maxmemory-policy noeviction "$$@"
       - redis-server
-      - --appendonly
-      - "yes"
-      - --appendfsync
-      - always
-      - --maxmemory-policy
-      - noeviction
-      - --requirepass
-      - ${REDIS_PASSWORD}
     environment:
       REDISCLI_AUTH: ${REDIS_PASSWORD}
+      MAX_BYTES: ${TARGETRANGE_MAX_STORE_BYTES:-}
     restart: unless-stopped
     volumes:
       - redis-data:/data

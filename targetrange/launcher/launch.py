@@ -14,10 +14,12 @@ import httpx
 from targetrange.errors import LaunchError
 from targetrange.launcher.embedded import embedded_server
 from targetrange.launcher.programs import api_program, read_settings, worker_program
+from targetrange.launcher.room import keeping_room
 from targetrange.launcher.store_check import await_store, warn_unless_writable
 from targetrange.launcher.supervisor import Supervisor
 from targetrange.settings.exposure import check_exposure
 from targetrange.settings.store import StoreSettings
+from targetrange.store.connection import connect
 
 _PORT_PATIENCE_SECONDS = 2.0  # An API whose launcher was killed needs a moment to let go.
 _FIRST_START = "the API. At a first start it compiles the solver, which takes up to a minute"
@@ -57,7 +59,10 @@ def running_service(
             supervisor.start(embedded.program)
         settings = read_settings(StoreSettings, redis_url)
         await_store(settings, supervisor, is_ours=embedded is not None)
-        warn_unless_writable(settings)
+        client = stack.enter_context(connect(settings))
+        if embedded:
+            stack.enter_context(keeping_room(client, embedded.data_dir, embedded.memory_limit))
+        warn_unless_writable(client)
         supervisor.start(*programs)
         url = _url_of(listener)
         with httpx.Client(base_url=url, timeout=0.5, trust_env=False) as http:

@@ -43,10 +43,14 @@ def await_store(settings: StoreSettings, supervisor: Supervisor, *, is_ours: boo
             logger.warning(warning)
 
 
-def warn_unless_writable(settings: StoreSettings) -> None:
+def warn_unless_writable(client: redis.Redis) -> None:
     """A full store is no reason not to start: it takes a running API to delete from it."""
-    with connect(settings) as client:
-        try:
-            client.eval(*WRITE_PROBE)
-        except redis.RedisError as error:
-            logger.warning("The store takes no jobs, and /readyz will answer 503: %s", error)
+    try:
+        client.eval(*WRITE_PROBE)
+    except redis.OutOfMemoryError:
+        logger.warning(
+            "The store is full, and takes no jobs. Delete policies, make room on its disk, or "
+            "raise TARGETRANGE_MAX_STORE_BYTES (on a server of your own, maxmemory)"
+        )
+    except redis.RedisError as error:
+        logger.warning("The store takes no jobs: %s", error)

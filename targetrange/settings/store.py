@@ -26,6 +26,8 @@ class StoreSettings(BaseSettings):
     """How many workers may be lost on one job before it fails."""
     job_retention_seconds: float = Field(default=30 * 86_400, gt=0, le=1e10)
     """How long the API keeps an ended job. Its policy stays until it is deleted."""
+    max_store_bytes: int | None = Field(default=None, ge=0, lt=2**63)
+    """The embedded server's memory; 0 for no limit. By default it depends on the machine."""
 
     @field_validator("redis_url")
     @classmethod
