@@ -17,7 +17,8 @@ from targetrange.store.job_records import moment, new_id
 from targetrange.store.paging import Wanted, newest_ids
 from targetrange.store.scripts import lua_source
 
-POLICY_FORMAT = 1
+POLICY_FORMAT = 2
+"""Format 2 may have `labels`, as a field and in its spec."""
 
 
 class AliasedPolicyError(StoreError):

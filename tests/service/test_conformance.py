@@ -22,6 +22,7 @@ CONFIGURATION = """
 job_id = "{job_id}"
 policy_id = "{policy_id}"
 dataset_id = "{dataset_id}"
+"path.name" = "live"
 """
 
 
@@ -49,6 +50,8 @@ def test_no_request_gets_a_5xx_or_an_answer_outside_the_document(start_service, 
     job = api.ended(api.submit(small_spec()))
     dataset = api.post("/v1/datasets?kind=prices", content=PRICES).raise_for_status().json()
     ids = {"job_id": job["id"], "policy_id": job["policy_id"], "dataset_id": dataset["id"]}
+    aliased = {"policy_id": api.solve(small_spec())}
+    api.put("/v1/aliases/live", json=aliased).raise_for_status()
     (tmp_path / "schemathesis.toml").write_text(CONFIGURATION.format(**ids))
 
     # Deletions come last, so that the other routes meet real records.

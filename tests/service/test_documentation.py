@@ -58,7 +58,9 @@ def test_the_example_of_every_json_body_runs_as_it_stands(api):
         if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
             model = body["schema"]["$ref"].rpartition("/")[2]
             for example in schemas[model]["examples"]:
-                answer = api.request(*name.format(policy_id=policy_id).split(), json=example)
+                route = name.format(policy_id=policy_id, name="example").split()
+                own = {"policy_id": policy_id} if "policy_id" in example else {}
+                answer = api.request(*route, json=example | own)
                 assert answer.is_success, (name, answer.text)
                 if answer.status_code == 202:
                     assert api.ended(answer.json()["id"])["status"] == "succeeded"

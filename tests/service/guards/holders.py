@@ -14,6 +14,7 @@ TIGHT_LIMITS = {
     "max_body_values": 500,
     "max_import_bytes": 2**21,
     "max_job_parts": 4,
+    "max_aliases_per_owner": 1,
 }
 START = {"step": 0, "wealth": 1.0}
 

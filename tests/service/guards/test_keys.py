@@ -61,9 +61,15 @@ def test_the_records_of_another_owner_do_not_exist(holder):
     ids = {"job_id": job["id"], "policy_id": job["policy_id"], "dataset_id": dataset["id"]}
     alice.allocation(job["policy_id"], **START)  # Now it is in the cache too.
 
+    pointing = {"policy_id": job["policy_id"]}
+    alice.put("/v1/aliases/hers", json=pointing).raise_for_status()
+    alice.allocation("hers", **START)
+
     for method, path in operations(bob):
-        if "{" in path:
-            problem_of(bob.request(method, path.format(**ids), json=START), 404)
+        for names in (ids, ids | {"policy_id": "hers"}) if "{" in path else ():
+            body = pointing if method == "put" else START
+            problem_of(bob.request(method, path.format(**names, name="hers"), json=body), 404)
+    assert bob.all_of("/v1/aliases") == []
     market = {"model": "history", "datasets": [dataset["id"]]}
     borrowed = bob.post("/v1/jobs", json=small_spec(assets=["stocks"], market=market))
     assert list(faults_of(borrowed)) == ["/market/datasets/0"]

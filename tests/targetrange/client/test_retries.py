@@ -9,8 +9,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from targetrange import ApiError, Client, UnreachableError
+from targetrange import ApiError, Client, UnreachableError, WaitTimeoutError
 from targetrange.client import transport
+from tests.support.api import endless_spec
 from tests.support.specs import small_spec
 from tests.targetrange.samples import history_csv
 
@@ -117,3 +118,20 @@ def test_a_wait_outlasts_more_failures_than_one_request_does(client, gateway):
     gateway.faults = [PASS, *[(502, None)] * 4, *[(429, "1")] * 4]
     assert client.solve(small_spec()).assets == ["bonds", "stocks"]
     assert not gateway.faults
+
+
+def test_a_solve_is_awaited_by_one_request(client, gateway):
+    client.solve(small_spec())
+    looks = [each.url for each in gateway.relayed if "/jobs/" in each.url.path]
+    assert [url.params["wait"] for url in looks] in ([], ["25.000"])
+
+
+def test_a_service_that_knows_no_wait_is_polled_with_pauses(client, gateway, monkeypatch):
+    request = gateway.api.request
+    monkeypatch.setattr(
+        gateway.api, "request", lambda how, path, **rest: request(how, path.split("?")[0], **rest)
+    )
+    with pytest.raises(WaitTimeoutError) as ending:
+        client.solve(endless_spec(), timeout=0.5)
+    client.delete_job(ending.value.job.id)
+    assert len(gateway.relayed) <= 2 + 0.5 / 0.05 + 2

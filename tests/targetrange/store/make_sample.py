@@ -13,6 +13,7 @@ from pathlib import Path
 import redis
 
 from targetrange.settings.store import StoreSettings
+from targetrange.store.aliases import ALIAS_FORMAT
 from targetrange.store.datasets import DATASET_FORMAT
 from targetrange.store.job_records import JOB_FORMAT
 from targetrange.store.orders import ORDER_FORMAT
@@ -24,7 +25,8 @@ from tests.support.processes import Command, Service
 from tests.targetrange.store.snapshots import KEY, OWNER, SAMPLES, dump
 
 SAMPLE = SAMPLES / (
-    f"job{JOB_FORMAT}-order{ORDER_FORMAT}-policy{POLICY_FORMAT}-dataset{DATASET_FORMAT}.json"
+    f"job{JOB_FORMAT}-order{ORDER_FORMAT}-policy{POLICY_FORMAT}-dataset{DATASET_FORMAT}"
+    f"-alias{ALIAS_FORMAT}.json"
 )
 STATE = {"step": 1, "wealth": 1.02, "holdings": {"stocks": 0.5}}
 
@@ -76,7 +78,9 @@ def make(folder, service):
     unfinished = [api.submit(body, route) for route, body in requests]
 
     policy = f"/v1/policies/{ended[0]['policy_id']}"
-    lists = ["/v1/jobs?status=succeeded", "/v1/policies", "/v1/datasets"]
+    api.put("/v1/aliases/live", json={"policy_id": ended[0]["policy_id"]}).raise_for_status()
+    lists = ["/v1/jobs?status=succeeded", "/v1/policies", "/v1/datasets", "/v1/aliases"]
+    lists += ["/v1/policies?label=client:Ann's", "/v1/policies/live"]
     routes = [*(f"/v1/jobs/{job_id}" for job_id in ids), policy, f"/v1/datasets/{dataset_id}"]
     exchanges = [exchange(api, "GET", route) for route in routes + lists]
     exchanges += [exchange(api, "POST", f"{policy}/allocation", json=STATE)]
