@@ -67,6 +67,13 @@ def _resimulated(*arguments: Any) -> float:
     return float(later_steps * ends.size * ends.shape[1] * (_CLOSED_FORM[32] + _TRADE))
 
 
+def _cells_crossed(calls: Any, cells: Any, _values: Any, nodes: Any, flow: float, _: Any) -> float:
+    table, lowest, spacing, _surviving = calls
+    ends = [lowest, lowest + spacing * table.shape[1]]
+    first, last = (cells[0].searchsorted(nodes[:, None] * end + flow) for end in ends)
+    return float((last - first + 1).sum() * table.shape[2] * 8)
+
+
 RESIMULATE = Probe("resimulate", "solvers.regression.future", 32, _resimulated)
 PROBES = [
     Probe(
@@ -76,8 +83,8 @@ PROBES = [
         lambda *a: _active(a[4], a[5]) * a[3].shape[1] * (_CLOSED_FORM[64] + _TRADE),
     ),
     Probe("_follow_each", "measuring.trials", 64, lambda *a: a[-1][0].size * a[4].shape[1] * 44),
-    Probe("_average", "solvers.grid.expectation", 64, lambda *a: len(a[3]) * len(a[6]) * 7),
-    Probe("_interpolate", "solvers.grid.expectation", 32, lambda *a: a[-1].size * 3),
+    Probe("_average", "solvers.grid.plain_mean", 64, _cells_crossed),
+    Probe("_carry", "solvers.grid.expectation", 32, lambda *a: len(a[4]) * a[5].size * 2.75),
     Probe("_best", "solvers.grid.improvement", 32, lambda *a: a[2].size * len(a[1].levels) * 7),
     Probe(
         "choose",

@@ -10,6 +10,7 @@ from api_schemas.names import require_known
 from api_schemas.spec import JobSpec
 from targetrange.arrays import Floats
 from targetrange.engine.rules.benchmark import after_flow
+from targetrange.engine.rules.cash_course import course
 from targetrange.engine.rules.earnings import Earnings
 from targetrange.engine.rules.payoffs import EDGE, RANGE_SHAPES, Payoff
 from targetrange.engine.rules.period import Rules, cash_equivalent, cash_needed, never
@@ -81,9 +82,9 @@ def rules_of(spec: JobSpec, unit: float, payoff: Payoff, cash_growth: float) -> 
 
 def with_shelter(rules: Rules, payoff: Payoff, rival: float, rival_growth: float) -> Rules:
     """For a flat payoff, against a benchmark of cash that starts at `rival`."""
-    flows, growth, end = rules.flows, rules.cash_growth, np.array(rival)
-    for step, flow in enumerate(flows if rival_growth else []):
-        end = after_flow(end, step, flow) * rival_growth
+    flows, growth = rules.flows, rules.cash_growth
+    start = after_flow(np.array(rival), 0, flows[0])
+    end = course(flows, rival_growth, 0, start).end if rival_growth else 0.0
     upper = math.inf if payoff.capped else payoff.upper
     return rules._replace(
         safe_floor=cash_needed(payoff.lower + float(end) - EDGE / 2, flows, growth, rules.floor),

@@ -16,12 +16,14 @@ class Course(NamedTuple):
 
 def course(flows: Floats, growth: float, step: int, wealth: Floats) -> Course:
     """Of amounts that grow steadily, from after the step's flow. Below 0 they are ruined by it."""
-    unpaid = np.maximum(-wealth, 0.0)
-    for flow in flows[step + 1 :].tolist():
-        wealth = np.maximum(wealth, 0.0) * growth
-        wealth = wealth + np.where(wealth > 0, flow, min(flow, 0.0))
-        unpaid = unpaid + np.maximum(-wealth, 0.0)
-    return Course(np.maximum(wealth, 0.0) * growth, unpaid)
+    later = np.append(0.0, flows[step + 1 :])
+    factors = growth ** np.arange(len(later))
+    worth = np.cumsum(later / factors)
+    # The first flow after which nothing is left, or the last if there is none.
+    last = np.maximum.accumulate(-worth)[:-1].searchsorted(wealth)
+    left = (wealth + worth[last]) * factors[last]
+    owed = np.cumsum(later.clip(max=0))
+    return Course(np.maximum(left, 0.0) * growth, np.maximum(-left, 0.0) + owed[last] - owed[-1])
 
 
 def value_in_cash(

@@ -32,12 +32,14 @@ class Route:
         """Where the first leg ends."""
         self.furthest = np.zeros(len(targets))
         """The share of the second leg that the limit on turnover allows."""
-        withdrawal = max(-float(mandate.rules.flows[situation.step]), 0.0)
+        flows = situation.flows
+        if flows is None:
+            flows = np.full(len(targets), mandate.rules.flows[situation.step])
         _first_leg(
             self._limits,
             (self._held, situation.wealth, self._status, targets),
             mandate.portfolios.turnover_limit(situation.step),
-            withdrawal,
+            flows,
             self._room,
             (self.start, self.furthest, self._allowed),
         )
@@ -55,7 +57,7 @@ def _first_leg(
     fields: Fields,
     state: tuple[Floats, Floats, NDArray[np.int8], Floats],
     limit: float,
-    withdrawal: float,
+    flows: Floats,
     room: Floats,
     results: tuple[Floats, Floats, Floats],
 ) -> None:
@@ -72,7 +74,7 @@ def _first_leg(
             invested += held[asset]
         _mend(limits, start, target, room)
         # Sales are exempt as far as cash cannot pay the withdrawal.
-        exempt = min(max(invested - limits.high[-1], 0.0), withdrawal / wealth[path])
+        exempt = min(max(invested - limits.high[-1], 0.0), max(-flows[path], 0.0) / wealth[path])
         allowed[path] = limit + exempt
         spent, ahead = _turnover(held, start), _turnover(start, target)
         if spent <= allowed[path]:

@@ -39,29 +39,28 @@ def _solve_elsewhere() -> bytes:
 
 
 def _tiny_specs() -> list[JobSpec]:
-    """Each distinct solver, with and without predictors, and partial trades on layers."""
+    """Each distinct solver, with and without predictors, partial trades on layers, and utility."""
     methods = {solver: method for method, solver in reversed(SOLVERS.items())}.values()
     # A history has no Gaussian noise, so SciPy stays unloaded.
     series = {"a": (0.05 * np.sin(np.arange(16.0) ** 2)).tolist()}
     history = {"model": "history", "kind": "returns", "series": series}
     markets = [history, history | {"dynamics": "var", "shrinkage": 0}]
     solvers = {"two_stage": {"second_stage": "lock_aware"}}
-    cases: list[tuple[str, object, float | str, float | None]]
-    cases = [(method, market, 0.5, None) for method, market in product(methods, markets)]
-    cases.append(("wealth_grid", history, "continuous", 0.2))
+    usual = {"assets": ["a"], "market": history, "horizon": {"periods": 2}}
+    usual |= {"target": {"lower": 1.0, "upper": 1.1}, "transaction_costs": {"proportional": 0.001}}
+    cases: list[tuple[str, float | str, dict[str, object]]]
+    cases = [(method, 0.5, {"market": market}) for method, market in product(methods, markets)]
+    cases += [
+        ("wealth_grid", "continuous", {"target": {"lower": 1.0, "max_drawdown": 0.2}}),
+        ("wealth_grid", 1, {"target": None, "payoff": {"type": "crra", "risk_aversion": 2}}),
+    ]
+    few = {"paths": 100, "evaluation_paths": 100}
     return [
         JobSpec.model_validate(
-            {
-                "assets": ["a"],
-                "market": market,
-                "horizon": {"periods": 2},
-                "target": {"lower": 1.0, "upper": 1.1, "max_drawdown": drawdown},
-                "transaction_costs": {"proportional": 0.001},
-                "solver": {"method": method, "paths": 100, "mesh": mesh, "evaluation_paths": 100}
-                | solvers.get(method, {}),
-            }
+            {**usual, **changes}
+            | {"solver": {"method": method, "mesh": mesh} | few | solvers.get(method, {})}
         )
-        for method, market, mesh, drawdown in cases
+        for method, mesh, changes in cases
     ]
 
 

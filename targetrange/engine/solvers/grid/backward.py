@@ -1,5 +1,6 @@
 """The wealth grid's backward pass: average over scenarios, choose, regress, step back."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,8 +17,9 @@ from targetrange.engine.solvers.grid.improvement import fit_value, switching_cos
 from targetrange.engine.solvers.grid.layers import after_growth, between, layer_count, plan_levels
 from targetrange.engine.solvers.grid.lookup import Grid, make_grid
 from targetrange.engine.solvers.grid.nodes import NodePlan
+from targetrange.engine.solvers.grid.plain_mean import PlainMean
 from targetrange.engine.solvers.grid.scenarios import MarketView, Moves
-from targetrange.engine.solvers.grid.tables import extrapolates
+from targetrange.engine.solvers.grid.tables import extrapolates, in_halves
 from targetrange.engine.solvers.grid.tails import measure_tails
 from targetrange.engine.solvers.grid.workload import node_count
 from targetrange.engine.solvers.interface import Solution
@@ -34,6 +36,9 @@ def solve_on_grid(problem: Problem, crew: Crew) -> Solution:
         if step > 0:
             backward.find_value(step, share.part(0.6, 1))
     tables = backward.tables
+    if len(backward.view.factors):
+        values, halves = in_halves(backward.by_layer, crew.part(1, 1))
+        tables = replace(tables, values=values, halves=halves)
     return Solution(tables, coverage(problem, backward.view, tables), problem.breach_penalty)
 
 
@@ -43,7 +48,7 @@ class _Backward:
         view = self.view = MarketView(problem)
         steps, terms, portfolios = mandate.steps, len(view.factors.terms), len(mandate.portfolios)
         layers = layer_count(problem, terms)
-        count = node_count(mandate, terms * layers)
+        count = node_count(mandate, terms, layers)
         logs = np.log(view.moves(steps - 1).growth.clip(min=0.05))
         drift = float(logs.mean(axis=1).max())
         plan = NodePlan(mandate, count, float(logs.std(axis=1).max()), drift, view.final_benchmark)
@@ -52,6 +57,9 @@ class _Backward:
         self._levels = plan_levels(problem, layers, self._typical)
         self._benchmarks = self._levels * mandate.is_relative
         self._has_peak = mandate.rules.max_drawdown < 1
+        self._plain = None
+        if self._expectation.width == 1 and layers == 1 and not mandate.is_relative:
+            self._plain = PlainMean(view.moves(0).growth)
         usual = view.mean_path[1:].mean(axis=0)
         self.tables = Tables(
             nodes=np.array([plan.at(step) for step in range(steps)]),
@@ -60,14 +68,22 @@ class _Backward:
             levels=self._levels if layers > 1 else None,
             tails=measure_tails(problem, usual, view.noise) if problem.breach_penalty else None,
         )
-        self._by_layer = self.tables.values.reshape(steps, layers, portfolios, count, terms)
+        self.by_layer = self.tables.values.reshape(steps, layers, portfolios, count, terms)
         self._breach_price = problem.breach_penalty
         self._next: tuple[Singles, Grid]
         """The following step's value [held, layer, node, width], and its grid."""
 
     def fill_tables(self, step: int, crew: Crew) -> None:
-        moves, (layers, portfolios, *_) = self.view.moves(step), self._by_layer[step].shape
+        moves, (layers, portfolios, *_) = self.view.moves(step), self.by_layer[step].shape
         is_last = step == self._mandate.steps - 1
+        if self._plain and not is_last:
+            value, grid = self._next
+            nodes = self.tables.nodes[step].clip(min=1e-7)  # The first is alive after a fall, too.
+            ruin = (self._ruin(step, 0.0), self._mandate.payoff.unpaid_penalty)
+            flow = float(self._mandate.rules.flows[step + 1])
+            means = self._plain.of(value[:, 0, :, 0], grid, nodes, flow, *ruin)
+            self.tables.values[step, :, :, 0] = means
+            return
         aheads = [None if is_last else self._ahead(step, layer, moves) for layer in range(layers)]
         crew.map(partial(self._fill, step, moves, aheads), chunks(portfolios, _PORTFOLIOS_AT_ONCE))
 
@@ -76,9 +92,9 @@ class _Backward:
             rival = self._benchmarks[step, layer]
             wealth = self.tables.nodes[step] + (rival - self._typical[step])
             for portfolio in range(part.start, part.stop):
-                growth, table = moves.growth[portfolio], self._by_layer[step, layer, portfolio]
+                growth, table = moves.growth[portfolio], self.by_layer[step, layer, portfolio]
                 if ahead is None and self._has_peak and layer:  # The peak no longer matters.
-                    table[:] = self._by_layer[step, 0, portfolio]
+                    table[:] = self.by_layer[step, 0, portfolio]
                     continue
                 if ahead is None:
                     table[:, 0] = self._expectation.of_payoff(
@@ -94,20 +110,23 @@ class _Backward:
     def _ahead(self, step: int, layer: int, moves: Moves) -> Ahead:
         mandate, flows = self._mandate, self._mandate.rules.flows
         rival = after_flow(self._benchmarks[step, layer] * moves.benchmark, 1, flows[step + 1])
-        ruin = 0.0
-        if not mandate.payoff.is_utility:
-            growth = float(moves.benchmark[0] @ moves.chances)
-            end = course(flows, growth, step + 1, rival[0] @ moves.chances).end
-            ruin = float(value_in_cash(mandate, step + 1, np.zeros(()), end))
-            ruin -= self._breach_price * (mandate.rules.floor > 0)
+        growth = float(moves.benchmark[0] @ moves.chances) or 1.0
+        ruin = self._ruin(step, course(flows, growth, step + 1, rival[0] @ moves.chances).end)
         passage = between(self._levels[step + 1], rival)
         if self._has_peak:
             passage = after_growth(self._levels[step], layer, moves.growth)
         offsets, penalty = self._typical[step + 1] - rival, mandate.payoff.unpaid_penalty
         return Ahead(moves.chances, float(flows[step + 1]), offsets, ruin, penalty, *passage)
 
+    def _ruin(self, step: int, benchmark_end: Floats | float) -> float:
+        mandate = self._mandate
+        if mandate.payoff.is_utility:
+            return 0.0
+        value = float(value_in_cash(mandate, step + 1, np.zeros(()), benchmark_end))
+        return value - self._breach_price * (mandate.rules.floor > 0)
+
     def find_value(self, step: int, crew: Crew) -> None:
-        mandate, rules, tables = self._mandate, self._mandate.rules, self._by_layer[step]
+        mandate, rules, tables = self._mandate, self._mandate.rules, self.by_layer[step]
         grid = make_grid(self.tables.nodes[step], extrapolates(mandate))
         states, sale_costs = self.view.states(step), self._switching.sale_costs
         layers, _, nodes, terms = tables.shape

@@ -10,7 +10,17 @@ import numpy as np
 
 from targetrange.arrays import Floats, Integers, Singles
 from targetrange.engine.compiled.jit import Fields, inlined, kernel
-from targetrange.engine.compiled.lanes import lane_count, load, store
+from targetrange.engine.compiled.lanes import (
+    bits,
+    lane_count,
+    load,
+    lowest_bit,
+    minimum,
+    repeat,
+    smallest,
+    store,
+    where,
+)
 from targetrange.engine.rules.decision import Status, best_of
 from targetrange.engine.rules.period import trade
 from targetrange.engine.rules.portfolios import WEIGHT_TOLERANCE, Portfolios, with_cash
@@ -22,6 +32,7 @@ from targetrange.engine.solvers.grid.reading import (
     breach_cost_near,
     fill_growth,
     fill_variances,
+    fill_worth,
     row_for,
     worth_at_other_risk,
     worth_of,
@@ -69,11 +80,13 @@ def choose(
 ) -> None:
     page, menu, paths = Page(*page_fields), _Menu(*menu_fields), Paths(*path_fields)
     wealth, held = paths.wealth, paths.held
-    scores, turnovers, invested = workspace[0], workspace[1], workspace[2]
+    count, width, prepared = page.table.shape[1] // len(page.levels), lane_count(workspace), -1
+    used = -(-count // width) * width
+    scores, turnovers, amounts = workspace[0, :used], workspace[1, :used], workspace[2, :used]
     expected, shifts, assumed, actual = workspace[3], workspace[4], workspace[5], workspace[6]
-    count, prepared = page.table.shape[1] // len(page.levels), -1
-    for at in range(count, len(scores)):
-        scores[at] = -np.inf
+    invested, padding = workspace[7], workspace[8]
+    for at in range(used):
+        padding[at] = 0.0 if at < count else np.inf
     for path in range(len(wealth)):
         if paths.status[path] != Status.ACTIVE.value:
             continue
@@ -86,52 +99,56 @@ def choose(
             fill_growth(page.columns, page.typical_growth, shifts)
             for at in range(0, len(shifts), lane_count(shifts)):
                 store(shifts, at, load(expected, at) / load(shifts, at))
-        for at in range(0, len(scores), lane_count(scores)):
-            cost, turnover = trade(page.cost_rates, page.columns, at, held, path, load(shifts, at))
+        offset, least = paths.offset[row_for(paths.offset, path)], repeat(np.inf, load(shifts, 0))
+        for at in range(0, used, width):
+            cost, turnover = trade(page.cost_rates, page.columns, at, held, path, least)
             store(invested, at, wealth[path] * (1.0 - cost))
-            store(turnovers, at, turnover)
-        nearest = 0
-        if menu.mesh > 0 or menu.reach < np.inf:
-            for portfolio in range(count):
-                if turnovers[portfolio] < turnovers[nearest] - 1e-12:
-                    nearest = portfolio
+            store(amounts, at, load(invested, at) * load(shifts, at) + offset)
+            store(turnovers, at, turnover + load(padding, at))
+            least = minimum(turnover, least)
+        nearest = _first_within(turnovers, smallest(least) + 1e-12)
+        furthest = min(turnovers[nearest] + menu.reach, 1e300)
         if len(paths.actual):
             fill_variances(page, paths.assumed[path], assumed)
             fill_variances(page, paths.actual[path], actual)
-        offset, furthest = (
-            paths.offset[row_for(paths.offset, path)],
-            turnovers[nearest] + menu.reach,
-        )
-        for portfolio in range(count):
-            amount, score = invested[portfolio] * shifts[portfolio] + offset, -np.inf
-            if turnovers[portfolio] > furthest:
-                pass
-            elif len(paths.actual):
+            for portfolio in range(count):
                 anchor = _of_like_risk(assumed[:count], portfolio, actual[portfolio])
                 usual = expected[anchor] / shifts[anchor]
                 amount = invested[portfolio] * expected[portfolio] / usual + offset
                 risks = (assumed[anchor], actual[portfolio])
-                score = worth_at_other_risk(page, paths, path, features, anchor, amount, risks)
-            else:
-                score = worth_of(page, paths, path, features, portfolio, amount)
-            if page.breach_price:
-                needed = paths.barrier[path] / (invested[portfolio] * expected[portfolio])
-                score -= breach_cost(page, portfolio, needed)
-            scores[portfolio] = score
+                scores[portfolio] = worth_at_other_risk(
+                    page, paths, path, features, anchor, amount, risks
+                )
+        else:
+            fill_worth(page, paths, path, features, amounts, scores)
+        for portfolio in range(count if page.breach_price else 0):
+            needed = paths.barrier[path] / (invested[portfolio] * expected[portfolio])
+            scores[portfolio] -= breach_cost(page, portfolio, needed)
+        for at in range(0, used, width):
+            store(scores, at, where(load(turnovers, at) <= furthest, load(scores, at), -np.inf))
         best = best_of(scores, turnovers, TIE, 0.0)
         value[path] = scores[best]
         stays = False
         if menu.mesh > 0 and turnovers[best] > 0 and _within_limits(menu, held, path):
             as_held = _worth_as_held(page, paths, path, features, menu, shifts, nearest)
             if len(paths.actual):  # The benchmark's weights count as they do for the nearest.
-                amount = invested[nearest] * shifts[nearest] + offset
-                as_held += scores[nearest] - worth_of(page, paths, path, features, nearest, amount)
+                plain = worth_of(page, paths, path, features, nearest, amounts[nearest])
+                as_held += scores[nearest] - plain
             if page.breach_price:
                 as_held -= breach_cost_near(page, paths, path, nearest, held[:, path], wealth[path])
             stays = as_held >= value[path] - TIE * abs(value[path])
             value[path] = max(value[path], as_held)
         for asset in range(len(weights)):
             weights[asset, path] = held[asset, path] if stays else page.columns[asset, best]
+
+
+@inlined
+def _first_within(turnovers: Floats, most: float) -> int:
+    for at in range(0, len(turnovers), lane_count(turnovers)):
+        within = bits(load(turnovers, at) <= most)
+        if within:
+            return at + lowest_bit(within)  # type: ignore[no-any-return]
+    return 0
 
 
 @inlined

@@ -26,17 +26,16 @@ class Tables(Stored):
         rising = (np.diff(self.nodes, prepend=0) > 0).all() and np.isfinite(self.nodes).all()
         if not (rising and 2 <= self.nodes.shape[1] < 1 << 16):
             raise ValueError("the nodes are not a grid")
-        if self.values.shape[1] != self._layers * len(mandate.portfolios) or not self._layers:
+        tables = self.values if self.halves is None else self.halves.differences
+        if not 0 < tables.shape[1] == self.layers * len(mandate.portfolios) or (
+            self.halves and self.values.shape[1] != self.layers
+        ):
             raise ValueError("the tables do not match their portfolios")
         if mandate.trades_partly and self.outlook.covariance is None:
             raise ValueError("the covariance is missing")
         if self.tails and len(self.tails.chances) < 2:
             raise ValueError("the chances of a breach are missing")
         return GridStrategy(self, mandate)
-
-    @property
-    def _layers(self) -> int:
-        return 1 if self.levels is None else self.levels.shape[1]
 
     def describe(self, mandate: Mandate, steps: Sequence[int]) -> GridFunction:
         outlook, tails = self.outlook, self.tails
@@ -67,12 +66,11 @@ class Tables(Stored):
         )
 
     def _step(self, mandate: Mandate, step: int) -> GridStep:
-        outlook, values = self.outlook, self.values[step]
-        layers = values.reshape(self._layers, -1, *values.shape[1:])
+        outlook, layers = self.outlook, self.at(step)
         return GridStep(
             **step_rules(mandate, step),
             nodes=self.nodes[step].tolist(),
-            values=layers[self._layers // 2 if mandate.is_relative else -1].tolist(),
+            values=layers[self.layers // 2 if mandate.is_relative else -1].tolist(),
             levels=None if self.levels is None else self.levels[step].tolist(),
             layers=None if self.levels is None else layers.tolist(),
             typical_forecast=outlook.typical_forecast[step].tolist(),

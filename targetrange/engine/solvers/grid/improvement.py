@@ -137,33 +137,33 @@ def _best(
     grid, count_of_levels = Grid(*grid_fields), len(switching.levels)
     for state in range(len(worth)):
         for first in range(0, len(grid.nodes), LANES):
-            assured = repeat(-np.inf, load(levels, (0, 0, 0)))
             for portfolio in range(len(levels)):
                 row = worth[state, portfolio]
-                worst = repeat(np.inf, assured)
                 for level in range(count_of_levels):
                     factor = (1 - switching.levels[level]) * shifts[state, portfolio]
+                    read, offset = levels[portfolio, level], offsets[state]
                     for lane in range(LANES):
-                        amount = wealth[np.uint64(first + lane)] * factor + offsets[state]
+                        amount = wealth[np.uint64(first + lane)] * factor + offset
                         cell, fraction = locate(grid, amount)
                         left, right = row[np.uint64(cell)], row[np.uint64(cell + 1)]
-                        levels[portfolio, level, lane] = left + fraction * (right - left)
-                for level in range(count_of_levels):
-                    worst = minimum(worst, load(levels, (portfolio, level, 0)))
-                assured = maximum(assured, worst)
+                        read[lane] = left + np.float32(fraction) * (right - left)
             if len(switching.progress):
                 for held in range(best.shape[1]):
                     store(best, (state, held, first), _best_in_reach(switching, levels, held))
                 continue
             # A portfolio that loses to another even at their most unequal costs is never chosen.
-            count = 0
+            assured, count = repeat(-np.inf, load(levels, (0, 0, 0))), 0
+            for portfolio in range(len(levels)):
+                worst = load(levels, (portfolio, 0, 0))
+                for level in range(1, count_of_levels):
+                    worst = minimum(worst, load(levels, (portfolio, level, 0)))
+                assured = maximum(assured, worst)
             for portfolio in range(len(levels)):
                 hope = assured
                 for level in range(count_of_levels):
                     hope = maximum(hope, load(levels, (portfolio, level, 0)))
-                if bits(hope > assured):
-                    contenders[count] = portfolio
-                    count += 1
+                contenders[count] = portfolio
+                count += bits(hope > assured) != 0
             for held in range(best.shape[1]):
                 top = assured
                 for portfolio in contenders[:count]:
@@ -188,7 +188,7 @@ def _best_in_reach(switching: Switching, levels: Singles, held: int) -> Lanes:
 def _at_cost(levels: Singles, portfolio: int, position: float) -> Lanes:
     level = int(position)
     cheaper, dearer = load(levels, (portfolio, level, 0)), load(levels, (portfolio, level + 1, 0))
-    return cheaper + (dearer - cheaper) * (position - level)
+    return cheaper + (dearer - cheaper) * (position - np.float32(level))
 
 
 @kernel

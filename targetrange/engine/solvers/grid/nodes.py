@@ -12,7 +12,8 @@ from targetrange.engine.rules.period import cash_equivalent, cash_needed, compou
 
 _HAIR = 1e-7
 _NEAR_ZERO = 1e-9
-_SAMPLES = 2048
+_SAMPLES = 512
+_NEAR = np.sinh(np.linspace(-3, 3, 64))
 
 
 class NodePlan:
@@ -52,10 +53,8 @@ class NodePlan:
         edges = self._edges[:, step]
         edges = edges[np.isfinite(edges) & (edges > 1e-4) & (edges < self._ceiling[step])]
         low, high = self._log_range(step, edges)
-        logs = np.linspace(low, high, _SAMPLES)
-        for edge in np.log(edges):
-            near = edge + self._deviation * np.sinh(np.linspace(-3, 3, _SAMPLES // 8))
-            logs = np.union1d(logs, near[(low < near) & (near < high)])
+        near = (np.log(edges)[:, None] + self._deviation * _NEAR).ravel()
+        logs = np.sort(np.append(np.linspace(low, high, _SAMPLES), near.clip(low, high)))
         cautious, bold = np.log([self._cautious[step], self._bold[step]])
         likely_width = self._deviation * np.sqrt(step + 1) + (bold - cautious) / 2
         measure = _share(logs) + _share(np.arctan((logs - (cautious + bold) / 2) / likely_width))
@@ -63,7 +62,9 @@ class NodePlan:
             measure += _share(np.arcsinh((logs - edge) / (self._deviation / 3))) * 2 / len(edges)
         pairs = np.unique([edges - self._hair[step], edges + self._hair[step]])
         spread = np.linspace(0, measure[-1], self._count - len(pairs) - 1)
-        nodes = np.sort([_NEAR_ZERO, *np.exp(np.interp(spread, measure, logs)), *pairs])
+        nodes = np.sort(
+            np.concatenate([[_NEAR_ZERO], np.exp(np.interp(spread, measure, logs)), pairs])
+        )
         # A node that falls on one of a pair is nudged off it.
         return np.asarray(nodes * (1 + 1e-14 * np.arange(len(nodes))))
 

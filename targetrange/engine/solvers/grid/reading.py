@@ -12,7 +12,21 @@ from numpy.typing import NDArray
 
 from targetrange.arrays import Floats, Singles
 from targetrange.engine.compiled.jit import Fields, inlined
-from targetrange.engine.compiled.lanes import LANES, lane_count, load, repeat, store, total
+from targetrange.engine.compiled.lanes import (
+    LANES,
+    Lanes,
+    lane_count,
+    largest,
+    load,
+    maximum,
+    minimum,
+    repeat,
+    smallest,
+    store,
+    total,
+    where,
+)
+from targetrange.engine.compiled.widening import load_widened
 from targetrange.engine.solvers.grid.lookup import Grid, locate
 
 TIE = 2e-7
@@ -26,7 +40,7 @@ class Page(NamedTuple):
 
     grid: Fields
     table: Singles
-    """[node, layer and portfolio, term], so that neighbours are near."""
+    """[node, layer and portfolio, term], so that neighbours are near. Zeros pad it by a vector."""
     levels: Floats
     columns: Floats
     """[asset, portfolio]"""
@@ -108,13 +122,69 @@ def worth_of(
         paths.level[row_for(paths.level, path)]
         + paths.level_slope[row_for(paths.level_slope, path)] * amount
     )
-    layer, count = 0, page.table.shape[1] // len(levels)
-    for inner in range(1, len(levels) - 1):
-        layer += level >= levels[inner]
+    layer, count = _layer(levels, level), page.table.shape[1] // len(levels)
     share = min(max((level - levels[layer]) / (levels[layer + 1] - levels[layer]), 0.0), 1.0)
     low = _entry(page.table, features, layer * count + portfolio, cell, fraction)
     high = _entry(page.table, features, (layer + 1) * count + portfolio, cell, fraction)
     return low + share * (high - low)
+
+
+@inlined
+def fill_worth(
+    page: Page, paths: Paths, path: int, features: Singles, amounts: Floats, worth: Floats
+) -> None:
+    """`worth_of` every portfolio. `amounts` fills whole vectors, by repeating its last.
+
+    Without factors they differ only by costs, and lie in a cell or two: each is read for a vector
+    of portfolios at once.
+    """
+    grid, levels, table = Grid(*page.grid), page.levels, page.table
+    count, width = table.shape[1] // len(levels), lane_count(amounts)
+    if table.shape[2] == LANES:
+        for portfolio in range(count):
+            worth[portfolio] = worth_of(page, paths, path, features, portfolio, amounts[portfolio])
+        return
+    low = high = load(amounts, 0)
+    for at in range(width, len(amounts), width):
+        low, high = minimum(load(amounts, at), low), maximum(load(amounts, at), high)
+    least, most = smallest(low), largest(high)
+    first_cell, last_cell = locate(grid, least)[0], locate(grid, most)[0]
+    base = paths.level[row_for(paths.level, path)]
+    slope = paths.level_slope[row_for(paths.level_slope, path)]
+    first_layer, last_layer = (
+        _layer(levels, base + slope * least),
+        _layer(levels, base + slope * most),
+    )
+    for layer in range(first_layer, last_layer + 1):
+        for cell in range(first_cell, last_cell + 1):
+            node, inverse_width = grid.nodes[cell], grid.inverse_widths[cell]
+            start = node if cell > first_cell else -np.inf
+            for at in range(0, len(amounts), width):
+                amount = load(amounts, at)
+                fraction = minimum(maximum((amount - node) * inverse_width, 0.0), grid.furthest)
+                read, inside = _entries(table, layer * count + at, cell, fraction), amount >= start
+                if len(levels) > 1:
+                    share = (base - levels[layer] + slope * amount) / (
+                        levels[layer + 1] - levels[layer]
+                    )
+                    above = _entries(table, (layer + 1) * count + at, cell, fraction)
+                    read += minimum(maximum(share, 0.0), 1.0) * (above - read)
+                    inside = inside & (share >= (-1e-12 if layer > first_layer else -np.inf))
+                store(worth, at, where(inside, read, load(worth, at)))
+
+
+@inlined
+def _layer(levels: Floats, level: float) -> int:
+    layer = 0
+    for inner in range(1, len(levels) - 1):
+        layer += level >= levels[inner]
+    return layer
+
+
+@inlined
+def _entries(table: Singles, column: int, cell: int, fraction: Lanes) -> Lanes:
+    left = load_widened(table, (cell, column, 0))
+    return left + fraction * (load_widened(table, (cell + 1, column, 0)) - left)
 
 
 @inlined

@@ -85,6 +85,10 @@ class MarketView:
         self._layered = layer_count(problem, 1) > 1 and not len(self.factors)
         self._is_steady = not len(self.factors) and not drifts
         self._moves = lru_cache(maxsize=2)(self._find_moves)
+        self._states = lru_cache(maxsize=1)(self._find_states)
+        draws = self._draws if len(self.factors) else np.zeros_like(self._draws[:1])
+        self._surprises = draws @ self.factors.state_root
+        self._projection = _projection(self.factors.terms.of(self._surprises @ loadings.T))
 
     def moves(self, step: int) -> Moves:
         """Equally likely ones, except for the layers of a grid, which multiply the work."""
@@ -110,10 +114,11 @@ class MarketView:
         return Moves(growth, rival[None, :count], np.full(count, 1 / count))
 
     def states(self, step: int) -> States:
+        return self._states(step if len(self.factors) else 0)
+
+    def _find_states(self, step: int) -> States:
         outlook, earnings = self.outlook, self._earnings
-        draws = self._draws if len(self.factors) else np.zeros_like(self._draws[:1])
-        surprises = draws @ self.factors.state_root
-        predictors = (self.mean_path[step] + surprises)[:, self._market.predictor_columns]
+        predictors = (self.mean_path[step] + self._surprises)[:, self._market.predictor_columns]
         expected, typical = outlook.expected_growth(predictors), outlook.typical_growth(step)
 
         def shift(weights: Floats) -> Floats:
@@ -123,7 +128,7 @@ class MarketView:
             terms=outlook.terms(step, predictors),
             shifts=shift(self._mandate.portfolios.weights),
             benchmark_shifts=shift(outlook.benchmark_weights[step, None, : earnings.series])[:, 0],
-            projection=_projection(self.factors.terms.of(surprises @ self.factors.loadings.T)),
+            projection=self._projection,
         )
 
     @cached_property

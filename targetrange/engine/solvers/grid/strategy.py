@@ -54,7 +54,7 @@ class GridStrategy:
         reach = self._reach if mandate.portfolios.turnover_limit(step) < np.inf else np.inf
         width, features = page.columns.shape[1], np.zeros(LANES, np.float32)
         menu = (*self._menu, reach)
-        choose(tuple(page), menu, paths, np.empty((7, width)), features, weights, value)
+        choose(tuple(page), menu, paths, np.zeros((9, width)), features, weights, value)
         if mandate.trades_partly:
             route = Route(mandate, situation, np.ascontiguousarray(weights.T))
             legs, shares = (route.start, route.targets, route.furthest), np.zeros(count)
@@ -68,14 +68,16 @@ class GridStrategy:
 
     def _prepare(self, step: int) -> Page:
         tables, mandate = self._tables, self._mandate
-        columns, nodes, terms = tables.values.shape[1:]
-        table = np.zeros((nodes, columns, 1 if terms == 1 else LANES), np.float32)
-        table[:, :, :terms] = tables.values[step].transpose(1, 0, 2)
+        values = tables.at(step)
+        layers, portfolios, nodes, terms = values.shape
+        shape = (nodes + -(-LANES // portfolios), layers, portfolios, 1 if terms == 1 else LANES)
+        table = np.zeros(shape, np.float32)
+        table[:nodes, :, :, :terms] = values.transpose(2, 0, 1, 3)
         menu = mandate.portfolios.columns
         tails = tables.tails or Tails(0.0, _ONE, _ZERO, _ZERO)
         return Page(
             tuple(make_grid(tables.nodes[step], extrapolates(mandate))),
-            table,
+            table.reshape(len(table), layers * portfolios, -1),
             _ZERO if tables.levels is None else tables.levels[step],
             menu,
             mandate.rules.cost_rates,

@@ -10,26 +10,30 @@ from targetrange.engine.solvers.grid.layers import layer_count
 from targetrange.engine.solvers.grid.scenarios import SCENARIOS, STATES
 from targetrange.engine.solvers.interface import Workload
 
-_COMFORTABLE_BYTES = 32e6
+_COMFORTABLE_ENTRIES = 8e6
+_COMFORTABLE_WITH_FACTORS = 2.4e6
 
 
-def node_count(mandate: Mandate, tables: int) -> int:
+def node_count(mandate: Mandate, terms: int, layers: int) -> int:
     """A whole number of vectors. Utility is nearly linear in wealth, so it needs few.
 
-    `tables` is the number of terms times that of layers.
+    Forecasts smooth the value, so over a short horizon fewer nodes do as well with factors.
     """
     if mandate.payoff.is_utility:
         return LANES if mandate.is_scale_free else 3 * LANES
-    bytes_per_vector = 4 * LANES * mandate.steps * len(mandate.portfolios) * tables
-    affordable = int(_COMFORTABLE_BYTES // bytes_per_vector)
-    return LANES * min(max(affordable, 8), 24 if tables == 1 else 16)
+    comfortable, least = _COMFORTABLE_ENTRIES, 8
+    if terms > 1 and layers == 1 and mandate.steps <= 12:
+        comfortable, least = _COMFORTABLE_WITH_FACTORS, 6
+    entries_per_vector = LANES * mandate.steps * len(mandate.portfolios) * terms * layers
+    affordable = int(comfortable // entries_per_vector)
+    return LANES * min(max(affordable, least), 24 if terms * layers == 1 else 16)
 
 
 def grid_workload(problem: Problem) -> Workload:
     mandate, factors = problem.mandate, find_factors(problem)
     steps, portfolios, terms = mandate.steps, len(mandate.portfolios), len(factors.terms)
     layers = layer_count(problem, terms)
-    cells = layers * portfolios * node_count(mandate, terms * layers)
+    cells = layers * portfolios * node_count(mandate, terms, layers)
     noise = problem.market.noise
     scenarios = min(len(noise.rows), SCENARIOS) if isinstance(noise, ResampledNoise) else SCENARIOS
     if layers > 1 and terms == 1:

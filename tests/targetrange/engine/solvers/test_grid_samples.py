@@ -1,10 +1,11 @@
 """Stored wealth grids of every kind still give their answers.
 
-Run as a module, this adds samples of a new policy format. Those that exist are what users have
-stored, so they are never written again.
+Run as a module, this adds samples of the named kinds in today's format. Those that exist are what
+users have stored, so they are never written again.
 """
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -31,10 +32,9 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_stored_grid_still_gives_its_answers(version, kind):
-    sample = SAMPLES / f"format{version}-{kind}.zip"
+@pytest.mark.parametrize("name", [*(f"format2-{kind}" for kind in KINDS), "format3-continuous"])
+def test_a_stored_grid_still_gives_its_answers(name):
+    sample = SAMPLES / f"{name}.zip"
     stored = SolvedPolicy.from_bytes(sample.read_bytes())
     for line in sample.with_suffix(".jsonl").read_text().splitlines():
         exchange = json.loads(line)
@@ -74,5 +74,5 @@ def add_sample(kind):
 
 
 if __name__ == "__main__":
-    for name in KINDS:
+    for name in sys.argv[1:]:
         add_sample(name)

@@ -1,0 +1,79 @@
+"""The wealth grid's short cuts, each against the long way."""
+
+import numpy as np
+import pytest
+
+from targetrange.engine.solvers.grid.expectation import Ahead, Expectation
+from targetrange.engine.solvers.grid.lookup import make_grid
+from targetrange.engine.solvers.grid.plain_mean import PlainMean
+from targetrange.engine.solvers.grid.scenarios import MarketView
+from targetrange.engine.solvers.grid.tables import Stored, in_halves
+from targetrange.engine.threads import assemble_crew
+from tests.targetrange.engine.support import predictable, problem, small, solved
+
+NODES = np.sort([1e-9, *np.geomspace(0.05, 3, 60), 1.01 - 1e-7, 1.01 + 1e-7])
+
+
+@pytest.mark.parametrize("extrapolates", [False, True])
+@pytest.mark.parametrize("flow", [-0.3, 0.0, 0.2])
+def test_the_mean_from_calls_is_that_over_the_scenarios(flow, extrapolates):
+    random = np.random.default_rng(0)
+    growth = 1.01 + np.outer(np.linspace(0, 0.8, 11) ** 2, random.standard_normal(200))
+    assert growth.min() < 0
+    value = np.float32(np.sqrt(NODES) + (NODES > 1.01) + random.random((11, 1)))
+    edge = (1.01 + np.array([-1e-7, 1e-7]) - flow) / 1.01
+    starts = np.array([1e-7, 0.1, 0.5, *edge, 1.5, 2.9, 5])
+    found = PlainMean(growth).of(value, make_grid(NODES, extrapolates), starts, flow, -2, 3)
+    for own, row, means in zip(value, growth, found, strict=True):
+        wealth = starts[:, None] * row.clip(min=0) + flow
+        slope = extrapolates * (own[-1] - own[-2]) / (NODES[-1] - NODES[-2])
+        worth = np.interp(wealth, NODES, own) + slope * (wealth - NODES[-1]).clip(min=0)
+        worth = np.where((wealth > 0) & (row > 0), worth, -2 + 3 * wealth.clip(max=0))
+        # A scenario that ends next to a jump may be shared between its two sides.
+        assert means == pytest.approx(worth.mean(axis=1), abs=0.02 if row.std() > 1e-9 else 1e-5)
+        assert means[-2:] == pytest.approx(worth.mean(axis=1)[-2:], abs=2e-3)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4])
+def test_a_polynomial_of_the_next_factors_is_averaged_exactly(count):
+    names, random = list("abcd")[:count], np.random.default_rng(count)
+    market = {
+        "model": "var",
+        "variables": names,
+        "intercept": [0.01] * count,
+        "coefficients": np.diag([0.3] * count).tolist(),
+        "covariance": np.diag([0.002] * count).tolist(),
+        "initial_state": [0.0] * count,
+    }
+    built = problem(small(assets=names, market=market, solver__mesh=1))
+    view = MarketView(built)
+    terms, growth = view.factors.terms, view.moves(0).growth[-1]
+    assert len(view.factors) == count
+    value = np.zeros((1, len(NODES), 16), np.float32)
+    value[0, :, : len(terms)] = random.standard_normal((len(NODES), len(terms)))
+    zeros = np.zeros(len(growth))
+    ahead = Ahead(view.moves(0).chances, 0.0, zeros, 0.0, 0.0, zeros.astype(np.int64), zeros)
+    expectation, grid = Expectation(built.mandate, view), make_grid(NODES, extrapolates=False)
+    table = expectation.of_value(value, grid, np.array([0.7]), growth, ahead)
+    expected = random.standard_normal((1, count))
+    following = terms.of(expected + view.noise @ view.factors.loadings.T)
+    reached = np.array([np.interp(0.7 * growth, NODES, each) for each in value[0].T[: len(terms)]])
+    mean = (following * reached.T).sum(axis=1).mean()
+    assert (terms.of(expected) @ table.T).item() == pytest.approx(mean, abs=1e-4)
+
+
+def test_half_precision_errs_only_in_proportion_to_the_gap_from_the_best():
+    random = np.random.default_rng(0)
+    gaps = np.geomspace(1e-6, 1, 7)[:, None, None] * random.random((2, 3, 7, 16, 5))
+    tables = np.float32((1 - gaps) * np.geomspace(1e-9, 1e9, 16)[:, None])
+    with assemble_crew(1) as crew:
+        values, halves = in_halves(tables, crew)
+    stored = Stored(np.zeros((2, 16)), values, None, np.zeros((2, 3)), halves=halves)
+    allowed = np.abs(tables - values[:, :, None]) / 2000 + 2e-7 * tables.max(axis=2, keepdims=True)
+    assert (np.abs([stored.at(0), stored.at(1)] - tables) <= allowed).all()
+
+
+def test_the_threads_change_nothing():
+    spec = predictable(solver__method="wealth_grid")
+    one, two = (solved(spec, threads=count).function for count in (1, 3))
+    assert np.array_equal(one.at(0), two.at(0))
