@@ -10,7 +10,7 @@ from starlette.concurrency import run_in_threadpool
 from api_schemas.dataset import Dataset, DatasetPage, UploadOptions
 from api_schemas.errors import InvalidRequestError
 from api_schemas.market import SeriesKind
-from service.guards.uploads import receive_file
+from service.guards.uploads import UploadKey, idempotency_of, receive_file
 from service.openapi import file_body, problems
 from service.resources.context import Owner, Resources, resources
 from service.routes.paging import PageQuery
@@ -48,18 +48,29 @@ async def _check_query(request: Request, _: Owner) -> None:
     dependencies=[Depends(_check_query)],
 )
 async def upload_dataset(
-    request: Request, response: Response, owner: Owner, options: Annotated[UploadOptions, Query()]
+    request: Request,
+    response: Response,
+    owner: Owner,
+    options: Annotated[UploadOptions, Query()],
+    idempotency_key: UploadKey = None,
 ) -> Dataset:
     """Read a CSV file or a workbook of dated series. Check `series` and `notes` in the answer."""
     content = await receive_file(request, resources(request).settings.max_upload_bytes)
     async with _readers:
-        dataset = await run_in_threadpool(_keep, resources(request), owner, content, options)
+        dataset = await run_in_threadpool(
+            _keep, resources(request), owner, content, options, idempotency_key
+        )
     response.headers["Location"] = f"{router.prefix}/{dataset.id}"
     return dataset
 
 
-def _keep(using: Resources, owner: str, content: bytes, options: UploadOptions) -> Dataset:
-    settings = using.settings
+def _keep(
+    using: Resources, owner: str, content: bytes, options: UploadOptions, key: str | None
+) -> Dataset:
+    settings, datasets = using.settings, using.store.datasets
+    idempotency = idempotency_of(key, content, options.model_dump_json(exclude_defaults=True))
+    if first := datasets.receipts.find(owner, idempotency):
+        return first
     try:
         table = read_table(
             content,
@@ -69,8 +80,8 @@ def _keep(using: Resources, owner: str, content: bytes, options: UploadOptions) 
             max_inflated_bytes=_INFLATION * settings.max_upload_bytes,
         )
         series = {one.name: pack(one.days, one.values) for one in table.series}
-        return using.store.datasets.add(
-            owner, table.summary, series, settings.max_datasets_per_owner
+        return datasets.add(
+            owner, table.summary, series, settings.max_datasets_per_owner, idempotency
         )
     except TooLargeError as error:
         raise HTTPException(413, str(error)) from None

@@ -7,7 +7,7 @@ from starlette.concurrency import run_in_threadpool
 
 from api_schemas.errors import InvalidRequestError
 from api_schemas.policy import Policy
-from service.guards.uploads import receive_file
+from service.guards.uploads import UploadKey, idempotency_of, receive_file
 from service.openapi import BINARY, file_body, problems
 from service.resources.context import Owner, PolicyId, resources
 from targetrange.engine.policy.archive import PolicyFileError
@@ -40,7 +40,9 @@ def export_policy(request: Request, owner: Owner, policy_id: PolicyId) -> Respon
     responses=problems(413, 422),
     openapi_extra=file_body("A policy file, exactly as the export route gave it."),
 )
-async def import_policy(request: Request, response: Response, owner: Owner) -> Policy:
+async def import_policy(
+    request: Request, response: Response, owner: Owner, idempotency_key: UploadKey = None
+) -> Policy:
     """Store an exported policy under a new id. It gives the same answers as the original."""
     using = resources(request)
     file = await receive_file(
@@ -50,14 +52,17 @@ async def import_policy(request: Request, response: Response, owner: Owner) -> P
         advice="Solve the policy again with fewer portfolios or periods.",
     )
     async with _importers:
-        policy = await run_in_threadpool(_keep, using.store.policies, owner, file)
+        policy = await run_in_threadpool(_keep, using.store.policies, owner, file, idempotency_key)
     response.headers["Location"] = f"{router.prefix}/{policy.id}"
     return policy
 
 
-def _keep(policies: PolicyStore, owner: str, file: bytes) -> Policy:
+def _keep(policies: PolicyStore, owner: str, file: bytes, key: str | None) -> Policy:
+    idempotency = idempotency_of(key, file)
+    if first := policies.receipts.find(owner, idempotency):
+        return first
     try:
         summary = SolvedPolicy.from_bytes(file).summary
     except PolicyFileError as error:
         raise InvalidRequestError.at(detail=str(error)) from None
-    return policies.add(owner, NewPolicy(summary, file))
+    return policies.add(owner, NewPolicy(summary, file), idempotency)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, Unpack, overload
-from uuid import uuid4
 
 from api_schemas.alias import ALIAS_RULE
 from api_schemas.allocation import OnError
@@ -202,11 +201,7 @@ class Client:
         if (kind == "evaluation") != (policy_id is not None):
             raise InvalidInputError.at("policy_id", detail="Give this for an evaluation only.")
         route = ("" if policy_id is None else _path("policies", policy_id)) + _SUBMISSIONS[kind]
-        key = str(uuid4()) if idempotency_key is None else idempotency_key
-        if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", key):
-            detail = "Use printable ASCII, with no space at either end."
-            raise InvalidInputError.at("idempotency_key", detail=detail)
-        call = Call.with_json(route, request, {"Idempotency-Key": key})
+        call = Call.with_json(route, request).once(idempotency_key)
         return self._transport.fetch(Job, call)
 
     def wait(
@@ -318,16 +313,22 @@ class Client:
         """The policy as one file, for `import_policy` or `LocalPolicy.load`."""
         return self._transport.send(Call("GET", _path("policies", policy_id, "export"))).content
 
-    def import_policy(self, file: _File) -> Policy:
-        """Store an exported policy, given by its path or as bytes."""
-        return self._transport.fetch(Policy, Call.with_file("/v1/policies/import", _read(file), {}))
+    def import_policy(self, file: _File, *, idempotency_key: str | None = None) -> Policy:
+        """Store an exported policy, given by its path or as bytes. The key is as for `submit`."""
+        call = Call.with_file("/v1/policies/import", _read(file), {})
+        return self._transport.fetch(Policy, call.once(idempotency_key))
 
     def upload(
-        self, file: _File, *, kind: SeriesKind, **options: Unpack[ReadingOptions]
+        self,
+        file: _File,
+        *,
+        kind: SeriesKind,
+        idempotency_key: str | None = None,
+        **options: Unpack[ReadingOptions],
     ) -> Dataset:
         """Store a history, CSV or workbook, given by its path or as bytes. Read its `notes`."""
         call = Call.with_file("/v1/datasets", _read(file), {"kind": kind, **options})
-        return self._transport.fetch(Dataset, call)
+        return self._transport.fetch(Dataset, call.once(idempotency_key))
 
     def get_dataset(self, dataset_id: str) -> Dataset:
         """What was read from the file, and each guess that went into it."""

@@ -7,16 +7,18 @@ import re
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from typing import Any, TypeVar
+from uuid import uuid4
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
 from api_schemas.problem_details import ProblemDetails
 from targetrange.addresses import DEFAULT_URL, is_this_machine
+from targetrange.client.environment import faults_in_environment, source_of, suspect_in_environment
 from targetrange.errors import ApiError, InvalidInputError, TargetRangeError, UnreachableError
 from targetrange.json_values import to_plain
 
@@ -31,28 +33,32 @@ _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
 
 @dataclass(frozen=True)
 class Call:
-    """One request to the service."""
+    """One request to the service. It may be retried, so it must be safe to repeat."""
 
     method: str
     path: str
     query: Mapping[str, Any] = field(default_factory=dict)
     content: bytes | None = None
     headers: Mapping[str, str] = field(default_factory=dict)
-    repeatable: bool = True
-    """Whether carrying it out twice is the same as once."""
 
     @classmethod
-    def with_json(cls, path: str, body: object, headers: Mapping[str, str] | None = None) -> "Call":
+    def with_json(cls, path: str, body: object) -> "Call":
         # Encoded here, as httpx refuses NaN without saying where it is; the service does say.
         content = json.dumps(to_plain(body)).encode()
-        return cls(
-            "POST", path, {}, content, {"Content-Type": "application/json", **(headers or {})}
-        )
+        return cls("POST", path, {}, content, {"Content-Type": "application/json"})
 
     @classmethod
     def with_file(cls, path: str, content: bytes, query: Mapping[str, Any]) -> "Call":
         headers = {"Content-Type": "application/octet-stream"}
-        return cls("POST", path, query, content, headers, repeatable=False)
+        return cls("POST", path, query, content, headers)
+
+    def once(self, key: str | None) -> "Call":
+        """For a call that makes a record: however often it is sent, it makes one."""
+        key = str(uuid4()) if key is None else key
+        if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", key):
+            detail = "Use printable ASCII, with no space at either end."
+            raise InvalidInputError.at("idempotency_key", detail=detail)
+        return replace(self, headers={**self.headers, "Idempotency-Key": key})
 
 
 class Transport:
@@ -64,12 +70,15 @@ class Transport:
         address = _http_url(url)
         self.origin = f"{address.scheme}://{address.netloc.decode()}"
         self.timeout, self._retries, self._has_key = timeout, retries, bool(api_key)
-        self._http = httpx.Client(
-            base_url=address,
-            headers={"Authorization": f"Bearer {_checked_key(api_key)}"} if api_key else {},
-            # A proxy named in the environment could not reach this machine's loopback.
-            trust_env=not is_this_machine(address.host),
-        )
+        headers = {"Authorization": f"Bearer {_checked_key(api_key)}"} if api_key else {}
+        # A proxy named in the environment could not reach this machine's loopback.
+        trusts_env = not is_this_machine(address.host)
+        try:
+            self._http = httpx.Client(base_url=address, headers=headers, trust_env=trusts_env)
+        except (ImportError, OSError, ValueError, httpx.InvalidURL):
+            if faults := " ".join(faults_in_environment(trusts_env=trusts_env)):
+                raise InvalidInputError.at(detail=faults) from None
+            raise
 
     def close(self) -> None:
         self._http.close()
@@ -91,16 +100,14 @@ class Transport:
                 deleted_before = may_have_arrived and call.method == "DELETE"
                 if outcome.is_success or (deleted_before and outcome.status_code == 404):
                     return outcome
-                if outcome.status_code not in (429, *_UNAVAILABLE):
+                if outcome.status_code not in (408, 429, *_UNAVAILABLE):
                     raise self._failure(outcome)
-                may_have_arrived |= outcome.status_code != 429
+                may_have_arrived |= outcome.status_code in _UNAVAILABLE
             else:
                 may_have_arrived |= not isinstance(outcome, _NEVER_SENT)
             pause = _pause(outcome, attempt)
-            if (
-                attempt == self._retries
-                or (may_have_arrived and not call.repeatable)
-                or pause > min(_LONGEST_PAUSE_SECONDS, deadline - time.monotonic())
+            if attempt == self._retries or pause > min(
+                _LONGEST_PAUSE_SECONDS, deadline - time.monotonic()
             ):
                 raise self._failure(outcome)
             time.sleep(pause)
@@ -125,10 +132,10 @@ class Transport:
 
     def _failure(self, outcome: httpx.Response | httpx.RequestError) -> TargetRangeError:
         if isinstance(outcome, httpx.RequestError):
-            return UnreachableError(
-                f"No answer from {self.origin} ({str(outcome) or type(outcome).__name__}). "
-                "Check the URL, or start a service with `targetrange serve`."
-            )
+            reason = str(outcome) or type(outcome).__name__
+            mend = self._http.trust_env and suspect_in_environment(self._http.base_url, reason)
+            mend = mend or "Check the URL, or start a service with `targetrange serve`."
+            return UnreachableError(f"No answer from {self.origin} ({reason}). {mend}")
         try:
             problem = ProblemDetails.model_validate_json(outcome.content)
         except ValidationError:
@@ -172,7 +179,8 @@ def _seconds_asked(retry_after: str) -> float:
 def _checked_key(key: str) -> str:
     """Checked here, since the error that httpx gives for a bad header would quote the key."""
     if not re.fullmatch(r"[!-~]+", key.strip()):
-        detail = "The API key holds a space or a character outside ASCII. Copy it again."
+        subject = source_of(key, "TARGETRANGE_API_KEY") or "The API key"
+        detail = f"{subject} holds a space or a character outside ASCII. Copy it again."
         raise InvalidInputError.at(detail=detail)
     return key.strip()
 
@@ -183,4 +191,5 @@ def _http_url(url: str) -> httpx.URL:
         is_plain = not (address.userinfo or address.query) and (address.port or 0) < 2**16
         if address.scheme in ("http", "https") and address.host and is_plain:
             return address
-    raise InvalidInputError.at(detail=f"The service's URL must look like {DEFAULT_URL}.")
+    subject = source_of(url, "TARGETRANGE_URL") or "The service's URL"
+    raise InvalidInputError.at(detail=f"{subject} must look like {DEFAULT_URL}.")

@@ -6,6 +6,7 @@ import redis
 import redis.asyncio
 
 from targetrange.settings.store import StoreSettings
+from targetrange.store.large_writes import with_time_for_size
 from targetrange.store.pools import AsyncPrimaryPool, PrimaryPool
 
 WRITE_PROBE = ("return redis.call('SET', KEYS[1], '', 'XX')", 1, "targetrange:never-set")
@@ -15,7 +16,7 @@ _DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory_policy": "n
 
 
 def connect(settings: StoreSettings) -> redis.Redis:
-    kind = settings.address.connection_class
+    kind = with_time_for_size(settings.address.connection_class)
     return redis.Redis.from_pool(PrimaryPool(connection_class=kind, **pool_options(settings)))
 
 

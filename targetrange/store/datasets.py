@@ -10,8 +10,9 @@ from api_schemas.dataset import Dataset, DatasetSummary
 from targetrange.store import keys
 from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
 from targetrange.store.job_records import moment, new_id
+from targetrange.store.jobs import Idempotency
 from targetrange.store.paging import newest_ids
-from targetrange.store.scripts import lua_source
+from targetrange.store.receipts import REPEATED, Receipts
 
 DATASET_FORMAT = 1
 
@@ -27,10 +28,17 @@ class DatasetStore:
 
     def __init__(self, client: Redis) -> None:
         self._client = client
-        self._create = client.register_script(lua_source("create_dataset"))
+        self.receipts = Receipts(client, "dataset", self.get)
+        self._create = self.receipts.script("create_dataset")
+        self._delete = self.receipts.script("delete_dataset")
 
     def add(
-        self, owner: str, summary: DatasetSummary, series: Mapping[str, bytes], most: int
+        self,
+        owner: str,
+        summary: DatasetSummary,
+        series: Mapping[str, bytes],
+        most: int,
+        idempotency: Idempotency | None = None,
     ) -> Dataset:
         """`series` are in the engine's own encoding; `most` is how many the owner may have."""
         dataset_id = new_id("dataset")
@@ -38,10 +46,14 @@ class DatasetStore:
         fields += ["summary", summary.model_dump_json()]
         for name, encoded in series.items():
             fields += [_field(name), encoded]
+        own = [keys.dataset(owner, dataset_id), keys.dataset_index(owner), keys.sequence(owner)]
         created_at = self._create(
-            keys=[keys.dataset(owner, dataset_id), keys.dataset_index(owner), keys.sequence(owner)],
-            args=[dataset_id, most, *fields],
+            keys=[*own, keys.idempotency(owner)],
+            args=[dataset_id, most, *self.receipts.arguments(idempotency), *fields],
         )
+        if created_at == REPEATED:
+            first = self.receipts.find(owner, idempotency)
+            return first or self.add(owner, summary, series, most, idempotency)
         if created_at is None:
             raise TooManyDatasetsError(
                 f"You have {most} datasets, which is the most. Delete one (policies do not need "
@@ -71,12 +83,8 @@ class DatasetStore:
         return [_decoded(one, *stored) for one, stored in found if stored[0]], next_cursor
 
     def delete(self, owner: str, dataset_id: str) -> None:
-        # Not a transaction, which a full Redis would refuse.
-        script = (
-            "local n = redis.call('DEL', KEYS[1]) redis.call('ZREM', KEYS[2], ARGV[1]) return n"
-        )
-        record, index = keys.dataset(owner, dataset_id), keys.dataset_index(owner)
-        if not self._client.eval(script, 2, record, index, dataset_id):
+        own = [keys.dataset(owner, dataset_id), keys.dataset_index(owner), keys.idempotency(owner)]
+        if not self._delete(keys=own, args=[dataset_id]):
             raise NotFoundError("dataset", dataset_id)
 
 

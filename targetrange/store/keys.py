@@ -72,7 +72,7 @@ def line(owner: str) -> str:
 
 
 def idempotency(owner: str) -> str:
-    """A hash from `idempotency_field` to the id of the job that the key made."""
+    """A hash from `idempotency_field` to the id of the job that the key made; also `receipts`."""
     return f"{_of(owner)}:idempotency"
 
 

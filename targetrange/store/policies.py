@@ -14,8 +14,9 @@ from targetrange.store import keys
 from targetrange.store.aliases import AliasStore
 from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
 from targetrange.store.job_records import moment, new_id
+from targetrange.store.jobs import Idempotency
 from targetrange.store.paging import Wanted, newest_ids
-from targetrange.store.scripts import lua_source
+from targetrange.store.receipts import REPEATED, Receipts
 
 POLICY_FORMAT = 2
 """Format 2 may have `labels`, as a field and in its spec."""
@@ -48,22 +49,25 @@ class PolicyStore:
     def __init__(self, client: redis.Redis, async_client: redis.asyncio.Redis) -> None:
         self._client = client
         self._async_client = async_client
-        self._list = client.register_script(lua_source("list_policy"))
-        self._delete = client.register_script(lua_source("delete_policy"))
+        self.receipts = Receipts(client, "policy", self.get)
+        self._list = self.receipts.script("list_policy")
+        self._delete = self.receipts.script("delete_policy")
         self.aliases = AliasStore(client, async_client)
 
-    def add(self, owner: str, policy: NewPolicy) -> Policy:
+    def add(self, owner: str, policy: NewPolicy, idempotency: Idempotency | None = None) -> Policy:
         key = keys.policy(owner, policy.id)
         transaction = self._client.pipeline(transaction=True)
         # Outside the script, which would copy a large file twice more.
         for name, value in policy.fields().items():
             transaction.hset(key, name, value)
         self._list(
-            keys=[key, keys.policy_index(owner), keys.sequence(owner)],
-            args=[policy.id],
+            keys=[key, keys.policy_index(owner), keys.sequence(owner), keys.idempotency(owner)],
+            args=[policy.id, *self.receipts.arguments(idempotency)],
             client=transaction,
         )
         created_at = transaction.execute()[-1]
+        if created_at == REPEATED:
+            return self.receipts.find(owner, idempotency) or self.add(owner, policy, idempotency)
         own = {"id": policy.id, "created_at": moment(created_at)}
         return Policy(**dict(policy.summary) | own, labels=policy.summary.spec.labels)
 
@@ -95,7 +99,7 @@ class PolicyStore:
 
     def delete(self, owner: str, policy_id: str) -> None:
         own = [keys.policy(owner, policy_id), keys.policy_index(owner), keys.aliases(owner)]
-        reply = self._delete(keys=own, args=[policy_id])
+        reply = self._delete(keys=[*own, keys.idempotency(owner)], args=[policy_id])
         if isinstance(reply, list):
             names = listing(sorted(name.decode() for name in reply), 10)
             raise AliasedPolicyError(

@@ -12,5 +12,6 @@ end
 if #names > 0 then
   return names
 end
+drop_receipt(policy_id)
 redis.call('ZREM', INDEX, policy_id)
 return redis.call('DEL', POLICY)

@@ -4,6 +4,7 @@ import threading
 import time
 from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
+from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
 
@@ -74,11 +75,17 @@ def test_a_submission_whose_answer_is_lost_makes_one_job(client, gateway):
     assert client.submit(small_spec()).id != job.id
 
 
-def test_an_upload_is_repeated_only_if_it_was_turned_away(client, gateway):
-    gateway.faults = [(429, "1"), LOSE_ANSWER]
-    with pytest.raises(UnreachableError):
-        client.upload(history_csv("bonds"), kind="returns")
-    assert [response.status_code for response in gateway.relayed] == [201]
+@pytest.mark.parametrize("is_policy", [False, True])
+def test_an_upload_whose_answer_is_lost_makes_one_record(client, gateway, policy_id, is_policy):
+    if is_policy:
+        send = partial(client.import_policy, client.export_policy(policy_id))
+    else:
+        send = partial(client.upload, history_csv("bonds"), kind="returns")
+    gateway.faults, gateway.relayed = [(408, None), LOSE_ANSWER], []
+    record = send()
+    assert [response.json()["id"] for response in gateway.relayed] == [record.id] * 2
+    assert send().id != record.id
+    assert send(idempotency_key="by the client").id == send(idempotency_key="by the client").id
 
 
 def test_a_deletion_whose_answer_is_lost_succeeds(client, gateway):

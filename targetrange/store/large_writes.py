@@ -1,0 +1,22 @@
+"""A command gets time for its size, so that a large record is not taken for a silent server."""
+
+from functools import cache
+from typing import Any
+
+_SLOWEST_BYTES_PER_SECOND = 5_000_000
+"""Of the link and the server's disk together."""
+
+
+@cache
+def with_time_for_size(connection_class: type[Any]) -> type[Any]:
+    """A blocking connection whose timeout, to send and for the reply, grows with what is sent."""
+
+    class Patient(connection_class):  # type: ignore[misc]
+        def send_packed_command(self, command: Any, check_health: bool = True) -> None:
+            if not self._sock:
+                self.connect()
+            size = sum(map(len, command))
+            self._sock.settimeout(self.socket_timeout + size / _SLOWEST_BYTES_PER_SECOND)
+            super().send_packed_command(command, check_health)
+
+    return Patient
