@@ -4,10 +4,13 @@ import gc
 import logging
 import socket
 import sys
+from functools import partial
 
 import uvicorn
 
 from service.app import create_app
+from service.arrival import GuardedProtocol
+from service.resources.metrics import Traffic
 from targetrange.engine.solving.warm_up import warm_up_allocations
 from targetrange.logs import configure_logging
 from targetrange.settings.exposure import check_exposure
@@ -36,8 +39,11 @@ def main(descriptor: int) -> None:
     settings = ServiceSettings()
     if count := settings.api_keys.short_keys:
         logger.warning("API keys short enough to guess: %d. Use openssl rand -hex 32", count)
+    traffic = Traffic()
     config = uvicorn.Config(
-        create_app(settings),
+        create_app(settings, traffic),
+        http=partial(GuardedProtocol, settings, traffic),  # type: ignore[arg-type]
+        timeout_keep_alive=settings.keep_alive_seconds,
         log_config=None,
         access_log=False,
         server_header=False,

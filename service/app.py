@@ -69,9 +69,7 @@ _RESOURCES = (
 )
 
 
-def create_app(settings: ServiceSettings) -> FastAPI:
-    traffic = Traffic()
-
+def create_app(settings: ServiceSettings, traffic: Traffic) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         async with aclosing(Store(settings)) as store, aclosing(connect_async(settings)) as client:

@@ -30,7 +30,7 @@ _STATUS_OF: dict[type[Exception], int] = {
     NewerFormatError: 500,
     PolicyFileError: 500,
 }
-_METHODS = ("DELETE", "GET", "POST", "PUT")
+_METHODS = ("DELETE", "GET", "HEAD", "POST", "PUT")
 
 logger = logging.getLogger(__name__)
 

@@ -16,6 +16,7 @@ _MEANINGS = {
     401: "The API key is missing or not known.",
     403: "The service has no API keys, and the `Host` or `Origin` header names another site.",
     404: "You have no such record.",
+    408: "The body came too slowly.",
     409: "The job has already ended.",
     413: "The body is too large.",
     422: "The request cannot be carried out as written; `errors` says what to mend.",
@@ -101,6 +102,8 @@ def _complete(document: dict[str, Any], has_keys: bool) -> None:
                 if parameter["in"] == "path":
                     noun = parameter["name"].removesuffix("_id")
                     parameter.setdefault("description", f"The `id` of one of your {noun} records.")
+            if "requestBody" in operation:
+                _add_responses(operation, 408)
             if path in PUBLIC_PATHS:
                 _add_responses(operation, 403)
             else:

@@ -16,6 +16,9 @@ from service.resources.context import CALLER
 from service.resources.metrics import Traffic
 from targetrange.logs import request_id
 
+SUPERSEDED = "targetrange.superseded"
+"""Set in the scope of a request that its connection has refused, and so answers and logs."""
+
 _USABLE_ID = re.compile(rb"[A-Za-z0-9._:-]{1,128}")
 _KNOWN_METHODS = frozenset({"DELETE", "GET", "HEAD", "OPTIONS", "PATCH", "POST", "PUT"})
 _ROUTINE = frozenset({METRICS_PATH, "/v1/policies/{policy_id}/allocation"})
@@ -53,7 +56,8 @@ class Observer:
                 detail = f"The service failed. Its log has details, under {own_id.decode()}."
                 await problem(500, detail)(scope, receive, send_labelled)
         finally:
-            self._note(scope, head, perf_counter() - started)
+            if not scope.get(SUPERSEDED):
+                self._note(scope, head, perf_counter() - started)
             request_id.reset(token)
 
     def _note(self, scope: Scope, head: Message, seconds: float) -> None:

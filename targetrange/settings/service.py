@@ -33,6 +33,17 @@ class ServiceSettings(StoreSettings):
     max_waiting_requests: int = Field(default=1000, ge=2)
     """Requests that wait for a job, in each API process. One owner gets at most half."""
 
+    keep_alive_seconds: int = Field(default=620, ge=1, le=10**6)
+    """How long an idle connection stays open. A proxy must close it first, or it may give a 502."""
+    max_url_bytes: int = Field(default=32_768, ge=1024, le=65_535)
+    """A request's path and query."""
+    max_header_bytes: int = Field(default=65_536, ge=1024)
+    """A request's first line and headers, with any trailers and chunk extensions."""
+    max_arrival_seconds: float = Field(default=60, gt=0, le=10**6)
+    """How long a request's headers may take, and how far its body may fall behind."""
+    min_body_bytes_per_second: int = Field(default=1024, ge=1)
+    """The pace that a body must keep up."""
+
     max_body_bytes: int = Field(default=64 * _MIB, ge=1024)
     """The largest JSON body."""
     max_body_values: int = Field(default=2_000_000, ge=100)

@@ -8,9 +8,7 @@ from tests.support.waiting import PATIENCE_SECONDS, eventually
 
 class Api(httpx.Client):
     def __init__(self, url):
-        # By default both ends drop an idle connection after 5 seconds, and now and then they race.
-        limits = httpx.Limits(max_connections=100, keepalive_expiry=2)
-        super().__init__(base_url=url, timeout=PATIENCE_SECONDS, limits=limits, trust_env=False)
+        super().__init__(base_url=url, timeout=PATIENCE_SECONDS, trust_env=False)
 
     def is_ready(self):
         try:
