@@ -20,7 +20,7 @@ from targetrange.engine.rules.period import (
     grow,
     is_safe,
     locks,
-    pay_flow,
+    pay,
     sale_proceeds,
     share_of_peak,
     trade,
@@ -77,15 +77,16 @@ class Cohort:
         predictors: Floats,
         benchmark: Floats | None,
         benchmark_weights: Floats | None = None,
+        flows: Floats | None = None,
     ) -> Rebalancing:
-        """Pay the flow, stop or decide, and trade. `benchmark` is before the flow."""
+        """Pay `flows` or the plan's, stop or decide, and trade. `benchmark` is before the flow."""
         paths = len(self.wealth)
-        barriers, cost, turnover = np.empty((3, paths))
+        barriers, cost, turnover = np.empty(paths), np.empty(paths), np.empty(paths)
+        flows = np.full(paths, self.rules.flows[step]) if flows is None else flows
         state = (self.wealth, self.held, self.of_peak, self.breached)
-        _open(tuple(self.rules), step, state, self.status, barriers)
-        flow = self.rules.flows[step]
-        rival = np.zeros(paths) if benchmark is None else after_flow(benchmark, step, flow)
-        guards = (self.of_peak, barriers, benchmark_weights)
+        _open(tuple(self.rules), step, flows, state, self.status, barriers)
+        rival = np.zeros(paths) if benchmark is None else after_flow(benchmark, step, flows)
+        guards = (self.of_peak, barriers, benchmark_weights, flows)
         before = Situation(step, self.wealth, self.held, predictors, rival, self.status, *guards)
         weights, value = strategy.decide(before)
         _trade(self.rules.cost_rates, self.wealth, self.held, self.status, weights, cost, turnover)
@@ -101,13 +102,18 @@ class Cohort:
 
 @kernel
 def _open(
-    fields: Fields, step: int, state: _State, status: NDArray[np.int8], barriers: Floats
+    fields: Fields,
+    step: int,
+    flows: Floats,
+    state: _State,
+    status: NDArray[np.int8],
+    barriers: Floats,
 ) -> None:
     rules = Rules(*fields)
     wealth, held, of_peak, breached = state
     for path in range(len(wealth)):
         breached[path] |= step > 0 and breaches(rules, wealth[path], of_peak[path])
-        wealth[path] = pay_flow(rules, step, wealth[path], held, path)
+        wealth[path] = pay(flows[path], step, wealth[path], held, path)
         barriers[path] = barrier(rules, wealth[path], of_peak[path])
         proceeds = sale_proceeds(rules, wealth[path], held, path)
         if wealth[path] <= 0:
