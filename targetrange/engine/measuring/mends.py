@@ -79,7 +79,7 @@ def for_limits(problem: Problem, broken: Collection[Risk]) -> str:
     ways = {
         f"Raise {listing([field for field, helps in fields.items() if helps])}": True,
         "lower target.floor": breach and rules.floor > 0,
-        "raise target.max_drawdown": breach and rules.max_drawdown < 1,
+        "raise target.max_drawdown": breach and rules.limits_drawdown,
         "allow more cash": breach and is_cash_safe and not mandate.portfolios.allow_all_cash,
         "aim lower": short and (mandate.payoff.lower > 0 or mandate.is_relative),
         # A withdrawal moves the peak with it, so it makes no drawdown.

@@ -167,7 +167,7 @@ def _may_shelter(mandate: Mandate, benchmark: Benchmark | None) -> bool:
     """Whether cash can be sure of the best payoff, and everything may be sold to get there."""
     payoff, portfolios, rules = mandate.payoff, mandate.portfolios, mandate.rules
     is_sure = mandate.has_sure_cash and not (benchmark and benchmark.weights.any())
-    keeps_its_peak = rules.max_drawdown == 1 or rules.cash_growth >= 1
+    keeps_its_peak = not rules.limits_drawdown or rules.cash_growth >= 1
     may_sell = portfolios.allow_all_cash and portfolios.max_turnover == math.inf
     return not payoff.is_utility and payoff.slope == 0 and is_sure and keeps_its_peak and may_sell
 

@@ -34,8 +34,12 @@ class Rules(NamedTuple):
     max_drawdown: float = 1.0
 
     @property
+    def limits_drawdown(self) -> bool:
+        return self.max_drawdown < 1
+
+    @property
     def can_breach(self) -> bool:
-        return self.floor > 0 or self.max_drawdown < 1
+        return self.floor > 0 or self.limits_drawdown
 
 
 def cash_needed(amount: float, flows: Floats, cash_growth: float, floor: float = 0.0) -> Floats:

@@ -80,7 +80,7 @@ def holdings_at(policy: SolvedPolicy, step: int, amounts: Sequence[float]) -> li
     if step == 0:  # No plan starts below its floor.
         least = (policy.mandate.rules.floor - policy.mandate.rules.flows[0]) * policy.mandate.unit
         wealths = [wealth * (wealth >= least * (1 - EDGE)) for wealth in wealths]
-    peak = least_peaks(policy)[step] if step and policy.mandate.rules.max_drawdown < 1 else None
+    peak = least_peaks(policy)[step] if step and policy.mandate.rules.limits_drawdown else None
     states = [
         typical.model_copy(
             update={"wealth": wealth, "peak_wealth": None if peak is None else max(peak, wealth)}
@@ -108,7 +108,7 @@ def least_peaks(policy: SolvedPolicy) -> list[float]:
 
 
 def peak_assumed(policy: SolvedPolicy) -> str:
-    if policy.mandate.rules.max_drawdown == 1:
+    if not policy.mandate.rules.limits_drawdown:
         return ""
     moved = ", moved with the cash flows," * bool(policy.mandate.rules.flows[1:].any())
     return (
