@@ -17,6 +17,7 @@ from api_schemas.base import (
     WholeNumber,
 )
 from api_schemas.errors import FieldError
+from api_schemas.outlook import Outlook
 
 OnError = Literal["refuse", "report"]
 
@@ -52,7 +53,8 @@ class State(Request):
     positions: dict[Name, Money] | None = None
     """Currency by name, `cash` included, in place of `wealth` and `holdings`."""
     starting_wealth: _Positive | None = None
-    """This account's own `initial_wealth`. The policy's targets and flows are scaled to it."""
+    """This account's own: its first value plus its flow at step 0. The policy's targets and flows
+    are scaled to it."""
     cash_flow: Money | None = None
     """What really comes in (positive) or goes out now, in place of the plan's flow at this step."""
     predictors: dict[Name, Annotated[float, Field(ge=-1e18, le=1e18)]] | None = None
@@ -72,11 +74,13 @@ class State(Request):
     price_level: Annotated[float, Field(ge=1e-6, le=1e12)] | None = None
     """Today's prices over those of step 0. Required after step 0 if `inflation` is a series."""
     prices: dict[Name, _Positive] | None = None
-    """The price of one unit of each asset that is to be traded. The answer then has `orders`."""
+    """The price of one unit of every asset of the policy. The answer then has `orders`."""
     lot_sizes: dict[Name, _Positive] | None = None
     """Units in a lot, by name. The default is 1; 0.001 allows thousandths of a unit."""
     min_trade: Annotated[float, Field(ge=0, le=1e18)] | None = None
     """The smallest order that is worth placing, in currency."""
+    outlook: bool = False
+    """True to have the answer say how the account will end from here."""
     reference: Annotated[str, StringConstraints(max_length=1000)] | None = None
     """Any text of yours, echoed back."""
 
@@ -141,6 +145,8 @@ class Allocation(Answer):
     """Reasons for care, such as a wealth that is out of range or a lock that is not secure."""
     orders: Orders | None = NULL_LEFT_OUT
     """Present if the state gave `prices`."""
+    outlook: Outlook | None = NULL_LEFT_OUT
+    """Present if the state asked for it. It follows `weights`, not the rounded orders."""
 
 
 class StateError(Answer):

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self, overload
 
+from api_schemas.allocation import AllocationBatch, OnError, StateBatch
 from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError, parse
 from api_schemas.search import SearchRequest, SearchResult, Varied
@@ -28,6 +29,7 @@ from targetrange.reports.policy.report import policy_report
 from targetrange.reports.search.report import search_page
 
 _POLICY_ID = "local"
+_States = Iterable[State | Mapping[str, Any]]
 
 
 class LocalPolicy:
@@ -60,10 +62,24 @@ class LocalPolicy:
         with _public_errors():
             return self._solved.allocate(parse(State, to_plain(state)), _POLICY_ID)
 
-    def allocate_batch(self, states: Iterable[State | Mapping[str, Any]]) -> list[Allocation]:
-        """What to hold in each state, in order."""
+    @overload
+    def allocate_batch(
+        self, states: _States, *, on_error: Literal["refuse"] = "refuse"
+    ) -> list[Allocation]: ...
+
+    @overload
+    def allocate_batch(
+        self, states: _States, *, on_error: Literal["report"]
+    ) -> AllocationBatch: ...
+
+    def allocate_batch(
+        self, states: _States, *, on_error: OnError = "refuse"
+    ) -> list[Allocation] | AllocationBatch:
+        """What to hold in each state, in order. `on_error` is as in `Client.allocate_batch`."""
         with _public_errors():
-            return self._solved.allocate_batch(to_plain([*states]), _POLICY_ID)
+            parse(StateBatch, {"states": [], "on_error": on_error})
+            batch = self._solved.allocate_each(to_plain([*states]), _POLICY_ID, on_error)
+        return batch if on_error == "report" else [*filter(None, batch.allocations)]
 
     def report(self) -> Report:
         """Its report. As a cell's last value it shows inline; `.save(path)` writes the file."""

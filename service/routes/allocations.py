@@ -1,45 +1,38 @@
 """Ask a stored policy what to hold."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
-from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
+from starlette.types import Receive, Scope, Send
 
 from api_schemas.allocation import Allocation, AllocationBatch, State, StateBatch
-from api_schemas.errors import InvalidRequestError
-from service.guards.bodies import (
-    LARGEST_BODY_ON_THE_LOOP,
-    decode_body,
-    json_response,
-    parse_body,
-    read_body,
-    validate_body,
-)
+from service.guards.bodies import LARGEST_BODY_ON_THE_LOOP, read_body
+from service.guards.state_bodies import parse_state, read_batch, validate_state
 from service.openapi import json_body, operation_id, problems
 from service.resources.context import current_owner, resources
-from targetrange.settings.service import limit_hint
 
-# Large batches take turns. More threads would finish none sooner, and starve the event loop.
-_large_batches = asyncio.Semaphore(2)
+_JSON = "application/json"
+
+# Long work takes turns. More threads would finish none sooner, and starve the event loop.
+_turns = asyncio.Semaphore(2)
 
 
 class _DirectRoute(APIRoute):
     """Calls its endpoint with the request and the path's parameters, and nothing in between.
 
-    FastAPI's resolving of parameters would cost a large share of an allocation's time.
+    FastAPI's resolving of parameters and dependencies would cost as much as an allocation does.
     """
 
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        async def handle(request: Request) -> Response:
-            response: Response = await self.endpoint(request, **request.path_params)
-            return response
-
-        return handle
+    async def handle(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["method"] not in (self.methods or ()):
+            return await super().handle(scope, receive, send)
+        response = await self.endpoint(Request(scope, receive), **scope["path_params"])
+        await response(scope, receive, send)
+        return None
 
 
 router = APIRouter(
@@ -55,49 +48,52 @@ router = APIRouter(
 async def allocate(request: Request, policy_id: str) -> Response:
     """The allocation for one state, at any step, without solving again."""
     using, body = resources(request), await read_body(request)
-    policy = await using.policy_cache.get(await current_owner(request), policy_id)
-
-    def answer() -> Response:
-        allocation = policy.allocate(parse_body(State, body), policy_id)
-        using.metrics.traffic.allocations.inc()
-        return json_response(allocation)
-
-    return answer() if len(body) <= LARGEST_BODY_ON_THE_LOOP else await run_in_threadpool(answer)
+    policy_id, policy = await using.policy_cache.find(await current_owner(request), policy_id)
+    is_small = len(body) <= LARGEST_BODY_ON_THE_LOOP
+    state = parse_state(body) if is_small else await run_in_threadpool(parse_state, body)
+    if state.outlook:
+        async with _turns:
+            answer = await run_in_threadpool(policy.tell, state, policy_id)
+    else:
+        answer = policy.tell(state, policy_id)
+    using.metrics.traffic.allocations.inc()
+    return Response(_json(answer), media_type=_JSON)
 
 
 @router.post(
     "/{policy_id}/allocations", response_model=AllocationBatch, openapi_extra=json_body(StateBatch)
 )
 async def allocate_batch(request: Request, policy_id: str) -> Response:
-    """The allocations for many states, in order. A 422 points at each bad one, up to 100."""
+    """The allocations for many states, in order.
+
+    A 422 points at each bad one, up to 100. With `on_error: report` the rest are answered.
+    """
     using, body = resources(request), await read_body(request)
-    policy = await using.policy_cache.get(await current_owner(request), policy_id)
+    policy_id, policy = await using.policy_cache.find(await current_owner(request), policy_id)
 
     def answer() -> Response:
-        states = _read_states(body, using.settings.max_batch_states)
-        allocations = policy.allocate_batch(states, policy_id, partial(validate_body, State))
-        using.metrics.traffic.allocations.inc(len(allocations))
-        # One at a time, as a single long call would keep every other thread waiting.
-        content = b'{"allocations":[%b]}' % b",".join([to_json(one) for one in allocations])
-        return Response(content, media_type="application/json")
+        states, on_error = read_batch(body, using.settings.max_batch_states)
+        content, faults, answered = bytearray(b'{"allocations":['), bytearray(b',"errors":['), 0
+        for answers, errors in policy.tell_batch(states, policy_id, on_error, validate_state):
+            _extend(content, answers)
+            _extend(faults, errors)
+            answered += len(answers) - len(errors)
+        content += b"]" + faults + b"]}" if on_error == "report" else b"]}"
+        using.metrics.traffic.allocations.inc(answered)
+        return Response(memoryview(content), media_type=_JSON)
 
-    if len(body) <= LARGEST_BODY_ON_THE_LOOP:
+    # A key may be spelt with escapes.
+    if len(body) <= LARGEST_BODY_ON_THE_LOOP and b"outlook" not in body and b"\\u" not in body:
         return await run_in_threadpool(answer)
-    async with _large_batches:
+    async with _turns:
         return await run_in_threadpool(answer)
 
 
-def _read_states(body: bytes, limit: int) -> list[object]:
-    """Not yet validated, since a model would stop at the first bad one."""
-    batch = decode_body(body)
-    states = batch.get("states") if isinstance(batch, dict) else None
-    if not isinstance(batch, dict) or not isinstance(states, list):
-        return [*validate_body(StateBatch, batch).states]
-    validate_body(StateBatch, batch | {"states": []})
-    if len(states) > limit:
-        detail = (
-            f"There are {len(states):,} states, and the most is {limit:,}. Send them in several "
-            f"batches. {limit_hint('max_batch_states')}"
-        )
-        raise InvalidRequestError.at("states", detail=detail)
-    return states
+def _extend(open_list: bytearray, items: list[Any]) -> None:
+    if items:
+        open_list += b"" if open_list.endswith(b"[") else b","
+        open_list += memoryview(_json(items))[1:-1]
+
+
+def _json(answer: object) -> bytes:
+    return to_json(answer, inf_nan_mode="null")

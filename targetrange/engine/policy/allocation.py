@@ -1,107 +1,154 @@
 """Answers to clients' states: one step of a cohort, told in names and currency."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from api_schemas.allocation import Allocation
-from api_schemas.base import CASH
+from api_schemas.base import CASH, Notice
+from api_schemas.evaluation import QUANTILES
 from api_schemas.names import cash_weight
 from api_schemas.spec import JobSpec
-from targetrange.arrays import Floats
+from targetrange.engine.policy.cautions import cautions
 from targetrange.engine.policy.endings import Endings
+from targetrange.engine.policy.orders import OrderWriter
+from targetrange.engine.policy.outlook import Outlooks
 from targetrange.engine.policy.ranges import Ranges
+from targetrange.engine.policy.rebalanced import Rebalanced, Rebalancer
 from targetrange.engine.policy.states import Reading
 from targetrange.engine.policy.strays import outside_constraints
-from targetrange.engine.rules.cohort import Cohort
 from targetrange.engine.rules.decision import Status, Strategy
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.histories.joining.needs import Needs
+
+Told = dict[str, Any]
+"""The fields of an `Allocation`. To build that model would take longer than to decide."""
+
+_ACTIVE, _LOCKED = Status.ACTIVE.value, Status.LOCKED.value
+_QUANTILES = [*map(str, QUANTILES)]
+_NO_TRADE = 1e-13
+"""Of wealth. Not trading must read as exactly 0, whatever the rounding of a flow left over."""
 
 
 class Allocator:
-    def __init__(self, mandate: Mandate, strategy: Strategy, ranges: Ranges, spec: JobSpec) -> None:
-        self._mandate, self._strategy, self._ranges = mandate, strategy, ranges
+    def __init__(
+        self,
+        mandate: Mandate,
+        strategy: Strategy,
+        ranges: Ranges,
+        outlooks: Outlooks,
+        spec: JobSpec,
+    ) -> None:
+        self._mandate, self._ranges, self._outlooks = mandate, ranges, outlooks
         self._assets = [(name, mandate.assets.index(name)) for name in spec.assets]
-        self._series = Needs.of(spec).returns
-        drifts = spec.benchmark and spec.benchmark.rebalanced is False
-        self._drifting = [
-            self._series.index(name) for name in mandate.benchmark_series or [] if drifts
-        ]
+        self._rebalancer = Rebalancer(mandate, strategy, spec)
         self._endings = Endings(mandate, ranges.benchmark_growth)
+        self._orders = OrderWriter(mandate, spec.assets)
 
-    def answer(self, readings: Sequence[Reading], policy_id: str) -> list[Allocation]:
+    def answer(self, readings: Sequence[Reading], policy_id: str) -> list[Told]:
         by_step = defaultdict(list)
         for reading in readings:
-            by_step[reading.step].append(reading)
-        answers = {step: self._at_one_step(group, policy_id) for step, group in by_step.items()}
-        return [next(answers[reading.step]) for reading in readings]
+            by_step[reading.step, reading.flow].append(reading)
+        answers, asking = {}, []
+        for step, group in by_step.items():
+            taken = self._rebalancer.rebalance(group)
+            told = self._told(taken, policy_id)
+            answers[step] = iter(told)
+            if any(reading.state.outlook for reading in group):
+                asking.append((taken, told))
+        if asking:
+            self._add_outlooks(asking)
+        return [next(answers[reading.step, reading.flow]) for reading in readings]
 
-    def _at_one_step(self, readings: Sequence[Reading], policy_id: str) -> Iterator[Allocation]:
-        states, steps, wealths, helds, _, predictors, benchmarks, _, peaks, _ = zip(
-            *readings, strict=True
-        )
-        mandate, step = self._mandate, steps[0]
-        status = np.array([Status.LOCKED.value * state.locked for state in states], np.int8)
-        breached = np.array([state.breached for state in states])
-        held = np.array(helds).T.copy()
-        cohort = Cohort(mandate.rules, np.array(wealths), held, status, np.array(peaks), breached)
-        rival = np.array(benchmarks) if mandate.is_relative else None
-        done = cohort.rebalance(
-            step, self._strategy, np.array(predictors), rival, self._benchmark_weights(readings)
-        )
-        columns = (done.before.wealth, done.before.benchmark, done.weights.T, done.cost, done.value)
-        rows = zip(readings, status.tolist(), *(c.tolist() for c in columns), strict=True)
-        lock_floor, has_peak = float(mandate.rules.lock_floor[step]), mandate.rules.max_drawdown < 1
-        strays = outside_constraints(mandate, done.weights.T)
-        for row, (reading, code, wealth, benchmark, weights, cost, value) in enumerate(rows):
-            invested, unit = wealth - cost, reading.unit
-            shares = {name: weights[index] for name, index in self._assets}
-            shares[CASH] = cash_weight(weights)
-            trades = {
-                name: _tidy(weights[i] * invested - reading.held[i] * reading.wealth, wealth) * unit
-                for name, i in self._assets
+    def _add_outlooks(self, groups: list[tuple[Rebalanced, list[Told]]]) -> None:
+        accounts = [
+            pair for taken, told in groups for pair in zip(taken.readings, told, strict=True)
+        ]
+        rows = [row for row, (reading, _) in enumerate(accounts) if reading.state.outlook]
+        departures = self._rebalancer.departures([taken for taken, _ in groups])
+        *chances, quantiles = self._outlooks.of(departures.among(np.array(rows)))
+        columns = [[None] * len(rows) if each is None else each.tolist() for each in chances]
+        amounts = quantiles * np.array([accounts[row][0].size for row in rows])[:, None]
+        for row, below, within, ruin, ends in zip(rows, *columns, amounts.tolist(), strict=True):
+            accounts[row][1]["outlook"] = {
+                "probability_below": below,
+                "probability_within": within,
+                "probability_of_ruin": ruin,
+                "quantiles": dict(zip(_QUANTILES, ends, strict=True)),
+                "caution": self._outlooks.caution,
             }
-            warnings = self._ranges.unreachable(reading)
-            if code == Status.ACTIVE:
-                warnings = warnings or self._ranges.unfamiliar(reading, wealth, benchmark)
-                warnings += [strays[row]] if row in strays else []
-            elif code == Status.SAFE:
-                value = mandate.payoff.at_upper
-            elif code == Status.LOCKED:
-                value, notices = self._endings.locked(reading, invested)
-                warnings += notices
-            elif code == Status.BREACHED:
-                value, notices = self._endings.breached(reading, invested)
-                warnings += notices
-            else:
-                value, notices = self._endings.ruined(reading, benchmark)
-                warnings = notices + warnings
-            locked = code == Status.LOCKED
-            yield Allocation(
-                policy_id=policy_id,
-                step=step,
-                reference=reading.state.reference,
-                weights=shares,
-                trades=trades if reading.held_is_known else None,
-                cost=cost * unit,
-                value=value * mandate.payoff_unit,
-                locked=locked,
-                breached=bool(breached[row]),
-                peak_wealth=_peak(reading, wealth) if has_peak else None,
-                surplus=max(invested - lock_floor, 0.0) * unit if locked else 0.0,
-                warnings=warnings,
-            )
 
-    def _benchmark_weights(self, readings: Sequence[Reading]) -> Floats | None:
-        """On the market's series. Only a benchmark that is bought and held has any but its own."""
-        if not self._drifting or not any(reading.benchmark_weights for reading in readings):
-            return None
-        unknown = [np.nan] * len(self._drifting)
-        weights = np.zeros((len(readings), len(self._series)))
-        weights[:, self._drifting] = [reading.benchmark_weights or unknown for reading in readings]
-        return weights
+    def _told(self, taken: Rebalanced, policy_id: str) -> list[Told]:
+        (readings, cohort, done), mandate = taken, self._mandate
+        answers: list[Told] = []
+        before, step, assets = done.before, done.before.step, self._assets
+        lock_floor, has_peak = mandate.rules.lock_floor.item(step), mandate.rules.max_drawdown < 1
+        in_currency, strays = (
+            mandate.payoff.in_currency,
+            outside_constraints(mandate, done.weights.T),
+        )
+        columns = (
+            cohort.status,
+            cohort.breached,
+            before.wealth,
+            before.benchmark,
+            done.cost,
+            done.value,
+            done.weights.T,
+        )
+        for reading, status, breached, wealth, benchmark, cost, value, weights in zip(
+            readings, *map(np.ndarray.tolist, columns), strict=True
+        ):
+            state, held, unit, invested = reading.state, reading.held, reading.unit, wealth - cost
+            warnings = self._ranges.unreachable(reading)
+            if status == _ACTIVE:
+                warnings = warnings or self._ranges.unfamiliar(reading, wealth, benchmark)
+                if strays and len(answers) in strays:
+                    warnings.append(strays[len(answers)])
+            else:
+                value, warnings = self._in_cash(reading, status, invested, benchmark, warnings)
+            if state.step is None or state.cash_flow is not None or step == 0:
+                warnings += cautions(mandate, reading, status)
+            shares, trades = {}, {}
+            opening, least = reading.wealth, _NO_TRADE * wealth
+            for name, at in assets:
+                shares[name] = weight = weights[at]
+                if held:
+                    trade = weight * invested - held[at] * opening
+                    trades[name] = 0.0 if -least <= trade <= least else trade * unit
+            shares[CASH] = cash_weight(weights)
+            locked = status == _LOCKED
+            answer = {
+                "policy_id": policy_id,
+                "step": step,
+                "reference": state.reference,
+                "weights": shares,
+                "trades": trades or None,
+                "cost": cost * unit,
+                "cash_flow": reading.cash_flow,
+                "value": value * reading.size if in_currency else value,
+                "locked": locked,
+                "breached": breached,
+                "peak_wealth": _peak(reading, wealth) if has_peak else None,
+                "surplus": max(invested - lock_floor, 0.0) * unit if locked else 0.0,
+                "warnings": warnings,
+            }
+            if held and state.prices:
+                self._orders.write(state, held, answer, is_active=status == _ACTIVE)
+            answers.append(answer)
+        return answers
+
+    def _in_cash(
+        self, reading: Reading, status: int, cash: float, benchmark: float, warnings: list[Notice]
+    ) -> tuple[float, list[Notice]]:
+        if status == Status.SAFE:
+            return self._mandate.payoff.at_upper, warnings
+        if status == Status.RUINED:
+            value, notices = self._endings.ruined(reading, benchmark)
+            return value, notices + warnings
+        ending = self._endings.locked if status == _LOCKED else self._endings.breached
+        value, notices = ending(reading, cash)
+        return value, warnings + notices
 
 
 def _peak(reading: Reading, wealth: float) -> float | None:
@@ -111,8 +158,3 @@ def _peak(reading: Reading, wealth: float) -> float | None:
         if wealth * reading.of_peak > 0
         else reading.state.peak_wealth
     )
-
-
-def _tidy(trade: float, wealth: float) -> float:
-    """Not trading must read as exactly 0, whatever the rounding of a flow left over."""
-    return trade if abs(trade) > 1e-13 * wealth else 0.0

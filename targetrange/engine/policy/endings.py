@@ -24,11 +24,12 @@ class Endings:
         needed = float(mandate.rules.lock_floor[step])
         if cash >= needed * (1 - _ROUNDING):
             return payoff.at_upper, []
-        fate = self._fate(step, cash)
+        fate = self._fate(reading, cash)
         message = (
             f"The state says locked, but cash no longer secures the upper target of "
-            f"{self._money(payoff.upper)}: that takes {amount(needed * reading.unit)} today, and "
-            f"there is {amount(cash * reading.unit)}. The answer stays in cash, which will {fate}. "
+            f"{self._money(payoff.upper, reading)}: that takes {amount(needed * reading.unit)} "
+            f"today, and there is {amount(cash * reading.unit)}. "
+            f"The answer stays in cash, which will {fate}. "
             "Check wealth and locked; to invest again, send locked as false."
         )
         return self._value(step, cash), [Notice(code="lock_not_secure", message=message)]
@@ -45,7 +46,7 @@ class Endings:
             )
         message = (
             f"{cause}, so the account holds cash for good, which will "
-            f"{self._fate(reading.step, cash)}. "
+            f"{self._fate(reading, cash)}. "
             "If this is right, send breached as true from now on."
         )
         return self._value(reading.step, cash), [Notice(code="breached", message=message)]
@@ -53,7 +54,7 @@ class Endings:
     def ruined(self, reading: Reading, benchmark: float) -> tuple[float, list[Notice]]:
         """`benchmark` is after the step's flow."""
         step, wealth, unit = reading.step, reading.wealth, reading.unit
-        flow = float(self._mandate.rules.flows[step])
+        flow = reading.flow
         message = "The money has run out, so there is nothing to invest."
         if flow > 0:
             message = (
@@ -76,15 +77,15 @@ class Endings:
     def _end(self, step: int, start: float, growth: float) -> float:
         return float(course(self._mandate.rules.flows, growth, step, np.array(start)).end)
 
-    def _fate(self, step: int, cash: float) -> str:
+    def _fate(self, reading: Reading, cash: float) -> str:
         mandate, lower = self._mandate, self._mandate.payoff.lower
-        end = self._end(step, cash, mandate.rules.cash_growth)
+        end = self._end(reading.step, cash, mandate.rules.cash_growth)
         if not end:
             return "run out"
-        fate = f"end {'at' if mandate.has_sure_cash else 'near'} {self._money(end)}"
-        return fate + f", below the lower target of {self._money(lower)}" * (end < lower)
+        fate = f"end {'at' if mandate.has_sure_cash else 'near'} {self._money(end, reading)}"
+        return fate + f", below the lower target of {self._money(lower, reading)}" * (end < lower)
 
-    def _money(self, share: float) -> str:
+    def _money(self, share: float, reading: Reading) -> str:
         """An amount of the target's kind."""
         is_real = self._mandate.inflation != 1
-        return amount(share * self._mandate.unit) + " in the money of step 0" * is_real
+        return amount(share * reading.size) + " in the money of step 0" * is_real

@@ -7,6 +7,7 @@ All of it comes from what any stored policy has.
 
 import math
 from functools import cache
+from operator import le
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from api_schemas.prose import figure
 from targetrange.arrays import Floats
 from targetrange.engine.policy.states import Reading
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.rules.payoffs import EDGE
 from targetrange.engine.solvers.interface import Coverage
 
 _MARGIN = 0.15
@@ -27,6 +29,7 @@ _SLACK = 4 / 3
 _LARGEST_EXPONENT = 200.0
 
 _Range = tuple[float, float]
+_ANY = (-math.inf, math.inf)
 
 
 class _Pace(NamedTuple):
@@ -50,7 +53,10 @@ class Ranges:
         self._mandate = mandate
         self._seen_amounts = [_widened(*ends) for ends in coverage.amount.tolist()]
         self._seen_benchmarks = [_widened(*ends) for ends in coverage.benchmark.tolist()]
-        self._seen_predictors = [_widened(*ends) for ends in coverage.predictors.tolist()]
+        seen = [_widened(*ends) for ends in coverage.predictors.tolist()]
+        self._least_predictors = [low for low, _ in seen]
+        self._most_predictors = [high for _, high in seen]
+        self._flows: list[float] = mandate.rules.flows.tolist()
         held = mandate.initial_holdings
         menu = np.vstack([mandate.portfolios.weights, held, np.zeros_like(held)])
         self._pace = _pace(summary, mandate, mandate.assets, menu)
@@ -66,33 +72,43 @@ class Ranges:
 
     def unreachable(self, reading: Reading) -> list[Notice]:
         """For any state."""
-        mandate, step = self._mandate, reading.step
+        step, extra = reading.step, reading.flow - self._flows[reading.step]
         wealths, benchmarks = self._reach(step)
-        faults = _outside("wealth", reading.wealth, wealths, reading.unit)
-        if mandate.is_relative:
-            faults += _outside("the benchmark", reading.benchmark, benchmarks, reading.unit)
-        if not faults:
+        # A flow in the wrong unit would lock an account as surely as its wealth would.
+        wealth, benchmark = reading.wealth + extra, reading.benchmark + extra
+        if wealths[0] <= wealth <= wealths[1] and benchmarks[0] <= benchmark <= benchmarks[1]:
             return []
+        unplanned = " with the unplanned part of the flow" if abs(extra) > EDGE else ""
+        faults = _outside(f"wealth{unplanned}", wealth, wealths, reading.unit)
+        faults += _outside(f"the benchmark{unplanned}", benchmark, benchmarks, reading.unit)
         return _notice(f"This state is far from any that the plan can reach by step {step}", faults)
 
     def unfamiliar(self, reading: Reading, wealth: float, benchmark: float) -> list[Notice]:
         """For a state in which the solver decides. The amounts are after the step's flow."""
-        mandate, step = self._mandate, reading.step
+        mandate, step, predictors = self._mandate, reading.step, reading.predictors
+        (least, most), benchmarks = self._seen_amounts[step], self._seen_benchmarks[step]
+        if (
+            least <= wealth - benchmark <= most
+            and benchmarks[0] <= benchmark <= benchmarks[1]
+            and all(map(le, self._least_predictors, predictors))
+            and all(map(le, predictors, self._most_predictors))
+        ):
+            return []
         faults = [
             f"predictor {name} is {value:.4g}, outside {low:.4g} to {high:.4g}"
-            for name, value, (low, high) in zip(
-                mandate.predictors, reading.predictors, self._seen_predictors, strict=True
+            for name, value, low, high in zip(
+                mandate.predictors,
+                predictors,
+                self._least_predictors,
+                self._most_predictors,
+                strict=True,
             )
             if not low <= value <= high
         ]
-        after = " after this step's flow" if mandate.rules.flows[step] else ""
+        after = " after this step's flow" if reading.flow else ""
         label = "wealth minus benchmark" if mandate.is_relative else f"wealth{after}"
-        faults += _outside(label, wealth - benchmark, self._seen_amounts[step], reading.unit)
-        faults += _outside(
-            f"the benchmark{after}", benchmark, self._seen_benchmarks[step], reading.unit
-        )
-        if not faults:
-            return []
+        faults += _outside(label, wealth - benchmark, (least, most), reading.unit)
+        faults += _outside(f"the benchmark{after}", benchmark, benchmarks, reading.unit)
         opening = f"This state is far from any that the solver saw at step {step}"
         return _notice(f"{opening}, so the answer is an extrapolation", faults)
 
@@ -100,12 +116,12 @@ class Ranges:
         """Of wealth and of the benchmark, before the step's flow."""
         mandate = self._mandate
         if mandate.is_scale_free:  # The weights are right in any unit.
-            return (0.0, math.inf), (0.0, math.inf)
+            return _ANY, _ANY
         low, high = self._grown(self._pace, step, 1.0)
         if step and not mandate.portfolios.long_only:
             low = 0.0
         rival = self._grown(self._rival, step, mandate.benchmark_start + mandate.rules.flows[0])
-        return (low, min(high, self._highest_in_cash(step))), rival
+        return (low, min(high, self._highest_in_cash(step))), rival if mandate.is_relative else _ANY
 
     def _grown(self, pace: _Pace, step: int, start: float) -> _Range:
         """Each deposit at its worst and its best since it came in, less all that was taken out."""

@@ -1,23 +1,26 @@
 """A solved policy: it answers states, and turns into bytes and back."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from api_schemas.allocation import Allocation, State
+from api_schemas.allocation import Allocation, AllocationBatch, OnError, State, StateError
 from api_schemas.base import CASH
 from api_schemas.coefficients import Coefficients, PayoffTerms, WeightLimit
 from api_schemas.errors import InvalidRequestError, parse
 from api_schemas.evaluation import QUANTILES, Profile
 from api_schemas.policy import PolicySummary
-from targetrange.engine.policy.allocation import Allocator
+from targetrange.engine.policy.allocation import Allocator, Told
 from targetrange.engine.policy.archive import PolicyFileError, pack, unpack
+from targetrange.engine.policy.batches import read_in_parts
 from targetrange.engine.policy.fields import Restorer, flatten
+from targetrange.engine.policy.outlook import Outlooks
 from targetrange.engine.policy.ranges import Ranges
-from targetrange.engine.policy.states import Reading, read_batch, read_state
+from targetrange.engine.policy.states import Reader
 from targetrange.engine.rules.decision import Strategy
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solvers import SOLVERS
@@ -40,26 +43,54 @@ class SolvedPolicy:
         return self.function.strategy(self.mandate)
 
     @cached_property
+    def _outlooks(self) -> Outlooks:
+        return Outlooks(self.mandate, self.strategy, self.summary)
+
+    @cached_property
     def _allocator(self) -> Allocator:
         ranges = Ranges(self.mandate, self.coverage, self.summary)
-        return Allocator(self.mandate, self.strategy, ranges, self.summary.spec)
+        return Allocator(self.mandate, self.strategy, ranges, self._outlooks, self.summary.spec)
 
-    def allocate(self, state: State, policy_id: str) -> Allocation:
-        return self._allocator.answer([self._read(state)], policy_id)[0]
+    @cached_property
+    def _reader(self) -> Reader:
+        # Format 1 left any empty account in cash, and a stored policy's weights never change.
+        refills = self.summary.versions.get("format") != "1"
+        return Reader(self.mandate, self.summary.spec.horizon, refills=refills)
 
-    def allocate_batch(
+    def tell(self, state: State, policy_id: str) -> Told:
+        return self._allocator.answer([self._reader.read(state)], policy_id)[0]
+
+    def tell_batch(
         self,
         states: Iterable[object],
         policy_id: str,
+        on_error: OnError,
         validate: Callable[[object], State] = _parse_state,
-    ) -> list[Allocation]:
-        """States may be decoded JSON, so that one error names faults of form and of meaning."""
-        readings = read_batch(states, lambda state: self._read(validate(state)))
-        return self._allocator.answer(readings, policy_id)
+    ) -> Iterator[tuple[list[Told | None], list[StateError]]]:
+        """In parts. States may be decoded JSON, so that faults of form are named too."""
+        asking: list[int] = []
+        for readings, errors in read_in_parts(states, validate, self._reader.read, on_error):
+            good = [*filter(None, readings)]
+            if steps := [reading.step for reading in good if reading.state.outlook]:
+                asking += steps
+                self._outlooks.admit(np.array(asking))
+            answers = iter(self._allocator.answer(good, policy_id))
+            yield [next(answers) if reading else None for reading in readings], errors
 
-    def _read(self, state: State) -> Reading:
-        # Format 1 left any empty account in cash, and a stored policy's weights never change.
-        return read_state(state, self.mandate, refills=self.summary.versions.get("format") != "1")
+    def allocate(self, state: State, policy_id: str) -> Allocation:
+        return Allocation(**self.tell(state, policy_id))
+
+    def allocate_batch(self, states: Iterable[object], policy_id: str) -> list[Allocation]:
+        return [*filter(None, self.allocate_each(states, policy_id, "refuse").allocations)]
+
+    def allocate_each(
+        self, states: Iterable[object], policy_id: str, on_error: OnError
+    ) -> AllocationBatch:
+        batch = AllocationBatch(allocations=[])
+        for answers, errors in self.tell_batch(states, policy_id, on_error):
+            batch.allocations += [Allocation(**answer) if answer else None for answer in answers]
+            batch.errors += errors
+        return batch
 
     def coefficients(self, step: int | None = None) -> Coefficients:
         """Of one step, or of all steps from 0 as far as they make a body that a client can take."""
@@ -106,7 +137,8 @@ class SolvedPolicy:
     def nbytes(self) -> int:
         """Roughly the memory that the policy takes once it has answered."""
         arrays = sum(array.nbytes for array in self._flattened()[1].values())
-        return 2 * arrays + 4 * len(self.summary.model_dump_json()) + 2000 * self.mandate.steps
+        derived = 2000 * self.mandate.steps + self._outlooks.nbytes
+        return 2 * arrays + 4 * len(self.summary.model_dump_json()) + derived
 
     def to_bytes(self) -> bytes:
         records, arrays = self._flattened()

@@ -1,156 +1,164 @@
 """A client's state, checked against its policy and put into the engine's units."""
 
-from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
 
 from api_schemas.allocation import State
 from api_schemas.errors import InvalidRequestError
 from api_schemas.names import require_known, risky_weights
 from api_schemas.prose import amount
+from api_schemas.spec import Horizon
+from targetrange.engine.policy.dates import step_on
+from targetrange.engine.policy.orders import check_terms
+from targetrange.engine.policy.positions import wealth_and_weights
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.payoffs import EDGE
 
-_MOST_BAD_STATES = 100
 _A_TRACE = 1e-30
 
 
-class Reading(NamedTuple):
+@dataclass(slots=True)
+class Reading:
+    """Amounts are over `unit`, unless they are said to be in currency."""
+
     state: State
     step: int
-    wealth: float
-    held: list[float]
-    held_is_known: bool
-    predictors: list[float]
-    benchmark: float
-    benchmark_weights: list[float] | None
-    of_peak: float
+    periods: float
+    """Since the start: the step, before it was rounded."""
+    size: float
+    """The account's starting wealth, in currency."""
     unit: float
-    """Starting wealth in the money of the state's day."""
+    """The same in the money of the state's day."""
+    wealth: float
+    flow: float
+    cash_flow: float
+    """The flow in currency."""
+    held: list[float] | None
+    predictors: Sequence[float]
+    benchmark: float = 0.0
+    benchmark_weights: list[float] | None = None
+    of_peak: float = 1.0
 
 
-def read_batch(states: Iterable[object], read: Callable[[object], Reading]) -> list[Reading]:
-    """Raises one error that names the bad states, whatever is wrong with each."""
-    readings = []
+class Reader:
+    def __init__(self, mandate: Mandate, horizon: Horizon, *, refills: bool) -> None:
+        """With `refills`, an empty account takes a deposit unless the plan could have ruined it."""
+        self._mandate, self._horizon, self._refills = mandate, horizon, refills
+        self._flows: list[float] = mandate.rules.flows.tolist()
 
-    def faults() -> Iterator[InvalidRequestError]:
-        for index, state in enumerate(states):
-            try:
-                readings.append(read(state))
-            except InvalidRequestError as error:
-                yield error.under("states", index)
+    def read(self, state: State) -> Reading:
+        """A batch spends most of its time here, so what seldom applies is kept out of the way."""
+        mandate, step = self._mandate, state.step
+        periods: float | None = step
+        if step is None or periods is None or state.date or state.start_date:
+            step, periods = _dated(state, self._horizon)
+        elif step >= len(self._flows):
+            detail = f"This policy decides at steps 0 to {mandate.steps - 1}. Give one of those."
+            raise InvalidRequestError.at("step", detail=detail)
+        if state.locked or state.breached:
+            _check_stops(state, step, mandate)
+        money, held = wealth_and_weights(state, step, mandate)
+        size = state.starting_wealth or mandate.unit
+        if mandate.inflation is None or state.price_level:
+            unit = size * _price_level(state, step, mandate)
+        else:
+            unit = size * mandate.inflation**step
+        if (cash_flow := state.cash_flow) is None:
+            flow = self._flows[step]
+            cash_flow = flow and float(f"{flow * unit:.12g}")  # Flows are stored to 13 digits.
+        else:
+            flow = cash_flow / unit
+        predictors = _predictors(state.predictors or {}, step, mandate)
+        reading = Reading(
+            state, step, periods, size, unit, money / unit, flow, cash_flow, held, predictors
+        )
+        if step == 0 or money == 0 or flow < 0:
+            self._check_funds(reading)
+        if state.peak_wealth or mandate.rules.max_drawdown < 1:
+            reading.of_peak = _of_peak(state, step, money, mandate)
+        if (
+            mandate.is_relative
+            or state.benchmark_value is not None
+            or state.benchmark_holdings is not None
+        ):
+            _read_benchmark(reading, mandate)
+        if state.prices is not None or state.lot_sizes is not None or state.min_trade is not None:
+            check_terms(state, mandate.assets, held_is_known=held is not None)
+        return reading
 
-    bad = list(islice(faults(), _MOST_BAD_STATES + 1))
-    if not bad:
-        return readings
-    errors = [error for each in bad[:_MOST_BAD_STATES] for error in each.errors]
-    if len(bad) > _MOST_BAD_STATES:
-        errors[-1].detail += f" Later states are bad too; only {_MOST_BAD_STATES} are named."
-    raise InvalidRequestError(errors)
+    def _check_funds(self, reading: Reading) -> None:
+        mandate, state, step, flow = self._mandate, reading.state, reading.step, reading.flow
+        # The rules take a wealth of 0 for ruin, which needs a withdrawal or a debt to come about.
+        may_refill = flow > 0 and self._refills and mandate.portfolios.long_only
+        if reading.wealth == 0 and may_refill and min(self._flows[1:step], default=0) >= 0:
+            reading.wealth = _A_TRACE
+        field = "wealth" if state.positions is None else "positions"
+        field = "cash_flow" if (state.cash_flow or 0) < 0 else field
+        after = reading.wealth + flow if reading.wealth or step == 0 else 0.0
+        if mandate.payoff.is_utility and after <= 0:
+            detail = "Ruin has no finite crra utility. Give a wealth above 0, after any flow."
+            raise InvalidRequestError.at(field, detail=detail)
+        if step == 0 and 0 < after < mandate.rules.floor - EDGE:
+            detail = (
+                f"This starts below the floor of {amount(mandate.rules.floor * reading.unit)}, so "
+                "the policy cannot protect it. Check the units and starting_wealth, or solve again "
+                "with a lower target.floor."
+            )
+            raise InvalidRequestError.at(field, detail=detail)
 
 
-def read_state(state: State, mandate: Mandate, *, refills: bool) -> Reading:
-    """With `refills`, an empty account takes a deposit unless the plan could have ruined it."""
-    if state.step is None or state.wealth is None:
-        missing = "step" if state.step is None else "wealth"
-        raise InvalidRequestError.at(missing, detail="This field is required. Add it.")
-    if state.step >= mandate.steps:
-        detail = f"This policy decides at steps 0 to {mandate.steps - 1}. Give one of those."
+def _dated(state: State, horizon: Horizon) -> tuple[int, float]:
+    if state.step is not None:
+        detail = "start_date and date take the place of step. Remove this, or the dates."
         raise InvalidRequestError.at("step", detail=detail)
-    if state.locked and mandate.rules.lock_floor[state.step] == float("inf"):
+    if state.date and state.start_date:
+        return step_on(state.date, state.start_date, horizon)
+    if state.date or state.start_date:
+        detail = "The step is counted from start_date to date. Give both."
+        raise InvalidRequestError.at("start_date" if state.date else "date", detail=detail)
+    detail = "This field is required. Add it, or give start_date and date."
+    raise InvalidRequestError.at("step", detail=detail)
+
+
+def _check_stops(state: State, step: int, mandate: Mandate) -> None:
+    if state.locked and mandate.rules.lock_floor[step] == inf:
         detail = "This policy has no stop-profit, so it never locks. Remove this field."
         raise InvalidRequestError.at("locked", detail=detail)
     if state.breached and not mandate.rules.can_breach:
         detail = "This policy has no floor or limit on drawdown to breach. Remove this field."
         raise InvalidRequestError.at("breached", detail=detail)
-    unit = mandate.unit * _price_level(state, mandate)
-    wealth = state.wealth / unit
-    if wealth == 0 and refills and _is_merely_empty(mandate, state.step):
-        wealth = _A_TRACE
-    if mandate.payoff.is_utility and wealth + (state.step == 0) * mandate.rules.flows[0] <= 0:
-        detail = "Ruin has no finite crra utility. Give a wealth above 0."
-        raise InvalidRequestError.at("wealth", detail=detail)
-    if state.step == 0 and 0 < wealth + mandate.rules.flows[0] < mandate.rules.floor - EDGE:
-        detail = (
-            f"This starts below the floor of {amount(mandate.rules.floor * unit)}, so the policy "
-            "cannot protect it. Check the units, or solve again with a lower target.floor."
-        )
-        raise InvalidRequestError.at("wealth", detail=detail)
-    held = _held(state, mandate)
-    return Reading(
-        state,
-        state.step,
-        wealth,
-        [0.0] * len(mandate.assets) if held is None else held,
-        held is not None,
-        _predictors(state, mandate),
-        _benchmark(state, mandate, unit),
-        _benchmark_weights(state, mandate),
-        _of_peak(state, mandate),
-        unit,
-    )
 
 
-def _price_level(state: State, mandate: Mandate) -> float:
+def _price_level(state: State, step: int, mandate: Mandate) -> float:
     if mandate.inflation is not None:
-        if state.price_level is not None:
-            detail = "Only a policy whose inflation is a series needs this. Remove it."
-            raise InvalidRequestError.at("price_level", detail=detail)
-        return mandate.inflation ** (state.step or 0)
-    if state.price_level is None and state.step:
+        detail = "Only a policy whose inflation is a series needs this. Remove it."
+    elif state.price_level is None and step > 0:
         detail = "Inflation is a series, so give today's prices over those of step 0, such as 1.04."
-        raise InvalidRequestError.at("price_level", detail=detail)
-    if state.step == 0 and state.price_level not in (None, 1):
+    elif step == 0 and state.price_level not in (None, 1):
         detail = "At step 0 this is 1: divide the price index by its value at the start."
-        raise InvalidRequestError.at("price_level", detail=detail)
-    return state.price_level or 1.0
+    else:
+        return state.price_level or 1.0
+    raise InvalidRequestError.at("price_level", detail=detail)
 
 
-def _of_peak(state: State, mandate: Mandate) -> float:
-    is_needed = mandate.rules.max_drawdown < 1
-    if state.peak_wealth is not None and not is_needed:
+def _of_peak(state: State, step: int, money: float, mandate: Mandate) -> float:
+    if mandate.rules.max_drawdown == 1:
         detail = "This policy has no limit on drawdown. Remove this field."
-        raise InvalidRequestError.at("peak_wealth", detail=detail)
-    if state.peak_wealth is None and is_needed and state.step:
+    elif state.peak_wealth is None and step > 0:
         detail = (
             "This policy limits drawdown, so give the highest wealth so far, in currency. "
             "The last answer's peak_wealth will do."
         )
-        raise InvalidRequestError.at("peak_wealth", detail=detail)
-    return min((state.wealth or 0) / state.peak_wealth, 1.0) if state.peak_wealth else 1.0
+    else:
+        return min(money / state.peak_wealth, 1.0) if state.peak_wealth else 1.0
+    raise InvalidRequestError.at("peak_wealth", detail=detail)
 
 
-def _benchmark_weights(state: State, mandate: Mandate) -> list[float] | None:
-    if state.benchmark_holdings is None or mandate.benchmark_series is None:
-        return None
-    return risky_weights(state.benchmark_holdings, mandate.benchmark_series, "benchmark_holdings")
-
-
-def _is_merely_empty(mandate: Mandate, step: int) -> bool:
-    """The rules take a wealth of 0 for ruin, which needs a withdrawal or a debt to come about."""
-    flows = mandate.rules.flows
-    return bool(flows[step] > 0 and mandate.portfolios.long_only and (flows[1:step] >= 0).all())
-
-
-def _held(state: State, mandate: Mandate) -> list[float] | None:
-    if state.holdings is not None:
-        long_only = mandate.portfolios.long_only
-        return risky_weights(state.holdings, mandate.assets, "holdings", long_only=long_only)
-    if state.step == 0:
-        return mandate.initial_holdings.tolist()  # type: ignore[no-any-return]
-    if mandate.holdings_matter:
-        reason = "weighs transaction costs" if mandate.has_costs else "limits turnover"
-        detail = (
-            f"This policy {reason}, so it needs today's weights after step 0. "
-            "Give them by name, or {} for all cash."
-        )
-        raise InvalidRequestError.at("holdings", detail=detail)
-    return None
-
-
-def _predictors(state: State, mandate: Mandate) -> list[float]:
-    given = state.predictors or {}
-    if not given and state.step == 0:
+def _predictors(given: dict[str, float], step: int, mandate: Mandate) -> list[float]:
+    if [*given] == mandate.predictors:
+        return [*given.values()]
+    if not given and step == 0:
         return mandate.initial_predictors.tolist()  # type: ignore[no-any-return]
     values = [given[name] for name in mandate.predictors if name in given]
     if len(values) < len(given):
@@ -165,15 +173,15 @@ def _predictors(state: State, mandate: Mandate) -> list[float]:
     return values
 
 
-def _benchmark(state: State, mandate: Mandate, unit: float) -> float:
+def _read_benchmark(reading: Reading, mandate: Mandate) -> None:
+    value, holdings = reading.state.benchmark_value, reading.state.benchmark_holdings
     if mandate.benchmark_series is None:
-        if state.benchmark_value is None and state.benchmark_holdings is None:
-            return 0.0
-        field = "benchmark_holdings" if state.benchmark_value is None else "benchmark_value"
+        field = "benchmark_holdings" if value is None else "benchmark_value"
         raise InvalidRequestError.at(field, detail="This policy has no benchmark. Remove this.")
-    if state.benchmark_value is not None:
-        return state.benchmark_value / unit
-    if state.step:
+    if value is None and reading.step > 0:
         detail = "The target is relative, so give the benchmark's value today, in currency."
         raise InvalidRequestError.at("benchmark_value", detail=detail)
-    return mandate.benchmark_start
+    reading.benchmark = mandate.benchmark_start if value is None else value / reading.unit
+    if holdings is not None:
+        series = mandate.benchmark_series
+        reading.benchmark_weights = risky_weights(holdings, series, "benchmark_holdings")

@@ -1,4 +1,4 @@
-"""Answers that still break a limit on weights, as the limit on turnover held them back."""
+"""Answers that break a limit on weights, for the limit on turnover or for whole lots."""
 
 import math
 
@@ -11,6 +11,7 @@ from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.portfolios import with_cash
 
 _ROUNDING = 1e-9
+_ROUNDING_TO_LOTS = 0.005
 _MOST_NAMES = 4
 
 
@@ -35,6 +36,37 @@ def outside_constraints(mandate: Mandate, weights: Floats) -> dict[int, Notice]:
         )
         notices[row] = Notice(code="outside_constraints", message=message)
     return notices
+
+
+class RoundedLimits:
+    """The bounds and groups, held against the weights that orders leave."""
+
+    def __init__(self, mandate: Mandate) -> None:
+        limits, names = mandate.portfolios.limits, np.array([*mandate.assets, CASH])
+        ends = zip(limits.members, limits.low.tolist(), limits.high.tolist(), strict=True)
+        self._mandate = mandate
+        self._limits = [
+            (limit, names[members > 0].tolist(), low, high)
+            for limit, (members, low, high) in enumerate(ends)
+            if low > 0 or high < 1 or not limits.long_only
+        ]
+
+    def broken(self, rounded: dict[str, float], wanted: dict[str, float]) -> list[Notice]:
+        faults = []
+        for limit, names, low, high in self._limits:
+            total = sum([rounded[name] for name in names])
+            if low - _ROUNDING_TO_LOTS <= total <= high + _ROUNDING_TO_LOTS:
+                continue
+            aim = sum([wanted[name] for name in names])
+            if not min(low, aim) - _ROUNDING_TO_LOTS <= total <= max(high, aim) + _ROUNDING_TO_LOTS:
+                faults.append(_fault(self._mandate, limit, total, min(max(total, low), high)))
+        if not faults:
+            return []
+        message = (
+            f"In whole lots, these orders leave {listing(faults, _MOST_NAMES)}. To come nearer, "
+            "give smaller lot_sizes or a smaller min_trade."
+        )
+        return [Notice(code="outside_constraints", message=message)]
 
 
 def _fault(mandate: Mandate, limit: int, total: float, edge: float) -> str:

@@ -1,8 +1,19 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+from targetrange import Allocation, Client
 from tests.support.api import faults_of
 from tests.support.specs import small_spec
+
+ACCOUNT = {
+    "positions": {"stocks": 20_000, "cash": 30_500},
+    "starting_wealth": 50_000,
+    "start_date": "2026-01-31",
+    "date": "2026-04-30",
+    "prices": {"bonds": 98.4, "stocks": 41.25},
+}
 
 
 def batch(api, policy_id, states):
@@ -43,6 +54,62 @@ def test_every_bad_state_is_pointed_at_whatever_is_wrong_with_it(api, policy_id)
     states = [{"step": 9, "wealth": 1}, {"step": 0, "wealth": 1}, {"step": 0, "wealth": "1"}] * 40
     faults = list(faults_of(batch(api, policy_id, states)))
     assert (faults[:2], len(faults)) == (["/states/0/step", "/states/2/wealth"], 80)
+
+
+def test_bad_states_can_be_reported_and_the_rest_answered(service, api, policy_id):
+    matured = ACCOUNT | {"date": "2027-02-01", "reference": "matured"}
+    states = [matured, ACCOUNT, {"step": "1", "reference": "text"}, {"reference": 7}, 7]
+    with Client(service.url) as client:
+        book = client.allocate_batch(policy_id, states, on_error="report")
+        assert book.allocations == [None, client.allocate(policy_id, ACCOUNT), None, None, None]
+        assert client.allocate_batch(policy_id, [], on_error="report").errors == []
+    assert [(each.index, each.reference, each.errors[0].pointer) for each in book.errors] == [
+        (0, "matured", "/date"),
+        (2, "text", "/step"),
+        (3, None, "/reference"),
+        (4, None, ""),
+    ]
+
+
+@pytest.mark.parametrize("state", [{"step": 0, "wealth": 9.0}, ACCOUNT | {"outlook": True}])
+def test_an_answer_is_written_exactly_as_its_model_would_be(api, policy_id, state):
+    text = api.post(f"/v1/policies/{policy_id}/allocation", json=state).text
+    assert Allocation.model_validate_json(text, strict=True).model_dump_json() == text
+    assert ('"orders"' in text, '"outlook"' in text) == ("prices" in state,) * 2
+
+
+def test_other_methods_are_refused(api, policy_id):
+    response = api.get(f"/v1/policies/{policy_id}/allocation")
+    assert (response.status_code, response.headers["Allow"]) == (405, "POST")
+
+
+@pytest.mark.long
+def test_a_hundred_thousand_accounts_take_little_more_memory_than_their_text(start_service):
+    service = start_service()
+    path = f"/v1/policies/{service.api.solve(small_spec())}/allocations"
+    states = [
+        ACCOUNT
+        | {"reference": str(n), "date": f"{2026 + (n % 1000 == 7)}-04-30", "cash_flow": -n / 100}
+        for n in range(100_000)
+    ]
+    alone = service.api.post(path, json={"states": states[-3000:], "on_error": "report"}).json()
+    status = Path(f"/proc/{service.child('service').pid}/status")
+
+    def memory(field):
+        return 1024 * int(status.read_text().split(f"{field}:")[1].split()[0])
+
+    status.with_name("clear_refs").write_text("5")  # Forgets the peak so far.
+    before = memory("VmRSS")
+    response = service.api.post(path, json={"states": states, "on_error": "report"}, timeout=300)
+    book, text = response.json(), len(response.request.content) + len(response.content)
+    assert memory("VmHWM") - before < 2.5 * text
+    assert [each["index"] for each in book["errors"]] == [*range(7, 100_000, 1000)]
+    assert book["allocations"][-3000:] == alone["allocations"]
+    for n, answer in enumerate(book["allocations"]):
+        assert n % 1000 == 7 or (answer["reference"], answer["orders"]["cash"] >= 0) == (
+            str(n),
+            True,
+        )
 
 
 def test_a_client_that_follows_the_policy_earns_the_reported_payoff(api):
