@@ -1,11 +1,10 @@
 """Tiny policies, kept beside the compiled kernels for as long as the sources stay the same."""
 
-import fcntl
 import hashlib
 import io
 import zipfile
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import api_schemas
@@ -22,19 +21,16 @@ def bundle(files: Iterable[bytes]) -> bytes:
 
 
 def cached_samples(make_bundle: Callable[[], bytes]) -> list[bytes]:
-    """The policies' files. If they must be made, processes that start together do it once."""
+    """The policies' files. Under no lock, or an API could wait for a worker of low priority."""
     if not (folder := _cache_folder()):
         return _files_in(make_bundle())
     path = Path(folder, f"samples-{_digest_of_sources()}.zip")
-    with ExitStack() as stack:
-        with suppress(OSError):
-            fcntl.flock(stack.enter_context(path.with_suffix(".lock").open("ab")), fcntl.LOCK_EX)
-        with suppress(OSError, zipfile.BadZipFile):
-            return _files_in(path.read_bytes())
-        made = make_bundle()
-        with suppress(OSError):
-            write_whole(path, made)
-        return _files_in(made)
+    with suppress(OSError, zipfile.BadZipFile):
+        return _files_in(path.read_bytes())
+    made = make_bundle()
+    with suppress(OSError):
+        write_whole(path, made)
+    return _files_in(made)
 
 
 def _files_in(bundled: bytes) -> list[bytes]:
