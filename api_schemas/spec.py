@@ -149,7 +149,7 @@ class Solver(Request):
     uncertainty_worlds: Worlds | None = Field(default=None, exclude_if=lambda count: count is None)
     """Plausible markets to measure it in; 0 for none. 100 with a history or years of evidence."""
     seed: Annotated[int, Field(ge=0, lt=2**63), WholeNumber] = 0
-    """The same spec and seed give the same policy."""
+    """The same spec and seed give the same policy, on one kind of processor."""
 
 
 class JobSpec(Request):
