@@ -19,8 +19,12 @@ from targetrange.launcher.memory_limit import MemoryLimit
 from targetrange.store.background import repeating
 
 _LARGEST_RESERVE = 32 * 2**20
-_AMPLE_DISK = 2**30  # Twice the largest value that Redis takes.
+_AMPLE_BYTES = 2**30  # Twice the largest value that Redis takes.
 _ROUND_SECONDS = 0.5
+# The states of the disk, as the log tells them.
+_AMPLE = "The disk has room again"
+_TIGHT = "The disk is nearly full, so the store's maxmemory is held to what fits on it"
+_FULL = "The disk is full, so the store takes no new work. Make room on it"
 
 logger = logging.getLogger(__name__)
 
@@ -34,17 +38,19 @@ class _Reserve:
     def free_bytes(self) -> int:
         return shutil.disk_usage(self._file.parent).free
 
-    def tend(self) -> bool:
-        """Give it up or take it, as the disk allows. Returns whether it is held."""
+    def is_held(self) -> bool:
+        return self._file.exists()
+
+    def tend(self, *, may_take: bool) -> None:
+        """Give it up or take it, as the disk allows."""
         free = self.free_bytes()
         if free < self.size / 8:
             self.release()
-        elif free > self.size * 5 / 4 and not self._file.exists():
+        elif may_take and free > self.size * 5 / 4 and not self.is_held():
             try:
                 self._take()
             except OSError:
                 self.release()
-        return self._file.exists()
 
     def release(self) -> None:
         self._file.unlink(missing_ok=True)
@@ -61,36 +67,44 @@ class _Keeper:
     def __init__(self, client: redis.Redis, reserve: _Reserve, limit: MemoryLimit) -> None:
         self._client, self._reserve, self._limit = client, reserve, limit
         self._applied: object = None
-        self._had_room = True
+        self._disk = _AMPLE
+        self._is_rewriting = False
 
     def adjust(self) -> None:
-        has_room = self._reserve.tend()
-        if has_room and not self._had_room:
-            logger.info("The disk has room again")
-        elif self._had_room and not has_room:
-            logger.warning("The disk is full, so the store takes no new work. Make room on it")
-        self._had_room = has_room
-
+        self._reserve.tend(may_take=not self._is_rewriting)  # First, as the server may be down.
         server: Any = self._client.info()
         if server["loading"]:
             return
         used, free = server["used_memory"], self._reserve.free_bytes()
         self._limit.observe(used)
-        most = self._limit.bytes
-        is_tight = free < max(_AMPLE_DISK, 2 * used)
-        if is_tight:
+        if not self._reserve.is_held():
+            disk, most = _FULL, 1
+        elif free < max(_AMPLE_BYTES, 2 * used):
             # A command counts as memory once it has arrived, so one that is too large is refused.
-            most = min(most or used + free, used + free // 2 if has_room else 1)
-        if self._applied != (wanted := (server["run_id"], most, is_tight)):
+            disk, most = _TIGHT, min(self._limit.bytes or used + free, used + free // 2)
+        else:
+            disk, most = _AMPLE, self._limit.bytes
+        if disk != self._disk:
+            logger.log(logging.INFO if disk == _AMPLE else logging.WARNING, disk)
+            self._disk = disk
+        if self._applied != (wanted := (server["run_id"], most, disk)):
             self._client.config_set("maxmemory", most)
             # The server would rewrite its log whether or not a second copy fits.
-            self._client.config_set("auto-aof-rewrite-percentage", 0 if is_tight else 100)
+            self._client.config_set("auto-aof-rewrite-percentage", 100 if disk == _AMPLE else 0)
             self._applied = wanted
-        # Deleting frees no disk until the log is rewritten.
-        is_bloated = server["aof_current_size"] > (5 * used + self._reserve.size) / 4
-        if is_tight and is_bloated and used < free:
-            with suppress(redis.ResponseError):  # It is under way.
-                self._client.bgrewriteaof()
+        self._is_rewriting = bool(server["aof_rewrite_in_progress"])
+        if disk != _AMPLE and not self._is_rewriting:
+            self._reclaim(server, free)
+
+    def _reclaim(self, server: dict[str, int], free: int) -> None:
+        """Deleting frees no disk until the log is rewritten, which takes room for a copy."""
+        copy, reserve = server["used_memory"] - server["used_memory_startup"], self._reserve
+        room = free + reserve.size * reserve.is_held() - reserve.size / 4
+        if copy < room and server["aof_current_size"] > (5 * copy + reserve.size) / 4:
+            if copy > free / 2:
+                reserve.release()
+            self._client.bgrewriteaof()
+            self._is_rewriting = True
 
 
 @contextmanager

@@ -61,8 +61,10 @@ def test_a_store_that_grew_without_a_limit_has_room_but_no_more_at_each_start(
             assert limit_of(client) == setting
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("is_filled_by_others", [False, True])
 def test_a_store_stops_short_of_filling_its_disk_and_deleting_gives_the_disk_back(
-    tmp_path, monkeypatch
+    tmp_path, monkeypatch, is_filled_by_others
 ):
     def small_disk(_):
         used = 0
@@ -79,15 +81,16 @@ def test_a_store_stops_short_of_filling_its_disk_and_deleting_gives_the_disk_bac
     monkeypatch.setattr(room, "_ROUND_SECONDS", 0.02)
     with embedded(tmp_path) as client:
         assert not takes("too large", 60 * MIB)
-        while (tmp_path / "reserve").exists():
+        while small_disk(tmp_path).free > 2 * MIB:
             takes(os.urandom(8), MIB // 2)
-            if small_disk(tmp_path).free < 2 * MIB:  # Too little for more; other files take it.
-                (tmp_path / "other").write_bytes(bytes(3 * MIB // 2))
-        eventually(lambda: limit_of(client) == 1)
-        assert small_disk(tmp_path).free > 7 * MIB
-        client.delete(*client.keys()[1:])
+        assert (tmp_path / "reserve").exists()
+        if is_filled_by_others:
+            (tmp_path / "other").write_bytes(bytes(3 * MIB // 2))
+            eventually(lambda: limit_of(client) == 1)
+            assert small_disk(tmp_path).free > 7 * MIB
+        client.delete(*client.keys()[4:])
         eventually(lambda: takes("large", 10 * MIB))
-        assert client.dbsize() == 2
+        assert client.dbsize() == 5
 
 
 @pytest.mark.parametrize(
