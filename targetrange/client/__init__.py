@@ -89,7 +89,7 @@ class Client:
         self._transport.close()
 
     def is_ready(self) -> bool:
-        """Whether the service and its store answer now."""
+        """Whether the service can take a job now. One whose store is full cannot."""
         try:
             self._transport.fetch(Health, Call("GET", "/readyz"), deadline_after(0))
         except UnreachableError:

@@ -52,16 +52,13 @@ def _connection_retrying(seconds: float) -> Any:
 
 
 def _transport_to(settings: StoreSettings) -> Any:
-    # A batch of messages is refused on a connection that might send it twice.
-    options = {name: value for name, value in pool_options(settings).items() if "retry" not in name}
-
     class Channel(kombu_redis.Channel):  # type: ignore[misc]
         connection_class = settings.address.connection_class
 
         def _get_pool(self, asynchronous: bool = False) -> PrimaryPool:
             # For a consumer, kombu derives a class that tells its event loop of a disconnection.
             derived = self._connparams(asynchronous)["connection_class"]
-            return PrimaryPool(connection_class=derived, **options)
+            return PrimaryPool(connection_class=derived, **pool_options(settings))
 
         def _brpop_read(self, **options: Any) -> Any:
             try:
