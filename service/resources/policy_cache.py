@@ -69,9 +69,6 @@ class PolicyCache:
         self._entries.move_to_end(key)
         return policy_id, self._entries[key].policy
 
-    async def get(self, owner: str, name: str) -> SolvedPolicy:
-        return (await self.find(owner, name))[1]
-
     async def resolve(self, owner: str, name: str) -> str:
         """The id alone."""
         key, asked_at = (owner, name), monotonic()

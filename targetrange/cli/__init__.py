@@ -8,7 +8,16 @@ from typing import Annotated
 
 import typer
 
-from targetrange.cli import allocating, demo, paper, processes, records, solving, transfer
+from targetrange.cli import (
+    allocating,
+    demo,
+    paper,
+    processes,
+    rebalancing,
+    records,
+    solving,
+    transfer,
+)
 from targetrange.cli.display import printable
 from targetrange.cli.failures import explain
 from targetrange.cli.option_groups import flattened
@@ -18,6 +27,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Solve and allocate": [
         solving.solve,
         allocating.allocate,
+        rebalancing.rebalance,
         solving.sweep,
         solving.search,
         solving.backtest,

@@ -1,5 +1,6 @@
 """The `allocate` command."""
 
+import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,15 +9,14 @@ import typer
 import targetrange
 from targetrange.cli import display
 from targetrange.cli.documents import read_document
-from targetrange.cli.options import AsJson, PolicyId, Url, by_name, misuse
+from targetrange.cli.options import AsJson, PolicyId, Url, misuse, numbers_by_name
+from targetrange.cli.state_options import Day
 from targetrange.cli.views.allocations import print_allocation, print_allocations
 
 
 def allocate(
     policy_id: PolicyId,
-    step: Annotated[
-        int | None, typer.Option(metavar="N", help="Periods since the start, from 0.")
-    ] = None,
+    day: Day,
     wealth: Annotated[
         float | None,
         typer.Option(metavar="AMOUNT", help="Before this step's flow; at step 0 the spec's."),
@@ -25,9 +25,15 @@ def allocate(
         list[str] | None,
         typer.Option(metavar="NAME=WEIGHT", help="A weight held today. Repeat it; or cash=1."),
     ] = None,
-    predictor: Annotated[
+    position: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="Last period's log return, or a level. Repeat it."),
+        typer.Option(metavar="NAME=AMOUNT", help="In place of those two; cash too. Repeat it."),
+    ] = None,
+    starting_wealth: Annotated[
+        float | None, typer.Option(metavar="AMOUNT", help="The account's own, to scale the policy.")
+    ] = None,
+    cash_flow: Annotated[
+        float | None, typer.Option(metavar="AMOUNT", help="What comes in now, if not the plan's.")
     ] = None,
     benchmark_value: Annotated[
         float | None, typer.Option(metavar="AMOUNT", help="For a relative target.")
@@ -43,10 +49,6 @@ def allocate(
     peak_wealth: Annotated[
         float | None, typer.Option(metavar="AMOUNT", help="For a limit on drawdown.")
     ] = None,
-    price_level: Annotated[
-        float | None,
-        typer.Option(metavar="RATIO", help="Prices over those of step 0, for an inflation series."),
-    ] = None,
     reference: Annotated[str | None, typer.Option(metavar="TEXT", help="Echoed back.")] = None,
     states: Annotated[
         Path | None,
@@ -56,47 +58,62 @@ def allocate(
     as_json: AsJson = False,
 ) -> None:
     """Show what a policy holds in a state, and the trades."""
-    fields = {
-        "step": step,
+    fields = day.fields() | {
+        "positions": numbers_by_name("--position", position),
+        "starting_wealth": starting_wealth,
+        "cash_flow": cash_flow,
         "wealth": wealth,
-        "holdings": _numbers("--holding", holding),
-        "predictors": _numbers("--predictor", predictor),
+        "holdings": numbers_by_name("--holding", holding),
         "benchmark_value": benchmark_value,
-        "benchmark_holdings": _numbers("--benchmark-holding", benchmark_holding),
+        "benchmark_holdings": numbers_by_name("--benchmark-holding", benchmark_holding),
         "locked": locked or None,
         "breached": breached or None,
         "peak_wealth": peak_wealth,
-        "price_level": price_level,
         "reference": reference,
     }
     state = {name: value for name, value in fields.items() if value is not None}
     if states and state:
         raise misuse("Give the state either in --states or by options, not both.")
     with targetrange.Client(url) as client:
-        asked = _read_states(states) if states else _completed(state, client, policy_id)
+        if states:
+            asked = _read_states(states)
+        elif _is_about_the_start(state):
+            start = starting_wealth or client.get_policy(policy_id).spec.initial_wealth
+            asked = {"step": 0, "wealth": start} | state
+        else:
+            asked = state | (
+                {"date": day.date or str(datetime.date.today())} if day.start_date else {}
+            )
         if isinstance(asked, list):
             allocations = client.allocate_batch(policy_id, asked)
-            if as_json:
-                display.print_json({"allocations": allocations})
-            else:
-                print_allocations(allocations)
-        elif as_json:
-            display.print_json(client.allocate(policy_id, asked))
         else:
-            print_allocation(client.allocate(policy_id, asked), asked["wealth"])
+            allocations = [client.allocate(policy_id, asked)]
+    if as_json:
+        display.print_json(
+            {"allocations": allocations} if isinstance(asked, list) else allocations[0]
+        )
+        return
+    if allocations and allocations[0].policy_id != policy_id:
+        display.say(f"{policy_id} stands for {allocations[0].policy_id}.")
+    if isinstance(asked, list):
+        print_allocations(allocations)
+    else:
+        print_allocation(
+            allocations[0], asked.get("wealth") or sum((asked.get("positions") or {}).values())
+        )
 
 
-def _completed(
-    state: dict[str, Any], client: "targetrange.Client", policy_id: str
-) -> dict[str, Any]:
+def _is_about_the_start(state: dict[str, Any]) -> bool:
     """With no step and no wealth, the question is about the start."""
-    if "wealth" in state:
-        if "step" not in state:
-            raise misuse("Give --step too: the periods since the start, 0 at first.")
-        return state
-    if state.get("step"):
+    if state.keys() & {"wealth", "positions"}:
+        if not state.keys() & {"step", "start_date"}:
+            raise misuse(
+                "Give --step too: the periods since the start, 0 at first. Or --start-date."
+            )
+        return False
+    if state.get("step") or "start_date" in state:
         raise misuse("Give --wealth too: the portfolio's value today, before this step's flow.")
-    return {"step": 0, "wealth": client.get_policy(policy_id).spec.initial_wealth} | state
+    return True
 
 
 def _read_states(path: Path) -> dict[str, Any] | list[Any]:
@@ -106,13 +123,3 @@ def _read_states(path: Path) -> dict[str, Any] | list[Any]:
     if not isinstance(document, dict | list):
         raise misuse(f"{path} must hold a state, with step and wealth, or a list of states.")
     return document
-
-
-def _numbers(option: str, texts: list[str] | None) -> dict[str, float] | None:
-    numbers = {}
-    for name, text in by_name(option, texts).items():
-        try:
-            numbers[name] = float(text)
-        except ValueError:
-            raise misuse(f"{option} {name}: Give a decimal such as 0.4, not {text!r}.") from None
-    return numbers or None

@@ -8,6 +8,8 @@ from targetrange.errors import (
     WaitTimeoutError,
 )
 
+SET_APART = 6
+"""The status of a command that did its work, but left some accounts to a person."""
 _OTHER_FAILURE = 1
 _BAD_INPUT = 2  # As for a wrong option.
 _STATUSES = {

@@ -65,3 +65,13 @@ def labels_of(texts: Sequence[str] | None) -> dict[str, str]:
             raise misuse(f"--label gives {key!r} twice. Keep one.")
         labels[key] = value[0]
     return labels
+
+
+def numbers_by_name(option: str, texts: list[str] | None) -> dict[str, float] | None:
+    numbers = {}
+    for name, text in by_name(option, texts).items():
+        try:
+            numbers[name] = float(text)
+        except ValueError:
+            raise misuse(f"{option} {name}: Give a decimal such as 0.4, not {text!r}.") from None
+    return numbers or None

@@ -26,10 +26,10 @@ PRINTED = {
     "docs/sweeps.md": ["target.upper"],
     "docs/searches.md": ["factor"],
     "docs/reports.md": ["Saved report.html"],
-    "docs/rebalancing.md": ["Ada {'bonds'"],
+    "docs/rebalancing.md": ["Ready: 2 of 2 accounts"],
     "docs/cli.md": ["Saved policy.zip", "Deleted job_"],
     "docs/client.md": ["'Utils': "],
-    "examples/README.md": ["today's money", "best CPPI"],
+    "examples/README.md": ["today's money", "best CPPI", "Step 11 Ben"],
 }
 RUN_ELSEWHERE = {"docs/deployment.md"}  # By tests/faults/test_deployment_page.py.
 

@@ -6,11 +6,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from api_schemas.prose import holdings
+from api_schemas.prose import chance, holdings
 from targetrange.cli import display
 from targetrange.cli.display import figure, percent, print_table, say
 
 if TYPE_CHECKING:
+    from api_schemas.allocation import Orders
+    from api_schemas.outlook import Outlook
     from targetrange import Allocation
 
 _MOST_BATCH_WARNINGS = 10
@@ -37,6 +39,13 @@ def print_allocation(allocation: Allocation, wealth: float) -> None:
         say(f"The trades cost {money(allocation.cost)}.")
     else:
         say("There is nothing to trade.")
+    if allocation.cash_flow:
+        flow = "deposit" if allocation.cash_flow > 0 else "withdrawal"
+        say(f"This allows for a {flow} of {money(abs(allocation.cash_flow))}.")
+    if orders := allocation.orders:
+        say(f"In whole lots: {_units(orders)}, which leaves {money(orders.cash)} in cash.")
+    if allocation.outlook:
+        _print_outlook(allocation.outlook, money)
     if allocation.locked and allocation.warnings:
         say("This answer is locked in cash for good. Read the warning before you act on it.")
     elif allocation.locked:
@@ -51,6 +60,26 @@ def print_allocation(allocation: Allocation, wealth: float) -> None:
     if allocation.peak_wealth:
         say(f"Next time pass --peak-wealth {allocation.peak_wealth:.10g}.")
     display.print_warnings(allocation.warnings)
+
+
+def _units(orders: Orders) -> str:
+    sales_first = sorted(orders.units.items(), key=lambda order: order[1] > 0)
+    words = [f"{'buy' if n > 0 else 'sell'} {abs(n):,.10g} {name}" for name, n in sales_first if n]
+    return ", ".join(words) or "no order"
+
+
+def _print_outlook(outlook: Outlook, money: display.Style) -> None:
+    chances = {
+        "ending below the target": outlook.probability_below,
+        "ending within it": outlook.probability_within,
+        "running out of money": outlook.probability_of_ruin or None,
+    }
+    for event, probability in chances.items():
+        if probability is not None:
+            say(f"From here, the chance of {event} is {chance(probability)}.")
+    low, high = (money(outlook.quantiles[level]) for level in ("0.05", "0.95"))
+    say(f"Nine paths in ten end between {low} and {high}, in the target's money.")
+    say(outlook.caution or "This assumes the policy's market model; it is no forecast.")
 
 
 def print_allocations(allocations: Sequence[Allocation]) -> None:

@@ -88,12 +88,12 @@ def test_the_cache_respects_owners_and_a_deletion_made_elsewhere(service, api):
 
     async def scenario(store):
         cache = PolicyCache(store.policies, 2**30)
-        await cache.get(DEFAULT_OWNER, policy_id)
+        await cache.find(DEFAULT_OWNER, policy_id)
         with pytest.raises(NotFoundError):
-            await cache.get("someone else", policy_id)
+            await cache.find("someone else", policy_id)
         api.delete(f"/v1/policies/{policy_id}")
         with pytest.raises(NotFoundError):
-            await cache.get(DEFAULT_OWNER, policy_id)
+            await cache.find(DEFAULT_OWNER, policy_id)
 
     with_store(service, scenario)
 
@@ -104,9 +104,9 @@ def test_the_cache_loads_once_and_keeps_what_fits(service, api, policy_id, capac
 
     async def scenario(store):
         cache = PolicyCache(store.policies, capacity)
-        together = await asyncio.gather(*(cache.get(DEFAULT_OWNER, policy_id) for _ in range(5)))
-        assert all(policy is together[0] for policy in together)
-        await cache.get(DEFAULT_OWNER, other)
-        assert (await cache.get(DEFAULT_OWNER, policy_id) is together[0]) == kept
+        together = await asyncio.gather(*(cache.find(DEFAULT_OWNER, policy_id) for _ in range(5)))
+        assert all(policy is together[0][1] for _, policy in together)
+        await cache.find(DEFAULT_OWNER, other)
+        assert ((await cache.find(DEFAULT_OWNER, policy_id))[1] is together[0][1]) == kept
 
     with_store(service, scenario)
