@@ -1,7 +1,6 @@
 """Programs written against a release keep working, and what it stored still opens."""
 
 import json
-import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -9,36 +8,34 @@ from typing import NamedTuple
 import pytest
 
 from targetrange import LocalPolicy
-from tests.releases.usage import Usage, use
+from tests.releases.sources import Source, source_of
+from tests.releases.usage import FIRST_FEATURES, SECOND_FEATURES, Usage, use
 from tests.support.compatibility import assert_holds
-from tests.support.installing import CHECKOUT, install, run
+from tests.support.installing import CHECKOUT, run
 from tests.support.processes import Service
 
-RELEASES = [
-    "4479d6f",
-]
+RELEASES = {
+    "4479d6f": FIRST_FEATURES,
+    "6f89c94": SECOND_FEATURES,
+}
 
 pytestmark = pytest.mark.long
 
 
 class Release(NamedTuple):
+    source: Source
     folder: Path
-    """Holds its `source`, its `venv` and the `data` of its service."""
+    """Holds the `data` of its service."""
     usage: Usage
     openapi: dict
 
 
 @pytest.fixture(scope="module", params=RELEASES)
 def release(request, tmp_path_factory):
-    commit, folder = request.param, tmp_path_factory.mktemp("release")
-    if subprocess.run(["git", "cat-file", "-e", commit], cwd=CHECKOUT).returncode:
-        pytest.skip(f"{commit} is not in this copy's history; run git fetch --unshallow")
-    run("git", "archive", "--prefix=source/", "-o", folder / "source.tar", commit, cwd=CHECKOUT)
-    run("tar", "xf", "source.tar", cwd=folder)
-    programs = install(folder / "source", folder / "venv", folder / "source/constraints.txt")
-    program = ["env", "-u", "PYTHONPATH", programs / "targetrange"]
-    with Service(folder, program=program) as old:
-        return Release(folder, use(old.api), old.api.get("/openapi.json").json())
+    source, folder = source_of(request.param, request.config), tmp_path_factory.mktemp("release")
+    with Service(folder, program=source.program) as old:
+        usage = use(old.api, RELEASES[request.param])
+        return Release(source, folder, usage, old.api.get("/openapi.json").json())
 
 
 @pytest.fixture(scope="module")
@@ -55,8 +52,8 @@ def test_all_that_it_stored_gives_the_same_answers(release, upgraded):
 
 
 def test_all_that_it_stored_has_a_report(release, upgraded):
-    sweeps_and_backtests = [job for job in upgraded.api.all_of("/v1/jobs") if not job["policy_id"]]
-    for route in [*release.usage.exports, *(f"/v1/jobs/{j['id']}" for j in sweeps_and_backtests)]:
+    studies = [job for job in upgraded.api.all_of("/v1/jobs") if not job["policy_id"]]
+    for route in [*release.usage.exports, *(f"/v1/jobs/{j['id']}" for j in studies)]:
         assert "<h1>" in upgraded.api.get(f"{route}/report").raise_for_status().text
 
 
@@ -89,20 +86,29 @@ def test_its_specs_and_datasets_solve_to_the_same_figures(release, upgraded):
 
 
 def test_its_examples_run_on_todays_package_and_its_client_on_todays_service(release, service):
-    examples = release.folder / "source/examples"
+    examples = release.source.folder / "examples"
     here = {"cwd": release.folder, "TARGETRANGE_URL": service.url}
     today = here | {"PYTHONPATH": str(CHECKOUT)}
-    for program in sorted(examples.glob("*.py")):
+    for program in changed_since(examples, "*.py"):
         assert run(sys.executable, program, **today)
-    for spec in sorted(examples.glob("*.yaml")):
+    for spec in changed_since(examples, "*.yaml"):
         assert "policy_" in run(sys.executable, "-m", "targetrange", "solve", spec, "--id", **today)
-    old_python = release.folder / "venv/bin/python"
-    assert "Step 11" in run(old_python, examples / "monthly_rebalancing.py", **here)
+    assert "Step 11" in run(*release.source.python, examples / "monthly_rebalancing.py", **here)
+
+
+def test_its_client_reads_what_it_stored(release, upgraded):
+    script = (
+        "import targetrange; client = targetrange.Client();"
+        "jobs = [client.get_job(each.id) for each in client.list_jobs()];"
+        "print(len(jobs + [client.get_policy(each.id) for each in client.list_policies()]))"
+    )
+    read = run(*release.source.python, "-c", script, cwd=CHECKOUT, TARGETRANGE_URL=upgraded.url)
+    assert int(read) == len(upgraded.api.all_of("/v1/jobs") + upgraded.api.all_of("/v1/policies"))
 
 
 def test_no_python_name_argument_or_flag_has_gone(release):
     script = Path(__file__).with_name("surface.py")
-    old = run(release.folder / "venv/bin/python", script, cwd=release.folder)
+    old = run(*release.source.python, script, cwd=release.folder)
     today = run(sys.executable, script, cwd=release.folder, PYTHONPATH=str(CHECKOUT))
     assert_holds(json.loads(today), json.loads(old), "")
 
@@ -113,6 +119,12 @@ def test_no_route_field_choice_or_default_has_gone_and_no_request_needs_more(rel
     assert sorted(each for each in old - today if each[-2] != "requires") == []
     demands = [each for each in today - old if each[-2] == "requires" and each[2] == "request"]
     assert sorted(each for each in demands if (*each[:-2], "type", "object") in old) == []
+
+
+def changed_since(examples, pattern):
+    """The manual's tests run the others."""
+    todays = {path.read_bytes() for path in (CHECKOUT / "examples").glob(pattern)}
+    return [path for path in sorted(examples.glob(pattern)) if path.read_bytes() not in todays]
 
 
 def terms(document):

@@ -6,13 +6,35 @@ from tests.support.histories import history_spec
 from tests.support.specs import changed
 from tests.targetrange.engine.support import METHODS, crra, predictable, small
 
-_SPECS = [
+
+class Features(NamedTuple):
+    """What a release brought, and so was the first to store."""
+
+    specs: list[dict]
+    has_all_kinds: bool
+
+
+_FIRST_SPECS = [
     small(initial_wealth=1, cash_flows=[0, 0.02, -0.03, 0], payoff={"shortfall_penalty": 2}),
     small(target={"lower": 0}, payoff={"type": "flat"}, benchmark={"weights": {"stocks": 1}}),
     small(constraints={"portfolios": [{}, {"bonds": 0.7, "stocks": 0.3}, {"stocks": 1}]}),
     predictable(target={"lower": 1.0, "upper": 1.1, "max_probability_below": 0.1}),
     crra(5),
 ]
+FIRST_FEATURES = Features(
+    [changed(spec, solver__method=method) for spec in _FIRST_SPECS for method in METHODS],
+    has_all_kinds=False,
+)
+SECOND_FEATURES = Features(
+    [
+        small(solver__mesh="continuous", solver__second_stage="lock_aware"),
+        small(solver__method="classical", fees={"annual": 0.01}, inflation=0.02),
+        small(solver__method="auto", solver__mesh="continuous", constraints__max_turnover=0.3),
+        small(solver__method="auto", target__floor=0.9, cash_flows=[{"amount": -0.01}]),
+        predictable(solver__method="auto", payoff__above="capped"),
+    ],
+    has_all_kinds=True,
+)
 
 
 class Exchange(NamedTuple):
@@ -27,15 +49,18 @@ class Usage(NamedTuple):
     spec_on_dataset: dict
 
 
-def use(api):
+def use(api, features):
     dataset_id = _upload(api)
     on_dataset = history_spec() | {"market": {"model": "history", "datasets": [dataset_id]}}
-    specs = [changed(spec, solver__method=method) for spec in _SPECS for method in METHODS]
-    jobs = [api.submit(spec) for spec in [*specs, on_dataset]]
+    jobs = [api.submit(spec) for spec in [*features.specs, on_dataset]]
     jobs += [
         api.submit({"spec": on_dataset, "vary": {"target.upper": [1.05, 1.2]}}, "/v1/sweeps"),
         api.submit({"spec": on_dataset, "first_period": 28, "stride": 4}, "/v1/backtests"),
     ]
+    if features.has_all_kinds:
+        search = {"spec": small(), "vary": "target", "until": {"probability_below": 0.2}}
+        stress = f"/v1/policies/{api.ended(jobs[0])['policy_id']}/evaluations"
+        jobs += [api.submit(search, "/v1/searches"), api.submit({"paths": 500}, stress)]
     assert {api.ended(job_id)["status"] for job_id in jobs} == {"succeeded"}
 
     routes = ["/v1/jobs", "/v1/policies", "/v1/datasets", f"/v1/datasets/{dataset_id}"]
