@@ -76,11 +76,11 @@ def test_its_specs_and_datasets_solve_to_the_same_figures(release, upgraded):
     for policy in policies:
         again = upgraded.api.policy(upgraded.api.solve(policy["spec"]))
         old, new = policy["evaluation"], again["evaluation"]
-        if policy["spec"]["benchmark"] and policy["spec"]["solver"]["method"] == "wealth_grid":
-            # The first release took the benchmark's size as typical, which was a fault.
+        if policy["spec"]["solver"]["method"] == "wealth_grid":
+            # Its nodes and precision have changed, and with them some close choices.
             assert new["objective"] > old["objective"] - 2 * old["objective_standard_error"]
         else:
-            assert_holds(new, old, policy["id"])
+            assert_holds(new, old, str(policy["spec"]["solver"]))
     again = upgraded.api.policy(upgraded.api.solve(release.usage.spec_on_dataset))
     assert again["market"]["data_hash"] in {policy["market"]["data_hash"] for policy in policies}
 
