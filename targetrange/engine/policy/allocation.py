@@ -48,7 +48,7 @@ class Allocator:
     def answer(self, readings: Sequence[Reading], policy_id: str) -> list[Told]:
         by_step = defaultdict(list)
         for reading in readings:
-            by_step[reading.step, reading.flow].append(reading)
+            by_step[reading.step].append(reading)
         answers, asking = {}, []
         for step, group in by_step.items():
             taken = self._rebalancer.rebalance(group)
@@ -58,7 +58,7 @@ class Allocator:
                 asking.append((taken, told))
         if asking:
             self._add_outlooks(asking)
-        return [next(answers[reading.step, reading.flow]) for reading in readings]
+        return [next(answers[reading.step]) for reading in readings]
 
     def _add_outlooks(self, groups: list[tuple[Rebalanced, list[Told]]]) -> None:
         accounts = [

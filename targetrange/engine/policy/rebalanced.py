@@ -35,10 +35,8 @@ class Rebalancer:
 
     def rebalance(self, readings: Sequence[Reading]) -> Rebalanced:
         mandate, all_cash = self._mandate, self._all_cash
-        flows = mandate.rules.flows.copy()
-        flows[readings[0].step] = readings[0].flow
         cohort = Cohort(
-            mandate.rules._replace(flows=flows),
+            mandate.rules,
             np.array([each.wealth for each in readings]),
             np.array([each.held or all_cash for each in readings], order="F").T,
             np.array([_LOCKED * each.state.locked for each in readings], np.int8),
@@ -51,6 +49,7 @@ class Rebalancer:
             np.array([each.predictors for each in readings]),
             np.array([each.benchmark for each in readings]) if mandate.is_relative else None,
             self._benchmark_weights(readings) if self._drifting else None,
+            np.array([each.flow for each in readings]),
         )
         return Rebalanced(readings, cohort, done)
 

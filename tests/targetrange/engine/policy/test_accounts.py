@@ -136,6 +136,12 @@ def test_a_withdrawal_moves_the_peak_and_is_no_breach_but_may_leave_the_floor_ab
     assert ask("guarded", **state | {"wealth": 800, "cash_flow": 200}).breached
 
 
+def test_sales_that_fund_a_real_withdrawal_are_exempt_from_the_limit_on_turnover():
+    answer = ask("slow", step=1, positions={"stocks": 0.6, "bonds": 0.5}, cash_flow=-0.3)
+    assert answer.weights["cash"] >= 0
+    assert sum(answer.trades.values()) <= -0.3 + 1e-9
+
+
 def test_a_withdrawal_of_more_than_there_is_says_what_is_unpaid():
     answer = ask("saver", step=3, positions={"bonds": 9e4, "cash": 1e4}, cash_flow=-120_000)
     assert "withdrawal of 120,000, 20,000 cannot be paid" in warned(answer)["ruined"]
