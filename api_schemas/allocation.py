@@ -10,7 +10,6 @@ from api_schemas.base import (
     Answer,
     LongList,
     Money,
-    Name,
     Notice,
     Request,
     Weight,
@@ -34,6 +33,8 @@ def _day(value: object) -> object:
 
 
 _Day = Annotated[datetime.date, BeforeValidator(_day)]
+_Name = Annotated[str, StringConstraints(max_length=100)]
+"""It must be one of the policy's, so needs no slower check here."""
 _Positive = Annotated[float, Field(ge=1e-12, le=1e18)]
 
 
@@ -50,20 +51,20 @@ class State(Request):
     """Today. The step is the nearest whole number of periods since `start_date`."""
     wealth: Annotated[float, Field(ge=0, le=1e24)] | None = None
     """The portfolio's value, in currency. Give this or `positions`."""
-    positions: dict[Name, Money] | None = None
+    positions: dict[_Name, Money] | None = None
     """Currency by name, `cash` included, in place of `wealth` and `holdings`."""
     starting_wealth: _Positive | None = None
     """This account's own: its first value plus its flow at step 0. The policy's targets and flows
     are scaled to it."""
     cash_flow: Money | None = None
     """What really comes in (positive) or goes out now, in place of the plan's flow at this step."""
-    predictors: dict[Name, Annotated[float, Field(ge=-1e18, le=1e18)]] | None = None
+    predictors: dict[_Name, Annotated[float, Field(ge=-1e18, le=1e18)]] | None = None
     """Each predictor's log return over the period just ended, or its level. Optional at step 0."""
-    holdings: dict[Name, Weight] | None = None
+    holdings: dict[_Name, Weight] | None = None
     """Today's weights, the rest in cash. Required after step 0 with costs or a turnover limit."""
     benchmark_value: Annotated[float, Field(ge=0, le=1e24)] | None = None
     """The benchmark's value, in currency. Required after step 0 for a relative target."""
-    benchmark_holdings: dict[Name, Weight] | None = None
+    benchmark_holdings: dict[_Name, Weight] | None = None
     """Today's weights of a benchmark that is bought and held."""
     locked: bool = False
     """True once stop-profit has happened; it keeps the policy in cash."""
@@ -73,9 +74,9 @@ class State(Request):
     """The highest wealth so far, or the last answer's. Required after step 0 for `max_drawdown`."""
     price_level: Annotated[float, Field(ge=1e-6, le=1e12)] | None = None
     """Today's prices over those of step 0. Required after step 0 if `inflation` is a series."""
-    prices: dict[Name, _Positive] | None = None
+    prices: dict[_Name, _Positive] | None = None
     """The price of one unit of every asset of the policy. The answer then has `orders`."""
-    lot_sizes: dict[Name, _Positive] | None = None
+    lot_sizes: dict[_Name, _Positive] | None = None
     """Units in a lot, by name. The default is 1; 0.001 allows thousandths of a unit."""
     min_trade: Annotated[float, Field(ge=0, le=1e18)] | None = None
     """The smallest order that is worth placing, in currency."""

@@ -36,13 +36,15 @@ def risky_weights(
 ) -> list[float]:
     """Weights in the order of `assets`. What is left over is cash, which may be named too."""
     listed = [weights.get(name, 0.0) for name in assets]
-    if not weights.keys() <= {*assets, CASH}:
-        require_known(weights, [*assets, CASH], *path)
-    if long_only and weights and weights[name := min(weights, key=weights.__getitem__)] < -ROUNDING:
+    if len(listed) - listed.count(0.0) + (CASH in weights) < len(weights):
+        require_known(weights, {*assets, CASH}, *path)
+    if long_only and weights and min(weights.values()) < -ROUNDING:
         detail = "This weight is negative, and the constraints allow no short position."
-        raise InvalidRequestError.at(*path, name, detail=detail)
+        raise InvalidRequestError.at(*path, min(weights, key=weights.__getitem__), detail=detail)
     invested = sum(listed)
-    total = invested + weights.get(CASH, max(0.0, 1 - invested) if long_only else 1 - invested)
+    if CASH not in weights and (invested <= 1 or not long_only):
+        return listed
+    total = invested + weights.get(CASH, 0.0)
     if abs(total - 1) > ROUNDING * (1 + 1e-6):
         mend = "Weights are decimals (0.4 is 40%) that sum to 1 with cash."
         raise InvalidRequestError.at(*path, detail=f"These weights sum to {total:.6g}. {mend}")

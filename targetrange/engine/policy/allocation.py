@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -46,18 +47,18 @@ class Allocator:
         self._orders = OrderWriter(mandate, spec.assets)
 
     def answer(self, readings: Sequence[Reading], policy_id: str) -> list[Told]:
+        if len(readings) == 1 and not readings[0].state.outlook:
+            return self._told(self._rebalancer.rebalance(readings), policy_id)
         by_step = defaultdict(list)
         for reading in readings:
             by_step[reading.step].append(reading)
-        answers, asking = {}, []
+        answers, groups = {}, []
         for step, group in by_step.items():
             taken = self._rebalancer.rebalance(group)
-            told = self._told(taken, policy_id)
+            groups.append((taken, told := self._told(taken, policy_id)))
             answers[step] = iter(told)
-            if any(reading.state.outlook for reading in group):
-                asking.append((taken, told))
-        if asking:
-            self._add_outlooks(asking)
+        if any(reading.state.outlook for reading in readings):
+            self._add_outlooks(groups)
         return [next(answers[reading.step]) for reading in readings]
 
     def _add_outlooks(self, groups: list[tuple[Rebalanced, list[Told]]]) -> None:
@@ -79,32 +80,23 @@ class Allocator:
             }
 
     def _told(self, taken: Rebalanced, policy_id: str) -> list[Told]:
-        (readings, cohort, done), mandate = taken, self._mandate
-        answers: list[Told] = []
+        (readings, cohort, done), mandate, ranges = taken, self._mandate, self._ranges
         before, step, assets = done.before, done.before.step, self._assets
-        lock_floor, has_peak = mandate.rules.lock_floor.item(step), mandate.rules.max_drawdown < 1
-        in_currency, strays = (
-            mandate.payoff.in_currency,
-            outside_constraints(mandate, done.weights.T),
-        )
-        columns = (
-            cohort.status,
-            cohort.breached,
-            before.wealth,
-            before.benchmark,
-            done.cost,
-            done.value,
-            done.weights.T,
-        )
-        for reading, status, breached, wealth, benchmark, cost, value, weights in zip(
-            readings, *map(np.ndarray.tolist, columns), strict=True
+        lock_floor, has_peak = mandate.rules.lock_floor.item(step), mandate.rules.limits_drawdown
+        in_currency, odd = mandate.payoff.in_currency, ranges.with_odd_predictors(before.predictors)
+        strays = outside_constraints(mandate, done.weights.T)
+        opened = (cohort.status, cohort.breached, before.wealth, before.benchmark)
+        columns = map(np.ndarray.tolist, (*opened, done.cost, done.value, done.weights.T))
+        answers = []
+        for row, reading, status, breached, wealth, benchmark, cost, value, weights in zip(
+            count(), readings, *columns
         ):
             state, held, unit, invested = reading.state, reading.held, reading.unit, wealth - cost
-            warnings = self._ranges.unreachable(reading)
+            warnings = ranges.unreachable(reading)
             if status == _ACTIVE:
-                warnings = warnings or self._ranges.unfamiliar(reading, wealth, benchmark)
-                if strays and len(answers) in strays:
-                    warnings.append(strays[len(answers)])
+                warnings = warnings or ranges.unfamiliar(reading, wealth, benchmark, row in odd)
+                if row in strays:
+                    warnings.append(strays[row])
             else:
                 value, warnings = self._in_cash(reading, status, invested, benchmark, warnings)
             if state.step is None or state.cash_flow is not None or step == 0:

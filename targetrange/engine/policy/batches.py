@@ -8,7 +8,6 @@ from api_schemas.errors import InvalidRequestError
 from targetrange.engine.policy.states import Reading
 
 _MOST_BAD_STATES = 100
-_STATES_AT_ONCE = 2500
 
 
 def read_in_parts(
@@ -16,6 +15,7 @@ def read_in_parts(
     validate: Callable[[object], State],
     read: Callable[[State], Reading],
     on_error: OnError,
+    size: int,
 ) -> Iterator[tuple[list[Reading | None], list[StateError]]]:
     """A bad state reads as None or, unless that is to be reported, refuses the batch."""
     readings: list[Reading | None] = []
@@ -29,7 +29,7 @@ def read_in_parts(
             bad.append(StateError(index=index, reference=_reference(state), errors=error.errors))
             if refuses and len(bad) > _MOST_BAD_STATES:
                 break
-        if len(readings) == _STATES_AT_ONCE:
+        if len(readings) == size:
             if not (refuses and bad):
                 yield readings, bad
                 bad = []

@@ -7,7 +7,6 @@ All of it comes from what any stored policy has.
 
 import math
 from functools import cache
-from operator import le
 from typing import NamedTuple
 
 import numpy as np
@@ -53,9 +52,8 @@ class Ranges:
         self._mandate = mandate
         self._seen_amounts = [_widened(*ends) for ends in coverage.amount.tolist()]
         self._seen_benchmarks = [_widened(*ends) for ends in coverage.benchmark.tolist()]
-        seen = [_widened(*ends) for ends in coverage.predictors.tolist()]
-        self._least_predictors = [low for low, _ in seen]
-        self._most_predictors = [high for _, high in seen]
+        self._seen_predictors = [_widened(*ends) for ends in coverage.predictors.tolist()]
+        self._predictor_ends = tuple(np.reshape(self._seen_predictors, (-1, 2)).T.copy())
         self._flows: list[float] = mandate.rules.flows.tolist()
         held = mandate.initial_holdings
         menu = np.vstack([mandate.portfolios.weights, held, np.zeros_like(held)])
@@ -70,6 +68,13 @@ class Ranges:
         """Its expected gross return over a period."""
         return math.exp(self._rival.most_drift + self._rival.deviation**2 / 2)
 
+    def with_odd_predictors(self, predictors: Floats) -> set[int]:
+        """The rows of `predictors` [state, predictor] that the solver saw nothing like."""
+        if not self._seen_predictors:
+            return set()
+        low, high = self._predictor_ends
+        return set(((predictors < low) | (predictors > high)).nonzero()[0].tolist())
+
     def unreachable(self, reading: Reading) -> list[Notice]:
         """For any state."""
         step, extra = reading.step, reading.flow - self._flows[reading.step]
@@ -83,25 +88,22 @@ class Ranges:
         faults += _outside(f"the benchmark{unplanned}", benchmark, benchmarks, reading.unit)
         return _notice(f"This state is far from any that the plan can reach by step {step}", faults)
 
-    def unfamiliar(self, reading: Reading, wealth: float, benchmark: float) -> list[Notice]:
+    def unfamiliar(
+        self, reading: Reading, wealth: float, benchmark: float, is_odd: bool
+    ) -> list[Notice]:
         """For a state in which the solver decides. The amounts are after the step's flow."""
-        mandate, step, predictors = self._mandate, reading.step, reading.predictors
+        mandate, step = self._mandate, reading.step
         (least, most), benchmarks = self._seen_amounts[step], self._seen_benchmarks[step]
         if (
             least <= wealth - benchmark <= most
             and benchmarks[0] <= benchmark <= benchmarks[1]
-            and all(map(le, self._least_predictors, predictors))
-            and all(map(le, predictors, self._most_predictors))
+            and not is_odd
         ):
             return []
         faults = [
             f"predictor {name} is {value:.4g}, outside {low:.4g} to {high:.4g}"
-            for name, value, low, high in zip(
-                mandate.predictors,
-                predictors,
-                self._least_predictors,
-                self._most_predictors,
-                strict=True,
+            for name, value, (low, high) in zip(
+                mandate.predictors, reading.predictors, self._seen_predictors, strict=True
             )
             if not low <= value <= high
         ]

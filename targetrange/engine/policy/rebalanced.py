@@ -1,6 +1,7 @@
 """Accounts at one step, taken through it together as a cohort."""
 
 from collections.abc import Sequence
+from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class Rebalancer:
     def __init__(self, mandate: Mandate, strategy: Strategy, spec: JobSpec) -> None:
         self._mandate, self._strategy = mandate, strategy
         self._all_cash = [0.0] * len(mandate.assets)
+        self._row = Struct(f"{4 + len(mandate.assets) + len(mandate.predictors)}d")
         self._series = Needs.of(spec).returns
         drifts = spec.benchmark and spec.benchmark.rebalanced is False
         self._drifting = [
@@ -34,22 +36,26 @@ class Rebalancer:
         ]
 
     def rebalance(self, readings: Sequence[Reading]) -> Rebalanced:
-        mandate, all_cash = self._mandate, self._all_cash
-        cohort = Cohort(
-            mandate.rules,
-            np.array([each.wealth for each in readings]),
-            np.array([each.held or all_cash for each in readings], order="F").T,
-            np.array([_LOCKED * each.state.locked for each in readings], np.int8),
-            np.array([each.of_peak for each in readings]),
-            np.array([each.state.breached for each in readings]),
-        )
+        mandate, all_cash, pack = self._mandate, self._all_cash, self._row.pack
+        # Packed bytes become an array several times sooner than lists do.
+        rows = [
+            pack(r.wealth, r.flow, r.benchmark, r.of_peak, *(r.held or all_cash), *r.predictors)
+            for r in readings
+        ]
+        table, end = np.frombuffer(b"".join(rows)).reshape(len(rows), -1), 4 + len(all_cash)
+        columns = table[:, :end].T.copy()
+        status, breached = np.zeros(len(rows), np.int8), np.zeros(len(rows), np.bool_)
+        for row, reading in enumerate(readings):
+            if reading.state.locked or reading.state.breached:
+                status[row], breached[row] = _LOCKED * reading.state.locked, reading.state.breached
+        cohort = Cohort(mandate.rules, columns[0], columns[4:], status, columns[3], breached)
         done = cohort.rebalance(
             readings[0].step,
             self._strategy,
-            np.array([each.predictors for each in readings]),
-            np.array([each.benchmark for each in readings]) if mandate.is_relative else None,
+            table[:, end:].copy(),
+            columns[2] if mandate.is_relative else None,
             self._benchmark_weights(readings) if self._drifting else None,
-            np.array([each.flow for each in readings]),
+            columns[1],
         )
         return Rebalanced(readings, cohort, done)
 

@@ -68,12 +68,12 @@ class SolvedPolicy:
         validate: Callable[[object], State] = _parse_state,
     ) -> Iterator[tuple[list[Told | None], list[StateError]]]:
         """In parts. States may be decoded JSON, so that faults of form are named too."""
-        asking: list[int] = []
-        for readings, errors in read_in_parts(states, validate, self._reader.read, on_error):
+        # Few enough to stay in the processor's cache, and enough to share each step's fixed cost.
+        size, asking = min(max(50 * self.mandate.steps, 500), 5000), np.zeros(0, np.int64)
+        for readings, errors in read_in_parts(states, validate, self._reader.read, on_error, size):
             good = [*filter(None, readings)]
             if steps := [reading.step for reading in good if reading.state.outlook]:
-                asking += steps
-                self._outlooks.admit(np.array(asking))
+                self._outlooks.admit(asking := np.append(asking, steps))
             answers = iter(self._allocator.answer(good, policy_id))
             yield [next(answers) if reading else None for reading in readings], errors
 
@@ -136,7 +136,7 @@ class SolvedPolicy:
     @cached_property
     def nbytes(self) -> int:
         """Roughly the memory that the policy takes once it has answered."""
-        arrays = sum(array.nbytes for array in self._flattened()[1].values())
+        arrays = sum(array.size * max(array.itemsize, 3) for array in self._flattened()[1].values())
         derived = 2000 * self.mandate.steps + self._outlooks.nbytes
         return 2 * arrays + 4 * len(self.summary.model_dump_json()) + derived
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
+from operator import itemgetter
 
 from api_schemas.allocation import State
 from api_schemas.errors import InvalidRequestError
@@ -45,6 +46,8 @@ class Reader:
     def __init__(self, mandate: Mandate, horizon: Horizon, *, refills: bool) -> None:
         """With `refills`, an empty account takes a deposit unless the plan could have ruined it."""
         self._mandate, self._horizon, self._refills = mandate, horizon, refills
+        self._in_order = itemgetter(*mandate.predictors) if len(mandate.predictors) > 1 else None
+        self._has_peak, self._is_relative = mandate.rules.limits_drawdown, mandate.is_relative
         self._flows: list[float] = mandate.rules.flows.tolist()
 
     def read(self, state: State) -> Reading:
@@ -69,16 +72,16 @@ class Reader:
             cash_flow = flow and float(f"{flow * unit:.12g}")  # Flows are stored to 13 digits.
         else:
             flow = cash_flow / unit
-        predictors = _predictors(state.predictors or {}, step, mandate)
+        predictors = self._predictors(state.predictors or {}, step)
         reading = Reading(
             state, step, periods, size, unit, money / unit, flow, cash_flow, held, predictors
         )
         if step == 0 or money == 0 or flow < 0:
             self._check_funds(reading)
-        if state.peak_wealth or mandate.rules.max_drawdown < 1:
+        if state.peak_wealth or self._has_peak:
             reading.of_peak = _of_peak(state, step, money, mandate)
         if (
-            mandate.is_relative
+            self._is_relative
             or state.benchmark_value is not None
             or state.benchmark_holdings is not None
         ):
@@ -86,6 +89,23 @@ class Reader:
         if state.prices is not None or state.lot_sizes is not None or state.min_trade is not None:
             check_terms(state, mandate.assets, held_is_known=held is not None)
         return reading
+
+    def _predictors(self, given: dict[str, float], step: int) -> Sequence[float]:
+        names = self._mandate.predictors
+        if len(given) == len(names):
+            try:
+                return self._in_order(given) if self._in_order else [given[n] for n in names]
+            except KeyError:
+                pass
+        if not given and step == 0:
+            return self._mandate.initial_predictors.tolist()  # type: ignore[no-any-return]
+        require_known(given, names, "predictors")
+        missing = [name for name in names if name not in given]
+        detail = (
+            f"Give every predictor of the policy; missing: {', '.join(missing)}. Each is the log "
+            "return of the period just ended or, for a series of levels, its value."
+        )
+        raise InvalidRequestError.at("predictors", *(missing[:1] if given else []), detail=detail)
 
     def _check_funds(self, reading: Reading) -> None:
         mandate, state, step, flow = self._mandate, reading.state, reading.step, reading.flow
@@ -143,7 +163,7 @@ def _price_level(state: State, step: int, mandate: Mandate) -> float:
 
 
 def _of_peak(state: State, step: int, money: float, mandate: Mandate) -> float:
-    if mandate.rules.max_drawdown == 1:
+    if not mandate.rules.limits_drawdown:
         detail = "This policy has no limit on drawdown. Remove this field."
     elif state.peak_wealth is None and step > 0:
         detail = (
@@ -153,24 +173,6 @@ def _of_peak(state: State, step: int, money: float, mandate: Mandate) -> float:
     else:
         return min(money / state.peak_wealth, 1.0) if state.peak_wealth else 1.0
     raise InvalidRequestError.at("peak_wealth", detail=detail)
-
-
-def _predictors(given: dict[str, float], step: int, mandate: Mandate) -> list[float]:
-    if [*given] == mandate.predictors:
-        return [*given.values()]
-    if not given and step == 0:
-        return mandate.initial_predictors.tolist()  # type: ignore[no-any-return]
-    values = [given[name] for name in mandate.predictors if name in given]
-    if len(values) < len(given):
-        require_known(given, mandate.predictors, "predictors")
-    if len(values) < len(mandate.predictors):
-        missing = [name for name in mandate.predictors if name not in given]
-        detail = (
-            f"Give every predictor of the policy; missing: {', '.join(missing)}. Each is the log "
-            "return of the period just ended or, for a series of levels, its value."
-        )
-        raise InvalidRequestError.at("predictors", *(missing[:1] if given else []), detail=detail)
-    return values
 
 
 def _read_benchmark(reading: Reading, mandate: Mandate) -> None:
