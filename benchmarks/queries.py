@@ -1,9 +1,8 @@
-"""Allocations against /healthz, one at a time and under load, and a large batch. Needs wrk."""
+"""Allocations against /healthz, one at a time and under load, and large batches. Needs wrk."""
 
 import json
 import re
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -14,9 +13,11 @@ import numpy as np
 
 from benchmarks.measures import median_seconds, print_table, seconds, warm_service, yardstick
 from benchmarks.problems import paper
+from tests.support.memory import memory_taken
 from tests.support.processes import Service
 
 _ROUNDS = 3
+_PRICES = {"AGG": 98.41, "SPY": 512.3, "EFA": 77.1, "EEM": 41.02}
 _MILLISECONDS = {"us": 1e-3, "ms": 1.0, "s": 1e3}
 
 
@@ -91,35 +92,63 @@ def single_allocations(service: Service, policies: dict[str, dict[str, Any]]) ->
     )
 
 
-def batch(service: Service, policy: dict[str, Any], unit: float) -> None:
-    body = json.dumps({"states": random_states(policy, 10_000)})
-    url, headers = f"/v1/policies/{policy['id']}/allocations", {"Content-Type": "application/json"}
+def as_account(state: dict[str, Any]) -> dict[str, Any]:
+    """The same state as a portfolio system has it."""
+    wealth = 250_000 * state["wealth"]
+    positions = {name: round(weight * wealth, 2) for name, weight in state["holdings"].items()}
+    return {
+        "positions": positions | {"cash": round(wealth - sum(positions.values()), 2)},
+        "starting_wealth": 250_000,
+        "start_date": "2026-01-15",
+        "date": f"2026-{state['step'] + 1:02}-16",
+        "predictors": state["predictors"],
+    }
+
+
+def batches(service: Service, policy: dict[str, Any], unit: float) -> None:
+    states = random_states(policy, 100_000)
+    accounts = [as_account(state) for state in states[:5000]]
+    books = {
+        "5,000 states": states[:5000],
+        "5,000 accounts": accounts,
+        "with orders": [account | {"prices": _PRICES} for account in accounts],
+        "with outlooks": [account | {"outlook": True} for account in accounts],
+        "100,000 states": states,
+    }
+    print_table(
+        ["batch", "first, s", "later, s", "yardsticks", "MB", "slowest /healthz meanwhile, ms"],
+        ([name, *batch(service, policy["id"], book, unit)] for name, book in books.items()),
+    )
+
+
+def batch(service: Service, policy_id: str, states: list[dict[str, Any]], unit: float) -> list[str]:
+    body, url = json.dumps({"states": states}), f"/v1/policies/{policy_id}/allocations"
 
     def ask() -> None:
-        service.api.post(url, content=body, headers=headers).raise_for_status()
+        service.api.post(url, content=body, timeout=600).raise_for_status()
 
-    taken, waits = median_seconds(ask, runs=5), []
+    with memory_taken(service.child("service")) as memory:
+        first = seconds(ask)
+    later, waits = median_seconds(ask), [0.0]
     with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(median_seconds, ask)
+        running = pool.submit(ask)
         while not running.done():
             waits.append(1e3 * seconds(lambda: service.api.get("/healthz")))
-    print(
-        f"A batch of 10,000 states takes {taken:.2f} s, {taken / unit:.2f} yardsticks. Meanwhile "
-        f"/healthz answers in {statistics.median(waits):.0f} ms, at worst {max(waits):.0f} ms."
-    )
+    times = [f"{figure:.2f}" for figure in (first, later, later / unit)]
+    return [*times, f"{memory.peak / 1e6:.0f}", f"{max(waits):.0f}"]
 
 
 def main() -> None:
     if not shutil.which("wrk"):
         sys.exit("This benchmark needs wrk. Install it with the system's package manager.")
     unit = yardstick()
-    with warm_service() as service:
+    with warm_service(max_body_values=3_000_000) as service:
         policies = {
             method: service.api.policy(service.api.solve(paper(solver__method=method)))
-            for method in ("two_stage", "wealth_grid")
+            for method in ("two_stage", "wealth_grid", "auto")
         }
         single_allocations(service, policies)
-        batch(service, policies["two_stage"], unit)
+        batches(service, policies["two_stage"], unit)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,9 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from targetrange import Allocation, Client
 from tests.support.api import faults_of
+from tests.support.memory import memory_taken
 from tests.support.specs import small_spec
 
 ACCOUNT = {
@@ -93,16 +92,12 @@ def test_a_hundred_thousand_accounts_take_little_more_memory_than_their_text(sta
         for n in range(100_000)
     ]
     alone = service.api.post(path, json={"states": states[-3000:], "on_error": "report"}).json()
-    status = Path(f"/proc/{service.child('service').pid}/status")
-
-    def memory(field):
-        return 1024 * int(status.read_text().split(f"{field}:")[1].split()[0])
-
-    status.with_name("clear_refs").write_text("5")  # Forgets the peak so far.
-    before = memory("VmRSS")
-    response = service.api.post(path, json={"states": states, "on_error": "report"}, timeout=300)
+    with memory_taken(service.child("service")) as memory:
+        response = service.api.post(
+            path, json={"states": states, "on_error": "report"}, timeout=300
+        )
     book, text = response.json(), len(response.request.content) + len(response.content)
-    assert memory("VmHWM") - before < 2.5 * text
+    assert memory.peak < 2.5 * text
     assert [each["index"] for each in book["errors"]] == [*range(7, 100_000, 1000)]
     assert book["allocations"][-3000:] == alone["allocations"]
     for n, answer in enumerate(book["allocations"]):
