@@ -38,15 +38,15 @@ def submit_old_kinds(api):
     return [api.submit(small_spec()), *studies]
 
 
-def submit_new_kinds(api, policy_id):
-    spec = small_spec(fees={"annual": 0.01}, labels={"client": "Ann"})
+def submit_later_kinds(api, policy_id):
     search = {"spec": small_spec(), "vary": "target", "until": {"probability_below": 0.2}}
-    return [
-        api.submit(spec),
-        api.submit(SWEEP | {"spec": spec}, "/v1/sweeps"),
-        api.submit(search, "/v1/searches"),
-        api.submit({"paths": 500}, f"/v1/policies/{policy_id}/evaluations"),
-    ]
+    stress = f"/v1/policies/{policy_id}/evaluations"
+    return [api.submit(search, "/v1/searches"), api.submit({"paths": 500}, stress)]
+
+
+def submit_new_fields(api):
+    spec = small_spec(fees={"annual": 0.01}, labels={"client": "Ann"})
+    return [api.submit(spec), api.submit(SWEEP | {"spec": spec}, "/v1/sweeps")]
 
 
 def succeeded(api, ids):
@@ -57,7 +57,7 @@ def succeeded(api, ids):
     return jobs
 
 
-@pytest.mark.parametrize("deployment", ["4479d6f", "6f89c94"], indirect=True)
+@pytest.mark.parametrize("deployment", ["4479d6f"], indirect=True)
 def test_with_the_api_first_old_workers_finish_old_jobs_and_leave_new_ones(deployment, open_store):
     old_api = deployment.old_service.api
     blocker = old_api.submit(endless_spec())
@@ -66,7 +66,7 @@ def test_with_the_api_first_old_workers_finish_old_jobs_and_leave_new_ones(deplo
     service = deployment.start_service()
     service.api.post(f"/v1/jobs/{blocker}/cancel").raise_for_status()
     policy_id = service.api.ended(old_ids[0])["policy_id"]
-    new_ids = submit_new_kinds(service.api, policy_id)
+    new_ids = submit_new_fields(service.api) + submit_later_kinds(service.api, policy_id)
     old_jobs = succeeded(service.api, old_ids)
 
     # A new worker takes a part and dies, while none but the release's reapers run.
@@ -86,12 +86,15 @@ def test_with_the_api_first_old_workers_finish_old_jobs_and_leave_new_ones(deplo
     assert_ended_once(api, *old_jobs, *new_jobs)
 
 
-@pytest.mark.parametrize("deployment", ["4479d6f"], indirect=True)
+@pytest.mark.parametrize("deployment", ["4479d6f", "6f89c94"], indirect=True)
 def test_with_the_workers_first_new_ones_take_over_all_that_the_old_api_queued(deployment):
     old_api = deployment.old_service.api
+    earlier = old_api.ended(old_api.submit(small_spec()))
     held, cancelled = old_api.submit(endless_spec()), old_api.submit(small_spec())
     old_api.under_way(held)
     ids = submit_old_kinds(old_api)
+    if "/v1/searches" in old_api.get("/openapi.json").json()["paths"]:
+        ids += submit_later_kinds(old_api, earlier["policy_id"])
     old_api.post(f"/v1/jobs/{cancelled}/cancel").raise_for_status()
     deployment.old_worker.kill_everything()
     old_api.job_when(held, lambda job: job["status"] == "queued")
@@ -105,8 +108,8 @@ def test_with_the_workers_first_new_ones_take_over_all_that_the_old_api_queued(d
 
     api = deployment.start_service().api
     jobs = succeeded(api, ids)
-    assert [job["attempts"] for job in jobs] == [1] * 6
+    assert {job["attempts"] for job in jobs} == {1}
     assert api.job(cancelled)["attempts"] == 0
-    assert_ended_once(api, *jobs)
+    assert_ended_once(api, api.job(earlier["id"]), *jobs)
     stored, fresh = (api.policy(each) for each in (jobs[0]["policy_id"], api.solve(small_spec())))
     assert stored["evaluation"] == fresh["evaluation"]

@@ -8,7 +8,7 @@ end
 for index = 0, get('parts') - 1 do
   unschedule(index)
 end
-add_to_backlog(-count_parts('queued'))
+add_to_backlog(0 - count_parts('queued')) -- Redis 7 takes -0 for no integer.
 local idempotency_field = get('idempotency_field')
 if idempotency_field then
   redis.call('HDEL', IDEMPOTENCY, idempotency_field)

@@ -115,11 +115,32 @@ def test_points_spread_over_the_workers(start_service):
     assert [point["status"] for point in points] == ["cancelled", "succeeded", "succeeded"]
 
 
-def test_a_sweep_on_a_dataset_outlives_it(api):
+def upload_stocks(api):
+    """The id of a dataset, and a spec that names it."""
     rows = zip(quarter_ends(40), history_spec()["market"]["series"]["stocks"], strict=True)
     table = "date,stocks\n" + "".join(f"{date},{value}\n" for date, value in rows)
     dataset_id = api.post("/v1/datasets?kind=returns", content=table).json()["id"]
     spec = small_spec(assets=["stocks"], market={"model": "history", "datasets": [dataset_id]})
+    return dataset_id, spec
+
+
+def test_a_solve_does_not_wait_for_the_largest_sweep(api):
+    rates = [0.03 + index / 50_000 for index in range(2000)]
+    sweep = submit(api, spec=upload_stocks(api)[1], vary={"market.expected_returns.stocks": rates})
+    api.job_when(sweep, lambda job: job["progress"]["fraction"] >= 2 / 2000)
+    solve = api.post("/v1/jobs", json=small_spec()).json()
+    ended = api.ended(solve["id"])
+    points = api.post(f"/v1/jobs/{sweep}/cancel").json()["result"]["points"]
+
+    assert (solve["status"], solve["queue_position"]) in [("queued", 0), ("running", None)]
+    assert (ended["status"], ended["queue_position"]) == ("succeeded", None)
+    assert points[-1]["status"] == "cancelled"
+    market = api.policy(points[1]["policy_id"])["spec"]["market"]
+    assert market["expected_returns"] == {"stocks": rates[1]}
+
+
+def test_a_sweep_on_a_dataset_outlives_it(api):
+    dataset_id, spec = upload_stocks(api)
     body = {"spec": spec, "vary": {"market.start": ["2000", "2002"]}}
     first = api.post("/v1/sweeps", json=body, headers={"Idempotency-Key": "dataset"}).json()
     api.delete(f"/v1/datasets/{dataset_id}").raise_for_status()

@@ -1,10 +1,14 @@
 import random
 import secrets
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
+from targetrange.settings.store import StoreSettings
 from targetrange.store import keys
 from targetrange.store.job_records import Outcome
 from targetrange.store.keys import JobRef, PartRef
+from targetrange.store.store import Store
+from tests.support.servers import Server
 from tests.targetrange.store.parts import OWNER, job, submit
 
 
@@ -127,3 +131,19 @@ def test_a_job_that_vanished_holds_up_no_line(store, client):
     new, kept = submit(store), submit(store)
     client.delete(*(keys.job(JobRef(OWNER, each)) for each in (old, new)))
     assert [lease.part.job.id for lease in iter(lambda: take(store), None)] == [kept]
+
+
+def test_the_scripts_run_on_redis_as_on_valkey(tmp_path):
+    with (
+        Server(tmp_path / "redis", kind="redis") as server,
+        closing(Store(StoreSettings(redis_url=server.url))) as store,
+    ):
+        ended, cancelled, deleted = (submit(store, parts=parts) for parts in (1, 3, 3))
+        store.leases.commit(take(store), Outcome())
+        store.leases.hand_back(take(store))
+        assert started(store, 2) == [cancelled, deleted]
+        store.jobs.cancel(OWNER, cancelled)
+        for job_id in (ended, cancelled, deleted):
+            store.jobs.delete(OWNER, job_id)
+        store.reaper.reap()
+        assert not server.client.exists(keys.BACKLOG, keys.line(OWNER), keys.LEASES)
