@@ -16,7 +16,7 @@ from targetrange.engine.rules.mandate import Mandate
 
 _ONE = 10**48
 """A unit of currency, in the whole numbers that money is counted in here."""
-_NOISE = 10**15
+_NOISE = 10**14
 """A position is a float, so may miss the lots that it stands for by one part in this."""
 _FAR = 0.02
 _WORTHWHILE = 0.005
@@ -69,8 +69,8 @@ class OrderWriter:
             weights, positions, lines, sizes, lots, strict=False
         ):
             units[name], cash = count * size / _ONE, cash - line.spends(count)
-            shares[name] = round((position + count * line.value) / wealth, 12) if wealth > 0 else 0
-            shares[name] += 0.0
+            share = (position + count * line.value) / wealth if wealth > 0 else 0.0
+            shares[name] = round(share, 12) + 0.0
         shares[CASH] = cash_weight(shares.values())
         answer["orders"] = {
             "units": units,
@@ -91,7 +91,7 @@ class OrderWriter:
         wealth = state.wealth or 0.0
         positions = [_exact(float(f"{held[at] * wealth:.15g}")) for _, at, *_ in self._assets]
         cash = _exact(wealth) - sum(positions)
-        return positions, cash * (abs(cash) * _NOISE > 10 * _exact(wealth))
+        return positions, cash * (abs(cash) * _NOISE > _exact(wealth))
 
     def _kept(self, weight: float, wealth: int) -> int:
         """The least cash: what the bounds demand, and no more debt than the policy's weights."""
@@ -111,15 +111,14 @@ class OrderWriter:
             price, weight = value / _ONE, answer["weights"][name]
             wanted, smallest = answer["trades"][name] / price, max(-(-min_trade // value), 1)
             owned = (abs(position) + abs(position) // _NOISE) // value
+            buys, nearest = wanted > 0, round(abs(wanted))
+            is_worth_placing = nearest > 0 and abs(wanted) * value * (1 + 1e-12) >= min_trade
             # Toward 0 if the nearest order would pass a bound, or turn a long and a short about.
-            buys = wanted > 0
             room = (abs((high if buys else low) - weight) + ROUNDING) * invested / price
-            best = min(round(abs(wanted)), math.floor(abs(wanted) + room))
+            best = min(max(nearest, smallest), math.floor(abs(wanted) + room))
             if (position < 0 and weight <= 0) if buys else (weight >= 0):
                 best = min(best, owned if buys or position > 0 else 0)
-            if best < smallest or abs(wanted) * value * (1 + 1e-12) < min_trade:
-                best = 0
-            best = best if buys else -best
+            best = (best if buys else -best) if is_worth_placing and best >= smallest else 0
             least = min(-owned if position > 0 else 0, best)
             lines.append(Line(wanted, best, least, smallest, value, fee))
             sizes.append(size)

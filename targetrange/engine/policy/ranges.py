@@ -178,7 +178,8 @@ def _widened(low: float, high: float) -> _Range:
 
 def _notice(opening: str, faults: list[str]) -> list[Notice]:
     message = (
-        f"{opening}: {'; '.join(faults)}. Check the units and the step before you trade on this "
-        "answer or keep a lock from it. If they are right, solve again from today's state."
+        f"{opening}: {'; '.join(faults)}. Check the units, the step and starting_wealth before you "
+        "trade on this answer or keep a lock from it. If they are right, solve again from today's "
+        "state."
     )
     return [Notice(code="state_out_of_range", message=message)]

@@ -53,10 +53,9 @@ class Reader:
     def read(self, state: State) -> Reading:
         """A batch spends most of its time here, so what seldom applies is kept out of the way."""
         mandate, step = self._mandate, state.step
-        periods: float | None = step
-        if step is None or periods is None or state.date or state.start_date:
+        if step is None or state.date or state.start_date:
             step, periods = _dated(state, self._horizon)
-        elif step >= len(self._flows):
+        elif (periods := step) >= len(self._flows):
             detail = f"This policy decides at steps 0 to {mandate.steps - 1}. Give one of those."
             raise InvalidRequestError.at("step", detail=detail)
         if state.locked or state.breached:

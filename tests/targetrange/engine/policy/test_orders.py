@@ -129,6 +129,11 @@ def test_small_trades_are_dropped_but_a_withdrawal_is_funded_all_the_same():
     assert sorted(last_resort.orders.units.values()) == [-10, 0]
 
 
+def test_a_trade_just_over_the_minimum_is_not_rounded_away():
+    answer = order("mix", {"bonds": 5151, "stocks": 4849}, price=35, min_trade=150)
+    assert answer.orders.units == {"bonds": -5, "stocks": 5}
+
+
 def test_a_cheap_asset_gives_way_to_a_dear_one_that_just_misses():
     answer = order("mix", {"cash": 9900}, prices={"bonds": 1, "stocks": 5000})
     assert (answer.orders.units, answer.warnings) == ({"bonds": 4900, "stocks": 1}, [])
