@@ -1,12 +1,15 @@
 """One period's surprises, with mean zero: resampled rows of history, or Gaussian."""
 
+import itertools
+import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from statistics import NormalDist
 from typing import Protocol
 
 import numpy as np
 
-from targetrange.arrays import Floats
+from targetrange.arrays import Floats, Integers
 
 
 class Noise(Protocol):
@@ -18,6 +21,9 @@ class Noise(Protocol):
 
     def scenarios(self, count: int, random: np.random.Generator) -> Floats:
         """At most `count` equally likely rows whose average stands in for an expectation."""
+
+    def lattice(self, count: int, random: np.random.Generator) -> Floats:
+        """About `count` equally likely rows, in an order that makes any run of them typical."""
 
     def log_mean_exp(self, loadings: Floats) -> Floats:
         """log E exp(w @ noise), for each row w of `loadings`."""
@@ -42,6 +48,12 @@ class ResampledNoise:
         ranking = np.argsort((self.rows / np.where(deviations > 0, deviations, 1)).sum(axis=1))
         picks = ((np.arange(count) + 0.5) * len(self.rows) / count).astype(np.int64)
         return with_moments(self.rows[ranking[picks]], self.covariance)
+
+    def lattice(self, count: int, random: np.random.Generator) -> Floats:
+        rows = self.rows if len(self.rows) <= 2 * count else self.scenarios(count, random)
+        rows = rows[np.argsort(rows @ np.linalg.pinv(_axes(self.covariance))[:, 0])]
+        copies = max(round(count / len(rows)), 1)
+        return rows[_lattice_ranks(copies * len(rows), 1, random)[:, 0] // copies]
 
     def log_mean_exp(self, loadings: Floats) -> Floats:
         exponents = loadings @ self.rows.T
@@ -69,8 +81,33 @@ class GaussianNoise:
         standard = ndtri((np.floor(points * count) + 0.5) / count)
         return with_moments(standard, np.eye(len(self.covariance))) @ self._root
 
+    def lattice(self, count: int, random: np.random.Generator) -> Floats:
+        size = len(self.covariance)
+        standard = _normal_strata(count)[_lattice_ranks(count, size, random)]
+        return with_moments(standard, np.eye(size)) @ _axes(self.covariance)
+
     def log_mean_exp(self, loadings: Floats) -> Floats:
         return np.asarray((loadings @ self.covariance * loadings).sum(axis=1) / 2)
+
+
+def _lattice_ranks(count: int, size: int, random: np.random.Generator) -> Integers:
+    """[point, axis]: ranks of the multiples of irrational numbers, less their whole parts."""
+    primes = (n for n in itertools.count(2) if all(n % k for k in range(2, math.isqrt(n) + 1)))
+    strides = np.sqrt(np.fromiter(primes, float, size))
+    points = (np.arange(count)[:, None] * strides + random.random(size)) % 1
+    return np.asarray(points.argsort(axis=0).argsort(axis=0))
+
+
+@cache
+def _normal_strata(count: int) -> Floats:
+    return np.array([NormalDist().inv_cdf((rank + 0.5) / count) for rank in range(count)])
+
+
+def _axes(covariance: Floats) -> Floats:
+    """A square root whose rows are the principal directions, the strongest first."""
+    values, vectors = np.linalg.eigh(correlation_of(covariance))
+    deviations = np.sqrt(np.diag(covariance).clip(min=0))
+    return np.asarray((vectors * np.sqrt(values.clip(min=0))).T[::-1] * deviations)
 
 
 def square_root(covariance: Floats) -> Floats:

@@ -137,7 +137,7 @@ class SolvedPolicy:
     def nbytes(self) -> int:
         """Roughly the memory that the policy takes once it has answered."""
         arrays = sum(array.size * max(array.itemsize, 3) for array in self._flattened()[1].values())
-        derived = 2000 * self.mandate.steps + self._outlooks.nbytes
+        derived = 2000 * self.mandate.steps
         return 2 * arrays + 4 * len(self.summary.model_dump_json()) + derived
 
     def to_bytes(self) -> bytes:

@@ -1,5 +1,10 @@
-"""How accounts will end if they follow their policy from where they stand."""
+"""How accounts will end if they follow their policy from where they stand.
 
+Most policies get a table, when they are first asked. The others, and accounts far from the states
+in a table, are simulated. Which it is never depends on the rest of a batch.
+"""
+
+import threading
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +14,9 @@ from api_schemas.policy import PolicySummary
 from targetrange.arrays import Integers
 from targetrange.engine.policy.outlook.departures import CHANCES, FIGURES, Departures, Figures
 from targetrange.engine.policy.outlook.setting import caution_of, problem_of
+from targetrange.engine.policy.outlook.shelf import Shelf, checked_table
 from targetrange.engine.policy.outlook.simulated import simulated
+from targetrange.engine.policy.outlook.table import Table
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.decision import Strategy
 from targetrange.engine.rules.mandate import Mandate
@@ -17,36 +24,67 @@ from targetrange.engine.rules.mandate import Mandate
 __all__ = ["Departures", "Figures", "Outlooks"]
 
 _MOST_STEPS = 10_000
-"""Of all the accounts that one request simulates."""
+"""That remain to all the accounts that are simulated at one time."""
+_DECIMALS = 4
+_shelf = Shelf()
 
 
 class Outlooks:
     def __init__(self, mandate: Mandate, strategy: Strategy, summary: PolicySummary) -> None:
         self._mandate, self._strategy, self._summary = mandate, strategy, summary
-        self.nbytes = 0
+        self._has_table = True
+        self._lock = threading.Lock()
 
     @cached_property
     def caution(self) -> str | None:
         return caution_of(self._summary)
 
-    @cached_property
-    def _problem(self) -> Problem:
-        return problem_of(self._mandate, self._summary)
-
     def admit(self, steps: Integers) -> None:
         """Raises `InvalidRequestError` if accounts at these steps are too much for one request."""
-        if (self._mandate.steps - steps).sum() > _MOST_STEPS:
-            detail = f"Send at most {max(_MOST_STEPS // self._mandate.steps, 1):,} at a time."
-            raise InvalidRequestError.at("outlook", detail=detail)
+        if self._is_too_much(steps) and not self._table():
+            raise self._refusal("This policy's outlooks")
 
     def of(self, accounts: Departures) -> Figures:
         """Raises `InvalidRequestError`."""
         self.admit(accounts.step)
-        figures = np.empty((len(accounts.step), FIGURES))
-        for row in range(len(figures)):
-            account = accounts.among(slice(row, row + 1))
-            figures[row] = simulated(self._problem, self._strategy, account)
-        below, within, ruin = figures[:, :CHANCES].T
+        table = self._table()
+        figures = (
+            table.figures(accounts) if table else np.full((len(accounts.step), FIGURES), np.nan)
+        )
+        rest = np.flatnonzero(np.isnan(figures[:, 0]))
+        if self._is_too_much(accounts.step[rest]):
+            raise self._refusal(
+                f"{len(rest):,} of these states are far from any that the policy leads to, so "
+                "check their predictors, holdings and benchmark. Their outlooks"
+            )
+        for row in rest:
+            figures[row] = simulated(self._problem, self._strategy, accounts.among(np.array([row])))
+        below, within, ruin = figures[:, :CHANCES].round(_DECIMALS).T
         if self._mandate.payoff.is_utility:
             return Figures(None, None, ruin, figures[:, CHANCES:])
+        # A table fits each chance by itself, which could leave them a little at odds.
+        below = np.maximum(below, ruin)
+        within = np.minimum(within, (1 - below).round(_DECIMALS))
         return Figures(below, within, ruin, figures[:, CHANCES:])
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return problem_of(self._mandate, self._summary)
+
+    def _table(self) -> Table | None:
+        with self._lock:
+            table = _shelf.take(self)
+            if table is None and self._has_table:
+                table = checked_table(self._problem, self._strategy, self._summary.evaluation)
+            self._has_table = table is not None
+            if table:
+                _shelf.put(self, table)
+            return table
+
+    def _is_too_much(self, steps: Integers) -> bool:
+        return len(steps) > 1 and bool((self._mandate.steps - steps).sum() > _MOST_STEPS)
+
+    def _refusal(self, subject: str) -> InvalidRequestError:
+        most = max(_MOST_STEPS // self._mandate.steps, 1)
+        detail = f"{subject} are simulated one by one. Ask for at most {most:,} in a batch."
+        return InvalidRequestError.at("outlook", detail=detail)

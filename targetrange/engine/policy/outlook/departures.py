@@ -7,7 +7,10 @@ from numpy.typing import NDArray
 
 from api_schemas.evaluation import QUANTILES
 from targetrange.arrays import Flags, Floats, Integers
+from targetrange.engine.rules.cohort import Cohort, Rebalancing
+from targetrange.engine.rules.decision import Status
 from targetrange.engine.rules.payoffs import Payoff
+from targetrange.engine.rules.period import Rules
 
 CHANCES = 3
 """A row of figures begins with the chances of ending below, of ending within, and of ruin."""
@@ -45,9 +48,27 @@ class Departures(NamedTuple):
             None if known is None else known[rows],
         )
 
-    @property
-    def of_peak_after_cost(self) -> Floats:
-        return self.of_peak * self.wealth / np.maximum(self.wealth + self.cost, 1e-300)
+    def cohort(self, rules: Rules) -> Cohort:
+        """Ready to grow, with arrays of its own."""
+        of_peak = self.of_peak * self.wealth / np.maximum(self.wealth + self.cost, 1e-300)
+        state = self.wealth.copy(), self.weights, self.status.copy(), of_peak
+        return Cohort(rules, *state, self.status == Status.BREACHED)
+
+    @classmethod
+    def after(cls, cohort: Cohort, done: Rebalancing) -> "Departures":
+        """Of a cohort that has just been rebalanced."""
+        before = done.before
+        return cls(
+            np.full(len(cohort.wealth), before.step),
+            cohort.wealth.copy(),
+            done.cost,
+            done.weights,
+            cohort.status.copy(),
+            cohort.of_peak.copy(),
+            before.predictors,
+            before.benchmark,
+            before.benchmark_weights,
+        )
 
 
 class Figures(NamedTuple):

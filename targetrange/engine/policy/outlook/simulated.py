@@ -10,7 +10,6 @@ from targetrange.engine.policy.outlook.departures import Departures, endings
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.problem.paths import market_periods
 from targetrange.engine.randomness import Stream, generator
-from targetrange.engine.rules.cohort import Cohort
 from targetrange.engine.rules.decision import Status, Strategy
 
 PATHS = 10_000
@@ -26,10 +25,7 @@ def simulated(
     if problem.benchmark and known is not None and not np.isnan(known).any():
         problem = replace(problem, benchmark=replace(problem.benchmark, weights=known[0]))
     many = account.among(np.zeros(paths, np.int64))
-    breached = many.status == Status.BREACHED
-    cohort = Cohort(
-        mandate.rules, many.wealth, many.weights, many.status, many.of_peak_after_cost, breached
-    )
+    cohort = many.cohort(mandate.rules)
     start = market.today(paths)
     start[:, market.predictor_columns] = many.predictors
     random = generator(problem.spec.solver.seed, Stream.OUTLOOK)

@@ -1,0 +1,76 @@
+"""Which policies have a table, and the tables that a process keeps."""
+
+import threading
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from api_schemas.evaluation import Evaluation
+from targetrange.engine.policy.outlook.departures import CHANCES, Departures
+from targetrange.engine.policy.outlook.table import Table
+from targetrange.engine.problem.building import Problem
+from targetrange.engine.rules.cohort import Cohort
+from targetrange.engine.rules.decision import Strategy
+from targetrange.engine.threads import assemble_crew
+
+_MOST_STEPS = 1200
+_MOST_ASSETS_IN_TURNOVER = 3
+_TOLERANCE = 0.008
+_FINENESSES = (1, 2)
+_CAPACITY_BYTES = 256 << 20
+
+
+def checked_table(problem: Problem, strategy: Strategy, evaluation: Evaluation) -> Table | None:
+    """None unless a table suits the policy, and finds the chances measured for it at the start."""
+    if not _suits_a_table(problem):
+        return None
+    mandate = problem.mandate
+    cohort = Cohort.at_start(mandate, 1)
+    rival = np.array([mandate.benchmark_start]) if mandate.is_relative else None
+    done = cohort.rebalance(0, strategy, mandate.initial_predictors[None], rival)
+    names = ("probability_below", "probability_within", "probability_of_ruin")
+    with assemble_crew() as crew:
+        for fineness in _FINENESSES:
+            table = Table(problem, strategy, crew, fineness)
+            chances = table.figures(Departures.after(cohort, done))[0, :CHANCES]
+            pairs = zip(chances, (getattr(evaluation, name) for name in names), strict=True)
+            if all(known is None or _agree(own, known, evaluation.paths) for own, known in pairs):
+                return table
+    return None
+
+
+def _agree(own: float, measured: float, paths: int) -> bool:
+    variance = max(own * (1 - own), measured * (1 - measured)) / paths
+    return bool(abs(own - measured) <= _TOLERANCE + 3 * np.sqrt(variance))
+
+
+def _suits_a_table(problem: Problem) -> bool:
+    """Not if the future depends on more than its side variables can tell."""
+    mandate, benchmark = problem.mandate, problem.benchmark
+    cash_is_certain = mandate.has_sure_cash and not mandate.is_relative
+    is_slow = mandate.portfolios.max_turnover < np.inf
+    return not (
+        mandate.steps > _MOST_STEPS
+        or (benchmark and not benchmark.rebalanced)
+        or (mandate.rules.can_breach and not cash_is_certain)
+        or (is_slow and len(mandate.assets) > _MOST_ASSETS_IN_TURNOVER)
+    )
+
+
+class Shelf:
+    """The tables last used. Most are larger than their policies, so they have their own limit."""
+
+    def __init__(self) -> None:
+        self._tables: WeakKeyDictionary[object, Table] = WeakKeyDictionary()
+        self._lock = threading.Lock()
+
+    def take(self, key: object) -> Table | None:
+        with self._lock:
+            return self._tables.pop(key, None)
+
+    def put(self, key: object, table: Table) -> None:
+        with self._lock:
+            self._tables[key] = table
+            for oldest in list(self._tables)[:-1]:
+                if sum(each.nbytes for each in self._tables.values()) > _CAPACITY_BYTES:
+                    del self._tables[oldest]

@@ -1,0 +1,68 @@
+"""What an outlook depends on beside wealth, as a few variables, and polynomials in those."""
+
+import numpy as np
+
+from targetrange.arrays import Floats, Singles
+from targetrange.engine.compiled.lanes import LANES
+from targetrange.engine.problem.building import Problem
+from targetrange.engine.solvers.grid.factors import find_factors
+from targetrange.engine.solvers.monomials import monomials
+
+FURTHEST = 4.0
+"""In standard deviations: no polynomial is read beyond this."""
+_HIGHEST_DEGREE = 5
+_HOLDINGS_DEGREE = 1.6
+"""What a power of the holdings counts for, so that their terms are the first to be left out."""
+
+
+class Sides:
+    """The forecast's factors, the cushion, the benchmark's size, and what was last bought."""
+
+    def __init__(self, problem: Problem) -> None:
+        mandate, market, assets = problem.mandate, problem.market, len(problem.mandate.assets)
+        self._mandate = mandate
+        self._loadings = find_factors(problem).loadings
+        self._covariance = market.noise.covariance[:assets, :assets]
+        self._premiums = market.mean_path(mandate.steps)[1:, :assets].mean(axis=0)
+        self._premiums += np.diag(self._covariance) / 2 - np.log(mandate.rules.cash_growth)
+        others = len(self._loadings) + mandate.rules.limits_drawdown + mandate.is_relative
+        self._of_holdings = min(assets, 2 if others <= 2 else 1) * mandate.holdings_matter
+        self.count = others + self._of_holdings
+        powers = monomials(self.count, _HIGHEST_DEGREE).powers
+        degrees = powers[:, :others].sum(axis=1) + _HOLDINGS_DEGREE * powers[:, others:].sum(axis=1)
+        order = np.argsort(degrees, kind="stable")
+        powers = powers[order[degrees[order] <= _HIGHEST_DEGREE][:LANES]]
+        self.terms = len(powers)
+        self.recipes = np.zeros((powers.sum(axis=1).max() or 1, self.count + 1, LANES), np.float32)
+        """[factor, 1 and then each variable, term]: 1 for the one that is that factor of a term."""
+        for term, own in enumerate(powers):
+            factors = np.repeat(np.arange(1, self.count + 1), own).tolist()
+            factors += [0] * (len(self.recipes) - len(factors))
+            self.recipes[np.arange(len(factors)), factors, term] = 1
+
+    def of(
+        self, weights: Floats, market: tuple[Floats, Floats], of_peak: Floats, benchmark: Floats
+    ) -> list[Floats]:
+        """Each is [row, scenario] or [row, 1]. `market` is each row's forecast, and the noise."""
+        rules, (forecast, noise) = self._mandate.rules, market
+        found = [(forecast @ each)[:, None] + noise @ each for each in self._loadings]
+        if rules.limits_drawdown:
+            found.append(np.sqrt(np.maximum(of_peak - (1 - rules.max_drawdown), 0)))
+        if self._mandate.is_relative:
+            found.append(np.sqrt(benchmark))
+        risk = np.sqrt(np.maximum((self._covariance @ weights * weights).sum(axis=0), 0))
+        return found + [risk[:, None], (self._premiums @ weights)[:, None]][: self._of_holdings]
+
+    def polynomial(self, standard: Floats) -> Floats:
+        """[row, term] of [row, variable]."""
+        extended = np.column_stack([np.ones(len(standard)), standard.clip(-FURTHEST, FURTHEST)])
+        return np.asarray((extended @ self.recipes[..., : self.terms]).prod(axis=0))
+
+
+def standardised(sides: list[Floats], centre: Floats, scale: Floats) -> Singles:
+    """[variable, row, scenario], with one scenario if they are all alike."""
+    shape = np.broadcast_shapes((1, 1), *(side.shape for side in sides))
+    found = np.empty((len(sides), *shape), np.float32)
+    for side, middle, unit, standard in zip(sides, centre, scale, found, strict=True):
+        np.multiply(side - middle, 1 / unit, out=standard, casting="same_kind")
+    return found.clip(-FURTHEST, FURTHEST, out=found)

@@ -1,0 +1,152 @@
+"""The figures of a policy at every step, by a backward pass in which the policy decides.
+
+A step's page has nodes of wealth. At each, the figures of sampled states are fitted by a polynomial
+in the side variables. Final wealth is fitted rank by rank, as quantiles move smoothly with a state.
+"""
+
+import numpy as np
+
+from api_schemas.evaluation import QUANTILES
+from targetrange.arrays import Floats, Singles
+from targetrange.engine.compiled.lanes import LANES
+from targetrange.engine.policy.outlook.axis import Axis
+from targetrange.engine.policy.outlook.departures import CHANCES, FIGURES, Departures
+from targetrange.engine.policy.outlook.lookahead import Lookahead, Scenarios, even_levels
+from targetrange.engine.policy.outlook.reading import Page, bends_of
+from targetrange.engine.policy.outlook.samples import Sample, Sampler
+from targetrange.engine.policy.outlook.sides import Sides
+from targetrange.engine.problem.building import Problem
+from targetrange.engine.randomness import Stream, generator
+from targetrange.engine.rules.decision import Status, Strategy
+from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.threads import Crew, chunks
+
+_LOW_LEVELS = (
+    np.array([2, 5, 10, 20, 35, 50, 75, 100, 135, 175, 210, 250, 300, 350, 400, 450]) / 1000
+)
+_LEVELS = np.array([*_LOW_LEVELS, 0.5, *(1 - _LOW_LEVELS[::-1])])
+"""The ranks that a finished page keeps. The answer's quantiles are among them."""
+_ANSWER_SCENARIOS = 2048
+_LAST_SCENARIOS = 1024
+"""A payoff jumps where later figures only bend."""
+_RIDGE = 0.004
+_CHUNK_NUMBERS = 1 << 16
+_STATES_PER_STEP = 8192
+_STATES = 300_000
+_NODES = (128, 512)
+_DEAR = 0.004
+
+
+class Table:
+    def __init__(self, problem: Problem, strategy: Strategy, crew: Crew, fineness: int = 1) -> None:
+        self._problem, self._strategy, steps = problem, strategy, problem.mandate.steps
+        axis, sides = Axis(problem), Sides(problem)
+        self._sides, self._ahead = sides, Lookahead(problem, axis, sides)
+        self._width = LANES if sides.count else 1
+        self._random = random = generator(problem.spec.solver.seed, Stream.OUTLOOK, 2)
+        lattice = problem.market.noise.lattice
+        self._scenarios = Scenarios.of(problem, lattice(_ANSWER_SCENARIOS, random), _LEVELS)
+        nodes, each, count = _sizes(problem.mandate, sides)
+        samples = list(Sampler(problem, strategy, axis, sides).samples(nodes * fineness, each))
+        ranks = even_levels(len(lattice(count, random)))
+        self._pages: dict[int, Page] = {}
+        page = None
+        for step in range(steps - 1, 0, -1):
+            scenarios = Scenarios.of(
+                problem, lattice(count if page else _LAST_SCENARIOS, random), ranks
+            )
+            page = self._fitted(samples.pop(), page, scenarios, ranks, crew)
+            self._pages[step] = self._thinned(page)
+        self.nbytes = sum(page.values.nbytes for page in self._pages.values())
+
+    def figures(self, accounts: Departures) -> Floats:
+        """[row, figure]; NaN for an account too far from the states that were sampled."""
+        accounts, found = self._past_cash(accounts), np.empty((len(accounts.step), FIGURES))
+        for step in np.unique(accounts.step).tolist():
+            rows, page = np.flatnonzero(accounts.step == step), self._pages.get(step + 1)
+            if page:
+                values = np.zeros((*page.values.shape[:2], self._width), np.float32)
+                values[..., : self._sides.terms] = page.values
+                page = page._replace(values=values)
+            for part in chunks(len(rows), _CHUNK_NUMBERS // _ANSWER_SCENARIOS):
+                some = accounts.among(rows[part])
+                chances, wealth, is_strange = self._ahead(
+                    some, page, self._scenarios, 0 * some.step
+                )
+                found[rows[part]] = np.hstack([chances, _at_levels(wealth, np.array(QUANTILES))])
+                found[rows[part][is_strange]] = np.nan
+        return found
+
+    def _past_cash(self, accounts: Departures) -> Departures:
+        """Nothing blurs a jump between nodes for an account in cash, but its course is certain."""
+        mandate = self._problem.mandate
+        if mandate.predictors or mandate.is_relative or not mandate.has_sure_cash:
+            return accounts
+        accounts = accounts.among(np.arange(len(accounts.step)))
+        waits = ~accounts.weights.any(axis=0) & (accounts.status == Status.ACTIVE)
+        for step in range(1, mandate.steps):
+            if len(rows := np.flatnonzero(waits & (accounts.step == step - 1))):
+                cohort = accounts.among(rows).cohort(mandate.rules)
+                cohort.grow(np.ones((len(rows), len(mandate.assets))))
+                done = cohort.rebalance(step, self._strategy, accounts.predictors[rows], None)
+                accounts.step[rows], accounts.wealth[rows] = step, cohort.wealth
+                accounts.cost[rows], accounts.weights[:, rows] = done.cost, done.weights
+                accounts.status[rows], accounts.of_peak[rows] = cohort.status, cohort.of_peak
+                waits[rows] = ~done.weights.any(axis=0) & (cohort.status == Status.ACTIVE)
+        return accounts
+
+    def _fitted(
+        self, sample: Sample, ahead: Page | None, scenarios: Scenarios, ranks: Floats, crew: Crew
+    ) -> Page:
+        count, width = len(sample.nodes), self._sides.terms
+        each = len(sample.sides) // count
+        centre, scale = sample.sides.mean(axis=0), sample.sides.std(axis=0).clip(min=1e-6)
+        terms = self._sides.polynomial((sample.sides - centre) / scale).reshape(count, each, width)
+        # Each node pairs scenarios with ranks in its own way, so that their errors average out.
+        shifts = self._random.integers(len(scenarios.noise), size=count).repeat(each)
+        ridge = np.diag([0.0] + [_RIDGE] * (width - 1))
+        values = np.zeros((count + 2, CHANCES + len(ranks), self._width), np.float32)
+
+        def fit(nodes: slice) -> None:
+            rows = slice(nodes.start * each, nodes.stop * each)
+            some = sample.accounts.among(rows)
+            chances, wealth, _ = self._ahead(some, ahead, scenarios, shifts[rows])
+            if wealth.shape[1] != len(ranks):
+                wealth = _at_levels(wealth, ranks)
+            found = np.hstack([chances, wealth], dtype=np.float64).reshape(
+                -1, each, values.shape[1]
+            )
+            across = terms[nodes].transpose(0, 2, 1)
+            projection = np.linalg.inv(across @ terms[nodes] + ridge) @ across
+            values[1:-1][nodes, :, :width] = found.transpose(0, 2, 1) @ projection.transpose(
+                0, 2, 1
+            )
+
+        crew.map(fit, chunks(count, max(_CHUNK_NUMBERS // (each * len(scenarios.noise)), 1)))
+        return Page(sample.nodes, bends_of(sample.nodes), centre, scale, values)
+
+    def _thinned(self, page: Page) -> Page:
+        values = page.values[..., : self._sides.terms]
+        kept = np.hstack([values[:, :CHANCES], _at_levels(values[:, CHANCES:], _LEVELS)])
+        return page._replace(values=kept)
+
+
+def _sizes(mandate: Mandate, sides: Sides) -> tuple[int, int, int]:
+    """Nodes, states at each, and scenarios: more of the last two if side variables weigh much."""
+    if not sides.count:
+        return _NODES[1], 1, _LAST_SCENARIOS
+    rules, is_slow = mandate.rules, mandate.portfolios.max_turnover < np.inf
+    care = 2 if rules.limits_drawdown or is_slow or rules.cost_rates.max() > _DEAR else 1
+    each = 2 * care * sides.terms
+    nodes = min(_STATES_PER_STEP, _STATES // mandate.steps) // each
+    return int(np.clip(nodes, *_NODES)), each, 128 * care
+
+
+def _at_levels(ordered: Singles, levels: Floats) -> Singles:
+    """Of equally likely amounts along the second axis."""
+    count = ordered.shape[1]
+    position = (levels * count - 0.5).clip(0, count - 1)
+    ranks = position.astype(np.int64)
+    low, high = ordered.take(ranks, axis=1), ordered.take(ranks + 1, axis=1, mode="clip")
+    shares = (position - ranks).astype(np.float32).reshape(-1, *[1] * (ordered.ndim - 2))
+    return np.asarray(low + shares * (high - low))
