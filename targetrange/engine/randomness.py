@@ -19,6 +19,7 @@ class Stream(IntEnum):
     WORLDS = 6
     WORLD_PATHS = 7
     OUTLOOK = 8
+    FINAL_SELECTION = 9
 
 
 def generator(seed: int, stream: Stream, chunk: int = 0) -> np.random.Generator:

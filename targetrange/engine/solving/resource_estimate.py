@@ -16,8 +16,8 @@ from targetrange.engine.problem.building import Problem, build_problem, with_con
 from targetrange.engine.problem.choices import leaves_weights_open
 from targetrange.engine.solvers import SOLVERS
 from targetrange.engine.solvers.interface import Workload
-from targetrange.engine.solving.breach_limit import MOST_TRIALS
-from targetrange.engine.solving.loss_limit import MOST_SOLVES, SELECTION_MULTIPLE
+from targetrange.engine.solving.loss_limit import MOST_SOLVES
+from targetrange.engine.solving.price_search import MOST_TRIALS, SELECTION_MULTIPLE
 
 NANOSECONDS = {
     "asset move": 0.35,
