@@ -56,7 +56,7 @@ class _Backward:
         self._typical = view.outlook.typical_benchmark
         self._levels = plan_levels(problem, layers, self._typical)
         self._benchmarks = self._levels * mandate.is_relative
-        self._has_peak = mandate.rules.max_drawdown < 1
+        self._has_peak = mandate.rules.limits_drawdown
         self._plain = None
         if self._expectation.width == 1 and layers == 1 and not mandate.is_relative:
             self._plain = PlainMean(view.moves(0).growth)

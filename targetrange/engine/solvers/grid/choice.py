@@ -11,13 +11,8 @@ import numpy as np
 from targetrange.arrays import Floats, Integers, Singles
 from targetrange.engine.compiled.jit import Fields, inlined, kernel
 from targetrange.engine.compiled.lanes import (
-    bits,
     lane_count,
     load,
-    lowest_bit,
-    minimum,
-    repeat,
-    smallest,
     store,
     where,
 )
@@ -33,6 +28,7 @@ from targetrange.engine.solvers.grid.reading import (
     fill_growth,
     fill_variances,
     fill_worth,
+    first_least,
     row_for,
     worth_at_other_risk,
     worth_of,
@@ -99,14 +95,13 @@ def choose(
             fill_growth(page.columns, page.typical_growth, shifts)
             for at in range(0, len(shifts), lane_count(shifts)):
                 store(shifts, at, load(expected, at) / load(shifts, at))
-        offset, least = paths.offset[row_for(paths.offset, path)], repeat(np.inf, load(shifts, 0))
+        offset = paths.offset[row_for(paths.offset, path)]
         for at in range(0, used, width):
-            cost, turnover = trade(page.cost_rates, page.columns, at, held, path, least)
+            cost, turnover = trade(page.cost_rates, page.columns, at, held, path, load(shifts, at))
             store(invested, at, wealth[path] * (1.0 - cost))
             store(amounts, at, load(invested, at) * load(shifts, at) + offset)
             store(turnovers, at, turnover + load(padding, at))
-            least = minimum(turnover, least)
-        nearest = _first_within(turnovers, smallest(least) + 1e-12)
+        nearest = first_least(turnovers, 1e-12)
         furthest = min(turnovers[nearest] + menu.reach, 1e300)
         if len(paths.actual):
             fill_variances(page, paths.assumed[path], assumed)
@@ -121,11 +116,14 @@ def choose(
                 )
         else:
             fill_worth(page, paths, path, features, amounts, scores)
-        for portfolio in range(count if page.breach_price else 0):
-            needed = paths.barrier[path] / (invested[portfolio] * expected[portfolio])
-            scores[portfolio] -= breach_cost(page, portfolio, needed)
         for at in range(0, used, width):
             store(scores, at, where(load(turnovers, at) <= furthest, load(scores, at), -np.inf))
+        contending = -np.inf
+        for portfolio in range(count if page.breach_price else 0):
+            if scores[portfolio] >= contending:  # Else it loses even before that is taken off.
+                needed = paths.barrier[path] / (invested[portfolio] * expected[portfolio])
+                scores[portfolio] -= breach_cost(page, portfolio, needed)
+                contending = max(contending, scores[portfolio] - 4 * TIE * abs(scores[portfolio]))
         best = best_of(scores, turnovers, TIE, 0.0)
         value[path] = scores[best]
         stays = False
@@ -140,15 +138,6 @@ def choose(
             value[path] = max(value[path], as_held)
         for asset in range(len(weights)):
             weights[asset, path] = held[asset, path] if stays else page.columns[asset, best]
-
-
-@inlined
-def _first_within(turnovers: Floats, most: float) -> int:
-    for at in range(0, len(turnovers), lane_count(turnovers)):
-        within = bits(load(turnovers, at) <= most)
-        if within:
-            return at + lowest_bit(within)  # type: ignore[no-any-return]
-    return 0
 
 
 @inlined

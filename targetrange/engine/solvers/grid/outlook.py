@@ -11,6 +11,7 @@ from typing import Annotated
 import numpy as np
 
 from targetrange.arrays import Floats, Shape
+from targetrange.engine.compiled.jit import inlined, kernel
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solvers.grid.factors import FACTOR_LIMIT, terms_of
 
@@ -34,20 +35,52 @@ class Outlook:
     covariance: Annotated[Floats, Shape("series", "series")] | None = None
     """Of one period's gross returns, where a risk other than a table's own must be valued."""
 
-    def expected_growth(self, predictors: Floats) -> Floats:
-        """[row, series]: expected gross returns over the coming period."""
-        forecast = self.intercept + predictors @ self.slopes.T
-        bounded = np.minimum(np.maximum(forecast, -_WILDEST_FORECAST), _WILDEST_FORECAST)
-        return np.exp(bounded) * self.noise_growth
+    def foresee(
+        self, step: int, predictors: Floats, cash: float | None = None
+    ) -> tuple[Floats, Floats]:
+        """Expected gross returns [row, series] over the coming period, and terms [row, term].
+
+        A sure return of `cash` follows those of the series.
+        """
+        growth = np.empty((len(predictors), len(self.intercept) + (cash is not None)))
+        factors = np.empty((len(predictors), len(self.loadings)))
+        returns = self.intercept, self.slopes, self.noise_growth, cash or 0.0
+        predictors = np.ascontiguousarray(predictors)
+        _foresee(returns, self.loadings, self.factor_centre[step], predictors, growth, factors)
+        return growth, terms_of(len(self.loadings)).of(factors)
 
     def typical_growth(self, step: int) -> Floats:
         return np.asarray(np.exp(self.typical_forecast[step]) * self.noise_growth)
 
-    def terms(self, step: int, predictors: Floats) -> Floats:
-        """[row, term]"""
-        factors = predictors @ self.loadings.T - self.factor_centre[step]
-        bounded = np.minimum(np.maximum(factors, -FACTOR_LIMIT), FACTOR_LIMIT)
-        return terms_of(len(self.loadings)).of(bounded)
+
+@kernel
+def _foresee(
+    returns: tuple[Floats, Floats, Floats, float],
+    loadings: Floats,
+    centre: Floats,
+    predictors: Floats,
+    growth: Floats,
+    factors: Floats,
+) -> None:
+    intercept, slopes, noise_growth, cash = returns
+    for row in range(len(predictors)):
+        growth[row, -1] = cash
+        for series in range(len(intercept)):
+            forecast = _bounded(
+                intercept[series], slopes[series], predictors[row], _WILDEST_FORECAST
+            )
+            growth[row, series] = np.exp(forecast) * noise_growth[series]
+        for factor in range(len(centre)):
+            factors[row, factor] = _bounded(
+                -centre[factor], loadings[factor], predictors[row], FACTOR_LIMIT
+            )
+
+
+@inlined
+def _bounded(constant: float, slopes: Floats, predictors: Floats, limit: float) -> float:
+    for at in range(len(slopes)):
+        constant += slopes[at] * predictors[at]
+    return min(max(constant, -limit), limit)
 
 
 def ending_in_cash(by_series: Floats, mandate: Mandate, cash: float) -> Floats:

@@ -17,7 +17,7 @@ import numpy as np
 
 from targetrange.arrays import Floats, Singles
 from targetrange.engine.compiled.jit import Fields, inlined, kernel
-from targetrange.engine.compiled.lanes import lane_count, load, repeat, store
+from targetrange.engine.compiled.lanes import lane_count, load, maximum, repeat, store
 from targetrange.engine.rules.decision import Status
 from targetrange.engine.solvers.grid.reading import (
     TIE,
@@ -25,6 +25,7 @@ from targetrange.engine.solvers.grid.reading import (
     Paths,
     breach_cost_near,
     fill_variances,
+    first_least,
     growth_of,
     row_for,
     worth_at_other_risk,
@@ -54,6 +55,7 @@ def choose_shares(
     starts, targets, furthest = route
     point, results = workspace[0, : len(paths.held)], workspace[1]
     variances, scratch, exposures = workspace[2], workspace[3], workspace[4]
+    deviations = workspace[5]
     for at in range(0, page.columns.shape[1], lane_count(exposures)):
         exposure = repeat(0.0, load(exposures, at))
         for asset in range(len(point)):
@@ -74,6 +76,8 @@ def choose_shares(
         if filled != row_for(paths.assumed, path):
             filled = row_for(paths.assumed, path)
             fill_variances(page, assumed, variances)
+            for at in range(len(page.variances)):
+                deviations[at] = np.sqrt(maximum(variances[at], 0.0))
         for trial in range(4):
             share = furthest[path] * (trial / 2 if trial < 3 else _peak(results))
             cost = length = 0.0
@@ -82,10 +86,10 @@ def choose_shares(
                 point[asset] = starts[path, asset] + move
                 cost += page.cost_rates[asset] * abs(point[asset] - paths.held[asset, path])
                 length += abs(move)
-            if trial == 3 and length < _SMALLEST_TRADE:
+            if (trial == 1 and not length) or (trial == 3 and length < _SMALLEST_TRADE):
                 break
             variance = _variance(covariance, point, actual, scratch)
-            anchor = _anchor(page, point, variance, variances, exposures, scratch)
+            anchor = _anchor(page, point, variance, deviations, exposures, scratch)
             wealth = paths.wealth[path] * (1 - cost)
             grown = wealth * growth_of(point, expected)
             kept = 1 if is_last_step else 1 - _later_cost(page, point, anchor)
@@ -139,7 +143,7 @@ def _anchor(
     page: Page,
     weights: Floats,
     variance: float,
-    variances: Floats,
+    deviations: Floats,
     exposures: Floats,
     scratch: Floats,
 ) -> int:
@@ -153,12 +157,8 @@ def _anchor(
                 position = load(columns, (asset, at))
                 change = abs(position - weights[asset]) - abs(position)
                 store(scratch, at, load(scratch, at) + change)
-    best, least = 0, np.inf
-    for portfolio in range(page.table.shape[1] // len(page.levels)):
-        if scratch[portfolio] < least:
-            own = np.sqrt(max(variances[portfolio], 0.0))
-            mismatch = abs(own - deviation) / (own + deviation + 1e-6)
-            distance = scratch[portfolio] + _RISK_MISMATCH * mismatch
-            if distance < least:
-                best, least = portfolio, distance
-    return best
+    for at in range(0, columns.shape[1], lane_count(scratch)):
+        own = load(deviations, at)
+        mismatch = abs(own - deviation) / (own + deviation + 1e-6)
+        store(scratch, at, load(scratch, at) + _RISK_MISMATCH * mismatch)
+    return first_least(scratch[: columns.shape[1]], 0.0)

@@ -15,9 +15,11 @@ from targetrange.engine.compiled.jit import Fields, inlined
 from targetrange.engine.compiled.lanes import (
     LANES,
     Lanes,
+    bits,
     lane_count,
     largest,
     load,
+    lowest_bit,
     maximum,
     minimum,
     repeat,
@@ -79,6 +81,19 @@ class Paths(NamedTuple):
 @inlined
 def row_for(array: Floats, path: int) -> int:
     return min(path, len(array) - 1)
+
+
+@inlined
+def first_least(numbers: Floats, tolerance: float) -> int:
+    least = load(numbers, 0)
+    for at in range(0, len(numbers), lane_count(numbers)):
+        least = minimum(load(numbers, at), least)
+    most = smallest(least) + tolerance
+    for at in range(0, len(numbers), lane_count(numbers)):
+        within = bits(load(numbers, at) <= most)
+        if within:
+            return at + lowest_bit(within)  # type: ignore[no-any-return]
+    return 0
 
 
 @inlined

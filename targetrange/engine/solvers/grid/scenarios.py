@@ -70,11 +70,11 @@ class MarketView:
         centred = np.exp(forecasts.mean(axis=0)) * (surprises - noise_growth)
         drifts = problem.benchmark and not problem.benchmark.rebalanced
         self.outlook = Outlook(
-            intercept=earnings.logs(market.intercept),
+            intercept=np.ascontiguousarray(earnings.logs(market.intercept)),
             slopes=np.ascontiguousarray(earnings.changes(slopes.T).T),
             noise_growth=noise_growth,
             typical_forecast=forecasts,
-            loadings=loadings @ slopes,
+            loadings=np.ascontiguousarray(loadings @ slopes),
             factor_centre=(self.mean_path[1:] - market.intercept) @ loadings.T,
             benchmark_weights=weights,
             typical_benchmark=values[:-1],
@@ -119,13 +119,13 @@ class MarketView:
     def _find_states(self, step: int) -> States:
         outlook, earnings = self.outlook, self._earnings
         predictors = (self.mean_path[step] + self._surprises)[:, self._market.predictor_columns]
-        expected, typical = outlook.expected_growth(predictors), outlook.typical_growth(step)
+        (expected, terms), typical = outlook.foresee(step, predictors), outlook.typical_growth(step)
 
         def shift(weights: Floats) -> Floats:
             return earnings.own(expected).of(weights) / earnings.own(typical).of(weights)
 
         return States(
-            terms=outlook.terms(step, predictors),
+            terms=terms,
             shifts=shift(self._mandate.portfolios.weights),
             benchmark_shifts=shift(outlook.benchmark_weights[step, None, : earnings.series])[:, 0],
             projection=self._projection,

@@ -1,7 +1,5 @@
 """The decisions that are made from stored tables."""
 
-from functools import cache
-
 import numpy as np
 
 from targetrange.arrays import Floats
@@ -43,24 +41,26 @@ class GridStrategy:
         """[asset, series]: the covariance of each asset's return over cash with each series."""
         self._own = self._excess[:, : len(mandate.assets)] - self._excess[:, -1:]
         self._padded_own = padded(self._own)
-        self._without_benchmark = self._against(np.zeros((1, 1)), np.zeros(len(positions)))
-        self._page = cache(self._prepare)
+        same = self._against(np.zeros((1, 1)), np.zeros(len(positions)))
+        self._without_benchmark = same, same[:0]
+        self._trades_partly = mandate.trades_partly
+        self._pages: dict[int, Page] = {}
 
     def decide(self, situation: Situation) -> Decision:
         mandate, step, count = self._mandate, situation.step, len(situation.wealth)
-        page = self._page(step)
-        paths = tuple(self._paths(page, situation))
+        page = self._pages.get(step) or self._pages.setdefault(step, self._prepare(step))
+        fields, paths = page[:], self._paths(page, situation)[:]
         weights, value = np.zeros(situation.held.shape), np.zeros(count)
         reach = self._reach if mandate.portfolios.turnover_limit(step) < np.inf else np.inf
         width, features = page.columns.shape[1], np.zeros(LANES, np.float32)
         menu = (*self._menu, reach)
-        choose(tuple(page), menu, paths, np.zeros((9, width)), features, weights, value)
-        if mandate.trades_partly:
+        choose(fields, menu, paths, np.zeros((9, width)), features, weights, value)
+        if self._trades_partly:
             route = Route(mandate, situation, np.ascontiguousarray(weights.T))
             legs, shares = (route.start, route.targets, route.furthest), np.zeros(count)
-            room = np.empty((5, max(width, self._padded_own.shape[1]))), features
+            room = np.empty((6, max(width, self._padded_own.shape[1]))), features
             risk = self._padded_own, step == mandate.steps - 1
-            choose_shares(tuple(page), paths, *risk, legs, *room, shares, value)
+            choose_shares(fields, paths, *risk, legs, *room, shares, value)
             weights = route.weights(shares)
         if mandate.payoff.is_utility:
             value = mandate.payoff.utility(np.log(np.maximum(value, 1e-300)))
@@ -81,7 +81,7 @@ class GridStrategy:
             _ZERO if tables.levels is None else tables.levels[step],
             menu,
             mandate.rules.cost_rates,
-            self._with_cash(tables.outlook.typical_growth(step)),
+            ending_in_cash(tables.outlook.typical_growth(step), mandate, mandate.rules.cash_growth),
             ((self._own @ menu) * menu).sum(axis=0),
             mandate.payoff.risk_aversion,
             tails.price,
@@ -94,14 +94,14 @@ class GridStrategy:
         mandate, outlook, step = self._mandate, self._tables.outlook, situation.step
         growth, terms = page.typical_growth[None], _ONE
         if mandate.predictors:
-            growth = self._with_cash(outlook.expected_growth(situation.predictors))
-            terms = outlook.terms(step, situation.predictors)
+            cash = mandate.rules.cash_growth if mandate.has_sure_cash else None
+            growth, terms = outlook.foresee(step, situation.predictors, cash)
         barrier = _ZERO if situation.barrier is None else situation.barrier
         state = (situation.wealth, situation.held, situation.status, growth, terms)
-        same = self._without_benchmark
-        paths = Paths(*state, _ZERO, _ZERO, _ZERO, barrier, same, same[:0])
-        if mandate.rules.max_drawdown < 1 and situation.of_peak is not None:
-            return paths._replace(level_slope=situation.of_peak / situation.wealth.clip(min=1e-300))
+        slope = _ZERO
+        if mandate.rules.limits_drawdown and situation.of_peak is not None:
+            slope = situation.of_peak / np.maximum(situation.wealth, 1e-300)
+        paths = Paths(*state, _ZERO, _ZERO, slope, barrier, *self._without_benchmark)
         return self._with_benchmark(paths, page, situation) if mandate.is_relative else paths
 
     def _with_benchmark(self, paths: Paths, page: Page, situation: Situation) -> Paths:
@@ -126,6 +126,3 @@ class GridStrategy:
         bets[:, -1] = 1 - size[:, 0] * (1 - weights.sum(axis=-1))
         base = ((bets @ self._covariance) * bets).sum(axis=1)
         return np.column_stack([bets @ self._excess.T, base])
-
-    def _with_cash(self, growth: Floats) -> Floats:
-        return ending_in_cash(growth, self._mandate, self._mandate.rules.cash_growth)

@@ -43,27 +43,25 @@ def grid_workload(problem: Problem) -> Workload:
     held = portfolios if mandate.holdings_matter else 1
     levels = level_count(2 * float(mandate.rules.cost_rates.max()))
     is_plain = terms == 1 and layers == 1 and not (mandate.payoff.is_utility or mandate.is_relative)
+    averaging = 0.1 if is_plain else 1 if terms == 1 else 3
     trials = 4 * terms if terms > 1 else 1
-    stored = 4 * steps * cells * terms
+    stored = (2 if terms > 1 else 4) * steps * cells * terms
     return Workload(
         operations={
-            "look-up": reached * (0.2 if is_plain else 1) + steps * states * cells * levels,
-            "multiply-add": (
-                reached * LANES * terms * (terms > 1) + steps * states * cells * held / 4
-            )
-            / 2,
+            "look-up": reached * averaging + steps * states * cells * levels,
+            "multiply-add": steps * states * cells * held / 8,
             "likelihood": reached * trials * mandate.payoff.is_utility / 20,
-            "table": steps * layers * portfolios * (8 if terms > 1 else 1),
+            "table": steps * layers * portfolios * (6 if terms > 1 else 1),
         },
         operations_per_decision={
             "look-up": portfolios
-            * (4 if terms > 1 else 2)
-            * (1 + (layers > 1) + mandate.rules.can_breach)
+            * ((3 if terms > 1 else 1) * (1 + (layers > 1)) + 2 * mandate.rules.can_breach)
             + 150 * mandate.trades_partly,
             "asset move": 3 * (portfolios + 60) * len(mandate.assets) * mandate.trades_partly,
         },
-        # Deciding keeps a second copy of the tables, with terms padded to a vector.
-        memory_bytes=stored * (1 + (LANES / terms if terms > 1 else 1))
+        # Deciding keeps a second copy of the tables, in float32 and padded to a vector of terms.
+        memory_bytes=stored
+        + 4 * steps * cells * (LANES if terms > 1 else 1)
         + 8 * held * portfolios
         + 4 * cells * (6 * terms + 4 * min(states, 16))
         + 24 * portfolios * SCENARIOS,
