@@ -91,21 +91,16 @@ class _Backward:
         for layer, ahead in enumerate(aheads):
             rival = self._benchmarks[step, layer]
             wealth = self.tables.nodes[step] + (rival - self._typical[step])
-            for portfolio in range(part.start, part.stop):
-                growth, table = moves.growth[portfolio], self.by_layer[step, layer, portfolio]
-                if ahead is None and self._has_peak and layer:  # The peak no longer matters.
-                    table[:] = self.by_layer[step, 0, portfolio]
-                    continue
-                if ahead is None:
-                    table[:, 0] = self._expectation.of_payoff(
-                        wealth, growth, rival * moves.benchmark[0]
-                    )
-                    continue
+            tables, of_payoff = self.by_layer[step, layer, part], self._expectation.of_payoff
+            if ahead is not None:
                 value, grid = self._next
-                held = value[min(portfolio, len(value) - 1)]
-                table[:] = self._expectation.of_value(
-                    held, grid, wealth, growth, ahead.of(portfolio)
-                )
+                held = value[part] if len(value) > 1 else value
+                tables[:] = self._expectation.of_value(held, grid, wealth, ahead.of(part))
+            elif self._has_peak and layer:  # The peak no longer matters.
+                tables[:] = self.by_layer[step, 0, part]
+            else:
+                end = rival * moves.benchmark[0]
+                tables[:, :, 0] = [of_payoff(wealth, growth, end) for growth in moves.growth[part]]
 
     def _ahead(self, step: int, layer: int, moves: Moves) -> Ahead:
         mandate, flows = self._mandate, self._mandate.rules.flows
@@ -116,7 +111,8 @@ class _Backward:
         if self._has_peak:
             passage = after_growth(self._levels[step], layer, moves.growth)
         offsets, penalty = self._typical[step + 1] - rival, mandate.payoff.unpaid_penalty
-        return Ahead(moves.chances, float(flows[step + 1]), offsets, ruin, penalty, *passage)
+        flow = float(flows[step + 1])
+        return Ahead(moves.growth, moves.chances, flow, offsets, ruin, penalty, *passage)
 
     def _ruin(self, step: int, benchmark_end: Floats | float) -> float:
         mandate = self._mandate

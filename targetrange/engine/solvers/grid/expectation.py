@@ -26,9 +26,11 @@ _MOST_DIVISORS = 6
 
 
 class Ahead(NamedTuple):
-    """What follows a period's growth, in one layer. Arrays are [scenario]."""
+    """What follows a period's growth, in one layer. Arrays are [portfolio, scenario]."""
 
+    growth: Floats
     chances: Floats
+    """[scenario]"""
     flow: float
     offsets: Floats
     """What turns wealth after the flow into the amount at which the next value is read."""
@@ -39,11 +41,11 @@ class Ahead(NamedTuple):
     shares: Floats
     """The next layer, and the share of the one after it."""
 
-    def of(self, portfolio: int) -> "Ahead":
+    def of(self, part: slice) -> "Ahead":
         """From arrays that have a row for each portfolio, or one for all."""
-        chances, flow, offsets, ruin, penalty, layers, shares = self
-        row, own = min(portfolio, len(offsets) - 1), min(portfolio, len(layers) - 1)
-        return Ahead(chances, flow, offsets[row], ruin, penalty, layers[own], shares[own])
+        rows = np.arange(part.start, part.stop)
+        fields: Fields = self
+        return Ahead(*(x.take(rows, axis=0, mode="clip") if np.ndim(x) == 2 else x for x in fields))
 
 
 class Expectation:
@@ -73,28 +75,29 @@ class Expectation:
         scores = payoff.score(wealth - benchmark_end, np.array(False), wealth <= 0)
         return np.asarray(scores.mean(axis=1))
 
-    def of_value(
-        self, value: Singles, grid: Grid, nodes: Floats, growth: Floats, ahead: Ahead
-    ) -> Numbers:
-        """[node, term] for these wealths, from `value` [layer, next node, width]."""
-        arguments = (tuple(grid), value, growth, tuple(ahead))
-        if self._mandate.is_scale_free:
-            return nodes[:, None] * self._power_mean(arguments, np.ones(1))
-        if self._mandate.payoff.is_utility:
-            return self._power_mean(arguments, nodes)
-        if self.width == 1:
-            means = np.zeros((len(nodes), 1))
-            _add_up(*arguments, nodes, means)
-            return means
-        sums = np.empty((len(nodes), _MOST_DIVISORS, LANES), np.float32)
-        _carry(*arguments, nodes, self._carried, sums)
-        return sums.reshape(len(nodes), -1) @ self._collected
+    def of_value(self, value: Singles, grid: Grid, nodes: Floats, ahead: Ahead) -> Numbers:
+        """[portfolio, node, term] for these wealths, from `value` [held, layer, next node, width].
 
-    def _power_mean(self, arguments: Fields, nodes: Floats) -> Floats:
-        scenarios, terms, _ = self._following.shape
-        reached = np.empty((scenarios, len(nodes), LANES), np.float32)
-        grid, value, growth, ahead = arguments
-        _interpolate(grid, value, growth, ahead, nodes, reached)
+        One held serves every portfolio.
+        """
+        arguments, (portfolios, scenarios) = (tuple(grid), value, tuple(ahead)), ahead.growth.shape
+        if self._mandate.payoff.is_utility:
+            starts = np.ones(1) if self._mandate.is_scale_free else nodes
+            reached = np.empty((portfolios, scenarios, len(starts), LANES), np.float32)
+            _interpolate(*arguments, starts, reached)
+            return (
+                np.array([self._power_mean(each) for each in reached]) * (nodes / starts)[:, None]
+            )
+        if self.width == 1:
+            means = np.zeros((portfolios, len(nodes)))
+            _add_up(*arguments, nodes, means)
+            return means[:, :, None]
+        sums = np.empty((portfolios, len(nodes), _MOST_DIVISORS * LANES), np.float32)
+        _carry(*arguments, nodes, self._carried, sums)
+        return sums @ self._collected
+
+    def _power_mean(self, reached: Singles) -> Floats:
+        terms = len(self._projection)
         certain = reached[:, :, :terms].astype(np.float64) @ self._following
         # Far out, a polynomial may dip toward zero, which a power mean would take as certain ruin.
         floor = np.abs(certain.mean(axis=0)) / 20 + 1e-300
@@ -109,87 +112,77 @@ def _ruined(ahead: Ahead, wealth: float) -> Lanes:
 
 @kernel
 def _add_up(
-    grid_fields: Fields,
-    value: Singles,
-    growth: Floats,
-    ahead_fields: Fields,
-    nodes: Floats,
-    sums: Floats,
+    grid_fields: Fields, values: Singles, ahead_fields: Fields, nodes: Floats, sums: Floats
 ) -> None:
     grid, ahead = Grid(*grid_fields), Ahead(*ahead_fields)
-    for scenario in range(len(growth)):
-        share, chance = ahead.shares[scenario], ahead.chances[scenario]
-        grown, offset = growth[scenario], ahead.offsets[scenario]
-        low = value[ahead.layers[scenario], :, 0]
-        high = value[min(ahead.layers[scenario] + 1, len(value) - 1), :, 0]
+    for at in np.ndindex(ahead.growth.shape):
+        value, total = values[min(at[0], len(values) - 1)], sums[at[0]]
+        share, chance = ahead.shares[at], ahead.chances[at[1]]
+        growth, offset = ahead.growth[at], ahead.offsets[at]
+        layer = int(ahead.layers[at[0], at[1]])
+        low, high = value[layer, :, 0], value[min(layer + 1, len(value) - 1), :, 0]
         for node in range(len(nodes)):
-            wealth = nodes[node] * grown + ahead.flow
-            if wealth <= 0 or nodes[node] <= 0 or grown <= 0:
-                sums[node, 0] += chance * _ruined(ahead, wealth)
+            wealth = nodes[node] * growth + ahead.flow
+            if wealth <= 0 or nodes[node] <= 0 or growth <= 0:
+                total[node] += chance * _ruined(ahead, wealth)
                 continue
             cell, fraction = locate(grid, wealth + offset)
             here, after = np.uint64(cell), np.uint64(cell + 1)
             left = low[here] + share * (high[here] - low[here])
             right = low[after] + share * (high[after] - low[after])
-            sums[node, 0] += chance * (left + fraction * (right - left))
+            total[node] += chance * (left + fraction * (right - left))
 
 
 @kernel
 def _carry(
     grid_fields: Fields,
-    value: Singles,
-    growth: Floats,
+    values: Singles,
     ahead_fields: Fields,
     nodes: Floats,
     carried: Singles,
     sums: Singles,
 ) -> None:
-    """sums[node, k, term]: what the next value's term adds to the k-th term that divides it."""
+    """Vector k of a node's sums: what each next term adds to the k-th term that divides it."""
     grid, ahead = Grid(*grid_fields), Ahead(*ahead_fields)
-    for node in range(len(nodes)):
-        first = second = third = fourth = fifth = sixth = 0.0 * load(_CONSTANT, 0)
-        for scenario in range(len(growth)):
-            terms = _reached(grid, value, ahead, nodes[node], growth[scenario], scenario)
-            first += terms * load(carried, (scenario, 0, 0))
-            second += terms * load(carried, (scenario, 1, 0))
-            third += terms * load(carried, (scenario, 2, 0))
-            fourth += terms * load(carried, (scenario, 3, 0))
-            if carried.shape[1] > 4:
-                fifth += terms * load(carried, (scenario, 4, 0))
-            if carried.shape[1] > 5:
-                sixth += terms * load(carried, (scenario, 5, 0))
-        for rank, added in enumerate((first, second, third, fourth, fifth, sixth)):
-            store(sums, (node, rank, 0), added)
+    for portfolio in range(len(sums)):
+        value = values[min(portfolio, len(values) - 1)]
+        for node in range(len(nodes)):
+            first = second = third = fourth = fifth = sixth = 0.0 * load(_CONSTANT, 0)
+            for scenario in range(len(carried)):
+                terms = _reached(grid, value, ahead, nodes[node], (portfolio, scenario))
+                first += terms * load(carried, (scenario, 0, 0))
+                second += terms * load(carried, (scenario, 1, 0))
+                third += terms * load(carried, (scenario, 2, 0))
+                fourth += terms * load(carried, (scenario, 3, 0))
+                if carried.shape[1] > 4:
+                    fifth += terms * load(carried, (scenario, 4, 0))
+                if carried.shape[1] > 5:
+                    sixth += terms * load(carried, (scenario, 5, 0))
+            for rank, added in enumerate((first, second, third, fourth, fifth, sixth)):
+                store(sums, (portfolio, node, rank * LANES), added)
 
 
 @kernel
 def _interpolate(
-    grid_fields: Fields,
-    value: Singles,
-    growth: Floats,
-    ahead_fields: Fields,
-    nodes: Floats,
-    reached: Singles,
+    grid_fields: Fields, values: Singles, ahead_fields: Fields, nodes: Floats, reached: Singles
 ) -> None:
     grid, ahead = Grid(*grid_fields), Ahead(*ahead_fields)
-    for scenario in range(len(growth)):
+    for at in np.ndindex(ahead.growth.shape):
+        value = values[min(at[0], len(values) - 1)]
         for node in range(len(nodes)):
-            terms = _reached(grid, value, ahead, nodes[node], growth[scenario], scenario)
-            store(reached, (scenario, node, 0), terms)
+            store(reached, (at[0], at[1], node, 0), _reached(grid, value, ahead, nodes[node], at))
 
 
 @inlined
-def _reached(
-    grid: Grid, value: Singles, ahead: Ahead, start: float, growth: float, scenario: int
-) -> Lanes:
+def _reached(grid: Grid, value: Singles, ahead: Ahead, start: float, at: tuple[int, ...]) -> Lanes:
     """The next value's coefficients, at the wealth that follows."""
-    wealth = start * growth + ahead.flow
-    if wealth <= 0 or start <= 0 or growth <= 0:
+    wealth = start * ahead.growth[at] + ahead.flow
+    if wealth <= 0 or start <= 0 or ahead.growth[at] <= 0:
         return _ruined(ahead, wealth) * load(_CONSTANT, 0)
-    cell, fraction = locate(grid, wealth + ahead.offsets[scenario])
+    cell, fraction = locate(grid, wealth + ahead.offsets[at])
     if len(value) == 1:
         return _across(value, 0, cell, fraction)
-    layer, share = ahead.layers[scenario], ahead.shares[scenario]
+    layer, share = ahead.layers[at], ahead.shares[at]
     terms = _across(value, layer, cell, fraction)
     if share > 0:
         terms += share * (_across(value, layer + 1, cell, fraction) - terms)

@@ -51,10 +51,10 @@ def test_a_polynomial_of_the_next_factors_is_averaged_exactly(count):
     assert len(view.factors) == count
     value = np.zeros((1, len(NODES), 16), np.float32)
     value[0, :, : len(terms)] = random.standard_normal((len(NODES), len(terms)))
-    zeros = np.zeros(len(growth))
-    ahead = Ahead(view.moves(0).chances, 0.0, zeros, 0.0, 0.0, zeros.astype(np.int64), zeros)
+    zeros, chances = np.zeros((1, len(growth))), view.moves(0).chances
+    ahead = Ahead(np.array([growth]), chances, 0.0, zeros, 0.0, 0.0, zeros.astype(np.int64), zeros)
     expectation, grid = Expectation(built.mandate, view), make_grid(NODES, extrapolates=False)
-    table = expectation.of_value(value, grid, np.array([0.7]), growth, ahead)
+    (table,) = expectation.of_value(value[None], grid, np.array([0.7]), ahead)
     expected = random.standard_normal((1, count))
     following = terms.of(expected + view.noise @ view.factors.loadings.T)
     reached = np.array([np.interp(0.7 * growth, NODES, each) for each in value[0].T[: len(terms)]])
