@@ -30,7 +30,7 @@ SECOND_FEATURES = Features(
         small(solver__mesh="continuous", solver__second_stage="lock_aware"),
         small(solver__method="classical", fees={"annual": 0.01}, inflation=0.02),
         small(solver__method="auto", solver__mesh="continuous", constraints__max_turnover=0.3),
-        small(solver__method="auto", target__floor=0.9, cash_flows=[{"amount": -0.01}]),
+        small(solver__method="auto", target__floor=0.85, cash_flows=[{"amount": -0.01}]),
         predictable(solver__method="auto", payoff__above="capped"),
     ],
     has_all_kinds=True,
