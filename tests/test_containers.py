@@ -1,10 +1,13 @@
-"""What can be checked of the container files without a container engine."""
+"""The container files, checked and run as nearly as can be without a container engine."""
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -12,6 +15,12 @@ import typer
 import yaml
 
 from targetrange.cli import app
+from tests.support.api import Api
+from tests.support.containers import PYTHON, Image, interpolated
+from tests.support.installing import PYTHONS
+from tests.support.servers import free_port
+from tests.support.specs import small_spec
+from tests.support.waiting import eventually
 
 ROOT = Path(__file__).parents[1]
 COMPOSE = ROOT / "docker-compose.yml"
@@ -52,3 +61,55 @@ def test_the_image_is_given_all_that_the_package_is_built_from():
     project = pyproject["project"]
     needed = [*packages, project["readme"], *project.get("license-files", []), "constraints.txt"]
     assert {f"!{name}" for name in needed} <= set((ROOT / ".dockerignore").read_text().split())
+
+
+@pytest.fixture(scope="module")
+def image(tmp_path_factory):
+    if PYTHON not in PYTHONS:
+        pytest.skip(f"Needs the Dockerfile's Python, 3.{PYTHON[1]}")
+    return Image(tmp_path_factory.mktemp("image"), PYTHONS[PYTHON])
+
+
+def assert_it_solves_for_ann(url):
+    with Api(url) as api:
+        assert api.get("/v1/policies").status_code == 401
+        api.headers["Authorization"] = "Bearer a-key-that-is-long-enough"
+        weights = api.allocation(api.solve(small_spec()), step=0, wealth=1.0)["weights"]
+    assert sum(weights.values()) == pytest.approx(1)
+
+
+@pytest.mark.long
+def test_the_image_serves_by_itself_and_compiles_nothing(image):
+    compiled = image.files("*.nbc")
+    settings = {"TARGETRANGE_API_KEYS": "ann:a-key-that-is-long-enough", "TARGETRANGE_PORT": "0"}
+    with image.start(image.entrypoint + image.command, settings) as container:
+        assert_it_solves_for_ann(container.logged(r"Ready at (\S+) ")[1])
+    assert image.files("*.nbc") == compiled != []
+    assert image.files("data/appendonlydir")
+
+
+@pytest.mark.long
+def test_the_services_of_compose_get_healthy_and_solve_a_job(image, tmp_path):
+    if not (shutil.which("redis-server") and shutil.which("redis-cli")):
+        pytest.skip("Needs redis-server and redis-cli")
+    dot_env = {"TARGETRANGE_API_KEYS": "ann:a-key-that-is-long-enough", "REDIS_PASSWORD": "abc123"}
+    api_port, redis_port = free_port(), free_port()
+    on_loopback = {
+        "8000": str(api_port),
+        "redis:6379": f"127.0.0.1:{redis_port}",
+        "redis-cli": f"redis-cli -p {redis_port}",
+    }
+    services = interpolated(SERVICES, dot_env, on_loopback)
+    services["redis"]["command"] += ["--port", str(redis_port), "--bind", "127.0.0.1"]
+
+    with ExitStack() as stack:
+        for name in sorted(services, key=lambda name: "depends_on" in services[name]):
+            service = services[name]
+            command = (image.entrypoint if "build" in service else []) + service["command"]
+            variables = (dot_env if "env_file" in service else {}) | service["environment"]
+            stack.enter_context(image.start(command, variables, tmp_path))
+            if "healthcheck" in service:
+                form, *check = service["healthcheck"]["test"]
+                check = ["sh", "-c", *check] if form == "CMD-SHELL" else check
+                eventually(partial(image.succeeds, check, variables))
+        assert_it_solves_for_ann(f"http://127.0.0.1:{api_port}")
