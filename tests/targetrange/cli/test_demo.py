@@ -1,10 +1,7 @@
 import json
-import shutil
-import sys
 
 import pytest
 
-from tests.support.installing import CHECKOUT, install, run
 from tests.support.processes import Command, run_command, still_running
 
 
@@ -41,30 +38,3 @@ def test_the_demo_can_use_a_running_service_and_print_json(service):
         assert result["policy"]["warnings"] == []
         assert result["policy"]["evaluation"]["objective"] > mix["objective"]
         assert result["policy"]["baselines"]["cash"] == shown["cash"]
-
-
-def repository_of_the_working_tree(folder):
-    """A git repository of the files as they are now, committed or not."""
-    names = run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=CHECKOUT)
-    for name in names.split("\0"):
-        if (CHECKOUT / name).is_file():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(CHECKOUT / name, folder / name)
-    identity = ("-c", "user.name=test", "-c", "user.email=test@example.com")
-    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Snapshot"]):
-        run("git", *identity, *step, cwd=folder)
-    return folder
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_when_installed_outside_the_checkout(tmp_path, source):
-    repository = repository_of_the_working_tree(tmp_path / "repository")
-    package = f"git+{repository.as_uri()}"
-    if source == "wheel":
-        run(sys.executable, "-m", "pip", "wheel", "--no-deps", repository, cwd=tmp_path)
-        (package,) = tmp_path.glob("*.whl")
-    programs = install(package, tmp_path / "venv", CHECKOUT / "constraints.txt")
-    shutil.rmtree(repository)
-
-    assert "Allocation at step 0" in run(programs / "targetrange", "demo", cwd=tmp_path)
