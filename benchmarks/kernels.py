@@ -18,7 +18,7 @@ from api_schemas.spec import JobSpec
 from benchmarks.measures import YARDSTICK_SIZE, print_table, yardstick
 from benchmarks.problems import independent, paper
 
-_CLOSED_FORM = {32: 102, 64: 188}
+_CLOSED_FORM = {32: 92, 64: 176}
 _TRADE = 19
 _ARITHMETIC = re.compile(r"= f(?:add|sub|mul|div) (?:\w+ )*?(<\d+ x )?(?:float|double)")
 
@@ -62,7 +62,7 @@ def _active(state: tuple[Any, ...], span: tuple[int, int] = (0, 1 << 40)) -> int
 
 
 def _resimulated(*arguments: Any) -> float:
-    rules, first_step, ends = arguments[2], arguments[5], arguments[-1].wealth
+    rules, first_step, ends = arguments[2], arguments[5].step, arguments[-1].wealth
     later_steps = len(rules.flows) - 1 - first_step
     return float(later_steps * ends.size * ends.shape[1] * (_CLOSED_FORM[32] + _TRADE))
 

@@ -68,7 +68,7 @@ def test_the_api_starts_with_the_kernels_that_answer_and_no_others(
 
 
 def test_samples_are_made_once_and_again_if_they_are_damaged(tmp_path, monkeypatch):
-    monkeypatch.setattr(sample_cache, "_cache_folder", lambda: str(tmp_path))
+    monkeypatch.setattr(sample_cache, "cache_folder", lambda: str(tmp_path))
 
     def samples(*files):
         return sample_cache.cached_samples(lambda: sample_cache.bundle(files))

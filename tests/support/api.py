@@ -81,7 +81,7 @@ def faults_of(response):
 
 def slow_spec():
     """A solve of a few seconds: long enough to be disturbed, short enough to be waited for."""
-    return small_spec(horizon={"periods": 40}, solver={"paths": 10_000, "mesh": 0.2})
+    return small_spec(horizon={"periods": 40}, solver={"paths": 20_000, "mesh": 0.2})
 
 
 def endless_spec():
@@ -89,5 +89,5 @@ def endless_spec():
     return small_spec(
         horizon={"periods": 180},
         target={"lower": 1.0, "upper": 3.0},
-        solver={"paths": 10_000, "mesh": 0.05},
+        solver={"paths": 10_000, "mesh": 0.025},
     )

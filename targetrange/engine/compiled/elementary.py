@@ -7,6 +7,7 @@ float32 and 1e-12 in float64: relatively, except for the logarithm.
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,12 @@ from llvmlite import ir
 from targetrange.arrays import Floats
 from targetrange.engine.compiled.jit import inlined
 from targetrange.engine.compiled.lanes import Lanes, maximum, minimum, primitive, where
-from targetrange.engine.compiled.vector_type import FUSED, call_llvm
+from targetrange.engine.compiled.vector_type import FUSED
 
 _LOG2_E = 1 / math.log(2)
 _LOG_2 = math.log(2)
-_DENSITY_AT_ZERO = 1 / math.sqrt(2 * math.pi)
+_LOG2_PEAK_DENSITY = -math.log2(2 * math.pi) / 2
+_LONGEST_CHAIN = 11
 _TAIL_SCALE = 3.0
 
 
@@ -27,16 +29,15 @@ def _constant(like: Any, value: Any) -> Any:
     return like.type([value] * like.type.count)
 
 
-def _estrin(builder: Any, coefficients: list[Any], x: Any) -> Any:
-    """A polynomial, pair by pair: its chain of dependent steps is far shorter than Horner's."""
-    while len(coefficients) > 1:
-        pairs = [
-            builder.fadd(low, builder.fmul(high, x, flags=FUSED), flags=FUSED)
-            for low, high in zip(coefficients[::2], coefficients[1::2], strict=False)
-        ]
-        coefficients = pairs + coefficients[2 * len(pairs) :]
-        x = builder.fmul(x, x)
-    return coefficients[0]
+def _horner(builder: Any, coefficients: list[Any], x: Any) -> Any:
+    """A polynomial. A long one is split in its even and odd powers, to halve the wait for it."""
+    if len(coefficients) > _LONGEST_CHAIN:
+        square = builder.fmul(x, x)
+        coefficients = [_horner(builder, coefficients[odd::2], square) for odd in (0, 1)]
+    return reduce(
+        lambda higher, low: builder.fadd(builder.fmul(higher, x, flags=FUSED), low, flags=FUSED),
+        reversed(coefficients),
+    )
 
 
 def _interpolant(
@@ -49,7 +50,7 @@ def _interpolant(
             degree = degrees[vector.dtype.bitwidth]
             series = np.polynomial.Chebyshev.interpolate(function, degree, domain=[low, high])
             coefficients = series.convert(kind=np.polynomial.Polynomial).coef.real
-            return _estrin(builder, [_constant(values[0], c) for c in coefficients], values[0])
+            return _horner(builder, [_constant(values[0], c) for c in coefficients], values[0])
 
         return vector(vector), generate
 
@@ -64,7 +65,7 @@ def _scaled_mills_ratio(y: Floats) -> Floats:
     return np.asarray(math.sqrt(math.pi / 2) * erfcx(x / math.sqrt(2)) / (1 - y))
 
 
-_power_of_two_near_zero = _interpolant(np.exp2, -0.5, 0.5, {32: 5, 64: 11})
+_power_of_two_near_zero = _interpolant(np.exp2, -0.5, 0.5, {32: 5, 64: 10})
 _log_near_three_halves = _interpolant(lambda x: np.log(1.5 + x), -0.5, 0.5, {32: 8, 64: 18})
 _mills_interpolant = _interpolant(_scaled_mills_ratio, -1, 1, {32: 7, 64: 21})
 
@@ -76,20 +77,23 @@ def _layout(vector: Any) -> tuple[Any, int, int]:
 
 
 @primitive
-def _nearest_whole(_: Any, vector: Any) -> Any:
-    return vector(vector), lambda _c, b, _s, values: call_llvm(b, "rint", values[0].type, *values)
+def _rounder(_: Any, vector: Any) -> Any:
+    """Adding this rounds a small number to a whole one, which is left in the sum's lowest bits."""
+    size = 1.5 * 2.0 ** _layout(vector)[1]
+    return vector(vector), lambda _c, _b, _s, values: _constant(values[0], size)
 
 
 @primitive
-def _whole_power_of_two(_: Any, vector: Any) -> Any:
-    def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
-        integers, fraction_bits, bias = _layout(vector)
-        # Adding 2^fraction_bits leaves the biased exponent in the lowest bits.
-        biased = builder.fadd(values[0], _constant(values[0], 2.0**fraction_bits + bias))
-        whole = builder.bitcast(biased, integers)
-        return builder.bitcast(builder.shl(whole, _constant(whole, fraction_bits)), biased.type)
+def _doubled(_: Any, vector: Any, _rounded: Any) -> Any:
+    """`vector` times 2 to a whole power, to which `_rounder` has been added."""
 
-    return vector(vector), generate
+    def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
+        integers, fraction_bits, _ = _layout(vector)
+        raw, power = (builder.bitcast(value, integers) for value in values)
+        raised = builder.add(raw, builder.shl(power, _constant(power, fraction_bits)))
+        return builder.bitcast(raised, values[0].type)
+
+    return vector(vector, vector), generate
 
 
 @primitive
@@ -112,8 +116,8 @@ def _exponent_limit(_: Any, vector: Any) -> Any:
 
 @inlined
 def _power_of_two(x: Lanes) -> Lanes:
-    whole = _nearest_whole(x)
-    return _power_of_two_near_zero(x - whole) * _whole_power_of_two(whole)
+    rounded = x + _rounder(x)
+    return _doubled(_power_of_two_near_zero(x - (rounded - _rounder(x))), rounded)
 
 
 @inlined
@@ -128,13 +132,14 @@ def log(x: Lanes) -> Lanes:
     """The natural logarithm of x, which is taken to be at least 1e-30."""
     x = maximum(x, 1e-30)
     exponent = _binary_exponent(x)
-    return exponent * _LOG_2 + _log_near_three_halves(x * _whole_power_of_two(-exponent) - 1.5)
+    return exponent * _LOG_2 + _log_near_three_halves(_doubled(x, _rounder(x) - exponent) - 1.5)
 
 
 @inlined
 def normal_tail(x: Lanes) -> tuple[Lanes, Lanes]:
     """Phi(-|x|) and phi(x). Both are exactly 0 beyond |x| = 11.9 in float32, 37.2 in float64."""
-    exponent = x * x * (-0.5 * _LOG2_E)
-    density = where(exponent > -_exponent_limit(x), _power_of_two(exponent), 0.0) * _DENSITY_AT_ZERO
+    exponent = x * (-0.5 * _LOG2_E) * x + _LOG2_PEAK_DENSITY
+    is_normal = exponent > _LOG2_PEAK_DENSITY - _exponent_limit(x)
+    density = where(is_normal, _power_of_two(exponent), 0.0)
     complement = (2 * _TAIL_SCALE) / (abs(x) + _TAIL_SCALE)
     return density * complement * _mills_interpolant(1.0 - complement), density

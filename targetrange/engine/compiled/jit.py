@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 Fields: TypeAlias = tuple[Any, ...]
 """A named tuple on its way into a kernel. Numba recognises a plain tuple's type far sooner."""
@@ -26,7 +28,7 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls. It allocates nothing and checks no index."""
-    folder = _cache_folder()
+    folder = cache_folder()
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or users_folder
     try:
@@ -37,12 +39,36 @@ def kernel(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """Compile a function that only kernels call, once for each kind of number it is given."""
-    compiler = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-    return cast(_Function, compiler(function))
+    options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": _InlineCompiler}
+    return cast(_Function, numba.njit(**options, **_OPTIONS)(function))
+
+
+class _InlineLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is optimised and made into machine code only as part of a kernel.
+
+    Numba would do both for each function alone too, with all that it calls.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # Keeps a copy for the callers.
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+
+class _InlineCompiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        self.state.library = _InlineLibrary(self.state.targetctx.codegen(), "inlined")
+        return super().define_pipelines()
 
 
 @cache
-def _cache_folder() -> str | None:
+def cache_folder() -> str | None:
     """A writable folder for these very sources, or None to compile at every start.
 
     Numba notices a change in a kernel's own file but not in what it inlines from others, so the

@@ -5,6 +5,7 @@ numbers, so one formula serves one path or sixteen. Arrays must be C-contiguous,
 (see `padded`) so that a whole vector fits after every index used.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
@@ -35,6 +36,13 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 def padded_length(length: int) -> int:
     return -(-length // LANES) * LANES
+
+
+def aligned(shape: tuple[int, ...], dtype: type[_Scalar]) -> NDArray[_Scalar]:
+    """Zeros that begin on a cache line, so that no vector of theirs straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.zeros(size + VECTOR_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, room, -room.ctypes.data % VECTOR_BYTES)
 
 
 def padded(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
@@ -78,16 +86,41 @@ def fetch(_: Any, array: Any, index: Any, like: Any) -> Any:
     return (result(array, index, like), _load) if array.layout == "C" else None
 
 
+class _WholeStore(ir.StoreInstr):  # type: ignore[misc]
+    """Volatile, or LLVM makes a masked store of `where(mask, new, old)`. Those are very slow
+    under AVX2, and stall the next load everywhere."""
+
+    def descr(self, text: list[str]) -> None:
+        super().descr(text)
+        text[-1] = text[-1].replace("store", "store volatile", 1)
+
+
 @primitive
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write a vector, or a single number, at array[index]."""
 
     def generate(context: Any, builder: Any, call: Any, values: Any) -> None:
         pointer = _address(context, builder, call, values, value)
-        builder.store(values[2], pointer, align=array.dtype.bitwidth // 8)
+        written = builder.store(values[2], pointer, align=array.dtype.bitwidth // 8)
+        if isinstance(value, VectorType):
+            written.__class__ = _WholeStore
 
     fits = array.layout == "C" and getattr(value, "dtype", value) == array.dtype
     return (types.none(array, index, value), generate) if fits else None
+
+
+@primitive
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start bringing the vector at array[index] into the cache. Any index is safe."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> None:
+        pointer, word = _address(context, builder, call, values, types.int8), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # To be read, kept in the second-level cache, and data.
+        builder.call(function, [pointer, word(0), word(2), word(1)])
+
+    return types.none(array, index), generate
 
 
 @primitive

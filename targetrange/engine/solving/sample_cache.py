@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import api_schemas
-from targetrange.engine.compiled.jit import _cache_folder
+from targetrange.engine.compiled.jit import cache_folder
 from targetrange.files import write_whole
 
 
@@ -22,7 +22,7 @@ def bundle(files: Iterable[bytes]) -> bytes:
 
 def cached_samples(make_bundle: Callable[[], bytes]) -> list[bytes]:
     """The policies' files. Under no lock, or an API could wait for a worker of low priority."""
-    if not (folder := _cache_folder()):
+    if not (folder := cache_folder()):
         return _files_in(make_bundle())
     path = Path(folder, f"samples-{_digest_of_sources()}.zip")
     with suppress(OSError, zipfile.BadZipFile):

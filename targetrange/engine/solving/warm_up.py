@@ -39,7 +39,7 @@ def _solve_elsewhere() -> bytes:
 
 
 def _tiny_specs() -> list[JobSpec]:
-    """Each distinct solver, with and without predictors, partial trades on layers, and utility."""
+    """Each distinct solver, with and without predictors; relays, partial trades, and utility."""
     methods = {solver: method for method, solver in reversed(SOLVERS.items())}.values()
     # A history has no Gaussian noise, so SciPy stays unloaded.
     series = {"a": (0.05 * np.sin(np.arange(16.0) ** 2)).tolist()}
@@ -51,6 +51,7 @@ def _tiny_specs() -> list[JobSpec]:
     cases: list[tuple[str, float | str, dict[str, object]]]
     cases = [(method, 0.5, {"market": market}) for method, market in product(methods, markets)]
     cases += [
+        ("classical", 1, {"horizon": {"periods": 25}}),
         ("wealth_grid", "continuous", {"target": {"lower": 1.0, "max_drawdown": 0.2}}),
         ("wealth_grid", 1, {"target": None, "payoff": {"type": "crra", "risk_aversion": 2}}),
     ]

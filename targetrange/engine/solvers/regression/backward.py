@@ -23,6 +23,7 @@ from targetrange.engine.solvers.regression.function import Correction, Regressio
 from targetrange.engine.solvers.regression.future import FuturePolicy
 from targetrange.engine.solvers.regression.knots import KNOTS
 from targetrange.engine.solvers.regression.least_squares import Moments, least_squares
+from targetrange.engine.solvers.regression.regressands import Regressands
 from targetrange.engine.solvers.regression.shrinkage import shrunk_coefficients, with_mean
 from targetrange.engine.solvers.regression.surface import UTILITY_EXPONENT_LIMIT
 from targetrange.engine.solvers.regression.training import Training, simulate_training
@@ -30,6 +31,7 @@ from targetrange.engine.solvers.regression.workload import (
     DRAWS_PER_PATH,
     basis_for,
     informative_predictors,
+    stop_for,
 )
 from targetrange.engine.threads import Crew, chunks
 
@@ -46,8 +48,7 @@ def fit_regressions(
     """Without `shortlisted`, every re-simulated decision weighs every portfolio."""
     backward = _BackwardPass(problem, training, shortlisted)
     steps = problem.mandate.steps
-    # A step re-simulates all later ones, so the earliest take the longest.
-    effort = np.cumsum(np.arange(steps + 1) + 3.0 * (np.arange(steps + 1) > 0))
+    effort = np.cumsum([0, *(stop_for(step, steps) - step + 3 for step in reversed(range(steps)))])
     for done, step in enumerate(reversed(range(steps))):
         backward.fit(step, crew.part(effort[done] / effort[-1], effort[done + 1] / effort[-1]))
     return backward.fitted
@@ -78,18 +79,18 @@ class _BackwardPass:
         )
         self._has_utility_term = self._payoff.is_utility and not self.fitted.two_stage
         self._future = FuturePolicy(mandate, training, self.fitted, shortlisted)
+        self._regressands = Regressands(mandate, training, self.fitted, self._future)
         self._corrector = None
         if self.fitted.correction:
             self._corrector = Corrector(problem, training, self._future, self.fitted.correction)
 
     def fit(self, step: int, crew: Crew) -> None:
-        if not self._corrector:
-            self._regress(step, crew)
-            return
-        later = len(self._training.wealth) - step
-        share = later / (later + DRAWS_PER_PATH)
+        later = stop_for(step, len(self._training.wealth)) - step
+        share = later / (later + DRAWS_PER_PATH) if self._corrector else 1
         self._regress(step, crew.part(0, share))
-        self._corrector.fit(step, crew.part(share, 1))
+        if self._corrector:
+            self._corrector.fit(step, crew.part(share, 1))
+        self._regressands.leave_relay(step, crew.part(1, 1))
 
     def _regress(self, step: int, crew: Crew) -> None:
         fitted = self.fitted
@@ -98,7 +99,7 @@ class _BackwardPass:
 
         def moments(part: slice) -> Moments:
             design = self._design(step, state, part)
-            regressand = self._regressand(step, part)
+            regressand = self._regressands.of(step, part)
             if fitted.state_dependent:
                 kept[part.start] = regressand
             return Moments.of(design, with_mean(regressand) if self._corrector else regressand)
@@ -152,19 +153,6 @@ class _BackwardPass:
             return np.column_stack([design, self._payoff.utility(logs)])
         return design
 
-    def _regressand(self, step: int, part: slice) -> Floats:
-        """[path, portfolio]. For the paper, a locked path ends on the upper target."""
-        starts = np.arange(part.start, part.stop), self._training.wealth[step, part]
-        ends = self._future.follow(step, len(self._training.wealth), *starts)
-        payoff, wealth, locked = self._payoff, ends.wealth.astype(np.float64), ends.locked
-        if not self._corrector:
-            np.putmask(wealth, locked, payoff.upper)
-        if self.fitted.two_stage and payoff.is_utility:
-            start = self._training.wealth[step, part, None] if self.fitted.additive else 1.0
-            return np.log(np.maximum(wealth, 1e-30) / start)
-        amount = wealth - self._training.benchmark[-1, part, None] if self._relative else wealth
-        return amount if self.fitted.two_stage else payoff.score(amount, locked, wealth <= 0)
-
     def _store_mean(self, step: int, coefficients: Floats) -> None:
         fitted = self.fitted
         if fitted.additive:
@@ -188,10 +176,12 @@ class _BackwardPass:
 
 
 def _coverage(problem: Problem, training: Training) -> Coverage:
-    def ends(values: Floats, axis: int | tuple[int, ...]) -> Floats:
-        return np.stack([values.min(axis=axis), values.max(axis=axis)], axis=-1)
+    def ends(values: Floats) -> Floats:
+        return np.stack([values.min(axis=1), values.max(axis=1)], axis=-1)
 
-    amount = ends(training.wealth - training.benchmark[:-1], 1)
+    amount = ends(training.wealth - training.benchmark[:-1])
     if basis_for(problem).additive:
         amount[:] = 0, np.inf
-    return Coverage(amount, ends(training.benchmark[:-1], 1), ends(training.predictors, (0, 1)))
+    # NumPy is slow to reduce along any axis but a long, contiguous one.
+    by_predictor = np.hstack([ends(step.T.copy()) for step in training.predictors])
+    return Coverage(amount, ends(training.benchmark[:-1]), ends(by_predictor))

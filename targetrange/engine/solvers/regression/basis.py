@@ -38,12 +38,11 @@ class Basis:
     def design(self, exogenous: Floats, position: Floats) -> Floats:
         """[row, term] from standardised z [row, variable] and u [row]."""
         products = self.monomials.of(exogenous)
-        return np.hstack(
-            [
-                products[:, : block.stop - block.start] * position[:, None] ** power
-                for power, block in enumerate(self.blocks)
-            ]
-        )
+        design = np.empty((len(products), len(self)))
+        for power, block in enumerate(self.blocks):
+            terms = products[:, : block.stop - block.start]
+            design[:, block] = terms * position[:, None] ** power if power else terms
+        return design
 
     def powers(self) -> Integers:
         """[term, variable], with u last."""

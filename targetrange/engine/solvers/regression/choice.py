@@ -13,7 +13,7 @@ from targetrange.engine.compiled.lanes import lane_count, load, store
 from targetrange.engine.rules.decision import Status, best_of
 from targetrange.engine.rules.payoffs import Payoff
 from targetrange.engine.rules.period import trade
-from targetrange.engine.solvers.regression.surface import Surface, continuation
+from targetrange.engine.solvers.regression.surface import EACH, Batch, Surface, continuations
 
 _TIE = 1e-11
 
@@ -32,15 +32,16 @@ def choose_best(
 ) -> None:
     surface, payoff = Surface(*surface_fields), Payoff(*payoff_fields)
     wealth, held, benchmark, status = state
-    scores, turnovers = workspace[0], workspace[1]
+    batch, turnovers = Batch(workspace[0], workspace[1], workspace[2]), workspace[3]
+    scores, like = batch.values, load(turnovers, 0)
     for path in range(span[0], span[1]):
         if status[path] != Status.ACTIVE.value:
             continue
         for at in range(0, len(scores), lane_count(scores)):
-            cost, turnover = trade(cost_rates, columns, at, held, path, load(scores, at))
-            amount = wealth[path] * (1.0 - cost) - benchmark[path]
-            store(scores, at, continuation(surface, payoff, 0, path - span[0], at, amount, amount))
+            cost, turnover = trade(cost_rates, columns, at, held, path, like)
+            store(batch.amounts, at, wealth[path] * (1.0 - cost) - benchmark[path])
             store(turnovers, at, turnover)
+        continuations(surface, payoff, 0, path - span[0], EACH, like, batch, len(scores))
         best = best_of(scores, turnovers, _TIE, 0.0)
         value[path] = scores[best]
         for asset in range(len(weights)):

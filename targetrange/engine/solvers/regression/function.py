@@ -14,7 +14,7 @@ from api_schemas.coefficients.regression import (
     StepCorrection,
 )
 from targetrange.arrays import Floats, Shape
-from targetrange.engine.compiled.lanes import LANES, padded
+from targetrange.engine.compiled.lanes import LANES, aligned, padded
 from targetrange.engine.rules.decision import Decision, Situation
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import Numbers
@@ -175,7 +175,7 @@ class RegressionStrategy:
             exogenous = np.column_stack([exogenous, situation.benchmark])
         exogenous = fitted.standardised(situation.step, exogenous)
         weights, value = np.zeros(situation.held.shape), np.zeros(paths)
-        workspace = np.empty((2, self._shape[1]))
+        workspace = aligned((4, self._shape[1]), np.float64)
         varies = exogenous.shape[1] > 0
         block = self._block if varies else paths
         second_stage = (self._overshoot[situation.step], step.knots, step.weight, step.offset)

@@ -1,19 +1,23 @@
-"""The policy fitted so far, tabulated along the training paths in float32."""
+"""The policy fitted so far, tabulated along the training paths in float32.
+
+Only the steps that a re-simulation can still reach are kept, each in the slot `step % slots`.
+"""
 
 import numpy as np
 
 from targetrange.arrays import Floats, Integers, Singles
 from targetrange.engine.compiled.jit import kernel
-from targetrange.engine.compiled.lanes import LANES, load, repeat, store
+from targetrange.engine.compiled.lanes import LANES, aligned, load, repeat, store
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.payoffs import Payoff
-from targetrange.engine.rules.period import cash_equivalent, compounding
+from targetrange.engine.rules.period import Rules, cash_equivalent, compounding
+from targetrange.engine.solvers.regression.fan import Fan
 from targetrange.engine.solvers.regression.function import Regressions, StepSurface
-from targetrange.engine.solvers.regression.resimulation import Ends, Fan, Paths, resimulate
+from targetrange.engine.solvers.regression.resimulation import Ends, Paths, Starts, resimulate
 from targetrange.engine.solvers.regression.shortlists import WORD_BITS, Choices
-from targetrange.engine.solvers.regression.surface import Surface, uncorrected
+from targetrange.engine.solvers.regression.surface import EACH, Batch, Surface, continuations
 from targetrange.engine.solvers.regression.training import Training
-from targetrange.engine.solvers.regression.workload import shortlist_nodes
+from targetrange.engine.solvers.regression.workload import kept_steps, shortlist_nodes
 from targetrange.engine.threads import Crew, chunks
 
 _CHUNK_PATHS = 500
@@ -27,8 +31,11 @@ class FuturePolicy:
         self.parts = chunks(training.wealth.shape[1], _CHUNK_PATHS)
         """The only pieces in which paths may be re-simulated side by side."""
         steps, paths = training.wealth.shape
-        rules = mandate.rules
-        columns = mandate.portfolios.columns.astype(np.float32)
+        rules, slots = mandate.rules, kept_steps(steps)
+        self._shortlisted, self._overshoot = shortlisted, fitted.overshoot(mandate)
+        self._rules = Rules._make(np.float32(each) for each in rules)
+        columns = aligned(mandate.portfolios.columns.shape, np.float32)
+        columns[:] = mandate.portfolios.columns
         width = columns.shape[1]
         # With nothing but wealth in the state, one path's tables serve all.
         self._rows = paths if fitted.basis.exogenous_count else 1
@@ -38,25 +45,27 @@ class FuturePolicy:
         self._surface = Surface(
             two_stage=fitted.two_stage,
             state_dependent=fitted.state_dependent,
-            centre=np.zeros(steps, np.float32),
-            inverse_scale=np.zeros(steps, np.float32),
-            polynomial=np.empty((steps, self._rows, powers, width), np.float32),
-            leading=np.zeros((steps, width), np.float32),
-            deviation=np.empty((steps, deviation_rows, width), np.float32),
-            extra=np.zeros((steps, width), np.float32),
-            overshoot=fitted.overshoot(mandate).astype(np.float32),
-            knots=np.zeros((steps, knots), np.float32),
-            weight=np.zeros((steps, knots), np.float32),
-            offset=np.zeros((steps, knots, width), np.float32),
+            centre=np.zeros(slots, np.float32),
+            inverse_scale=np.zeros(slots, np.float32),
+            polynomial=aligned((slots, self._rows, powers, width), np.float32),
+            leading=aligned((slots, width), np.float32),
+            deviation=aligned((slots, deviation_rows, width), np.float32),
+            extra=aligned((slots, width), np.float32),
+            overshoot=np.zeros(slots, np.float32),
+            knots=np.zeros((slots, knots), np.float32),
+            weight=np.zeros((slots, knots), np.float32),
+            offset=aligned((slots, knots, width), np.float32),
         )
         nodes = shortlist_nodes(fitted.basis)
         sharing = 1 if self._rows > 1 else _CHUNK_PATHS
-        words = -(-width // WORD_BITS)
+        lists, words = -(-paths // sharing), -(-width // WORD_BITS)
         self._choices = Choices(
             cost_rates=rules.cost_rates.astype(np.float32),
+            dearest=2 * float(rules.cost_rates.max()),
             columns=columns,
-            nodes=np.full((steps, max(nodes, LANES)), np.inf, np.float32),
-            shortlists=np.zeros((steps, -(-paths // sharing), nodes, words), np.int64),
+            nodes=np.full((slots, max(nodes, LANES)), np.inf, np.float32),
+            shortlists=np.zeros((slots, lists, nodes, words), np.int64),
+            drawn=np.zeros((slots, lists), np.int64),
             paths_per_list=sharing,
         )
         if not shortlisted:
@@ -71,79 +80,86 @@ class FuturePolicy:
 
     def follow(self, step: int, last_step: int, paths: Integers, wealth: Floats) -> Ends:
         """Take each portfolio at `step` with this wealth on these paths, all of one part."""
-        width = self._choices.columns.shape[1]
-        ends = Ends(*np.empty((2, len(paths), width), np.float32))
-        resimulate(
-            self._surface,
-            self._mandate.payoff,
-            self._mandate.rules,
-            self._choices,
-            self._paths,
-            step,
-            last_step,
-            paths,
-            wealth,
-            Fan.like(self._choices.columns),
-            ends,
-        )
+        same = np.ones(self._choices.columns.shape[1], np.float32)
+        ends = self.resimulate(Starts(step, paths, wealth, same, chooses=False), last_step)
         return Ends(*(array[:, : len(self._mandate.portfolios)] for array in ends))
+
+    def resimulate(self, starts: Starts, last_step: int) -> Ends:
+        lanes, payoff, rules = len(starts.multiples), self._mandate.payoff, self._rules
+        ends = Ends(*aligned((2, len(starts.paths), lanes), np.float32))
+        policy, fan = (self._surface, payoff, rules, self._choices), Fan.of(self._choices, lanes)
+        resimulate(*policy, self._paths, starts, last_step, fan, ends)
+        return ends
 
     def closed_form(self, step: int, paths: Integers, amounts: Floats) -> Singles:
         """[start, portfolio]: the values of a step that has been added, before any correction."""
         values = np.empty((len(paths), self._choices.columns.shape[1]), np.float32)
-        _closed_form(self._surface, self._mandate.payoff, step, paths, amounts, values)
+        surface = self._surface._replace(knots=np.zeros((0, 0), np.float32))
+        room = np.empty((2, values.shape[1]), np.float32)
+        _closed_form(surface, self._mandate.payoff, self._slot(step), paths, amounts, room, values)
         return values[:, : len(self._mandate.portfolios)]
 
     def correct(self, step: int) -> None:
         """Take up the correction just fitted."""
         source, surface = StepSurface(self._fitted, step, np.float32), self._surface
-        surface.knots[step], surface.weight[step] = source.knots[0], source.weight[0]
-        surface.offset[step] = source.offset[0]
+        slot = self._slot(step)
+        surface.knots[slot], surface.weight[slot] = source.knots[0], source.weight[0]
+        surface.offset[slot] = source.offset[0]
         # Shortlists follow the knots, which are densest where the choice changes fastest.
         knots, nodes = source.knots[0], self._choices.shortlists.shape[2]
         places = np.linspace(0, len(knots) - 1, nodes)
-        self._choices.nodes[step, :nodes] = np.interp(places, np.arange(len(knots)), knots)
+        self._choices.nodes[slot, :nodes] = np.interp(places, np.arange(len(knots)), knots)
 
     def extend(self, step: int, exogenous: Floats, crew: Crew) -> None:
         """Add the step just fitted. `exogenous` is the standardised z of every path."""
         fitted, surface, choices = self._fitted, self._surface, self._choices
         unit = 1.0 if fitted.two_stage else max(np.abs(fitted.mean[step]).max(), 1e-300)
         source = StepSurface(fitted, step, np.float32, unit)
-        surface.centre[step], surface.inverse_scale[step] = (
-            source.centre[0],
-            source.inverse_scale[0],
-        )
-        surface.leading[step], surface.extra[step] = source.leading[0], source.extra[0]
-        choices.nodes[step, : choices.shortlists.shape[2]] = self._nodes(step)
+        slot, nodes = self._slot(step), choices.shortlists.shape[2]
+        surface.centre[slot], surface.overshoot[slot] = source.centre[0], self._overshoot[step]
+        surface.inverse_scale[slot] = source.inverse_scale[0]
+        surface.leading[slot], surface.extra[slot] = source.leading[0], source.extra[0]
+        amounts = self._training.wealth[step] - self._training.benchmark[step]
+        choices.nodes[slot, :nodes] = spread(amounts, self._mandate.rules.lock_floor[step], nodes)
+        choices.drawn[slot] = 0 if self._shortlisted else -1
 
         def tabulate(part: slice) -> None:
-            deviation = source.collapse(exogenous[part], surface.polynomial[step, part])
-            surface.deviation[step, part if fitted.state_dependent else 0] = deviation
+            deviation = source.collapse(exogenous[part], surface.polynomial[slot, part])
+            surface.deviation[slot, part if fitted.state_dependent else 0] = deviation
 
         crew.map(tabulate, chunks(self._rows, _CHUNK_PATHS))
 
-    def _nodes(self, step: int) -> Floats:
-        """Halfway between even spacing and the quantiles of the training paths."""
-        count = self._choices.shortlists.shape[2]
-        amounts = np.sort(self._training.wealth[step] - self._training.benchmark[step])
-        # A locked path decides nothing, so nodes above the lock would be wasted.
-        amounts = amounts[: max(np.searchsorted(amounts, self._mandate.rules.lock_floor[step]), 2)]
-        if count == 1:
-            return amounts[len(amounts) // 2, None]
-        even = (amounts - amounts[0]) / max(amounts[-1] - amounts[0], 1e-12)
-        shares = (even + np.linspace(0, 1, len(amounts))) / 2
-        return np.asarray(np.interp(np.linspace(0, 1, count), shares, amounts))
+    def _slot(self, step: int) -> int:
+        return step % len(self._surface.centre)
+
+
+def spread(seen: Floats, lock: float, count: int) -> Floats:
+    """Nodes halfway between even spacing and the quantiles of what was `seen`."""
+    seen = np.sort(seen)
+    # A locked path decides nothing, so nodes above the lock would be wasted.
+    seen = seen[: max(np.searchsorted(seen, lock), 2)]
+    if count == 1:
+        return seen[len(seen) // 2, None]
+    even = (seen - seen[0]) / max(seen[-1] - seen[0], 1e-12)
+    shares = (even + np.linspace(0, 1, len(seen))) / 2
+    return np.asarray(np.interp(np.linspace(0, 1, count), shares, seen))
 
 
 @kernel
 def _closed_form(
-    surface: Surface, payoff: Payoff, step: int, paths: Integers, amounts: Floats, values: Singles
+    surface: Surface,
+    payoff: Payoff,
+    slot: int,
+    paths: Integers,
+    amounts: Floats,
+    room: Singles,
+    values: Singles,
 ) -> None:
     for row in range(len(paths)):
+        batch, like = Batch(room[0], values[row], room[1]), load(room, (0, 0))
         for at in range(0, values.shape[1], LANES):
-            amount = repeat(amounts[row], load(values, (row, at)))
-            value = uncorrected(surface, payoff, step, paths[row], at, amount, amount)
-            store(values, (row, at), value)
+            store(batch.amounts, at, repeat(amounts[row], like))
+        continuations(surface, payoff, slot, paths[row], EACH, like, batch, values.shape[1])
 
 
 def _every_portfolio(choices: Choices) -> Integers:

@@ -21,10 +21,12 @@ from targetrange.engine.compiled.lanes import (
     minimum,
     repeat,
     smallest,
+    store,
 )
 from targetrange.engine.rules.payoffs import Payoff, gaussian_value
 from targetrange.engine.rules.period import Numbers
 
+EACH = -1
 UTILITY_EXPONENT_LIMIT = 60.0
 """Keeps the utility of wealth, as a term of the classical basis, within float32."""
 
@@ -32,109 +34,130 @@ UTILITY_EXPONENT_LIMIT = 60.0
 class Surface(NamedTuple):
     """Arrays of one float type, with portfolios padded along the last axis.
 
-    An axis of paths has length 1 where it makes no difference which path.
+    A *slot* holds one step. An axis of paths has length 1 where it makes no difference which path.
     """
 
     two_stage: bool
     state_dependent: bool
     centre: Numbers
-    """[step]"""
+    """[slot]"""
     inverse_scale: Numbers
-    """[step]"""
+    """[slot]"""
     polynomial: Numbers
-    """[step, path, power of u, portfolio], without the highest power."""
+    """[slot, path, power of u, portfolio], without the highest power."""
     leading: Numbers
-    """[step, portfolio]: the highest power's coefficient."""
+    """[slot, portfolio]: the highest power's coefficient."""
     deviation: Numbers
-    """[step, path, portfolio]: the residual's, or if state dependent its log at u = 0."""
+    """[slot, path, portfolio]: the residual's, or if state dependent its log at u = 0."""
     extra: Numbers
-    """[step, portfolio]: that log's slope in u or, for classical, the utility's coefficient."""
+    """[slot, portfolio]: that log's slope in u or, for classical, the utility's coefficient."""
     overshoot: Numbers
-    """[step]: what the closed form scores above the upper target."""
+    """[slot]: what the closed form scores above the upper target."""
     knots: Numbers
-    """[step, knot]: with the next two, a `Correction`. There are no knots without one."""
+    """[slot, knot]: with the next two, a `Correction`. There are no knots without one."""
     weight: Numbers
-    """[step, knot]"""
+    """[slot, knot]"""
     offset: Numbers
-    """[step, knot, portfolio]"""
+    """[slot, knot, portfolio]"""
+
+
+class Batch(NamedTuple):
+    """Amounts, and room for their values."""
+
+    amounts: Numbers
+    values: Numbers
+    deviations: Numbers
 
 
 @inlined
-def continuation(
+def continuations(
     surface: Surface,
     payoff: Payoff,
-    step: int,
+    slot: int,
     path: int,
     portfolio: int,
-    amount: Lanes,
     like: Lanes,
-) -> Lanes:
-    """The value of holding `amount` in one portfolio or, if `like` is a vector, in one per lane."""
-    knots = surface.knots
-    count = knots.shape[1]
-    inside = amount
-    if count:
-        inside = maximum(minimum(amount, knots[step, count - 1]), knots[step, 0])
-    value = uncorrected(surface, payoff, step, path, portfolio, inside, like)
-    if not count:
-        return value
-    weight, offset = _interpolated(surface, step, portfolio, inside, like)
-    # Beyond the knots the polynomials are not trusted, and the value runs parallel to the payoff.
-    beyond = minimum(amount - inside, 0.0) * payoff.shortfall_penalty
-    if payoff.upper == math.inf:
-        beyond += maximum(amount - inside, 0.0) * payoff.slope
-    return weight * value + offset + beyond
+    batch: Batch,
+    count: int,
+) -> None:
+    """Value the first `count` amounts in a portfolio; for EACH and a vector `like`, the jth in j.
+
+    The stages have a loop each. A processor overlaps the turns of short loops, where it would wait
+    out one long chain of results, and their numbers fit in the registers of AVX2.
+    """
+    knots, lanes = surface.knots, lane_count(batch.amounts)
+    corrected = knots.shape[1] > 0
+    low = knots[slot, 0] if corrected else -math.inf
+    high = knots[slot, knots.shape[1] - 1] if corrected else math.inf
+    for at in range(0, count, lanes):
+        inside = maximum(minimum(load(batch.amounts, at), high), low)
+        column = at if portfolio == EACH else portfolio
+        mean, deviation = _regression(surface, payoff, slot, path, column, inside, like)
+        store(batch.values, at, mean)
+        store(batch.deviations, at, deviation)
+    overshoot = surface.overshoot[slot]
+    for at in range(0, count * surface.two_stage, lanes):
+        mean, deviation = load(batch.values, at), load(batch.deviations, at)
+        store(batch.values, at, gaussian_value(payoff, mean, deviation, overshoot))
+    for at in range(0, count * corrected, lanes):
+        amount = load(batch.amounts, at)
+        inside = maximum(minimum(amount, high), low)
+        column = at if portfolio == EACH else portfolio
+        weight, offset = _interpolated(surface, slot, column, inside, like)
+        # Beyond the knots the polynomials are not trusted; the value runs parallel to the payoff.
+        beyond = minimum(amount - inside, 0.0) * payoff.shortfall_penalty
+        if payoff.upper == math.inf:
+            beyond += maximum(amount - inside, 0.0) * payoff.slope
+        store(batch.values, at, weight * load(batch.values, at) + offset + beyond)
 
 
 @inlined
 def _interpolated(
-    surface: Surface, step: int, portfolio: int, amount: Lanes, like: Lanes
+    surface: Surface, slot: int, portfolio: int, amount: Lanes, like: Lanes
 ) -> tuple[Lanes, Lanes]:
     """The correction's weight and offset. Lanes lie close together, so few cells are visited."""
     knots, low, high = surface.knots, smallest(amount), largest(amount)
     knot = -1
     for at in range(0, knots.shape[1], lane_count(knots)):
-        knot += bit_count(bits(load(knots, (step, at)) <= low))
+        knot += bit_count(bits(load(knots, (slot, at)) <= low))
     knot = max(knot, 0)
-    weight = repeat(surface.weight[step, knot], amount)
-    offset = repeat(0.0, amount) + fetch(surface.offset, (step, knot, portfolio), like)
-    while knot < knots.shape[1] - 1 and knots[step, knot] < high:
-        width = max(knots[step, knot + 1] - knots[step, knot], 1e-30)
-        share = maximum(minimum((amount - knots[step, knot]) * (1 / width), 1.0), 0.0)
-        rise = fetch(surface.offset, (step, knot + 1, portfolio), like)
-        offset += share * (rise - fetch(surface.offset, (step, knot, portfolio), like))
-        weight += share * (surface.weight[step, knot + 1] - surface.weight[step, knot])
+    weight = repeat(surface.weight[slot, knot], amount)
+    offset = repeat(fetch(surface.offset, (slot, knot, portfolio), like), amount)
+    while knot < knots.shape[1] - 1 and knots[slot, knot] < high:
+        width = max(knots[slot, knot + 1] - knots[slot, knot], 1e-30)
+        share = maximum(minimum((amount - knots[slot, knot]) * (1 / width), 1.0), 0.0)
+        rise = fetch(surface.offset, (slot, knot + 1, portfolio), like)
+        offset += share * (rise - fetch(surface.offset, (slot, knot, portfolio), like))
+        weight += share * (surface.weight[slot, knot + 1] - surface.weight[slot, knot])
         knot += 1
     return weight, offset
 
 
 @inlined
-def uncorrected(
+def _regression(
     surface: Surface,
     payoff: Payoff,
-    step: int,
+    slot: int,
     path: int,
     portfolio: int,
     amount: Lanes,
     like: Lanes,
-) -> Lanes:
-    """`continuation` by the regression and the closed form alone."""
+) -> tuple[Lanes, Lanes]:
+    """The mean, and the residual's deviation."""
     row = min(path, surface.polynomial.shape[1] - 1)
     level = log(amount) if payoff.is_utility and surface.two_stage else amount
-    position = (level - surface.centre[step]) * surface.inverse_scale[step]
-    mean = repeat(0.0, amount) + fetch(surface.leading, (step, portfolio), like)
+    position = (level - fetch(surface.centre, slot, 0.0)) * fetch(surface.inverse_scale, slot, 0.0)
+    mean = repeat(fetch(surface.leading, (slot, portfolio), like), amount)
     for power in range(surface.polynomial.shape[2] - 1, -1, -1):
-        mean = mean * position + fetch(surface.polynomial, (step, row, power, portfolio), like)
-    if not surface.two_stage:
-        if payoff.is_utility:
-            mean += fetch(surface.extra, (step, portfolio), like) * _utility(payoff, amount)
-        return mean
+        mean = mean * position + fetch(surface.polynomial, (slot, row, power, portfolio), like)
+    if payoff.is_utility and not surface.two_stage:
+        mean += fetch(surface.extra, (slot, portfolio), like) * _utility(payoff, amount)
     row = min(path, surface.deviation.shape[1] - 1)
-    deviation = repeat(0.0, amount) + fetch(surface.deviation, (step, row, portfolio), like)
+    deviation = repeat(fetch(surface.deviation, (slot, row, portfolio), like), amount)
     if surface.state_dependent:
-        slope = fetch(surface.extra, (step, portfolio), like)
+        slope = fetch(surface.extra, (slot, portfolio), like)
         deviation = exp(minimum(deviation + slope * position, 20.0))
-    return gaussian_value(payoff, mean, deviation, surface.overshoot[step])
+    return mean, deviation
 
 
 @inlined

@@ -2,7 +2,6 @@
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.arrays import Integers
-from targetrange.engine.compiled.lanes import LANES, padded_length
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.solvers.interface import Workload
 from targetrange.engine.solvers.regression.basis import Basis
@@ -11,8 +10,24 @@ from targetrange.engine.solvers.regression.knots import KNOTS
 _PATHS_PER_TERM = 4
 DRAWS_PER_PATH = 4
 """Amounts from which each path is followed for one period, to fit the lock-aware correction."""
+RELAY_GAP = 6
+RELAY_NODES = 64
+"""Whole vectors of them."""
+_MOST_UNRELAYED = 24
+"""Up to so many steps, relays would save little."""
 _CORRECTED_VALUE = 4
 """What a lock-aware decision takes, in paper's ones: values cost more, and more are listed."""
+
+
+def stop_for(step: int, steps: int) -> int:
+    """Where a re-simulation from `step` ends: at the horizon, or a relay 7 to 12 steps ahead."""
+    if steps <= _MOST_UNRELAYED:
+        return steps
+    return steps - RELAY_GAP * max((steps - step - 1) // RELAY_GAP - 1, 0)
+
+
+def kept_steps(steps: int) -> int:
+    return steps if steps <= _MOST_UNRELAYED else 2 * RELAY_GAP + 1
 
 
 def informative_predictors(problem: Problem) -> Integers:
@@ -27,21 +42,23 @@ def basis_for(problem: Problem) -> Basis:
 
 
 def shortlist_nodes(basis: Basis) -> int:
-    """A shortlist that serves every path can afford to be finer."""
-    return 1 if basis.additive else LANES if basis.exogenous_count else 4 * LANES
+    """A shortlist that serves every path can afford to be finer. A word has bits for 64."""
+    return 1 if basis.additive else 16 if basis.exogenous_count else 64
 
 
 def regression_workload(problem: Problem) -> Workload:
     mandate, solver, basis = problem.mandate, problem.spec.solver, basis_for(problem)
     paths, steps, terms = solver.paths, mandate.steps, _checked_terms(problem)
-    assets, width = len(mandate.assets), padded_length(len(mandate.portfolios))
+    assets, width = mandate.portfolios.columns.shape
     rows = paths if basis.exogenous_count else 1
     varying = solver.residual_deviation == "state_dependent"
     # Classical values are bare polynomials, and utility needs no normal distribution.
     closed_form = solver.method == "two_stage" and not mandate.payoff.is_utility
     corrected = solver.second_stage == "lock_aware"
     draws = steps * paths * width * DRAWS_PER_PATH * corrected
-    lanes = steps * (steps + 1) / 2 * paths * width + draws
+    stops = [stop_for(step, steps) for step in range(steps)]
+    relayed = (len(set(stops)) - 1) * RELAY_GAP * RELAY_NODES
+    lanes = paths * (sum(stop - step for step, stop in enumerate(stops)) * width + relayed) + draws
     if corrected:
         # The dearer it is to trade, the more portfolios are worth keeping, and so are listed.
         lanes *= _CORRECTED_VALUE * min(1 + 300 * mandate.rules.cost_rates.max(), 4)
@@ -62,7 +79,9 @@ def regression_workload(problem: Problem) -> Workload:
             "closed form": 3 * width * (1 if closed_form else 0.2),
             "multiply-add": terms * width * (rows > 1),
         },
-        memory_bytes=steps * (tables + training)
+        memory_bytes=kept_steps(steps) * tables
+        + steps * training
+        + 32 * paths * RELAY_NODES * (relayed > 0)
         + 8 * paths * (3 * width * varying + 3 * basis.exogenous_count)
         + 8 * terms * (8 * terms + 4 * width)
         + 8 * width * (20_000 * corrected + 4 * knots**2)
@@ -70,7 +89,7 @@ def regression_workload(problem: Problem) -> Workload:
         stored_bytes=stored,
         strain={
             "/solver/paths": paths / 10_000,
-            "/horizon/periods": (steps / 12) ** 2,
+            "/horizon/periods": steps / 12,
             "/solver/basis_degree": terms / 120,
         },
     )
