@@ -10,10 +10,11 @@ on the basis psi(z, w); and tabulate the result for the re-simulations of earlie
 All portfolios share the design matrix, so one factorisation per step serves them all.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from targetrange.arrays import Floats
-from targetrange.engine.compiled.lanes import LANES
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.payoffs import LEAST_DEVIATION
 from targetrange.engine.solvers.interface import Coverage, Solution
@@ -34,6 +35,8 @@ from targetrange.engine.solvers.regression.workload import (
     stop_for,
 )
 from targetrange.engine.threads import Crew, chunks
+
+_CHUNK_PORTFOLIOS = 16
 
 
 def solve_by_regression(problem: Problem, crew: Crew) -> Solution:
@@ -170,18 +173,17 @@ class _BackwardPass:
         design = np.column_stack([np.ones(len(state)), used])
         etas = crew.map(
             lambda some: fit_log_deviation(design, residuals[:, some]),
-            chunks(self._portfolios, LANES),
+            chunks(self._portfolios, _CHUNK_PORTFOLIOS),
         )
         self.fitted.log_deviation[step, : design.shape[1]] = np.hstack(etas)
 
 
 def _coverage(problem: Problem, training: Training) -> Coverage:
-    def ends(values: Floats) -> Floats:
-        return np.stack([values.min(axis=1), values.max(axis=1)], axis=-1)
+    def ends(rows: Iterable[Floats]) -> Floats:
+        return np.reshape([(row.min(), row.max()) for row in rows], (-1, 2))
 
-    amount = ends(training.wealth - training.benchmark[:-1])
+    amount = ends(map(np.subtract, training.wealth, training.benchmark))
     if basis_for(problem).additive:
         amount[:] = 0, np.inf
-    # NumPy is slow to reduce along any axis but a long, contiguous one.
-    by_predictor = np.hstack([ends(step.T.copy()) for step in training.predictors])
-    return Coverage(amount, ends(training.benchmark[:-1]), ends(by_predictor))
+    predictors = np.moveaxis(training.predictors, -1, 0)
+    return Coverage(amount, ends(training.benchmark[:-1]), ends(predictors))

@@ -30,7 +30,7 @@ class _Relay(NamedTuple):
 
     units: Floats
     nodes: Singles
-    outcomes: Floats
+    outcomes: Singles
 
 
 class Regressands:
@@ -64,13 +64,15 @@ class Regressands:
         lock = self._mandate.rules.lock_floor[step] / units.min()
         seen = spread(wealth / units, lock, RELAY_NODES - 2)
         nodes = np.array([seen[0] / 1000, *seen, seen[-1] * 4], np.float32)
-
-        def tabulate(part: slice) -> Floats:
-            starts = Starts(step, _paths(part), units[part], nodes, chooses=True)
-            return self._outcomes(self._future.resimulate(starts, stop), stop, part)
-
-        self._relays[step] = _Relay(units, nodes, np.vstack(crew.map(tabulate, self._future.parts)))
         self._relays.pop(self._stops[step], None)
+        outcomes = np.empty((len(units), RELAY_NODES), np.float32)
+
+        def tabulate(part: slice) -> None:
+            starts = Starts(step, _paths(part), units[part], nodes, chooses=True)
+            outcomes[part] = self._outcomes(self._future.resimulate(starts, stop), stop, part)
+
+        crew.map(tabulate, self._future.parts)
+        self._relays[step] = _Relay(units, nodes, outcomes)
 
     def _outcomes(self, ends: Ends, stop: int, part: slice) -> Floats:
         """The final amount or, for classical with a range, its payoff: what may be interpolated."""

@@ -65,6 +65,7 @@ def regression_workload(problem: Problem) -> Workload:
     knots = KNOTS * corrected
     listed = 1 if basis.additive else len(mandate.portfolios) ** 0.4
     tables = rows * (len(basis.blocks) - 1 + varying + shortlist_nodes(basis) / 32) * width * 4
+    # Relays take 512 bytes a path, about what the zeros of an absent benchmark leave unused.
     training = paths * (8 * len(mandate.predictors) + 4 * assets + 20)
     stored = 8 * steps * (terms + basis.exogenous_count + 3 + knots) * len(mandate.portfolios)
     return Workload(
@@ -81,7 +82,6 @@ def regression_workload(problem: Problem) -> Workload:
         },
         memory_bytes=kept_steps(steps) * tables
         + steps * training
-        + 32 * paths * RELAY_NODES * (relayed > 0)
         + 8 * paths * (3 * width * varying + 3 * basis.exogenous_count)
         + 8 * terms * (8 * terms + 4 * width)
         + 8 * width * (20_000 * corrected + 4 * knots**2)
