@@ -17,7 +17,11 @@ def read_in_parts(
     on_error: OnError,
     size: int,
 ) -> Iterator[tuple[list[Reading | None], list[StateError]]]:
-    """A bad state reads as None or, unless that is to be reported, refuses the batch."""
+    """A bad state reads as None or, unless that is to be reported, refuses the batch.
+
+    The part in which an outlook is first asked for runs to the end, since the limit on their work
+    holds for each part.
+    """
     readings: list[Reading | None] = []
     bad: list[StateError] = []
     refuses = on_error == "refuse"
@@ -29,7 +33,7 @@ def read_in_parts(
             bad.append(StateError(index=index, reference=_reference(state), errors=error.errors))
             if refuses and len(bad) > _MOST_BAD_STATES:
                 break
-        if len(readings) == size:
+        if len(readings) == size and not any(r and r.state.outlook for r in readings):
             if not (refuses and bad):
                 yield readings, bad
                 bad = []

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from api_schemas.allocation import Allocation, AllocationBatch, OnError, State, StateError
@@ -69,12 +68,9 @@ class SolvedPolicy:
     ) -> Iterator[tuple[list[Told | None], list[StateError]]]:
         """In parts. States may be decoded JSON, so that faults of form are named too."""
         # Few enough to stay in the processor's cache, and enough to share each step's fixed cost.
-        size, asking = min(max(50 * self.mandate.steps, 500), 5000), np.zeros(0, np.int64)
+        size = min(max(50 * self.mandate.steps, 500), 5000)
         for readings, errors in read_in_parts(states, validate, self._reader.read, on_error, size):
-            good = [*filter(None, readings)]
-            if steps := [reading.step for reading in good if reading.state.outlook]:
-                self._outlooks.admit(asking := np.append(asking, steps))
-            answers = iter(self._allocator.answer(good, policy_id))
+            answers = iter(self._allocator.answer([*filter(None, readings)], policy_id))
             yield [next(answers) if reading else None for reading in readings], errors
 
     def allocate(self, state: State, policy_id: str) -> Allocation:

@@ -3,11 +3,13 @@
 import json
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from api_schemas.errors import InvalidRequestError, parse
 from targetrange import LocalPolicy, State
+from targetrange.engine.policy.batches import read_in_parts
 from tests.support.specs import small_spec
 from tests.targetrange.engine.mandates import GRID, PENSION, SAVER, SLOW
 from tests.targetrange.engine.support import METHODS, crra, solved
@@ -110,6 +112,14 @@ def test_an_outlook_is_at_the_accounts_size_and_only_for_those_that_ask():
     assert tenth.quantiles["0.5"] == pytest.approx(whole.quantiles["0.5"] / 10)
     assert sure.quantiles["0.01"] == pytest.approx(140_500 * 1.02 ** (1 / 12))
     assert (sure.probability_within, sure.probability_below) == (1, 0)
+
+
+def test_all_the_outlooks_of_a_batch_are_in_one_part_and_so_under_one_limit():
+    states = [State(step=0, outlook=n in (4, 8)) for n in range(10)]
+    parts = read_in_parts(
+        states, lambda state: state, lambda s: SimpleNamespace(state=s), "refuse", size=3
+    )
+    assert [len(readings) for readings, _ in parts] == [3, 7]
 
 
 @pytest.mark.parametrize("step", [0, 5])
