@@ -84,7 +84,9 @@ PROBES = [
     ),
     Probe("_follow_each", "measuring.trials", 64, lambda *a: a[-1][0].size * a[4].shape[1] * 44),
     Probe("_average", "solvers.grid.plain_mean", 64, _cells_crossed),
-    Probe("_carry", "solvers.grid.expectation", 32, lambda *a: len(a[4]) * a[5].size * 2.75),
+    Probe(
+        "_carry", "solvers.grid.expectation", 32, lambda *a: a[5][..., 0].size * a[4].size * 2.75
+    ),
     Probe("_best", "solvers.grid.improvement", 32, lambda *a: a[2].size * len(a[1].levels) * 7),
     Probe(
         "choose",

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from targetrange.arrays import Floats, Singles
+from targetrange.engine.compiled.lanes import aligned
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.benchmark import after_flow
 from targetrange.engine.rules.cash_course import course, value_in_cash
@@ -127,7 +128,7 @@ class _Backward:
         states, sale_costs = self.view.states(step), self._switching.sale_costs
         layers, _, nodes, terms = tables.shape
         shape = (len(sale_costs), layers + self._has_peak, nodes, self._expectation.width)
-        value = np.zeros(shape, np.float32)
+        value = aligned(shape, np.float32)
         for layer, table in enumerate(tables):
             table = self._priced(step, layer, table) if self.tables.tails else table
             rivals = (self._benchmarks[step, layer], self._typical[step])

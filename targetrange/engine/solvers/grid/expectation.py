@@ -14,7 +14,7 @@ import numpy as np
 
 from targetrange.arrays import Floats, Integers, Singles
 from targetrange.engine.compiled.jit import Fields, inlined, kernel
-from targetrange.engine.compiled.lanes import LANES, Lanes, load, maximum, minimum, store
+from targetrange.engine.compiled.lanes import LANES, Lanes, aligned, load, maximum, minimum, store
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import Numbers
 from targetrange.engine.solvers.grid.lookup import Grid, locate
@@ -61,7 +61,7 @@ class Expectation:
         divides = np.asarray((powers[:, None] >= powers).all(axis=2))
         term, divisor = divides.nonzero()
         rank = divides.cumsum(axis=1)[term, divisor] - 1
-        self._carried = np.zeros((len(following), max(rank.max() + 1, 4), LANES), np.float32)
+        self._carried = aligned((len(following), max(rank.max() + 1, 4), LANES), np.float32)
         self._carried[:, rank, term] = carried[:, term, divisor]
         self._collected = np.zeros((_MOST_DIVISORS * LANES, terms), np.float32)
         self._collected[rank * LANES + term, divisor] = 1

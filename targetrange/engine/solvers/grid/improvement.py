@@ -21,6 +21,7 @@ from targetrange.engine.compiled.jit import Fields, inlined, kernel
 from targetrange.engine.compiled.lanes import (
     LANES,
     Lanes,
+    aligned,
     bits,
     load,
     maximum,
@@ -103,7 +104,7 @@ def fit_value(
     def fitted(part: slice) -> Singles:
         worth = (states.terms[part].astype(np.float32) @ flat.T).reshape(-1, portfolios, nodes)
         best = np.empty((len(worth), held, nodes), np.float32)
-        levels = np.zeros((portfolios, len(switching.levels) + 1, LANES), np.float32)
+        levels = aligned((portfolios, len(switching.levels) + 1, LANES), np.float32)
         contenders = np.empty(portfolios, np.int64)
         shifts, offsets = (
             states.shifts[part],

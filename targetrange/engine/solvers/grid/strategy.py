@@ -3,7 +3,7 @@
 import numpy as np
 
 from targetrange.arrays import Floats
-from targetrange.engine.compiled.lanes import LANES, padded
+from targetrange.engine.compiled.lanes import LANES, aligned, padded
 from targetrange.engine.rules.decision import Decision, Situation
 from targetrange.engine.rules.earnings import Returns
 from targetrange.engine.rules.mandate import Mandate
@@ -52,13 +52,14 @@ class GridStrategy:
         fields, paths = page[:], self._paths(page, situation)[:]
         weights, value = np.zeros(situation.held.shape), np.zeros(count)
         reach = self._reach if mandate.portfolios.turnover_limit(step) < np.inf else np.inf
-        width, features = page.columns.shape[1], np.zeros(LANES, np.float32)
+        zeros = aligned if count > LANES else np.zeros  # Aligning takes longer than a few paths.
+        width, features = page.columns.shape[1], zeros((LANES,), np.float32)
         menu = (*self._menu, reach)
-        choose(fields, menu, paths, np.zeros((9, width)), features, weights, value)
+        choose(fields, menu, paths, zeros((9, width), np.float64), features, weights, value)
         if self._trades_partly:
             route = Route(mandate, situation, np.ascontiguousarray(weights.T))
             legs, shares = (route.start, route.targets, route.furthest), np.zeros(count)
-            room = np.empty((6, max(width, self._padded_own.shape[1]))), features
+            room = zeros((6, max(width, self._padded_own.shape[1])), np.float64), features
             risk = self._padded_own, step == mandate.steps - 1
             choose_shares(fields, paths, *risk, legs, *room, shares, value)
             weights = route.weights(shares)
@@ -71,7 +72,7 @@ class GridStrategy:
         values = tables.at(step)
         layers, portfolios, nodes, terms = values.shape
         shape = (nodes + -(-LANES // portfolios), layers, portfolios, 1 if terms == 1 else LANES)
-        table = np.zeros(shape, np.float32)
+        table = aligned(shape, np.float32)
         table[:nodes, :, :, :terms] = values.transpose(2, 0, 1, 3)
         menu = mandate.portfolios.columns
         tails = tables.tails or Tails(0.0, _ONE, _ZERO, _ZERO)

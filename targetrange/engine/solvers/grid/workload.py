@@ -1,5 +1,7 @@
 """The size of a wealth grid, and what solving on it is expected to take."""
 
+import math
+
 from targetrange.engine.compiled.lanes import LANES
 from targetrange.engine.markets.noise import ResampledNoise
 from targetrange.engine.problem.building import Problem
@@ -17,12 +19,13 @@ _COMFORTABLE_WITH_FACTORS = 2.4e6
 def node_count(mandate: Mandate, terms: int, layers: int) -> int:
     """A whole number of vectors. Utility is nearly linear in wealth, so it needs few.
 
-    Forecasts smooth the value, so over a short horizon fewer nodes do as well with factors.
+    Forecasts smooth the value. So with factors fewer do as well, over a short horizon whose nodes
+    end where profit is stopped.
     """
     if mandate.payoff.is_utility:
         return LANES if mandate.is_scale_free else 3 * LANES
     comfortable, least = _COMFORTABLE_ENTRIES, 8
-    if terms > 1 and layers == 1 and mandate.steps <= 12:
+    if terms > 1 and layers == 1 and mandate.steps <= 12 and mandate.rules.lock_floor[0] < math.inf:
         comfortable, least = _COMFORTABLE_WITH_FACTORS, 6
     entries_per_vector = LANES * mandate.steps * len(mandate.portfolios) * terms * layers
     affordable = int(comfortable // entries_per_vector)
