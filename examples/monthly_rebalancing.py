@@ -49,7 +49,9 @@ if __name__ == "__main__":
     accounts = [opened("Ada", 250_000), opened("Ben", 40_000)]
     prices, dice = {"bonds": 48.0, "stocks": 112.0}, random.Random(1)
     with Client() as client:
-        client.set_alias("example-protected", client.solve(SPEC).id)
+        policy = client.solve(SPEC)
+        print("Read before use:", [warning.message for warning in policy.warnings])
+        client.set_alias("example-protected", policy.id)
         for month in range(1, 13):
             rebalance(client, accounts, date(2026, month, 15), prices)
             growth = {"bonds": dice.gauss(1.003, 0.012), "stocks": dice.gauss(1.007, 0.043)}

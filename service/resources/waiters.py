@@ -8,14 +8,13 @@ import asyncio
 from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
-from time import monotonic
 
 from redis import RedisError
 
 from targetrange.store.keys import JobRef
 
 _SHORTEST_PAUSE_SECONDS = 0.025
-_LONGEST_PAUSE_SECONDS = 0.5
+_PAUSE_SECONDS_PER_JOB = 0.0001  # However many wait, looking takes a small share of the time.
 
 
 class Waiters:
@@ -53,12 +52,10 @@ class Waiters:
 
     async def _watch(self) -> None:
         while self._waiting:
-            started = monotonic()
+            jobs = [*set(self._waiting.values())]
             with suppress(RedisError):  # The jobs outlive an outage, so the waits do too.
-                self._wake(await self._ended([*set(self._waiting.values())]))
-            # However many wait, looking takes a small share of the process's time.
-            pause = max(10 * (monotonic() - started), _SHORTEST_PAUSE_SECONDS)
-            await asyncio.sleep(min(pause, _LONGEST_PAUSE_SECONDS))
+                self._wake(await self._ended(jobs))
+            await asyncio.sleep(max(len(jobs) * _PAUSE_SECONDS_PER_JOB, _SHORTEST_PAUSE_SECONDS))
 
     def _wake(self, jobs: set[JobRef]) -> None:
         for woken, job in self._waiting.items():

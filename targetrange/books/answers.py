@@ -66,6 +66,15 @@ def complete_states(book: Book, terms: Terms, outlook: bool) -> None:
     _require_sizes(book)
 
 
+def note_forgotten_breaches(book: Book) -> None:
+    """For a policy that can be breached."""
+    if any(a.allocation and a.allocation.step and "breached" not in a.state for a in book.accounts):
+        book.notes.append(
+            "Not every account says whether it has breached. One that has, and has recovered in "
+            "cash, is invested again. Give --carry, or a column breached."
+        )
+
+
 def _require_sizes(book: Book) -> None:
     """Without its `starting_wealth`, an account is steered to the policy's own target."""
     lacking = [each for each in book.accounts if "starting_wealth" not in each.state]

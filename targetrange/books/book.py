@@ -23,11 +23,12 @@ from targetrange.books.rows import group_rows
 from targetrange.books.sheets import read_sheet
 from targetrange.books.spreadsheet_text import unguarded
 from targetrange.books.terms import Terms
-from targetrange.books.words import CARRIED, DAYS, FLAGS, Vocabulary
+from targetrange.books.words import CARRIED, DAYS, FLAGS, Vocabulary, key_of
 from targetrange.histories.files.context import Row, listed, quoted
 from targetrange.histories.files.date_spellings import NUMERIC_FORMS, spell
 from targetrange.histories.files.numbers import is_number
 
+_NEVER_AMOUNTS = ("name", "accountname", "clientname", "description")
 _LIKE_AN_AMOUNT = re.compile(r"#[A-Z]|##|\W*\d")
 
 
@@ -68,7 +69,7 @@ class _Reader:
             layout.fields = {name: at for name, at in layout.fields.items() if name in CARRIED}
             layout.positions, layout.measures = {}, {}
         elif not layout.figures:
-            detail = f"No heading is a holding. {suggestion('', words.holdings)}"
+            detail = f"No heading is value, quantity or a holding: {listed(words.holdings)}."
             raise InvalidRequestError.at("rename", detail=detail)
         if terms.date:
             layout.fields.pop("date", None)
@@ -156,6 +157,8 @@ class _Reader:
         """In a row for each account, an amount under any other heading may be a holding."""
         for at in self._layout.others:
             cell, heading = row.cells[at], self._layout.headings[at]
+            if key_of(heading) in _NEVER_AMOUNTS:
+                continue
             is_date = (found := spell(cell)) and found.form not in NUMERIC_FORMS
             is_amount = is_number(cell) or (_LIKE_AN_AMOUNT.match(cell) and not is_date)
             if is_amount and re.search("[1-9#]", cell):

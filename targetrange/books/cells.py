@@ -1,6 +1,7 @@
 """Numbers, days and flags. How the file writes them is settled once, by all its cells."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Collection
 from typing import get_args
@@ -14,7 +15,7 @@ from targetrange.histories.files.numbers import decimal_evidence, read_numbers
 from targetrange.histories.files.vocabulary import folded
 from targetrange.histories.series.days import iso
 
-_DASHES = "-\u2013\u2014"
+_DASH = re.compile("[ $€£]*[-\u2013\u2014]+[ $€£]*")
 _YES = "true yes y 1 x wahr ja j vrai oui verdadero sí vero"
 _NO = "false no n 0 falsch nein faux non falso nee"
 _FLAGS = {folded(word): words == _YES for words in (_YES, _NO) for word in words.split()}
@@ -26,7 +27,7 @@ class CellError(ValueError):
 
 def is_void(cell: str) -> bool:
     """Empty, or the dash that accountants write for nothing. `N/A` is not: it hides a figure."""
-    return not cell or (any(dash in cell for dash in _DASHES) and not cell.strip(f"{_DASHES} $€£"))
+    return not cell or bool(_DASH.fullmatch(cell))
 
 
 class Cells:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 
+from api_schemas.errors import InvalidRequestError
 from targetrange.books.account import Account
 from targetrange.books.layout import Layout
 from targetrange.books.sheets import Sheet
@@ -31,11 +32,11 @@ def group_rows(
 class _Grouping:
     def __init__(self, sheet: Sheet, layout: Layout, words: Vocabulary, fill_down: bool) -> None:
         self._header, self._layout, self._words = sheet.header, layout, words
-        self._fill_down, self._figures = fill_down, layout.figures
-        self._names = {unguarded(row.at(layout.account)) for row in sheet.rows if _is_full(row)}
-        self._names.discard("")
+        self._fill_down = fill_down
         lengths = Counter(len(row.cells) for row in sheet.rows if _is_full(row))
         self._lengths = {len(sheet.header.cells), *(n for n, _ in lengths.most_common(1))}
+        sound = filter(self._is_sound, sheet.rows)
+        self._names = {unguarded(row.at(layout.account)) for row in sound} - {""}
         self._lines: dict[tuple[str, ...], int] = {}
         self._above = ""
         self._orphan: Row | None = None
@@ -44,6 +45,9 @@ class _Grouping:
 
     def take(self, row: Row) -> None:
         name = unguarded(row.at(self._layout.account))
+        if self._heads_another_table(row):
+            detail = f"Line {row.line} heads a table with other columns. Give it a file of its own."
+            raise InvalidRequestError.at(detail=detail)
         summed = self._summed(row, name)
         if summed and self._layout.holdings and not self._damage(row):
             self._account(summed).totals.append(row)
@@ -51,7 +55,7 @@ class _Grouping:
             self.skipped.append(row.line)
         elif damage := self._damage(row):
             # Its cells may have slipped, or hold the rows that an open quotation mark swallowed.
-            suspects = self._mentioned(row) | (self._names & {name})
+            suspects = self._mentioned(row) | ({name} if name and _is_full(row) else set())
             for suspect in sorted(suspects) or [name or self._unnamed(row)]:
                 self._account(suspect).refuse(damage, row)
         elif name or (self._fill_down and self._above):
@@ -88,6 +92,11 @@ class _Grouping:
     def _unnamed(self, row: Row) -> str:
         return f"(line {row.line})"
 
+    def _heads_another_table(self, row: Row) -> bool:
+        heading = self._header.cells[self._layout.account]
+        is_header = heading in row.cells and _is_full(row) and not any(map(is_number, row.cells))
+        return is_header and row.cells != self._header.cells
+
     def _summed(self, row: Row, name: str) -> str | None:
         """The account that the row is the total of; empty if of others, None if it is no total."""
         cells = [row.at(at) for at in self._layout.holdings]
@@ -103,16 +112,18 @@ class _Grouping:
     def _is_remark(self, row: Row) -> bool:
         if row.cells == self._header.cells:
             return True
-        first = next(filter(None, row.cells))
-        if _is_full(row):
-            # A sentence with commas in it, where no amount could be.
-            has_figures = any(row.at(at) for at in self._figures) or any(map(is_number, row.cells))
-            return not has_figures and bool(_PROSE.search(first) and self._damage(row))
-        return bool(_PROSE.search(first)) and not self._mentioned(row)
+        # A sentence with commas in it has several cells, but not as many as there are headings.
+        if not _PROSE.search(next(filter(None, row.cells))) or self._is_sound(row):
+            return False
+        pieces = _pieces(row)
+        has_figures = len(pieces) >= len(self._layout.headings) and any(map(is_number, pieces))
+        return not (has_figures or self._mentioned(row) or any(map(self._words.holding, pieces)))
 
     def _mentioned(self, row: Row) -> set[str]:
-        pieces = (piece.strip(' "') for cell in row.cells for piece in _MARKS.split(cell))
-        return self._names.intersection(map(unguarded, pieces))
+        return self._names.intersection([*_pieces(row), unguarded(row.at(self._layout.account))])
+
+    def _is_sound(self, row: Row) -> bool:
+        return _is_full(row) and not self._damage(row)
 
     def _damage(self, row: Row) -> str | None:
         width, length = len(self._layout.headings), len(row.cells)
@@ -129,3 +140,10 @@ class _Grouping:
 
 def _is_full(row: Row) -> bool:
     return len(row.cells) - row.cells.count("") > 1
+
+
+def _pieces(row: Row) -> list[str]:
+    """Its cells, however they were meant to be separated."""
+    return [
+        unguarded(piece.strip(' "')) for cell in row.cells if cell for piece in _MARKS.split(cell)
+    ]

@@ -1,6 +1,7 @@
 """Text that stays text when a spreadsheet opens a CSV file: an apostrophe goes before it."""
 
 import re
+from functools import lru_cache
 
 from targetrange.histories.files.date_spellings import spell
 from targetrange.histories.files.numbers import is_number
@@ -20,6 +21,7 @@ _SHOWN_AS_WRITTEN = re.compile(
 _AS_A_FORMULA = re.compile(r'="([^"]*)"')
 
 
+@lru_cache(maxsize=1024)
 def guarded(text: str) -> str:
     """Neither run as a formula, nor turned into a number or date that reads differently."""
     is_changed = not _SHOWN_AS_WRITTEN.fullmatch(text) and bool(

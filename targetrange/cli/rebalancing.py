@@ -102,6 +102,8 @@ def rebalance(
             lambda states: client.allocate_batch(policy.id, states, on_error="report"),
             accept or (),
         )
+    if policy.spec.target and policy.spec.target.limit_on_breach is not None:
+        answers.note_forgotten_breaches(book)
 
     dialect = outputs.Dialect() if plain else outputs.Dialect.like(book)
     tables = {  # The orders come last, so that they never stand without the rest.

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from api_schemas.prose import amount
 from targetrange.books.account import Account
 from targetrange.books.outputs import orders_of, reasons_of
 from targetrange.cli import display
@@ -30,6 +31,13 @@ def print_book(accounts: Sequence[Account], policy_id: str, paths: Mapping[str, 
         say()
         display.print_table(["Asset", "Buy", "Sell"], rows)
         say()
+    flows = [account.allocation.cash_flow for account in ready if account.allocation]
+    if any(flows):
+        deposits, withdrawals = (amount(sum(max(s * f, 0) for f in flows)) for s in (1, -1))
+        say(
+            f"The orders count on deposits of {deposits} and withdrawals of {withdrawals} that are "
+            "not in the positions yet. A cash_flow of 0 says that an account's is."
+        )
     say(f"Saved {count(len(orders), 'order')} in {paths['orders']}.")
     say(f"Saved {paths['summary']}. Give it as --carry next time.")
     outlooks = (each.allocation.outlook for each in accounts if each.allocation)

@@ -229,3 +229,14 @@ def test_other_text_is_left_alone_but_for_a_formula_after_a_separator():
     assert [*map(guarded, plain)] == [*map(unguarded, plain)] == plain
     assert guarded("a;=x") == "a;'=x"
     assert unguarded("a;'=x") == "a;=x"
+
+
+@pytest.mark.parametrize("row", ["John Q Smith,gold", '"Ann B Lee,gold,1,5,5"', "Ann B Lee,bonds"])
+def test_a_broken_row_is_not_taken_for_a_remark(row):
+    found = faults(LONG.format(f"John Q Smith,cash,,,1\n{row}\nPrinted on 3 May, at noon"))
+    assert [name.split(",")[0] for name in found] == [row.strip('"').split(",")[0]]
+
+
+def test_a_second_table_is_not_read_under_the_first_ones_headings():
+    with pytest.raises(InvalidRequestError, match="Line 3 heads a table"):
+        read("account,bonds,stocks\nA,1,2\naccount,stocks,bonds\nB,1,2\n")

@@ -145,3 +145,18 @@ def test_labels_and_aliases_by_command(cli):
         assert words in shown
     assert [cli("delete", each).status for each in (name, policy)] == [2, 1]
     assert cli("alias", name, "--delete").status == cli("delete", policy).status == 0
+
+
+def test_a_breach_sells_only_once_accepted_and_is_then_carried(cli, api):
+    target, flows = {"lower": 0.9, "floor": 0.9}, [0, -0.01, 0, 0]
+    solver = {"method": "wealth_grid", "mesh": 0.5, "paths": 200, "evaluation_paths": 200}
+    policy = api.solve(small_spec(target=target, cash_flows=flows, solver=solver))
+    run = ("rebalance", policy, book("account,starting_wealth,stocks,cash\nA,1000,850,0\n"))
+    done = cli(*run, "--step", 1)
+    assert (done.status, table("orders.csv"), "Give --carry" in done.err) == (6, [], True)
+    done = cli(*run, "--step", 1, "--accept", "breached", "-o", "one.csv")
+    assert (table("one.csv")[0]["amount"], "withdrawals of 10 " in done.out) == ("850", True)
+
+    book("account,cash\nA,950\n")
+    cli(*run, "--step", 2, "--accept", "breached", "--carry", "one-summary.csv")
+    assert (table("orders.csv"), table("orders-summary.csv")[0]["breached"]) == ([], "true")
