@@ -7,7 +7,7 @@ from http.client import HTTPResponse
 
 import pytest
 
-from targetrange import Client, WaitTimeoutError
+from targetrange import Client, JobFailedError
 from tests.support.api import faults_of, problem_of
 from tests.support.processes import Service
 from tests.support.specs import small_spec
@@ -71,9 +71,15 @@ def test_one_owner_gets_half_of_the_places_and_a_client_that_leaves_frees_its_ow
     assert answer(send(idle, "ben", hers)) == 404
 
     seen = []
-    with Client(idle.url, api_key="ann", retries=0) as client, pytest.raises(WaitTimeoutError):
-        client.wait(hers, timeout=0.3, on_progress=lambda job: seen.append(job))
-    assert seen[-1] is not seen[0]  # It went on looking, without waiting.
+
+    def cancel_at_the_second_look(job):
+        seen.append(job)
+        if len(seen) == 2:
+            ann.post(f"/v1/jobs/{job.id}/cancel")
+
+    with Client(idle.url, api_key="ann", retries=0) as client, pytest.raises(JobFailedError):
+        client.wait(ann.submit(small_spec()), on_progress=cancel_at_the_second_look)
+    assert seen[1] is not seen[0]  # It went on looking, without waiting.
     for link in links:
         link.close()
     eventually(lambda: has_room(ann, hers))

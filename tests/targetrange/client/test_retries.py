@@ -127,10 +127,12 @@ def test_a_wait_outlasts_more_failures_than_one_request_does(client, gateway):
     assert not gateway.faults
 
 
-def test_a_solve_is_awaited_by_one_request(client, gateway):
+def test_a_solve_is_awaited_and_not_polled(client, gateway):
+    started = time.monotonic()
     client.solve(small_spec())
     looks = [each.url for each in gateway.relayed if "/jobs/" in each.url.path]
-    assert [url.params["wait"] for url in looks] in ([], ["25.000"])
+    assert {url.params["wait"] for url in looks} <= {"25.000"}
+    assert len(looks) <= 1 + (time.monotonic() - started) / 25
 
 
 def test_a_service_that_knows_no_wait_is_polled_with_pauses(client, gateway, monkeypatch):
