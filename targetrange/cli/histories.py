@@ -60,7 +60,9 @@ def take_files_from_spec(spec: dict[str, Any], folder: Path) -> list[HistoryFile
     return files
 
 
-def upload_file(client: Client, file: HistoryFile, how_to_override: str = "") -> Dataset:
+def upload_file(
+    client: Client, file: HistoryFile, how_to_override: str = "", key: str | None = None
+) -> Dataset:
     """`how_to_override` follows a refusal that names a query parameter, as `date_order=`."""
     from api_schemas.dataset import UploadOptions
     from api_schemas.errors import suggestion
@@ -70,7 +72,7 @@ def upload_file(client: Client, file: HistoryFile, how_to_override: str = "") ->
             mend = suggestion(name, UploadOptions.model_fields)
             raise misuse(f"{file.path}: There is no option {name!r}. {mend}")
     try:
-        return client.upload(read_bytes(file.path), **file.options)
+        return client.upload(read_bytes(file.path), idempotency_key=key, **file.options)
     except InvalidInputError as error:
         faults = (f"{e.pointer[1:]}: {e.detail}" if e.pointer else e.detail for e in error.errors)
         message = "\n".join(f"{file.path}: {fault}" for fault in faults)

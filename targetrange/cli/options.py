@@ -22,6 +22,10 @@ Url = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 IdOnly = Annotated[bool, typer.Option("--id", help="Print only the result's id, for a shell.")]
+Key = Annotated[
+    str | None,
+    typer.Option(metavar="KEY", help="A later run with this key gets the same one, not a new one."),
+]
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="The job's id.")]
 PolicyId = Annotated[str, typer.Argument(metavar="POLICY", help="The policy's id, or an alias.")]
 

@@ -10,7 +10,17 @@ import typer
 
 import targetrange
 from targetrange.cli import display, histories
-from targetrange.cli.options import KINDS, AsJson, Form, IdOnly, Url, choose_form, labels_of, misuse
+from targetrange.cli.options import (
+    KINDS,
+    AsJson,
+    Form,
+    IdOnly,
+    Key,
+    Url,
+    choose_form,
+    labels_of,
+    misuse,
+)
 from targetrange.cli.views.jobs import print_job
 from targetrange.cli.views.policies import print_policy
 from targetrange.errors import ApiError, JobFailedError
@@ -32,10 +42,6 @@ NoWait = Annotated[bool, typer.Option("--no-wait", help="Print the job's id and 
 Timeout = Annotated[
     float | None,
     typer.Option(metavar="SECONDS", min=0, help="Stop waiting after this long; the job goes on."),
-]
-Key = Annotated[
-    str | None,
-    typer.Option(metavar="KEY", help="A later run with this key gets the same job, not a new one."),
 ]
 Label = Annotated[
     list[str] | None,

@@ -10,7 +10,7 @@ import targetrange
 from targetrange.cli import display
 from targetrange.cli.documents import read_bytes
 from targetrange.cli.histories import HistoryFile, upload_file
-from targetrange.cli.options import KINDS, AsJson, IdOnly, PolicyId, Url, choose_form, misuse
+from targetrange.cli.options import KINDS, AsJson, IdOnly, Key, PolicyId, Url, choose_form, misuse
 from targetrange.cli.views.datasets import print_dataset
 from targetrange.cli.views.policies import print_policy
 from targetrange.files import write_whole
@@ -36,6 +36,7 @@ def upload(
             metavar="NAME=VALUE", help="Override a guess, such as date_order=day_first. Repeat it."
         ),
     ] = None,
+    idempotency_key: Key = None,
     url: Url = None,
     as_json: AsJson = False,
     id_only: IdOnly = False,
@@ -49,7 +50,9 @@ def upload(
             raise misuse(f"--option takes NAME=VALUE, not {text!r}.")
         query.setdefault(parameter, []).append(value)
     with targetrange.Client(url) as client:
-        dataset = upload_file(client, HistoryFile(file, query), "Pass that with --option.")
+        dataset = upload_file(
+            client, HistoryFile(file, query), "Pass that with --option.", idempotency_key
+        )
     display.print_record(dataset, form, print_dataset)
 
 
@@ -79,6 +82,7 @@ def export(
 
 def import_(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="An exported or saved policy.")],
+    idempotency_key: Key = None,
     url: Url = None,
     as_json: AsJson = False,
     id_only: IdOnly = False,
@@ -86,7 +90,7 @@ def import_(
     """Store a policy from its file."""
     form = choose_form(as_json, id_only)
     with targetrange.Client(url) as client:
-        policy = client.import_policy(read_bytes(file))
+        policy = client.import_policy(read_bytes(file), idempotency_key=idempotency_key)
     display.print_record(policy, form, print_policy)
 
 

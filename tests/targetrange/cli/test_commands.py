@@ -156,7 +156,9 @@ def test_history_comes_straight_from_files_and_leaves_no_dataset(cli, client):
 def test_upload_show_list_and_delete(cli):
     Path("h.csv").write_bytes(history_csv("stocks", "bonds", "index"))
     upload = ("upload", "h.csv", "--kind", "returns")
-    dataset_id = cli(*upload, "--option=column=bonds", "--option=column=index", "--id").out.strip()
+    once = (*upload, "--option=column=bonds", "--option=column=index", "--idempotency-key=h")
+    dataset_id = cli(*once, "--id").out.strip()
+    assert cli(*once, "--id").out.strip() == dataset_id
     assert row(cli("show", dataset_id).out, "index")[:4] == [
         "returns",
         "2000-03-31",
@@ -192,7 +194,8 @@ def test_report_export_import_and_coefficients(cli, api, policy_id):
     assert cli("report", policy_id).out == f"Saved {policy_id}.html\n"
     assert policy_id in Path(f"{policy_id}.html").read_text()
     cli("export", policy_id, "-o", "p.zip")
-    twin = cli("import", "p.zip", "--json").json()
+    twin = cli("import", "p.zip", "--json", "--idempotency-key=twin").json()
+    assert cli("import", "p.zip", "--id", "--idempotency-key=twin").out.strip() == twin["id"]
     assert twin["evaluation"] == api.policy(policy_id)["evaluation"]
     assert row(cli("policies", "--limit", 1).out, twin["id"])[1] == "two_stage"
     coefficients = api.get(f"/v1/policies/{policy_id}/coefficients").json()
