@@ -89,7 +89,7 @@ def estimate_effort(problem: Problem) -> Effort:
     pointer = max(strain, key=strain.__getitem__)
     advice = _ADVICE[pointer]
     if pointer == "/horizon/periods" and solver.method != "wealth_grid":
-        advice += ' Or use solver.method "auto", whose time is linear in the periods.'
+        advice += ' Or use solver.method "auto", which is quicker.'
     tracked = min(solver.evaluation_paths, 10_000) * mandate.steps
     # A chunk of paths holds a few copies of its weights and returns, on each thread.
     outcomes = (

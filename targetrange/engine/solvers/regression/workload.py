@@ -62,6 +62,10 @@ def regression_workload(problem: Problem) -> Workload:
     if corrected:
         # The dearer it is to trade, the more portfolios are worth keeping, and so are listed.
         lanes *= _CORRECTED_VALUE * min(1 + 300 * mandate.rules.cost_rates.max(), 4)
+    # Far from the horizon portfolios are worth nearly the same, so more are listed.
+    lanes *= min(max(steps / 30, 1), 2.4)
+    # Among many assets the menu is a curve, and few of its portfolios are near one another.
+    moves = min(assets, 2 + assets / 2)
     knots = KNOTS * corrected
     listed = 1 if basis.additive else len(mandate.portfolios) ** 0.4
     tables = rows * (len(basis.blocks) - 1 + varying + shortlist_nodes(basis) / 32) * width * 4
@@ -70,7 +74,7 @@ def regression_workload(problem: Problem) -> Workload:
     stored = 8 * steps * (terms + basis.exogenous_count + 3 + knots) * len(mandate.portfolios)
     return Workload(
         operations={
-            "asset move": lanes * assets * listed + steps * paths * width * 20 + draws * 60,
+            "asset move": lanes * moves * listed + steps * paths * width * 20 + draws * 60,
             "closed form": (lanes * listed + steps * rows * shortlist_nodes(basis) * width)
             * (1 if closed_form else 0.2),
             "multiply-add": steps * terms * (paths * (terms / 2 + 1.5 * width) + 4 * terms**2),
