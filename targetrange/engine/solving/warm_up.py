@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 
+from api_schemas.allocation import State
 from api_schemas.spec import JobSpec
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.solvers import SOLVERS
@@ -23,7 +24,9 @@ def warm_up_solving() -> None:
 def warm_up_allocations() -> None:
     """Loads only the kernels that answer, as the problems are solved by some other process."""
     for file in cached_samples(_solve_elsewhere):
-        SolvedPolicy.from_bytes(file)  # Opening a policy asks it for an allocation.
+        policy = SolvedPolicy.from_bytes(file)  # Opening a policy asks it for an allocation.
+        if policy.mandate.rules.can_breach:
+            policy.allocate(State(step=0, wealth=1.0, outlook=True), "")
 
 
 @cache

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from api_schemas.evaluation import QUANTILES
 from targetrange.arrays import Flags, Floats, Integers
+from targetrange.engine.markets.model import Market
 from targetrange.engine.rules.cohort import Cohort, Rebalancing
 from targetrange.engine.rules.decision import Status
 from targetrange.engine.rules.payoffs import Payoff
@@ -53,6 +54,16 @@ class Departures(NamedTuple):
         of_peak = self.of_peak * self.wealth / np.maximum(self.wealth + self.cost, 1e-300)
         state = self.wealth.copy(), self.weights, self.status.copy(), of_peak
         return Cohort(rules, *state, self.status == Status.BREACHED)
+
+    def market(self, market: Market) -> Floats:
+        """Its states [row, variable]."""
+        states = market.today(len(self.step))
+        states[:, market.predictor_columns] = self.predictors
+        return states
+
+    def benchmark_before(self, rules: Rules) -> Floats:
+        """What the plan's flow would bring to `benchmark`."""
+        return (self.benchmark - rules.flows[self.step]) * (self.benchmark > 0)
 
     @classmethod
     def after(cls, cohort: Cohort, done: Rebalancing) -> "Departures":

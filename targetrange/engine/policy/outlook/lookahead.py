@@ -84,8 +84,7 @@ class Lookahead:
     def _grow(self, accounts: Departures, surprises: Floats) -> tuple[Floats, Floats, Floats]:
         """The market's forecast, and wealth and the benchmark [row, scenario] a period later."""
         market, earnings = self._problem.market, self._problem.earnings
-        states = market.today(len(accounts.step))
-        states[:, market.predictor_columns] = accounts.predictors
+        states = accounts.market(market)
         forecast = np.broadcast_to(market.forecast(states), states.shape)
         gross = np.exp(earnings.logs(forecast))
         wealth = _grown(accounts.wealth, accounts.weights.T, earnings.own(gross), surprises)

@@ -22,6 +22,7 @@ from targetrange.engine.rules.decision import Status, Strategy
 
 _STATES_PER_SCOUT = 8
 _SPREAD_PERIODS = 60
+_WIDER = 1.5
 
 
 class Sample(NamedTuple):
@@ -52,7 +53,7 @@ class Sampler:
         self._random = generator(problem.spec.solver.seed, Stream.OUTLOOK, 1)
         market = problem.market
         self._mean_path = market.mean_path(problem.mandate.steps)
-        self._spread = square_root(market.covariance_after(_SPREAD_PERIODS))
+        self._spread = _WIDER * square_root(market.covariance_after(_SPREAD_PERIODS))
         rival = problem.benchmark.weights if problem.benchmark else np.zeros(0)
         self._rival_variance = rival @ market.noise.covariance[: len(rival), : len(rival)] @ rival
 

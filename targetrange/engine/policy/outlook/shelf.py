@@ -7,6 +7,7 @@ import numpy as np
 
 from api_schemas.evaluation import Evaluation
 from targetrange.engine.policy.outlook.departures import CHANCES, Departures
+from targetrange.engine.policy.outlook.sides import Sides
 from targetrange.engine.policy.outlook.table import Table
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.cohort import Cohort
@@ -53,6 +54,7 @@ def _suits_a_table(problem: Problem) -> bool:
         mandate.steps > _MOST_STEPS
         or (benchmark and not benchmark.rebalanced)
         or (mandate.rules.can_breach and not cash_is_certain)
+        or Sides(problem).is_crowded
         or (is_slow and len(mandate.assets) > _MOST_ASSETS_IN_TURNOVER)
     )
 

@@ -26,11 +26,9 @@ def simulated(
         problem = replace(problem, benchmark=replace(problem.benchmark, weights=known[0]))
     many = account.among(np.zeros(paths, np.int64))
     cohort = many.cohort(mandate.rules)
-    start = market.today(paths)
-    start[:, market.predictor_columns] = many.predictors
+    start, before_flow = many.market(market), many.benchmark_before(mandate.rules)
     random = generator(problem.spec.solver.seed, Stream.OUTLOOK)
     states = market.paths(start, mandate.steps - first, random)
-    before_flow = (many.benchmark - mandate.rules.flows[first]) * (many.benchmark > 0)
     for step, period in enumerate(
         market_periods(problem, start, states, before_flow, first), first
     ):

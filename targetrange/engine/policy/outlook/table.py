@@ -11,11 +11,12 @@ from targetrange.arrays import Floats, Singles
 from targetrange.engine.compiled.lanes import LANES
 from targetrange.engine.policy.outlook.axis import Axis
 from targetrange.engine.policy.outlook.departures import CHANCES, FIGURES, Departures
-from targetrange.engine.policy.outlook.lookahead import Lookahead, Scenarios, even_levels
+from targetrange.engine.policy.outlook.lookahead import Lookahead, Prospect, Scenarios, even_levels
 from targetrange.engine.policy.outlook.reading import Page, bends_of
 from targetrange.engine.policy.outlook.samples import Sample, Sampler
 from targetrange.engine.policy.outlook.sides import Sides
 from targetrange.engine.problem.building import Problem
+from targetrange.engine.problem.paths import market_periods
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.decision import Status, Strategy
 from targetrange.engine.rules.mandate import Mandate
@@ -27,6 +28,7 @@ _LOW_LEVELS = (
 _LEVELS = np.array([*_LOW_LEVELS, 0.5, *(1 - _LOW_LEVELS[::-1])])
 """The ranks that a finished page keeps. The answer's quantiles are among them."""
 _ANSWER_SCENARIOS = 2048
+_NESTED_SCENARIOS = 192
 _LAST_SCENARIOS = 1024
 """A payoff jumps where later figures only bend."""
 _RIDGE = 0.004
@@ -45,7 +47,8 @@ class Table:
         self._width = LANES if sides.count else 1
         self._random = random = generator(problem.spec.solver.seed, Stream.OUTLOOK, 2)
         lattice = problem.market.noise.lattice
-        self._scenarios = Scenarios.of(problem, lattice(_ANSWER_SCENARIOS, random), _LEVELS)
+        self._many = Scenarios.of(problem, lattice(_ANSWER_SCENARIOS, random), _LEVELS)
+        self._few = Scenarios.of(problem, lattice(_NESTED_SCENARIOS, random), _LEVELS)
         nodes, each, count = _sizes(problem.mandate, sides)
         samples = list(Sampler(problem, strategy, axis, sides).samples(nodes * fineness, each))
         ranks = even_levels(len(lattice(count, random)))
@@ -62,20 +65,38 @@ class Table:
     def figures(self, accounts: Departures) -> Floats:
         """[row, figure]; NaN for an account too far from the states that were sampled."""
         accounts, found = self._past_cash(accounts), np.empty((len(accounts.step), FIGURES))
+        is_unusual = self._sides.is_unusual(accounts) & (accounts.step < len(self._pages))
         for step in np.unique(accounts.step).tolist():
-            rows, page = np.flatnonzero(accounts.step == step), self._pages.get(step + 1)
-            if page:
-                values = np.zeros((*page.values.shape[:2], self._width), np.float32)
-                values[..., : self._sides.terms] = page.values
-                page = page._replace(values=values)
+            rows, page = np.flatnonzero((accounts.step == step) & ~is_unusual), self._page(step + 1)
             for part in chunks(len(rows), _CHUNK_NUMBERS // _ANSWER_SCENARIOS):
                 some = accounts.among(rows[part])
-                chances, wealth, is_strange = self._ahead(
-                    some, page, self._scenarios, 0 * some.step
-                )
-                found[rows[part]] = np.hstack([chances, _at_levels(wealth, np.array(QUANTILES))])
-                found[rows[part][is_strange]] = np.nan
+                found[rows[part]] = _figures(self._ahead(some, page, self._many, 0 * some.step))
+            if len(rows := np.flatnonzero((accounts.step == step) & is_unusual)):
+                page = self._page(step + 2)
+                found[rows] = [self._two_ahead(accounts.among(row), page) for row in rows[:, None]]
         return found
+
+    def _page(self, step: int) -> Page | None:
+        if (page := self._pages.get(step)) is None:
+            return None
+        values = np.zeros((*page.values.shape[:2], self._width), np.float32)
+        values[..., : self._sides.terms] = page.values
+        return page._replace(values=values)
+
+    def _two_ahead(self, account: Departures, page: Page | None) -> Floats:
+        """With one more exact period, in which predictors fall back toward their usual values."""
+        problem, step, count = self._problem, int(account.step[0]), len(self._few.noise)
+        many = account.among(np.zeros(count, np.int64))
+        start, cohort = many.market(problem.market), many.cohort(problem.mandate.rules)
+        closing = problem.market.forecast(start) + self._few.noise
+        rival = many.benchmark_before(problem.mandate.rules)
+        first, second = market_periods(problem, start, [closing, closing], rival, step)
+        cohort.grow(first.gross_returns)
+        done = cohort.rebalance(step + 1, self._strategy, second.predictors, first.benchmark_after)
+        each = self._ahead(Departures.after(cohort, done), page, self._few, np.arange(count))
+        chances, wealth = each.chances.mean(axis=0), np.sort(each.wealth, axis=None)
+        is_strange = np.array([each.is_strange.mean() > 0.5])
+        return np.asarray(_figures(Prospect(chances[None], wealth[None], is_strange))[0])
 
     def _past_cash(self, accounts: Departures) -> Departures:
         """Nothing blurs a jump between nodes for an account in cash, but its course is certain."""
@@ -140,6 +161,11 @@ def _sizes(mandate: Mandate, sides: Sides) -> tuple[int, int, int]:
     each = 2 * care * sides.terms
     nodes = min(_STATES_PER_STEP, _STATES // mandate.steps) // each
     return int(np.clip(nodes, *_NODES)), each, 128 * care
+
+
+def _figures(prospect: Prospect) -> Floats:
+    found = np.hstack([prospect.chances, _at_levels(prospect.wealth, np.array(QUANTILES))])
+    return np.where(prospect.is_strange[:, None], np.nan, found)
 
 
 def _at_levels(ordered: Singles, levels: Floats) -> Singles:
