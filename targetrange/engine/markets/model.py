@@ -64,9 +64,11 @@ class Market:
 
     def paths(self, start: Floats, periods: int, random: np.random.Generator) -> Iterator[Floats]:
         """The states [path, variable] at steps 1 to `periods`, from those at step 0."""
-        states = start
+        # In full, as NumPy adds one short row to many slowly.
+        states, intercepts = start, np.tile(self.intercept, (len(start), 1))
         for _ in range(periods):
-            states = self.forecast(states) + self.noise.draw(len(start), random)
+            forecast = intercepts + states @ self.coefficients.T if self.predictors else intercepts
+            states = forecast + self.noise.draw(len(start), random)
             yield states
 
     def today(self, paths: int) -> Floats:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from targetrange.arrays import Floats
+from targetrange.arrays import Floats, Integers
 from targetrange.engine.measuring.simulation import Entrant
-from targetrange.engine.measuring.trials import Candidates, try_each
+from targetrange.engine.measuring.trials import Candidates, Trial, contest
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.decision import Decision, Situation
 from targetrange.engine.rules.mandate import Mandate
@@ -46,14 +46,17 @@ class ConstantMix:
         """Stop-profit binds a baseline too, but sheltering in cash is a policy's own idea."""
         is_admissible = not mandate.portfolios.limits.broken_by(self.weights[None]).any()
         bound = replace(self, bound_by=mandate) if is_admissible else self
-        return Entrant(bound, mandate.rules._replace(safe_floor=never(mandate.steps)))
+        sells_slowly = is_admissible and mandate.portfolios.turnover_limit(0) < math.inf
+        is_certain = mandate.has_sure_cash and not (
+            self.weights.any() or self.multiplier or sells_slowly
+        )
+        return Entrant(bound, mandate.rules._replace(safe_floor=never(mandate.steps)), is_certain)
 
 
 def simple_rules(problem: Problem, crew: Crew) -> dict[str, ConstantMix]:
     """By the fields of `Baselines`. Each is the best of its kind on the training paths."""
     menu = problem.mandate.portfolios.weights
-    merits = try_each(problem, Candidates(menu, menu[0], None), crew).merit
-    best = int(merits.round(12).argmax())
+    best, merits = contest(problem, Candidates(menu, menu[0], None), _by_merit, crew)
     rules = {"cash": ConstantMix(np.zeros_like(menu[0])), "constant_mix": ConstantMix(menu[best])}
     if problem.mandate.rules.can_breach:
         # The best of each stretch of the menu, which runs from the least risk to the most.
@@ -69,18 +72,26 @@ def _best_cppi(problem: Problem, mixes: Floats, multipliers: Floats, crew: Crew)
     """If none meets the limits, the one that comes nearest."""
     safest = problem.mandate.portfolios.weights[0]
     mixes, multipliers = mixes.repeat(len(multipliers), axis=0), np.tile(multipliers, len(mixes))
-    trial = try_each(problem, Candidates(mixes, safest, _paces(mixes, safest, multipliers)), crew)
-    excess = np.zeros(len(mixes))
-    for limit, chance in (
-        (problem.limit_on_breach, trial.breach),
-        (problem.limit_below, trial.below),
-    ):
-        if limit is not None:
-            # Inside the limit by a standard error or two, so that fresh paths meet it too.
-            margin = 2 * math.sqrt(limit * (1 - limit) / problem.spec.solver.paths)
-            excess += np.maximum(chance - max(limit - margin, 0.0), 0.0)
-    best = np.lexsort((-trial.merit.round(12), excess))[0]
+
+    def ranking(trial: Trial) -> Integers:
+        excess = np.zeros(len(trial.merit))
+        for limit, chance in (
+            (problem.limit_on_breach, trial.breach),
+            (problem.limit_below, trial.below),
+        ):
+            if limit is not None:
+                # Inside the limit by a standard error or two, so that fresh paths meet it too.
+                margin = 2 * math.sqrt(limit * (1 - limit) / problem.spec.solver.paths)
+                excess += np.maximum(chance - max(limit - margin, 0.0), 0.0)
+        return np.lexsort((-trial.merit.round(12), excess))
+
+    candidates = Candidates(mixes, safest, _paces(mixes, safest, multipliers))
+    best, _ = contest(problem, candidates, ranking, crew)
     return ConstantMix(mixes[best], float(multipliers[best]))
+
+
+def _by_merit(trial: Trial) -> Integers:
+    return np.argsort(-trial.merit.round(12), kind="stable")
 
 
 def _paces(mixes: Floats, safest: Floats, multipliers: Floats | float) -> Floats:

@@ -105,8 +105,15 @@ def _distribution(amounts: Floats) -> Distribution:
 
 
 def _quantiles(values: Floats) -> dict[str, float]:
-    quantiles = np.quantile(np.sort(values), QUANTILES).tolist()
-    return dict(zip(map(str, QUANTILES), quantiles, strict=True))
+    return dict(zip(map(str, QUANTILES), _of_ordered(np.sort(values)).tolist(), strict=True))
+
+
+def _of_ordered(values: Floats) -> Floats:
+    """As `numpy.quantile`, which would search sorted values all over again."""
+    position = np.array(QUANTILES) * (len(values) - 1)
+    ranks = position.astype(np.int64)
+    low, high = values[ranks], values.take(ranks + 1, mode="clip")
+    return np.asarray(low + (position - ranks) * (high - low))
 
 
 def profile(mandate: Mandate, outcomes: dict[str, Outcomes]) -> Profile:
@@ -115,7 +122,7 @@ def profile(mandate: Mandate, outcomes: dict[str, Outcomes]) -> Profile:
     paths = len(policy.amount)
     edges = _bin_edges(mandate, policy.amount, [each.amount for each in outcomes.values()])
     inner = edges[1:-1] - EDGE
-    fan = np.quantile(np.sort(policy.amount_by_step, axis=1), QUANTILES, axis=1) * unit
+    fan = np.transpose([_of_ordered(np.sort(each)) for each in policy.amount_by_step]) * unit
     weights = with_cash(policy.weights_by_step.sum(axis=-1) / paths)
     benchmark = policy.benchmark_by_step.sum(axis=-1) / paths * unit
     return Profile(

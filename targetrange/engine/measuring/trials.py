@@ -1,10 +1,11 @@
 """Many simple rules tried side by side on the training paths, a vector of rules at a time."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from targetrange.arrays import Floats
+from targetrange.arrays import Floats, Integers
 from targetrange.engine.compiled.jit import kernel
 from targetrange.engine.compiled.lanes import (
     LANES,
@@ -33,6 +34,8 @@ from targetrange.engine.rules.period import (
 from targetrange.engine.threads import Crew, chunks
 
 _CHUNK_PATHS = 500
+_HEAT_SHARE = 5
+_LEAST_HEAT = 4
 
 
 class Candidates(NamedTuple):
@@ -52,16 +55,43 @@ class Trial(NamedTuple):
     breach: Floats
 
 
-def try_each(problem: Problem, candidates: Candidates, crew: Crew) -> Trial:
+def contest(
+    problem: Problem, candidates: Candidates, ranking: Callable[[Trial], Integers], crew: Crew
+) -> tuple[int, Floats]:
+    """The best candidate, and the merits of all in a heat. Only its best see the other paths."""
+    parts = chunks(-(-problem.spec.solver.paths // _CHUNK_PATHS) * _CHUNK_PATHS, _CHUNK_PATHS)
+    heat = max(len(parts) // _HEAT_SHARE, _LEAST_HEAT)
+    first = _try_each(problem, candidates, parts[:heat], crew)
+    rough = _overall(problem, first)
+    finalists = np.sort(ranking(rough)[:LANES])
+    mixes, safest, paces = candidates
+    best = Candidates(mixes[finalists], safest, None if paces is None else paces[finalists])
+    results = [each[:, finalists] for each in first] + _try_each(problem, best, parts[heat:], crew)
+    return int(finalists[ranking(_overall(problem, results))[0]]), rough.merit
+
+
+def _overall(problem: Problem, results: list[Floats]) -> Trial:
+    payoff, (merit, below, breach) = problem.mandate.payoff, np.stack(results, axis=1)
+    overall = payoff.log_certainty_equivalent(merit) if payoff.is_utility else merit.mean(axis=0)
+    return Trial(overall, below.mean(axis=0), breach.mean(axis=0))
+
+
+def _try_each(
+    problem: Problem, candidates: Candidates, parts: list[slice], crew: Crew
+) -> list[Floats]:
+    """For each part of the paths, [field of `Trial`, candidate]."""
     mandate, payoff = problem.mandate, problem.mandate.payoff
     columns = padded(np.ascontiguousarray(candidates.mixes.T))
     paces = np.zeros(0) if candidates.paces is None else padded(candidates.paces)
     start = (mandate.initial_wealth, mandate.initial_holdings)
 
     def tried(part: slice) -> Floats:
-        periods = list(fresh_periods(problem, Stream.TRAINING, part))
-        returns = np.stack([period.gross_returns for period in periods], axis=1)
-        ends, unpaid, breached = results = np.empty((3, len(returns), columns.shape[1]))
+        returns = np.empty(
+            (mandate.steps, _CHUNK_PATHS, len(columns) + (not mandate.has_sure_cash))
+        )
+        for step, period in enumerate(fresh_periods(problem, Stream.TRAINING, part)):
+            returns[step] = period.gross_returns
+        ends, unpaid, breached = results = np.empty((3, _CHUNK_PATHS, columns.shape[1]))
         rules = (columns, candidates.safest, paces)
         _follow_each(
             mandate.rules, *start, rules, returns, np.empty((len(columns), LANES)), results
@@ -71,17 +101,13 @@ def try_each(problem: Problem, candidates: Candidates, crew: Crew) -> Trial:
         if payoff.is_utility:
             logs = np.log(np.maximum(ends, 1e-300))
             return np.array([payoff.log_certainty_equivalent(logs), *np.zeros((2, len(logs.T)))])
-        rival = periods[-1].benchmark_after
+        rival = period.benchmark_after
         amounts = ends if rival is None else ends - rival[:, None]
         below = payoff.is_below(amounts, ends <= 0) & ~locked
         scores = payoff.score(amounts, locked, ends <= 0, unpaid)
         return np.array([each.mean(axis=0) for each in (scores, below, breached)])
 
-    whole_chunks = -(-problem.spec.solver.paths // _CHUNK_PATHS)
-    parts = np.array(crew.map(tried, chunks(whole_chunks * _CHUNK_PATHS, _CHUNK_PATHS)))
-    merit, below, breach = parts[:, :, : len(candidates.mixes)].transpose(1, 0, 2)
-    overall = payoff.log_certainty_equivalent(merit) if payoff.is_utility else merit.mean(axis=0)
-    return Trial(overall, below.mean(axis=0), breach.mean(axis=0))
+    return [each[:, : len(candidates.mixes)] for each in crew.map(tried, parts)]
 
 
 @kernel
@@ -96,15 +122,15 @@ def _follow_each(
 ) -> None:
     """results[:, path, candidate]: final wealth (infinite if locked), what went unpaid, breach."""
     columns, safest, paces = candidates
-    can_breach = rules.floor > 0 or rules.max_drawdown < 1
-    for path in range(len(returns)):
+    can_breach = breaches(rules, 0.0, 0.0)  # A kernel sees no property of the rules.
+    for path in range(returns.shape[1]):
         for at in range(0, columns.shape[1], lane_count(columns)):
             wealth = repeat(initial_wealth, load(columns, (0, at)))
             unpaid = breached = locked = repeat(0.0, wealth)
             of_peak = stake = repeat(1.0, wealth)
             for asset in range(len(held)):
                 store(held, (asset, 0), repeat(initial_holdings[asset], wealth))
-            for step in range(returns.shape[1]):
+            for step in range(len(returns)):
                 unpaid += maximum(-rules.flows[step] - wealth, 0.0) * (1.0 - locked)
                 opening = pay_flow(rules, step, wealth, held, 0)
                 locked = where(
@@ -122,7 +148,7 @@ def _follow_each(
                         )
                     cost += rules.cost_rates[asset] * abs(weight - load(held, (asset, 0)))
                     store(held, (asset, 0), weight)
-                wealth = grow(rules, opening * (1.0 - cost), held, 0, returns[path, step])
+                wealth = grow(rules, opening * (1.0 - cost), held, 0, returns[step, path])
                 if can_breach:
                     of_peak = share_of_peak(of_peak, opening, wealth)
                     breached = where(

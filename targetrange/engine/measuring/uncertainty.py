@@ -50,7 +50,7 @@ def measure_uncertainty(problem: Problem, strategy: Strategy, crew: Crew) -> Unc
         random = generator(seed, Stream.WORLD_PATHS, which.start)
         periods = market_periods(problem, start, worlds.paths(which, start, mandate.steps, random))
         entrants = [Entrant(strategy, mandate.rules)]
-        (outcomes,) = follow(problem, entrants, periods, len(start), False, crew.check)
+        (outcomes,) = follow(problem, entrants, periods, len(start), 0, crew.check)
         each = [evaluate(mandate, _among(outcomes, part)) for part in chunks(len(start), paths)]
         return each, outcomes.wealth
 

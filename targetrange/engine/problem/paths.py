@@ -39,15 +39,15 @@ def market_periods(
         value = np.full(len(start), mandate.benchmark_start)
         rival = BenchmarkPaths(benchmark, value if benchmark_start is None else benchmark_start)
     columns = [*range(len(mandate.assets)), *([] if earnings.has_sure_cash else [-1])]
-    opening = start
+    opening, offsets = start, earnings.logs(np.zeros_like(start))
     for step, closing in enumerate(states, first_step):
-        gross = np.exp(earnings.logs(closing))
+        gross = np.exp(earnings.changes(closing) + offsets)
         before, weights = (rival.value, rival.weights) if rival else (None, None)
         if rival:
             rival.advance(step, mandate.rules.flows[step], earnings.before_fees(gross))
         yield Period(
             opening.take(problem.market.predictor_columns, axis=1),
-            gross.take(columns, axis=1),
+            gross if len(columns) == gross.shape[1] else gross.take(columns, axis=1),
             before,
             rival.value if rival else None,
             None if benchmark and benchmark.rebalanced else weights,

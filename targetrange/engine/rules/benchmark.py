@@ -24,8 +24,10 @@ class BenchmarkPaths:
         self._rebalanced = benchmark.rebalanced
 
     def advance(self, step: int, flow: float, returns: Returns) -> None:
-        shares = (self.weights * (returns.series - returns.cash)).sum(axis=1, keepdims=True)
-        growth = returns.cash + shares
+        growth = (
+            returns.cash
+            + np.einsum("ps,ps->p", self.weights, returns.series - returns.cash)[:, None]
+        )
         self.value = after_flow(self.value, step, flow) * growth[:, 0]
         if not self._rebalanced:
             self.weights = self.weights * (returns.series / growth)
