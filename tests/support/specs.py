@@ -35,7 +35,7 @@ def changed(spec, **changes):
         place = spec
         for parent in parents:
             place = place.setdefault(parent, {})
-        place[leaf] = value
+        place[leaf] = copy.deepcopy(value)
     return spec
 
 

@@ -36,8 +36,9 @@ def history(tmp_path):
 def test_every_case_is_a_sound_spec_that_says_what_its_row_says():
     cases = distinct_cases(EXPERIMENTS)
     body = {"spec": base_spec(MARKET, ASSETS, {}), "points": [c.overrides(ASSETS) for c in cases]}
-    problems = Sweep(parse(SweepRequest, body)).checked(build_problem)
-    for case, spec in zip(cases, (problem.spec for problem in problems), strict=True):
+    sweep = Sweep(parse(SweepRequest, body))
+    for index, case in enumerate(cases):
+        spec = sweep.checked(index, build_problem).spec
         edges = (spec.target.lower, spec.target.upper) if spec.target else (None, None)
         assert (case.lower, case.upper, case.stop_profit) == (*edges, spec.stop_profit)
         assert (case.months, case.relative) == (spec.horizon.periods, bool(spec.benchmark))
