@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import shutil
 import tempfile
 import time
 from collections.abc import Iterator
@@ -35,11 +36,6 @@ class EmbeddedServer:
 @contextmanager
 def embedded_server(data_dir: Path) -> Iterator[EmbeddedServer]:
     """Reserve a data folder, and describe the server that is to run on it."""
-    try:
-        binary = get_binary_path()
-    except ValkeyBinaryNotFoundError as error:
-        raise LaunchError(f"{error} Give --redis-url to use a server of your own.") from error
-
     data_dir = data_dir.expanduser().resolve()
     with ExitStack() as stack:
         try:
@@ -62,7 +58,8 @@ def embedded_server(data_dir: Path) -> Iterator[EmbeddedServer]:
             elsewhere = stack.enter_context(tempfile.TemporaryDirectory(prefix="targetrange-"))
             socket = Path(elsewhere) / socket.name
         url = f"unix://{quote(str(socket))}"
-        limit = MemoryLimit(data_dir, read_settings(StoreSettings, url).max_store_bytes)
+        settings = read_settings(StoreSettings, url)
+        limit = MemoryLimit(data_dir, settings.max_store_bytes)
 
         options = {
             "dir": str(data_dir),
@@ -81,10 +78,21 @@ def embedded_server(data_dir: Path) -> Iterator[EmbeddedServer]:
         # The server inherits its lock, so the folder stays reserved for as long as it runs.
         program = Program(
             f"embedded store (its log is {options['logfile']})",
-            [str(binary), *arguments],
+            [_executable(settings.store_program), *arguments],
             descriptors=[server_lock.fileno()],
         )
         yield EmbeddedServer(program, url, data_dir, limit)
+
+
+def _executable(name: str | None) -> str:
+    mend = "Set TARGETRANGE_STORE_PROGRAM to a valkey-server or redis-server, or give --redis-url."
+    try:
+        found = shutil.which(name) if name else get_binary_path()
+    except ValkeyBinaryNotFoundError as error:
+        raise LaunchError(f"{error} {mend}") from error
+    if not found:
+        raise LaunchError(f"There is no program {name!r}. {mend}")
+    return str(found)
 
 
 def _await_earlier_server(lock: IO[bytes], data_dir: Path) -> None:

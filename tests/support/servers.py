@@ -24,7 +24,7 @@ class Server(Command):
     """A durable server on a free port, in a folder of its own. Later options overrule earlier."""
 
     def __init__(self, folder, *options, kind="valkey", port=None):
-        binary = get_binary_path() if kind == "valkey" else shutil.which("redis-server")
+        binary = shutil.which(f"{kind}-server") or (kind == "valkey" and get_binary_path())
         if not binary:
             pytest.skip("Needs redis-server")
         folder.mkdir(exist_ok=True)

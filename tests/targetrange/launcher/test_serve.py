@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import socket
 import sys
@@ -49,6 +50,22 @@ def test_a_users_modules_on_the_search_path_stand_in_for_none_of_ours(tmp_path, 
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     with Service(tmp_path, program=[sys.executable, "-m", "targetrange"]) as service:
         assert service.api.solve(small_spec())
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["valkey-server", "redis-server"])
+def test_the_systems_own_server_may_be_the_embedded_one(tmp_path, name):
+    if not (path := shutil.which(name)):
+        pytest.skip(f"Needs {name}")
+    with Service(tmp_path, store_program=name) as service:
+        assert service.api.solve(small_spec())
+        assert os.path.realpath(path) in [each.exe() for each in service.descendants()]
+
+
+def test_a_server_that_is_not_there_is_named(tmp_path):
+    refused = run_command("serve", "--port", 0, "--data-dir", tmp_path, store_program="valky")
+    assert refused.returncode == 1
+    assert "no program 'valky'. Set TARGETRANGE_STORE_PROGRAM" in refused.stderr
 
 
 def test_a_data_folder_in_use_is_refused(service):

@@ -63,20 +63,18 @@ def places(request):
             f"--user ann on >{PLAIN} ~targetrange:* +@all -@dangerous "
             "--user bob on >Xq ~* +@all -@blocking "
         )
-        if request.param == "redis":
+        if has_tls := shutil.which(f"{request.param}-server"):
             options += (
                 f"--tls-port {tls} --tls-cert-file cert.pem --tls-key-file key.pem "
                 "--tls-ca-cert-file cert.pem"
             )
         with Server(Path(folder), *options.split(), kind=request.param) as server:
-            yield {"port": server.port, "folder": folder} | (
-                {"tls": tls} if request.param == "redis" else {}
-            )
+            yield {"port": server.port, "folder": folder} | ({"tls": tls} if has_tls else {})
 
 
 def filled(url, places):
     if "{tls}" in url and "tls" not in places:
-        pytest.skip("The embedded server is built without TLS")
+        pytest.skip("Needs valkey-server, as the bundled one is built without TLS")
     return url.format(**places)
 
 
