@@ -14,8 +14,18 @@ import numpy as np
 from llvmlite import ir
 
 from targetrange.arrays import Floats
-from targetrange.engine.compiled.jit import inlined
-from targetrange.engine.compiled.lanes import Lanes, maximum, minimum, primitive, where
+from targetrange.engine.compiled.jit import inlined, kernel
+from targetrange.engine.compiled.lanes import (
+    Lanes,
+    lane_count,
+    load,
+    maximum,
+    minimum,
+    padded_length,
+    primitive,
+    store,
+    where,
+)
 from targetrange.engine.compiled.vector_type import FUSED
 
 _LOG2_E = 1 / math.log(2)
@@ -125,6 +135,21 @@ def exp(x: Lanes) -> Lanes:
     """e^x, held short of overflow and underflow."""
     limit = _exponent_limit(x)
     return _power_of_two(maximum(minimum(x * _LOG2_E, limit), -limit))
+
+
+def exp_of_sum(left: Floats, right: Floats) -> Floats:
+    """Of arrays with one shape. NumPy's own is vector code only under AVX-512."""
+    room = np.empty(padded_length(left.size))
+    room[left.size :] = 0
+    result = np.add(left, right, out=room[: left.size].reshape(left.shape))
+    _exponentiate(room)
+    return np.asarray(result)
+
+
+@kernel
+def _exponentiate(numbers: Floats) -> None:
+    for at in range(0, len(numbers), lane_count(numbers)):
+        store(numbers, at, exp(load(numbers, at)))
 
 
 @inlined

@@ -92,10 +92,11 @@ class Ledger:
         done = cohort.rebalance(step, self._strategy, seen.predictors, *rival)
         cohort.grow(seen.gross_returns)
         self._ruins[step] = _count_period(
-            (cohort.status, done.weights, done.turnover, done.cost),
+            (cohort.status, done.turnover, done.cost),
             (cohort.wealth, cohort.of_peak),
-            (self._weights[step], self._trades, self._lows),
+            (self._trades, self._lows),
         )
+        done.weights.sum(axis=1, out=self._weights[step])
         if self._pays_fees:
             self._fees += self._earnings.fees_taken(cohort.wealth, cohort.held)
         amount = cohort.wealth
@@ -147,18 +148,13 @@ def _count_flow(flow: float, step: int, wealth: Floats, totals: Floats) -> None:
 
 @kernel
 def _count_period(
-    trade: tuple[NDArray[np.int8], Floats, Floats, Floats],
+    trade: tuple[NDArray[np.int8], Floats, Floats],
     end: tuple[Floats, Floats],
-    totals: tuple[Floats, Floats, Floats],
+    totals: tuple[Floats, Floats],
 ) -> int:
     """Returns how many paths the step found ruined."""
-    (status, weights, turnover, cost), (wealth, of_peak), (sums, trades, lows) = trade, end, totals
+    (status, turnover, cost), (wealth, of_peak), (trades, lows) = trade, end, totals
     ruined = 0
-    for asset in range(len(weights)):
-        held = 0.0
-        for path in range(len(wealth)):
-            held += weights[asset, path]
-        sums[asset] = held
     for path in range(len(wealth)):
         ruined += status[path] == Status.RUINED.value
         trades[0, path] += turnover[path]

@@ -36,6 +36,8 @@ from targetrange.engine.threads import Crew, chunks
 _CHUNK_PATHS = 500
 _HEAT_SHARE = 5
 _LEAST_HEAT = 4
+_FINALISTS = LANES // 2
+"""One vector of float64."""
 
 
 class Candidates(NamedTuple):
@@ -63,7 +65,7 @@ def contest(
     heat = max(len(parts) // _HEAT_SHARE, _LEAST_HEAT)
     first = _try_each(problem, candidates, parts[:heat], crew)
     rough = _overall(problem, first)
-    finalists = np.sort(ranking(rough)[:LANES])
+    finalists = np.sort(ranking(rough)[:_FINALISTS])
     mixes, safest, paces = candidates
     best = Candidates(mixes[finalists], safest, None if paces is None else paces[finalists])
     results = [each[:, finalists] for each in first] + _try_each(problem, best, parts[heat:], crew)
@@ -81,7 +83,8 @@ def _try_each(
 ) -> list[Floats]:
     """For each part of the paths, [field of `Trial`, candidate]."""
     mandate, payoff = problem.mandate, problem.mandate.payoff
-    columns = padded(np.ascontiguousarray(candidates.mixes.T))
+    width = -(-len(candidates.mixes) // _FINALISTS) * _FINALISTS
+    columns = padded(candidates.mixes.T)[:, :width].copy()
     paces = np.zeros(0) if candidates.paces is None else padded(candidates.paces)
     start = (mandate.initial_wealth, mandate.initial_holdings)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from targetrange.arrays import Floats
+from targetrange.engine.compiled.elementary import exp_of_sum
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.benchmark import BenchmarkPaths
@@ -41,7 +42,7 @@ def market_periods(
     columns = [*range(len(mandate.assets)), *([] if earnings.has_sure_cash else [-1])]
     opening, offsets = start, earnings.logs(np.zeros_like(start))
     for step, closing in enumerate(states, first_step):
-        gross = np.exp(earnings.changes(closing) + offsets)
+        gross = exp_of_sum(earnings.changes(closing), offsets)
         before, weights = (rival.value, rival.weights) if rival else (None, None)
         if rival:
             rival.advance(step, mandate.rules.flows[step], earnings.before_fees(gross))

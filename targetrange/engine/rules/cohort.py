@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from targetrange.arrays import Flags, Floats
-from targetrange.engine.compiled.jit import Fields, kernel
+from targetrange.engine.compiled.jit import Fields, inlined, kernel
+from targetrange.engine.compiled.lanes import Lanes, fetch, lane_count, load, minimum, store, where
 from targetrange.engine.rules.benchmark import after_flow
 from targetrange.engine.rules.decision import Situation, Status, Strategy
 from targetrange.engine.rules.mandate import Mandate
@@ -84,7 +85,7 @@ class Cohort:
         barriers, cost, turnover = np.empty(paths), np.empty(paths), np.empty(paths)
         flows = np.full(paths, self.rules.flows[step]) if flows is None else flows
         state = (self.wealth, self.held, self.of_peak, self.breached)
-        _open(tuple(self.rules), step, flows, state, self.status, barriers)
+        _open(tuple(self.rules), step, flows, state, self.status, barriers, cost)
         rival = np.zeros(paths) if benchmark is None else after_flow(benchmark, step, flows)
         guards = (self.of_peak, barriers, benchmark_weights, flows)
         before = Situation(step, self.wealth, self.held, predictors, rival, self.status, *guards)
@@ -108,24 +109,46 @@ def _open(
     state: _State,
     status: NDArray[np.int8],
     barriers: Floats,
+    proceeds: Floats,
 ) -> None:
     rules = Rules(*fields)
-    wealth, held, of_peak, breached = state
+    wealth, _, of_peak, breached = state
+    for path in range(len(wealth) if step else 0):
+        breached[path] |= breaches(rules, wealth[path], of_peak[path])
+    for at in range(0, _in_vectors(wealth), lane_count(wealth)):
+        _pay(rules, step, flows, state, (barriers, proceeds), at, load(wealth, at))
+    for at in range(_in_vectors(wealth), len(wealth)):
+        _pay(rules, step, flows, state, (barriers, proceeds), at, wealth[at])
     for path in range(len(wealth)):
-        breached[path] |= step > 0 and breaches(rules, wealth[path], of_peak[path])
-        wealth[path] = pay(flows[path], step, wealth[path], held, path)
-        barriers[path] = barrier(rules, wealth[path], of_peak[path])
-        proceeds = sale_proceeds(rules, wealth[path], held, path)
-        if wealth[path] <= 0:
-            status[path] = Status.RUINED.value
-        elif status[path] == Status.LOCKED.value or locks(rules, step, proceeds):
-            status[path] = Status.LOCKED.value
-        elif breached[path]:
-            status[path] = Status.BREACHED.value
-        elif is_safe(rules, step, proceeds):
-            status[path] = Status.SAFE.value
-        else:
-            status[path] = Status.ACTIVE.value
+        # Without branches, which no processor could predict. A later line overrules an earlier.
+        is_locked = (status[path] == Status.LOCKED.value) | locks(rules, step, proceeds[path])
+        now = Status.SAFE.value if is_safe(rules, step, proceeds[path]) else Status.ACTIVE.value
+        now = Status.BREACHED.value if breached[path] else now
+        now = Status.LOCKED.value if is_locked else now
+        status[path] = Status.RUINED.value if wealth[path] <= 0 else now
+
+
+@inlined
+def _in_vectors(paths: Floats) -> int:
+    """How many fill whole vectors. The rest go one by one."""
+    return len(paths) - len(paths) % lane_count(paths)  # type: ignore[no-any-return]
+
+
+@inlined
+def _pay(
+    rules: Rules,
+    step: int,
+    flows: Floats,
+    state: _State,
+    results: tuple[Floats, Floats],
+    at: int,
+    before: Lanes,
+) -> None:
+    (wealth, held, of_peak, _), (barriers, proceeds) = state, results
+    after = pay(fetch(flows, at, before), step, before, held, at)
+    store(wealth, at, after)
+    store(barriers, at, barrier(rules, after, fetch(of_peak, at, after)))
+    store(proceeds, at, sale_proceeds(rules, after, held, at))
 
 
 @kernel
@@ -138,13 +161,28 @@ def _trade(
     cost: Floats,
     turnover: Floats,
 ) -> None:
-    for path in range(len(wealth)):
-        if status[path] != Status.ACTIVE.value:
-            for asset in range(len(weights)):
-                weights[asset, path] = 0.0
-        share, traded = trade(cost_rates, weights, path, held, path, 0.0)
-        cost[path] = min(share, 1.0) * wealth[path]
-        turnover[path] = traded if wealth[path] > 0 else 0.0
+    for asset in range(len(weights)):
+        for path in range(len(wealth)):
+            is_active = status[path] == Status.ACTIVE.value
+            weights[asset, path] = where(is_active, weights[asset, path], 0.0)
+    for at in range(0, _in_vectors(wealth), lane_count(wealth)):
+        _charge(cost_rates, held, weights, (cost, turnover), at, load(wealth, at))
+    for at in range(_in_vectors(wealth), len(wealth)):
+        _charge(cost_rates, held, weights, (cost, turnover), at, wealth[at])
+
+
+@inlined
+def _charge(
+    cost_rates: Floats,
+    held: Floats,
+    weights: Floats,
+    results: tuple[Floats, Floats],
+    at: int,
+    wealth: Lanes,
+) -> None:
+    share, traded = trade(cost_rates, weights, at, held, at, wealth, wealth)
+    store(results[0], at, minimum(share, 1.0) * wealth)
+    store(results[1], at, where(wealth > 0.0, traded, 0.0))
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The rules of one period: cash flow, stop-profit, cost, growth, drift and breach.
 
-They are written here once. Training applies them to sixteen paths at a time; evaluation,
-backtests and allocations to one. Wealth is over starting wealth, and returns are what `earnings`
+They are written here once, for one path or a vector of them, and serve training, evaluation,
+backtests and allocations. Wealth is over starting wealth, and returns are what `earnings`
 leaves of them. `held[asset, at]` are the risky weights of the paths at `at`; cash is the rest.
 """
 
@@ -72,14 +72,12 @@ def never(steps: int) -> Floats:
 
 @inlined
 def pay_flow(rules: Rules, step: int, wealth: Lanes, held: Numbers, at: int) -> Lanes:
-    return pay(rules.flows[step], step, wealth, held, at)
+    return pay(rules.flows[step], step, wealth, held, at) if rules.flows[step] else wealth
 
 
 @inlined
-def pay(flow: float, step: int, wealth: Lanes, held: Numbers, at: int) -> Lanes:
+def pay(flow: Lanes, step: int, wealth: Lanes, held: Numbers, at: int) -> Lanes:
     """Wealth after a flow, which goes through cash. Ruin is a wealth of 0, for good."""
-    if flow == 0:
-        return wealth
     after = maximum(wealth + flow, 0.0)
     if step > 0:
         after = where(wealth > 0.0, after, 0.0)
@@ -109,12 +107,18 @@ def is_safe(rules: Rules, step: int, proceeds: Lanes) -> Lanes:
 
 @inlined
 def trade(
-    cost_rates: Numbers, these: Numbers, at: int, those: Numbers, column: int, like: Lanes
+    cost_rates: Numbers,
+    these: Numbers,
+    at: int,
+    those: Numbers,
+    column: int,
+    like: Lanes,
+    those_like: Lanes = 0.0,
 ) -> tuple[Lanes, Lanes]:
     """Cost, as a share of wealth, and turnover between these[:, at] and those[:, column]."""
     cost = turnover = repeat(0.0, like)
     for asset in range(len(cost_rates)):
-        change = abs(fetch(these, (asset, at), like) - fetch(those, (asset, column), 0.0))
+        change = abs(fetch(these, (asset, at), like) - fetch(those, (asset, column), those_like))
         cost += cost_rates[asset] * change
         turnover += change
     return cost, turnover

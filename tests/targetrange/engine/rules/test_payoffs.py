@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from targetrange.engine.compiled.elementary import exp, log, normal_tail
+from targetrange.engine.compiled.elementary import exp, exp_of_sum, log, normal_tail
 from targetrange.engine.compiled.jit import kernel
 from targetrange.engine.compiled.lanes import lane_count, load, store
 from targetrange.engine.rules.payoffs import Payoff, gaussian_value
@@ -106,6 +106,12 @@ def test_elementary_functions_match_scipy(dtype, reach, error):
     expected = [stats.norm.sf(abs(x)), stats.norm.pdf(x), np.exp(x)]
     np.testing.assert_allclose(out[:3], expected, rtol=error)
     np.testing.assert_allclose(out[3], x, atol=error)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (5, 3), (16, 4), (0, 2)])
+def test_returns_are_exponentiated_to_rounding_whatever_their_number(shape):
+    left, right = np.random.default_rng(0).normal(0, 0.5, (2, *shape))
+    assert exp_of_sum(left, right) == pytest.approx(np.exp(left + right), rel=1e-14, abs=0)
 
 
 def test_a_locked_path_scores_the_upper_edge_and_a_ruined_one_is_always_below():
