@@ -1,10 +1,11 @@
-"""A command gets time for its size, so that a large record is not taken for a silent server."""
+"""A large record is sent without a copy, and gets time so as not to be taken for silence."""
 
 from functools import cache
 from typing import Any
 
 _SLOWEST_BYTES_PER_SECOND = 5_000_000
 """Of the link and the server's disk together."""
+_LARGE_BYTES = 1 << 20
 
 
 @cache
@@ -12,6 +13,14 @@ def with_time_for_size(connection_class: type[Any]) -> type[Any]:
     """A blocking connection whose timeout, to send and for the reply, grows with what is sent."""
 
     class Patient(connection_class):  # type: ignore[misc]
+        def send_command(self, *words: Any, **options: Any) -> None:
+            # hiredis would copy bytes; redis-py sends a view as it is.
+            views = (
+                memoryview(word) if type(word) is bytes and len(word) > _LARGE_BYTES else word
+                for word in words
+            )
+            super().send_command(*views, **options)
+
         def send_packed_command(self, command: Any, check_health: bool = True) -> None:
             if not self._sock:
                 self.connect()
