@@ -18,6 +18,8 @@ from targetrange.settings.service import ServiceSettings
 
 _THREAD_TURN_SECONDS = 0.001
 """Each time it wakes, the event loop waits this long for a busy thread. Python's own is 5 ms."""
+_OBJECTS_PER_COLLECTION = 20_000
+"""More than a part of a batch makes, which are all freed without the collector."""
 
 logger = logging.getLogger("service")
 
@@ -53,6 +55,7 @@ def main(descriptor: int) -> None:
     warm_up_allocations()
     # Every large batch would otherwise halt the process to search all of numba for garbage.
     gc.freeze()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     sys.setswitchinterval(_THREAD_TURN_SECONDS)
     _Server(config).run(sockets=[listener])
 
