@@ -43,7 +43,8 @@ def main() -> None:
     cases["50 assets, two_stage"] = Case(
         changed(universe(50), solver={"method": "two_stage", "mesh": "continuous"})
     )
-    measure(cases | {"a fund with a limit on turnover": Case(fund())}, rounds=3)
+    cases["a fund with a limit on turnover"] = Case(fund())
+    measure([cases], rounds=3)
     with warm_service() as service:
         payoffs(service.api)
         allocation(service.api)

@@ -7,14 +7,22 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.measures import median_seconds, print_table, seconds, warm_service, yardstick
+from benchmarks.measures import (
+    print_table,
+    release_program,
+    seconds,
+    warm_service,
+    yardstick,
+)
 from benchmarks.problems import paper
 from tests.support.memory import memory_taken
-from tests.support.processes import Service
+from tests.support.processes import TARGETRANGE, Service
 
 _ROUNDS = 3
 _PRICES = {"AGG": 98.41, "SPY": 512.3, "EFA": 77.1, "EEM": 41.02}
@@ -122,20 +130,45 @@ def batches(service: Service, policy: dict[str, Any], unit: float) -> None:
 
 
 def batch(service: Service, policy_id: str, states: list[dict[str, Any]], unit: float) -> list[str]:
-    body, url = json.dumps({"states": states}), f"/v1/policies/{policy_id}/allocations"
-
-    def ask() -> None:
-        service.api.post(url, content=body, timeout=600).raise_for_status()
-
-    with memory_taken(service.child("service")) as memory:
-        first = seconds(ask)
-    later, waits = median_seconds(ask), [0.0]
+    ask = partial(_asked, service, policy_id, json.dumps({"states": states}))
+    first, megabytes = ask()
+    later, waits = float(np.median([ask()[0] for _ in range(_ROUNDS)])), [0.0]
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(ask)
         while not running.done():
             waits.append(1e3 * seconds(lambda: service.api.get("/healthz")))
     times = [f"{figure:.2f}" for figure in (first, later, later / unit)]
-    return [*times, f"{memory.peak / 1e6:.0f}", f"{max(waits):.0f}"]
+    return [*times, f"{megabytes:.0f}", f"{max(waits):.0f}"]
+
+
+def against_release(program: list[str]) -> None:
+    with ExitStack() as stack:
+        sides = [
+            stack.enter_context(warm_service(max_body_values=3_000_000, program=each))
+            for each in (TARGETRANGE, program)
+        ]
+        for method in ("two_stage", "wealth_grid"):
+            policies = [s.api.policy(s.api.solve(paper(solver__method=method))) for s in sides]
+            for count in (100_000, 5000):
+                body = json.dumps({"states": random_states(policies[0], count)})
+                rounds = [
+                    [_asked(s, p["id"], body) for s, p in zip(sides, policies, strict=True)]
+                    for _ in range(_ROUNDS)
+                ]
+                now, before = np.median(rounds, axis=0)[:, 0]
+                held, held_before = np.max(rounds, axis=0)[:, 1]
+                print(
+                    f"- {count:,} states, {method}: {now:.2f} s and {held:.0f} MB, against the "
+                    f"release's {before:.2f} s and {held_before:.0f} MB."
+                )
+
+
+def _asked(service: Service, policy_id: str, body: str) -> tuple[float, float]:
+    """Seconds, and the megabytes by which the API grew."""
+    url = f"/v1/policies/{policy_id}/allocations"
+    with memory_taken(service.child("service")) as memory:
+        taken = seconds(lambda: service.api.post(url, content=body, timeout=600).raise_for_status())
+    return taken, memory.peak / 1e6
 
 
 def main() -> None:
@@ -149,6 +182,9 @@ def main() -> None:
         }
         single_allocations(service, policies)
         batches(service, policies["two_stage"], unit)
+    with release_program() as released:
+        if released:
+            against_release(released)
 
 
 if __name__ == "__main__":
