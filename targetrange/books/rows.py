@@ -1,6 +1,7 @@
 """Which account each row belongs to. A row that may hold a position is never passed over."""
 
 import re
+import unicodedata
 from collections import Counter
 
 from api_schemas.errors import InvalidRequestError
@@ -38,6 +39,7 @@ class _Grouping:
         sound = filter(self._is_sound, sheet.rows)
         self._names = {unguarded(row.at(layout.account)) for row in sound} - {""}
         self._lines: dict[tuple[str, ...], int] = {}
+        self._spellings: dict[str, Account] = {}
         self._above = ""
         self._orphan: Row | None = None
         self.accounts: dict[str, Account] = {}
@@ -74,10 +76,24 @@ class _Grouping:
             account.refuse(f"This account is on line {account.rows[0].line} too. Keep one.", row)
         elif (twin := self._lines.setdefault((name, *row.cells), row.line)) != row.line:
             account.refuse(f"It repeats line {twin}. Remove it, or add the two up.", row)
+        if self._layout.holdings and not account.rows:
+            self._tell_apart(account, row)
         if self._orphan and name != self._above:
             self._suspect(name, self._orphan)
         account.rows.append(row)
         self._above, self._orphan = name, None
+
+    def _tell_apart(self, account: Account, row: Row) -> None:
+        """Under two spellings, each part of an account would be traded as if it were the whole."""
+        first = self._spellings.setdefault(_as_seen(account.name), account)
+        if first is not account:
+            fault = (
+                f"{quoted(account.name)} is so like {quoted(first.name)} on line "
+                f"{first.rows[0].line} that they may be one account. Spell them alike, or put them "
+                "in separate files."
+            )
+            first.refuse(fault, row)
+            account.refuse(fault, row)
 
     def _suspect(self, name: str, orphan: Row) -> None:
         if name:
@@ -136,6 +152,12 @@ class _Grouping:
             f"It has {length} cells under {width} headings. Give every cell, and put quotes "
             "around any that holds the separator."
         )
+
+
+def _as_seen(name: str) -> str:
+    """Without case, spaces, unseen characters, or the zeros that a spreadsheet drops."""
+    letters = unicodedata.normalize("NFKC", name).casefold()
+    return "".join(each for each in letters if each.isprintable() and each != " ").lstrip("0")
 
 
 def _is_full(row: Row) -> bool:

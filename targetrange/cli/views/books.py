@@ -36,7 +36,7 @@ def print_book(accounts: Sequence[Account], policy_id: str, paths: Mapping[str, 
         deposits, withdrawals = (amount(sum(max(s * f, 0) for f in flows)) for s in (1, -1))
         say(
             f"The orders count on deposits of {deposits} and withdrawals of {withdrawals} that are "
-            "not in the positions yet. A cash_flow of 0 says that an account's is."
+            "not in the positions yet. Where one already is, give a cash_flow of 0."
         )
     say(f"Saved {count(len(orders), 'order')} in {paths['orders']}.")
     say(f"Saved {paths['summary']}. Give it as --carry next time.")

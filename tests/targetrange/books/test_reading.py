@@ -240,3 +240,20 @@ def test_a_broken_row_is_not_taken_for_a_remark(row):
 def test_a_second_table_is_not_read_under_the_first_ones_headings():
     with pytest.raises(InvalidRequestError, match="Line 3 heads a table"):
         read("account,bonds,stocks\nA,1,2\naccount,stocks,bonds\nB,1,2\n")
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("Zoë Li", "Zoë\xa0Li"),
+        ("Zoë Li", "Zoe\u0308 Li"),
+        ("Zoë Li", "ZOË  LI"),
+        ("B7", "B\u200b7"),
+        ("007", "7"),
+    ],
+)
+def test_an_account_under_two_spellings_is_not_traded_as_two(one, other):
+    found = faults(LONG.format(f"{one},bonds,,,900\n{other},stocks,,,400"))
+    assert len(found) == 2
+    assert all("on line 4 that they may be one account" in fault for fault in found.values())
+    assert faults(f"account,bonds,cash\n{one},900,1\n{other},400,1\n") == {}
