@@ -76,11 +76,17 @@ def test_its_specs_and_datasets_solve_to_the_same_figures(release, upgraded):
     for policy in policies:
         again = upgraded.api.policy(upgraded.api.solve(policy["spec"]))
         old, new = policy["evaluation"], again["evaluation"]
-        if policy["spec"]["solver"]["method"] == "wealth_grid":
-            # Its nodes and precision have changed, and with them some close choices.
-            assert new["objective"] > old["objective"] - 2 * old["objective_standard_error"]
+        # Rounding has changed, and with it some close choices.
+        error, solver = old["objective_standard_error"], policy["spec"]["solver"]
+        if price := policy["miss_penalty"]:
+            # Where the chance jumps with the price, either side of the jump is as good, net of it.
+            earned = new["objective"] - old["objective"]
+            risked = new["probability_below"] - old["probability_below"]
+            assert again["limit_met"]
+            assert earned - price * risked > -2 * error, solver
         else:
-            assert_holds(new, old, str(policy["spec"]["solver"]))
+            assert new["objective"] == pytest.approx(old["objective"], abs=error / 2), solver
+            assert new["mean"] == pytest.approx(old["mean"], rel=0.001), solver
     again = upgraded.api.policy(upgraded.api.solve(release.usage.spec_on_dataset))
     assert again["market"]["data_hash"] in {policy["market"]["data_hash"] for policy in policies}
 
