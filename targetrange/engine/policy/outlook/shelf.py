@@ -12,10 +12,12 @@ from targetrange.engine.policy.outlook.table import Table
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.cohort import Cohort
 from targetrange.engine.rules.decision import Strategy
+from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.threads import assemble_crew
 
 _MOST_STEPS = 1200
-_MOST_ASSETS_IN_TURNOVER = 3
+_DEAREST_PARTIAL_TRADES = 0.0035
+"""The mean cost rate of what the menu holds."""
 _TOLERANCE = 0.008
 _FINENESSES = (1, 2)
 _CAPACITY_BYTES = 256 << 20
@@ -49,14 +51,20 @@ def _suits_a_table(problem: Problem) -> bool:
     """Not if the future depends on more than its side variables can tell."""
     mandate, benchmark = problem.mandate, problem.benchmark
     cash_is_certain = mandate.has_sure_cash and not mandate.is_relative
-    is_slow = mandate.portfolios.max_turnover < np.inf
     return not (
         mandate.steps > _MOST_STEPS
         or (benchmark and not benchmark.rebalanced)
         or (mandate.rules.can_breach and not cash_is_certain)
         or Sides(problem).is_crowded
-        or (is_slow and len(mandate.assets) > _MOST_ASSETS_IN_TURNOVER)
+        or _holdings_linger(mandate)
     )
+
+
+def _holdings_linger(mandate: Mandate) -> bool:
+    """Where trades stop part of the way for long, no polynomial in the holdings fits."""
+    menu, sizes = mandate.portfolios, np.abs(mandate.portfolios.weights).sum(axis=0)
+    is_dear = sizes @ mandate.rules.cost_rates > _DEAREST_PARTIAL_TRADES * sizes.sum()
+    return menu.max_turnover < np.inf or (menu.continuous and bool(is_dear))
 
 
 class Shelf:

@@ -156,8 +156,7 @@ def _sizes(mandate: Mandate, sides: Sides) -> tuple[int, int, int]:
     """Nodes, states at each, and scenarios: more of the last two if side variables weigh much."""
     if not sides.count:
         return _NODES[1], 1, _LAST_SCENARIOS
-    rules, is_slow = mandate.rules, mandate.portfolios.max_turnover < np.inf
-    care = 2 if rules.limits_drawdown or is_slow or rules.cost_rates.max() > _DEAR else 1
+    care = 2 if mandate.rules.limits_drawdown or mandate.rules.cost_rates.max() > _DEAR else 1
     each = 2 * care * sides.terms
     nodes = min(_STATES_PER_STEP, _STATES // mandate.steps) // each
     return int(np.clip(nodes, *_NODES)), each, 128 * care

@@ -131,6 +131,29 @@ def test_it_is_within_two_points_of_living_through_the_plan(name):
         assert low * 0.995 <= amount <= high * 1.005, level
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("cost", [0.003, 0.01])
+@pytest.mark.parametrize("limits", [{}, {"max_turnover": 0.1}])
+def test_it_is_as_near_from_holdings_that_the_policy_would_not_choose(cost, limits, monkeypatch):
+    spec = small(horizon={"periods": 6}, payoff={"shortfall_penalty": 2}, constraints=limits)
+    of = solved(changed(spec, transaction_costs={"proportional": cost}, solver={"method": "auto"}))
+    random = np.random.default_rng(0)
+    states = [
+        {
+            "step": at % 6,
+            "wealth": random.uniform(0.95, 1.1),
+            "holdings": {"bonds": a, "stocks": b},
+        }
+        for at, (a, b, _) in enumerate(random.dirichlet([0.5] * 3, 40))
+    ]
+    found = outlooks(of, states)
+    monkeypatch.setattr(outlook, "checked_table", lambda *_: None)
+    followed = outlooks(SolvedPolicy.from_bytes(of.to_bytes()), states)
+    for chance in ("probability_below", "probability_within"):
+        own, right = ([getattr(each, chance) for each in kind] for kind in (found, followed))
+        assert own == pytest.approx(right, abs=0.02)
+
+
 @pytest.mark.parametrize("steps", [6, pytest.param(480, marks=pytest.mark.long)])
 def test_one_stock_ends_lognormal(steps):
     lower = 1.07 ** (steps / 12)
