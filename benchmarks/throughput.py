@@ -1,10 +1,15 @@
-"""Jobs a minute with one worker and with two, each on one thread. Needs two idle cores."""
+"""Jobs a minute with one worker and with two, and the wait behind a sweep. Needs two idle cores."""
 
 import tempfile
+import time
 from contextlib import ExitStack, redirect_stdout
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+
+from benchmarks.measures import warm_service
+from benchmarks.problems import paper
 from tests.support.processes import Command, Service
 from tests.support.specs import small_spec
 
@@ -35,7 +40,28 @@ def jobs_a_minute(workers: int) -> float:
     return 60 * JOBS / (last - first).total_seconds()
 
 
+def behind_a_sweep(vary: dict[str, list[float]]) -> None:
+    body = {"spec": paper(solver__method="wealth_grid", solver__mesh=0.5), "vary": vary}
+    with warm_service() as service:
+        api, started = service.api, time.perf_counter()
+        sweep = api.post("/v1/sweeps", json=body, timeout=600).raise_for_status().json()["id"]
+        accepted = time.perf_counter() - started
+        api.under_way(sweep)
+        jobs = [api.ended(api.submit(small_spec(solver={"seed": seed}))) for seed in range(5)]
+    wait = max(
+        datetime.fromisoformat(job["started_at"]) - datetime.fromisoformat(job["created_at"])
+        for job in jobs
+    )
+    print(
+        f"A sweep of 2,000 points over {' and '.join(vary)} is accepted in {accepted:.2f} s. Five "
+        f"later solves waited {wait.total_seconds():.2f} s at most."
+    )
+
+
 def main() -> None:
+    uppers, costs = np.linspace(1.05, 1.3, 50).tolist(), np.linspace(0, 0.01, 40).tolist()
+    behind_a_sweep({"target.upper": uppers, "transaction_costs.proportional": costs})
+    behind_a_sweep({"target.upper": uppers, "market.shrinkage": np.linspace(0, 1, 40).tolist()})
     one, two = jobs_a_minute(1), jobs_a_minute(2)
     print(
         f"{JOBS} solves of 2 assets, 12 periods and 10,000 paths: one worker does {one:.0f} a "
