@@ -164,6 +164,8 @@ class StateError(Answer):
 class AllocationBatch(Answer):
     """The answers to a batch of states."""
 
+    model_config = ConfigDict(json_schema_serialization_defaults_required=False)
+
     allocations: list[Allocation | None]
     """One for each state, in order. With `on_error: report`, a bad state's is null."""
     errors: list[StateError] = Field(default_factory=list)
