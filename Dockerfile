@@ -10,7 +10,7 @@ USER targetrange
 WORKDIR /data
 ENV TARGETRANGE_DATA_DIR=/data NUMBA_CACHE_DIR=/home/targetrange/kernels
 # Compiled now, so that a container on the same kind of processor starts at once.
-RUN python -c "from targetrange.engine.solving.warm_up import warm_up_solving; warm_up_solving()"
+RUN python -c "from targetrange.engine.solving.warm_up import *; warm_up_solving(); warm_up_allocations()"
 
 EXPOSE 8000
 ENTRYPOINT ["targetrange"]

@@ -14,7 +14,7 @@ ANSWER_ALONE = """
 import sys
 from targetrange import LocalPolicy
 for path in sys.argv[1:]:
-    LocalPolicy.load(path).allocate({"step": 0, "wealth": 1.0})
+    LocalPolicy.load(path).allocate({"step": 0, "wealth": 1.0, "outlook": True})
 """
 KINDS = {
     "two_stage": {},
@@ -59,7 +59,7 @@ def test_the_api_starts_with_the_kernels_that_answer_and_no_others(
         policy = service.api.post("/v1/policies/import", content=file.read_bytes()).json()
         state = {"step": 0, "wealth": 1.0, "holdings": {"stocks": 0.3}}
         service.api.allocation(policy["id"], **state)
-        batch = {"states": [state, state]}
+        batch = {"states": [state, state | {"outlook": True}]}
         service.api.post(f"/v1/policies/{policy['id']}/allocations", json=batch).raise_for_status()
     assert kernels_in(service.log) == at_start
 
