@@ -42,7 +42,7 @@ def jobs_a_minute(workers: int) -> float:
 
 def behind_a_sweep(vary: dict[str, list[float]]) -> None:
     body = {"spec": paper(solver__method="wealth_grid", solver__mesh=0.5), "vary": vary}
-    with warm_service() as service:
+    with warm_service(max_job_policy_bytes=10**10) as service:
         api, started = service.api, time.perf_counter()
         sweep = api.post("/v1/sweeps", json=body, timeout=600).raise_for_status().json()["id"]
         accepted = time.perf_counter() - started
