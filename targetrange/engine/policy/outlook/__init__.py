@@ -23,8 +23,10 @@ from targetrange.engine.rules.mandate import Mandate
 
 __all__ = ["Departures", "Figures", "Outlooks"]
 
-_MOST_STEPS = 10_000
-"""That remain to all the accounts that are simulated at one time."""
+_MOST_WORK = 15_000
+"""Of a request, in about a millisecond each, so that it ends before a client gives up."""
+_WORK_PER_STEP = 10
+"""Of one simulated account, and one more for each asset."""
 _DECIMALS = 4
 _shelf = Shelf()
 
@@ -81,10 +83,14 @@ class Outlooks:
                 _shelf.put(self, table)
             return table
 
+    @property
+    def _most_steps(self) -> int:
+        return _MOST_WORK // (_WORK_PER_STEP + len(self._mandate.assets))
+
     def _is_too_much(self, steps: Integers) -> bool:
-        return len(steps) > 1 and bool((self._mandate.steps - steps).sum() > _MOST_STEPS)
+        return len(steps) > 1 and bool((self._mandate.steps - steps).sum() > self._most_steps)
 
     def _refusal(self, subject: str) -> InvalidRequestError:
-        most = max(_MOST_STEPS // self._mandate.steps, 1)
+        most = max(self._most_steps // self._mandate.steps, 1)
         detail = f"{subject} are simulated one by one. Ask for at most {most:,} in a batch."
         return InvalidRequestError.at("outlook", detail=detail)

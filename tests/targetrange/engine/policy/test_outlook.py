@@ -216,13 +216,13 @@ def test_a_table_that_misses_the_evaluation_is_not_used():
     wrong = replace(right, summary=right.summary.model_copy(update={"evaluation": evaluation}))
     states = [STATES["range"] | {"step": 1}] * 5000
     assert len(outlooks(right, states)) == 5000
-    with pytest.raises(InvalidRequestError, match=r"/outlook: .* at most 2,500 in a batch"):
+    with pytest.raises(InvalidRequestError, match=r"/outlook: .* at most 312 in a batch"):
         outlooks(wrong, states)
 
 
 def test_states_beyond_a_table_are_simulated_within_a_limit(monkeypatch):
     wild = STATES["signal"] | {"step": 1, "predictors": {"bonds": 0, "stocks": 0, "signal": -9}}
-    monkeypatch.setattr(outlook, "_MOST_STEPS", 5)
+    monkeypatch.setattr(outlook, "_MOST_WORK", 60)
     assert len(outlooks(policy("signal"), [wild, *[STATES["signal"] | {"step": 1}] * 9])) == 10
     with pytest.raises(InvalidRequestError, match="2 of these states are far"):
         outlooks(policy("signal"), [wild, wild])
