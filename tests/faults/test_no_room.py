@@ -93,4 +93,5 @@ def test_a_full_disk_loses_nothing_and_its_jobs_finish_once_there_is_room(
     assert [job["attempts"] for job in jobs] == [1, 1]
     assert [result_of(api, job) for job in jobs] == [undisturbed, answers]
     assert_ended_once(api, kept, *jobs)
-    assert service.log.count("starting it again") == 1
+    # A restart may beat the giving up of the reserve, and fail. Once it answers, it stays up.
+    assert "starting it again" not in service.log.split("POST /v1/jobs 503", 1)[1]
