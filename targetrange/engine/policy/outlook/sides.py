@@ -30,7 +30,7 @@ class Sides:
         """[variable, factor]: what a state leaves of itself in the next step's factors."""
         self._usually_carried = np.linalg.norm(factors.state_root @ self._carried)
         self._covariance = market.noise.covariance[:assets, :assets]
-        self._premiums = market.mean_path(mandate.steps)[1:, :assets].mean(axis=0)
+        self._premiums = self._mean_path[1:, :assets].mean(axis=0)
         self._premiums += np.diag(self._covariance) / 2 - np.log(mandate.rules.cash_growth)
         others = len(self._loadings) + mandate.rules.limits_drawdown + mandate.is_relative
         self._of_holdings = min(assets, 2 if others <= 2 else 1) * mandate.holdings_matter
