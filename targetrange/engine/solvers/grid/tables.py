@@ -1,10 +1,9 @@
 """What a wealth grid stores."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from targetrange.arrays import Floats, Shape, Singles
 from targetrange.engine.rules.mandate import Mandate
@@ -20,7 +19,9 @@ class Halves:
     Those that come near the best, among which a decision is close, lose next to nothing.
     """
 
-    differences: Annotated[NDArray[np.float16], Shape("steps", "tables", "nodes", "terms")]
+    differences: Annotated[
+        np.ndarray[Any, np.dtype[np.float16]], Shape("steps", "tables", "nodes", "terms")
+    ]
     scales: Annotated[Singles, Shape("steps", "rows", "nodes")]
     """The unit of each layer's differences."""
 
