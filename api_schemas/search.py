@@ -1,6 +1,6 @@
 """A search: the most generous multiple of some of a spec's amounts that meets a chance."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
@@ -10,18 +10,6 @@ from api_schemas.spec import JobSpec
 Varied = Literal["withdrawals", "deposits", "initial_wealth", "target"]
 Chance = Literal["probability_within", "probability_below", "probability_of_ruin"]
 SearchOutcome = Literal["found", "none_meets", "all_meet"]
-
-AMOUNT_NAMES: dict[Varied, str] = {
-    "withdrawals": "first withdrawal",
-    "deposits": "first deposit",
-    "initial_wealth": "initial wealth",
-    "target": "target",
-}
-EVENTS: dict[Chance, str] = {
-    "probability_within": "ending on target",
-    "probability_below": "ending below the target",
-    "probability_of_ruin": "running out of money",
-}
 
 _Limit = Annotated[float, Field(ge=0)] | None
 
@@ -52,7 +40,8 @@ class Until(Request):
     @property
     def chance(self) -> Chance:
         """The field of an evaluation that is limited."""
-        return next(name for name in EVENTS if getattr(self, name) is not None)
+        names: tuple[Chance, ...] = get_args(Chance)
+        return next(name for name in names if getattr(self, name) is not None)
 
     @property
     def limit(self) -> float:

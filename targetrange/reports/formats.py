@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from api_schemas import prose
 from api_schemas.base import CASH
 from api_schemas.spec import Horizon
+from targetrange.wording import formats as prose
 
 MISSING = "\N{EN DASH}"
 Style = Callable[[float], str]

@@ -3,10 +3,10 @@
 import re
 
 from api_schemas.money import Fees
-from api_schemas.prose import listing
-from api_schemas.risks import is_capped, limits_of
 from api_schemas.spec import JobSpec, Payoff, Target
 from targetrange.reports.formats import exact, rate, sum_of_money
+from targetrange.wording.formats import listing
+from targetrange.wording.risks import is_capped, limits_of
 
 METHODS = {
     "auto": "The best method for the problem",

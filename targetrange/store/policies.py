@@ -9,7 +9,6 @@ import redis
 import redis.asyncio
 
 from api_schemas.policy import Policy, PolicyEntry, PolicyOutline, PolicySummary
-from api_schemas.prose import listing
 from targetrange.store import keys
 from targetrange.store.aliases import AliasStore
 from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
@@ -17,6 +16,7 @@ from targetrange.store.job_records import moment, new_id
 from targetrange.store.jobs import Idempotency
 from targetrange.store.paging import Wanted, newest_ids
 from targetrange.store.receipts import REPEATED, Receipts
+from targetrange.wording.formats import listing
 
 POLICY_FORMAT = 2
 """Format 2 may have `labels`, as a field and in its spec."""

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from api_schemas.odds import odds
+from targetrange.wording.formats import odds
 
 
 def test_odds_are_near_the_chance_and_its_opposite():

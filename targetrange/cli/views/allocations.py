@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from api_schemas.prose import chance, holdings
 from targetrange.cli import display
 from targetrange.cli.display import figure, percent, print_table, say
+from targetrange.wording.formats import chance, holdings
 
 if TYPE_CHECKING:
     from api_schemas.allocation import Orders

@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from api_schemas.prose import amount
 from targetrange.books.account import Account
 from targetrange.books.outputs import orders_of, reasons_of
 from targetrange.cli import display
 from targetrange.cli.display import count, say
+from targetrange.wording.formats import amount
 
 _MOST_NAMED = 10
 

@@ -6,8 +6,6 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING
 
-from api_schemas.prose import chance
-from api_schemas.risks import BREACH, LOSS, is_capped, risk_of_backtest, risk_of_sweep
 from targetrange.cli import display
 from targetrange.cli.display import count, figure, percent, print_table, say
 from targetrange.cli.views.policies import (
@@ -21,6 +19,8 @@ from targetrange.cli.views.policies import (
 )
 from targetrange.cli.views.searches import print_search
 from targetrange.cli.views.stress import print_stress_test
+from targetrange.wording.formats import chance
+from targetrange.wording.risks import BREACH, LOSS, is_capped, risk_of_backtest, risk_of_sweep
 
 if TYPE_CHECKING:
     from api_schemas.backtest import BacktestResult, BacktestWindow

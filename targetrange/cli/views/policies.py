@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from api_schemas.prose import amount, barriers, beside_limit, chance, holdings, listing, remainder
-from api_schemas.risks import (
+from targetrange.cli import display
+from targetrange.cli.display import Style, figure, percent, print_table, say
+from targetrange.cli.views.uncertainty import print_uncertainty
+from targetrange.wording.formats import amount, beside_limit, chance, holdings, listing, remainder
+from targetrange.wording.risks import (
     BREACH,
     LOSS,
     RUIN,
@@ -16,9 +19,7 @@ from api_schemas.risks import (
     limits_of,
     main_risk,
 )
-from targetrange.cli import display
-from targetrange.cli.display import Style, figure, percent, print_table, say
-from targetrange.cli.views.uncertainty import print_uncertainty
+from targetrange.wording.terms import barriers
 
 if TYPE_CHECKING:
     from api_schemas.evaluation import Baseline, Evaluation

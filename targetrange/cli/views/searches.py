@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from api_schemas.prose import amount
 from targetrange.cli.display import print_table, say
+from targetrange.wording.formats import amount
+from targetrange.wording.search import AMOUNT_NAMES, EVENTS
 
 if TYPE_CHECKING:
     from api_schemas.search import SearchResult
 
 
 def print_search(result: SearchResult) -> None:
-    # Imported late, since it loads the models and `--help` should not wait for that.
-    from api_schemas.search import AMOUNT_NAMES, EVENTS
-
     say(f"\n{result.message}\n")
     name, event = AMOUNT_NAMES[result.vary], EVENTS[result.until.chance]
     rows = [

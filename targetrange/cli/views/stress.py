@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from api_schemas.prose import chance
-from api_schemas.stress_words import columns, risks, setting, span_of
 from targetrange.cli import display
 from targetrange.cli.display import Style, figure, percent, print_table, say
 from targetrange.cli.views.policies import IN_TODAYS_MONEY, drawdown, payoff_style
+from targetrange.wording.formats import chance
+from targetrange.wording.stress import columns, risks, setting, span_of
 
 if TYPE_CHECKING:
     from api_schemas.stress import EvaluationResult

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from api_schemas.odds import chance_in_words
 from targetrange.cli.display import Style, print_table, say
+from targetrange.wording.formats import chance_in_words
 
 if TYPE_CHECKING:
     from api_schemas.evaluation import Evaluation
-    from api_schemas.risks import Risk
     from api_schemas.uncertainty import Uncertainty
+    from targetrange.wording.risks import Risk
 
 
 def print_uncertainty(

@@ -9,7 +9,6 @@ from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError
 from api_schemas.market import HistoryMarket, LognormalMarket, Prior, VarMarket
 from api_schemas.names import require_known
-from api_schemas.prose import listing
 from targetrange.arrays import Floats, Integers
 from targetrange.engine.markets.covariances import steadied, understatement, whitened
 from targetrange.engine.markets.means import CASH_LIKE, Means, Sample, judge_means
@@ -17,6 +16,7 @@ from targetrange.engine.markets.model import Market
 from targetrange.engine.markets.noise import ResampledNoise, square_root
 from targetrange.engine.markets.worlds import Evidence, Slopes
 from targetrange.histories.joining.needs import Needs
+from targetrange.wording.formats import listing
 
 _USUAL_R2 = 0.06
 """Of a year's return: what predictors that fail validation may yet explain, in any direction."""

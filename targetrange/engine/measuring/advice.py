@@ -6,10 +6,18 @@ from typing import NamedTuple
 
 from api_schemas.base import Notice
 from api_schemas.evaluation import Baselines, Evaluation
-from api_schemas.prose import amount, barriers, chance, figure, holdings
-from api_schemas.risks import BREACH, is_alternative, limits_broken, limits_of, main_risk, on_target
 from targetrange.engine.measuring import mends
 from targetrange.engine.problem.building import Problem
+from targetrange.wording.formats import amount, chance, figure, holdings
+from targetrange.wording.risks import (
+    BREACH,
+    is_alternative,
+    limits_broken,
+    limits_of,
+    main_risk,
+    on_target,
+)
+from targetrange.wording.terms import barriers
 
 _OUT_OF_REACH = 0.05
 _LIKELY_RUIN = 0.1

@@ -4,9 +4,9 @@ import math
 from collections.abc import Collection
 
 from api_schemas.evaluation import Evaluation
-from api_schemas.prose import listing
-from api_schemas.risks import BREACH, SHORT, Risk
 from targetrange.engine.problem.building import Problem
+from targetrange.wording.formats import listing
+from targetrange.wording.risks import BREACH, SHORT, Risk
 
 _STEEP_PENALTY = 100
 """Beyond this a policy already gives up nearly anything to avoid a shortfall."""

@@ -3,10 +3,9 @@
 from api_schemas.base import Notice
 from api_schemas.evaluation import Evaluation
 from api_schemas.market import HistoryMarket
-from api_schemas.odds import chance_in_words
-from api_schemas.prose import chance, figure
 from api_schemas.uncertainty import Interval, Uncertainty
 from targetrange.engine.problem.building import Problem
+from targetrange.wording.formats import chance, chance_in_words, figure
 
 _EVENTS = {
     "probability_of_ruin": "running out",

@@ -1,10 +1,10 @@
 """What an account's own dates, size and flow give reason to warn of."""
 
 from api_schemas.base import Notice
-from api_schemas.prose import amount
 from targetrange.engine.policy.states import Reading
 from targetrange.engine.rules.decision import Status
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.wording.formats import amount
 
 _MIDWAY = 0.4
 """Of a period from the nearest step."""

@@ -3,11 +3,11 @@
 import numpy as np
 
 from api_schemas.base import Notice
-from api_schemas.prose import amount
 from targetrange.engine.policy.states import Reading
 from targetrange.engine.rules.cash_course import course, value_in_cash
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.payoffs import EDGE
+from targetrange.wording.formats import amount
 
 _ROUNDING = 1e-6
 """A lock that is short by this share of what it needs is still secure."""

@@ -9,10 +9,10 @@ from api_schemas.allocation import State
 from api_schemas.base import CASH, Notice
 from api_schemas.errors import InvalidRequestError
 from api_schemas.names import ROUNDING, cash_weight, require_known
-from api_schemas.prose import amount, listing
 from targetrange.engine.policy.lots import Line, whole_lots
 from targetrange.engine.policy.strays import RoundedLimits
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.wording.formats import amount, listing
 
 _ONE = 10**48
 """A unit of currency, in the whole numbers that money is counted in here."""

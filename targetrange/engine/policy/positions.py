@@ -6,8 +6,8 @@ from api_schemas.allocation import State
 from api_schemas.base import CASH
 from api_schemas.errors import InvalidRequestError
 from api_schemas.names import ROUNDING, require_known, risky_weights
-from api_schemas.prose import amount
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.wording.formats import amount
 
 _LARGEST_OVERDRAFT = 0.05
 """Of wealth. Fees and unsettled trades overdraw an account by less; a missing position by more."""

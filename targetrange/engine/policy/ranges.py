@@ -13,12 +13,12 @@ import numpy as np
 
 from api_schemas.base import Notice
 from api_schemas.policy import PolicySummary
-from api_schemas.prose import figure
 from targetrange.arrays import Floats
 from targetrange.engine.policy.states import Reading
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.payoffs import EDGE
 from targetrange.engine.solvers.interface import Coverage
+from targetrange.wording.formats import figure
 
 _MARGIN = 0.15
 """A state is far outside what the solver saw once it is beyond it by this share of its width."""

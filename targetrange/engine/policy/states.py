@@ -8,13 +8,13 @@ from operator import itemgetter
 from api_schemas.allocation import State
 from api_schemas.errors import InvalidRequestError
 from api_schemas.names import require_known, risky_weights
-from api_schemas.prose import amount
 from api_schemas.spec import Horizon
 from targetrange.engine.policy.dates import step_on
 from targetrange.engine.policy.orders import check_terms
 from targetrange.engine.policy.positions import wealth_and_weights
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.payoffs import EDGE
+from targetrange.wording.formats import amount
 
 _A_TRACE = 1e-30
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from api_schemas.base import CASH, Notice
-from api_schemas.prose import listing
 from targetrange.arrays import Floats
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.portfolios import with_cash
+from targetrange.wording.formats import listing
 
 _ROUNDING = 1e-9
 _ROUNDING_TO_LOTS = 0.005

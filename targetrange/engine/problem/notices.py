@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from api_schemas.base import Notice
-from api_schemas.prose import barriers, figure, listing
 from api_schemas.spec import JobSpec
 from targetrange.engine.problem.slips import SLIPS
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.payoffs import EDGE
+from targetrange.wording.formats import figure, listing
+from targetrange.wording.terms import barriers
 
 _MOST_NAMES = 8
 

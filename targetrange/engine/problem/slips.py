@@ -4,9 +4,9 @@ import math
 
 from api_schemas.market import LognormalMarket
 from api_schemas.money import Schedule
-from api_schemas.prose import amount
 from api_schemas.spec import JobSpec
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.wording.formats import amount
 
 _TINY_TARGET = 0.02
 _TINY_MARGIN = 1e-4

@@ -4,8 +4,8 @@ import math
 
 from api_schemas.backtest import BacktestResult, Performance
 from api_schemas.base import Notice
-from api_schemas.prose import chance, figure
-from api_schemas.risks import BREACH, is_alternative, risk_of_backtest
+from targetrange.wording.formats import chance, figure
+from targetrange.wording.risks import BREACH, is_alternative, risk_of_backtest
 
 _ENOUGH_WINDOWS = 30
 _BY_LUCK = 0.025

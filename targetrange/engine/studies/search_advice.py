@@ -1,10 +1,11 @@
 """A search's answer in words, and what to know before relying on it."""
 
 from api_schemas.base import Notice
-from api_schemas.prose import amount, chance
-from api_schemas.search import AMOUNT_NAMES, EVENTS, SearchResult
+from api_schemas.search import SearchResult
 from api_schemas.spec import JobSpec
 from targetrange.engine.studies.search_amounts import Edge
+from targetrange.wording.formats import amount, chance
+from targetrange.wording.search import AMOUNT_NAMES, EVENTS
 
 _FEW_PATHS = 20
 

@@ -8,7 +8,6 @@ import numpy as np
 from api_schemas.base import Notice
 from api_schemas.evaluation import Baselines, Evaluation
 from api_schemas.policy import PolicyOutline
-from api_schemas.prose import chance
 from api_schemas.stress import EvaluationRequest, EvaluationResult, RealWindow
 from targetrange.arrays import Integers
 from targetrange.engine.markets.description import describe_market
@@ -22,6 +21,7 @@ from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.studies.backtest_summary import count_independent
 from targetrange.engine.studies.stress_setting import CHANGES, Setting, set_up, stressed_spec
 from targetrange.engine.threads import Crew, Progress, assemble_crew, chunks
+from targetrange.wording.formats import chance
 
 _CHUNK_PATHS = 2500
 _WORST = 10

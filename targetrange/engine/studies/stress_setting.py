@@ -10,7 +10,6 @@ from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError
 from api_schemas.market import HistoryMarket
 from api_schemas.names import risky_weights
-from api_schemas.prose import listing
 from api_schemas.spec import JobSpec
 from api_schemas.stress import EvaluationRequest
 from targetrange.engine.markets import build_market
@@ -26,6 +25,7 @@ from targetrange.engine.studies.stress_paths import RealRows
 from targetrange.engine.threads import serial_algebra
 from targetrange.histories.joining.inline import read_history
 from targetrange.histories.joining.needs import Needs
+from targetrange.wording.formats import listing
 
 CHANGES = ("transaction_costs", "fees", "risk_free_rate")
 _SHORTEST_BLOCK = 3

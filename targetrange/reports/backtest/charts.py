@@ -1,6 +1,5 @@
 """Promised against realised, window by window."""
 
-from api_schemas.prose import chance
 from targetrange.reports.backtest.subject import Read, Trial
 from targetrange.reports.blocks import Chart, Key, Mark
 from targetrange.reports.formats import optional
@@ -22,6 +21,7 @@ from targetrange.reports.plotting import (
     time_axis,
     trace,
 )
+from targetrange.wording.formats import chance
 
 _PROMISE = "#a9c6e0"
 

@@ -5,8 +5,6 @@ from operator import attrgetter
 from api_schemas.backtest import BacktestResult, BacktestWindow, Realisation
 from api_schemas.base import CASH
 from api_schemas.job import Job
-from api_schemas.prose import barriers, chance, listing
-from api_schemas.risks import BREACH, LOSS
 from targetrange.reports.backtest.charts import chance_chart, paths_chart, windows_chart
 from targetrange.reports.backtest.subject import Read, Trial
 from targetrange.reports.blocks import Table, Tile
@@ -23,6 +21,9 @@ from targetrange.reports.formats import (
 )
 from targetrange.reports.page import render
 from targetrange.reports.wording import METHODS, aim, fees_in_words, goal, rate_in_words
+from targetrange.wording.formats import chance, listing
+from targetrange.wording.risks import BREACH, LOSS
+from targetrange.wording.terms import barriers
 
 
 def backtest_report(job: Job, result: BacktestResult) -> str:

@@ -10,9 +10,9 @@ from api_schemas.backtest import (
     WindowRun,
     WindowScore,
 )
-from api_schemas.risks import BREACH, is_capped, on_target, risk_of_backtest
 from targetrange.reports.formats import Clock, money_style
 from targetrange.reports.wording import amount_name, is_solvency, success_name
+from targetrange.wording.risks import BREACH, is_capped, on_target, risk_of_backtest
 
 Read = Callable[[Performance], float | None]
 

@@ -3,10 +3,11 @@
 import math
 
 from api_schemas.evaluation import Evaluation
-from api_schemas.prose import barriers, beside_limit, listing
-from api_schemas.risks import BREACH, SHORT, Risk, limits_broken, limits_of
 from targetrange.reports.formats import mix, rate
 from targetrange.reports.policy.subject import Subject
+from targetrange.wording.formats import beside_limit, listing
+from targetrange.wording.risks import BREACH, SHORT, Risk, limits_broken, limits_of
+from targetrange.wording.terms import barriers
 
 _DEEDS = {BREACH: "breaches", SHORT: "ends short"}
 

@@ -4,7 +4,6 @@ from bisect import bisect_left, bisect_right
 from itertools import accumulate, pairwise
 
 from api_schemas.evaluation import Evaluation
-from api_schemas.prose import chance, listing
 from targetrange.reports.blocks import Chart, Json, Key
 from targetrange.reports.plotting import (
     CASH_LINE,
@@ -23,6 +22,7 @@ from targetrange.reports.plotting import (
     trace,
 )
 from targetrange.reports.policy.subject import LABELS, Subject
+from targetrange.wording.formats import chance, listing
 
 _RIVALS = {
     "cppi": Key(LABELS["cppi"], CPPI, "line"),

@@ -7,11 +7,12 @@ from itertools import groupby
 
 from api_schemas.base import CASH
 from api_schemas.money import Schedule
-from api_schemas.prose import barriers, listing
 from api_schemas.spec import JobSpec
 from targetrange.reports.formats import count, mix, number, rate, sum_of_money
 from targetrange.reports.policy.subject import Subject
 from targetrange.reports.wording import METHODS, fees_in_words, rate_in_words, target_range
+from targetrange.wording.formats import listing
+from targetrange.wording.terms import barriers
 
 _MOST_RUNS_OF_FLOWS = 6
 

@@ -1,9 +1,9 @@
 """When the money runs out, if it ever does."""
 
-from api_schemas.prose import chance, listing
 from targetrange.reports.blocks import Chart, Table
 from targetrange.reports.plotting import SHORT, hover, layout, line, share_axis, time_axis
 from targetrange.reports.policy.subject import Subject
+from targetrange.wording.formats import chance, listing
 
 _SHARES = {"0.5": "half of all paths", "0.1": "1 path in 10", "0.01": "1 path in 100"}
 _MOST_ROWS = 10

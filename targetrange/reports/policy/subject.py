@@ -8,12 +8,12 @@ from typing import NamedTuple
 from api_schemas.allocation import Allocation, State
 from api_schemas.base import CASH
 from api_schemas.evaluation import Evaluation
-from api_schemas.risks import is_capped, main_risk, on_target
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.reports.formats import Clock, money_style
 from targetrange.reports.plotting import SERIES
 from targetrange.reports.policy.holdings_map import unhurried
 from targetrange.reports.wording import amount_name, is_solvency, success_name
+from targetrange.wording.risks import is_capped, main_risk, on_target
 
 LABELS = {
     "policy": "This policy",

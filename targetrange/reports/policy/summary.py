@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 from api_schemas.base import CASH
 from api_schemas.evaluation import Evaluation
-from api_schemas.prose import chance, listing
-from api_schemas.risks import BREACH, LOSS, RUIN
 from targetrange.reports.blocks import Tile
 from targetrange.reports.formats import Style, mix, optional, percent, rate, sum_of_money
 from targetrange.reports.policy import conduct, limits, running_out, uncertainty
 from targetrange.reports.policy.subject import Subject
 from targetrange.reports.wording import aim, fees_in_words
+from targetrange.wording.formats import chance, listing
+from targetrange.wording.risks import BREACH, LOSS, RUIN
 
 
 def lead(subject: Subject) -> str:

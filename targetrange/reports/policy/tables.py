@@ -6,10 +6,10 @@ from itertools import combinations
 from api_schemas.base import CASH
 from api_schemas.evaluation import Distribution, Evaluation
 from api_schemas.market import HistoryMarket
-from api_schemas.prose import chance, listing, remainder
 from targetrange.reports.blocks import Table
 from targetrange.reports.formats import MISSING, Style, count, fixed, number, optional, percent
 from targetrange.reports.policy.subject import Subject
+from targetrange.wording.formats import chance, listing, remainder
 
 _LARGEST_MATRIX = 6
 _LONGEST_HEADING = 12

@@ -2,13 +2,12 @@
 
 from typing import NamedTuple
 
-from api_schemas.odds import chance_in_words
-from api_schemas.prose import chance
-from api_schemas.risks import BREACH, LOSS, RUIN, SHORT, TRAILING, Risk
 from api_schemas.uncertainty import Interval, Uncertainty
 from targetrange.reports.blocks import Table, Tile
 from targetrange.reports.formats import Style, number, percent
 from targetrange.reports.policy.subject import Subject
+from targetrange.wording.formats import chance, chance_in_words
+from targetrange.wording.risks import BREACH, LOSS, RUIN, SHORT, TRAILING, Risk
 
 
 class Section(NamedTuple):

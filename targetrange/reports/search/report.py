@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from api_schemas.base import Notice
 from api_schemas.job import Job
-from api_schemas.search import AMOUNT_NAMES, EVENTS, SearchResult, SearchTrial
+from api_schemas.search import SearchResult, SearchTrial
 from targetrange.reports.blocks import Chart, Key, Table, Tile
 from targetrange.reports.formats import Clock, exact, percent, sum_of_money
 from targetrange.reports.page import render
@@ -21,6 +21,7 @@ from targetrange.reports.plotting import (
     share_axis,
 )
 from targetrange.reports.wording import goal
+from targetrange.wording.search import AMOUNT_NAMES, EVENTS
 
 _TITLES = {
     "withdrawals": "How much can be spent",

@@ -2,9 +2,7 @@
 
 from api_schemas.evaluation import QUANTILES
 from api_schemas.job import Job
-from api_schemas.prose import chance
 from api_schemas.stress import EvaluationResult
-from api_schemas.stress_words import columns, risks, setting, span_of
 from targetrange.reports.blocks import Chart, Key, Table, Tile
 from targetrange.reports.formats import Clock, Style, money_style, number, optional, percent
 from targetrange.reports.page import render
@@ -22,6 +20,8 @@ from targetrange.reports.plotting import (
     target_shapes,
 )
 from targetrange.reports.wording import amount_name, goal
+from targetrange.wording.formats import chance
+from targetrange.wording.stress import columns, risks, setting, span_of
 
 _COLOURS = {"Policy, here": POLICY, "In its own model": CASH_LINE, "Constant mix": MIX}
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from api_schemas.evaluation import Evaluation
-from api_schemas.prose import chance
-from api_schemas.risks import BREACH, on_target, risk_of_sweep
 from api_schemas.sweep import SweepPoint
 from targetrange.reports.formats import Style, money_style, number, optional, percent
+from targetrange.wording.formats import chance
+from targetrange.wording.risks import BREACH, on_target, risk_of_sweep
 
 
 class Measure(NamedTuple):

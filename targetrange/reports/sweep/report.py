@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 
 from api_schemas.job import Job
-from api_schemas.prose import listing
-from api_schemas.risks import risk_of_sweep
 from api_schemas.sweep import SweepPoint, SweepResult
 from targetrange.reports.blocks import Table, Tile
 from targetrange.reports.formats import count
@@ -18,6 +16,8 @@ from targetrange.reports.sweep.settings import (
     value_text,
 )
 from targetrange.reports.wording import capitalised, setting_name, warning_title
+from targetrange.wording.formats import listing
+from targetrange.wording.risks import risk_of_sweep
 
 _MOST_SETTINGS = 3
 _MOST_TIES = 3

@@ -2,7 +2,7 @@ from html import unescape
 
 import pytest
 
-from api_schemas.prose import chance
+from targetrange.wording.formats import chance
 from tests.support.api import endless_spec, problem_of
 from tests.support.specs import small_spec
 from tests.targetrange.reports.reading import Reading

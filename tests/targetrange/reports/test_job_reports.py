@@ -2,12 +2,12 @@ import pytest
 
 from api_schemas.ending import JobError
 from api_schemas.job import Job
-from api_schemas.prose import chance
 from api_schemas.sweep import SweepPoint, SweepResult
 from targetrange.reports.backtest.report import backtest_report
 from targetrange.reports.formats import MISSING
 from targetrange.reports.sweep.report import sweep_report
 from targetrange.reports.sweep.settings import sensitivities
+from targetrange.wording.formats import chance
 from tests.targetrange.reports.reading import FIELD_NAME, Reading
 
 ERROR = JobError(code="deadline_exceeded", message="It took too long.")

@@ -5,9 +5,9 @@ import math
 import pytest
 
 from api_schemas.allocation import State
-from api_schemas.prose import chance
 from targetrange.reports.policy.holdings_map import holdings_at
 from targetrange.reports.policy.report import policy_report
+from targetrange.wording.formats import chance
 from tests.targetrange.reports.reading import FIELD_NAME, Reading
 from tests.targetrange.reports.samples import BACKTESTS
 

@@ -1,12 +1,12 @@
 import pytest
 
 from api_schemas.allocation import State
-from api_schemas.prose import chance
 from api_schemas.spec import Horizon
 from targetrange.reports.formats import Clock, mix, money_style
 from targetrange.reports.policy.holdings_map import holdings_at, map_holdings, sampled_steps
 from targetrange.reports.policy.report import policy_report
 from targetrange.reports.wording import in_plain_words
+from targetrange.wording.formats import chance
 from tests.targetrange.reports.reading import Reading
 from tests.targetrange.reports.samples import MARKUP
 

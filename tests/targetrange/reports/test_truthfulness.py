@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from api_schemas.allocation import State
-from api_schemas.prose import amount, chance, holdings, remainder
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.reports.formats import Clock, mix
 from targetrange.reports.policy.report import policy_report
 from targetrange.reports.sweep.settings import value_text
 from targetrange.reports.wording import in_plain_words, setting_name
+from targetrange.wording.formats import amount, chance, holdings, remainder
 from tests.support.specs import changed
 from tests.targetrange.engine.mandates import (
     PENSION,

@@ -1,15 +1,14 @@
 """A stored policy's market, fitted again from the spec that it keeps."""
 
 from api_schemas.errors import InvalidRequestError
-from api_schemas.odds import chance_in_words
 from api_schemas.policy import FittedMarket, PolicySummary
-from api_schemas.prose import chance
 from targetrange.engine.markets import build_market
 from targetrange.engine.markets.model import Market
 from targetrange.engine.problem.amounts import earnings_of
 from targetrange.engine.problem.building import Problem, benchmark_of
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.histories.joining.needs import Needs
+from targetrange.wording.formats import chance, chance_in_words
 
 
 def problem_of(mandate: Mandate, summary: PolicySummary) -> Problem:

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from api_schemas.allocation import State
-from api_schemas.prose import chance
+from targetrange.wording.formats import chance
 from tests.support.specs import changed
 from tests.targetrange.engine.support import (
     METHODS,

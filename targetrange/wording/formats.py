@@ -1,11 +1,13 @@
 """Figures and lists, written alike in warnings, reports and on the command line."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from api_schemas.spec import Target
+    from api_schemas.uncertainty import Interval
 
 _LEAST_WEIGHT = 0.005
 
@@ -45,14 +47,6 @@ def amount(value: float) -> str:
     return f"{value:,.{0 if abs(value) >= 10_000 else 2}f}".removesuffix(".00")
 
 
-def barriers(target: "Target") -> str:
-    """Follows "wealth falls" to say what a breach is. Empty if nothing can be breached."""
-    parts = [f"below the floor of {amount(target.floor)}"] if target.floor else []
-    if target.max_drawdown:
-        parts.append(f"more than {100 * target.max_drawdown:g}% below its peak")
-    return " or ".join(parts)
-
-
 def listing(items: Sequence[str], most: int | None = None) -> str:
     """`a, b and c`, with any beyond `most` counted instead of named."""
     if most is not None and len(items) > most + 1:
@@ -75,3 +69,28 @@ def holdings(weights: Mapping[str, float], most: int = 4, minus: str = "-") -> s
         whole[at] += 1
     pairs = zip(held, whole, strict=True)
     return listing([f"{minus * (n < 0)}{abs(n)}% {name}" for (name, _), n in pairs if n])
+
+
+def odds(share: float) -> str:
+    """Such as `about 1 in 5`. Simulation cannot tell rarer chances than 1 in 1,000 apart."""
+    if share < 0.001:
+        return "under 1 in 1,000"
+    if share > 0.999:
+        return "over 999 in 1,000"
+    rarer = min(share, 1 - share)
+    if rarer > 0.22:
+        nearest = min(
+            ((1, 2), (1, 3), (2, 3), (1, 4), (3, 4), (2, 5), (3, 5), (3, 10), (7, 10)),
+            key=lambda pair: abs(pair[0] / pair[1] - share),
+        )
+        return "about {} in {}".format(*nearest)
+    whole = round(float(f"{1 / rarer:.2g}"))
+    return f"about {1 if share < 0.5 else whole - 1:,} in {whole:,}"
+
+
+def chance_in_words(interval: Interval) -> str:
+    """Such as `about 1 in 5 (20.4%; between 14.0% and 28.1%)`."""
+    if interval.high < 0.001 or interval.low > 0.999:
+        return odds(interval.expected)
+    figure, low, high = map(chance, (interval.expected, interval.low, interval.high))
+    return f"{odds(interval.expected)} ({figure}; between {low} and {high})"

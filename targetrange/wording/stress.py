@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from api_schemas.prose import listing
-from api_schemas.risks import BREACH, LOSS, RUIN, SHORT, TRAILING, Risk, main_risk
+from targetrange.wording.formats import listing
+from targetrange.wording.risks import BREACH, LOSS, RUIN, SHORT, TRAILING, Risk, main_risk
 
 if TYPE_CHECKING:
     from api_schemas.evaluation import Evaluation
