@@ -20,6 +20,11 @@ class Account:
     allocation: Allocation | None = None
     warnings: list[Notice] = field(default_factory=list)
     """Those that nobody has accepted."""
+    last_orders: dict[str, Any] = field(default_factory=dict)
+    """What the carried summary says of its last orders, by column. If it is set apart in this run,
+    the new summary passes this on unchanged."""
+    is_repeat: bool = False
+    """Whether this run has the date and the wealth of those orders."""
 
     @property
     def status(self) -> str:
@@ -29,7 +34,13 @@ class Account:
     def wealth(self) -> float:
         return float(sum(self.state.get("positions", {}).values()))
 
+    def money(self, amount: float) -> float:
+        """Round to the cent, unless wealth is counted in so large a unit that a cent matters."""
+        size = max(self.wealth, self.state.get("starting_wealth", 0), abs(amount))
+        return round(amount, 2 if size >= 100 else 6)
+
     def refuse(self, reason: str, row: Row | None = None) -> None:
+        self.allocation = None
         self.faults.append(f"Line {row.line}: {reason}" if row else reason)
 
     def learn(self, name: str, value: object, source: str) -> None:

@@ -5,38 +5,17 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from api_schemas.allocation import AllocationBatch
-from api_schemas.base import Notice
 from api_schemas.errors import FieldError, InvalidRequestError
 from targetrange.books.account import Account
 from targetrange.books.book import Book
 from targetrange.books.terms import Terms
-from targetrange.books.words import CARRIED
 from targetrange.errors import ApiError, InvalidInputError
-from targetrange.histories.files.context import listed
 
 Ask = Callable[[list[dict[str, Any]]], AllocationBatch]
 
 _MOST_STATES = 10_000
 _MOST_VALUES = 500_000
-_NOT_CARRIED = Notice(
-    code="not_carried",
-    message="The file of --carry does not have this account, so a lock or breach may be forgotten.",
-)
 _OPTIONS = {"prices": "--price", "predictors": "--predictor", "lot_sizes": "--lot-size"}
-
-
-def carry_over(book: Book, last: Book) -> None:
-    """Adds what the `last` summary knew of each account."""
-    known = {account.name: account for account in last.accounts if account.rows or account.faults}
-    for account in book.accounts:
-        if before := known.pop(account.name, None):
-            account.faults += [f"In the file of --carry: {fault}" for fault in before.faults]
-            for name in filter(before.state.__contains__, CARRIED):
-                account.learn(name, before.state[name], "The file of --carry")
-        else:
-            account.warnings.append(_NOT_CARRIED)
-    if known:
-        book.notes.append(f"No longer in the book, and so not carried on: {listed(known)}.")
 
 
 def complete_states(book: Book, terms: Terms, outlook: bool) -> None:
@@ -103,9 +82,10 @@ def answer_accounts(accounts: Sequence[Account], ask: Ask, accepted: Collection[
             part[error.index].faults += map(_in_words, error.errors)
         for account, allocation in zip(part, batch.allocations, strict=True):
             account.allocation = allocation
-            own = account.warnings if allocation and allocation.step else []  # Step 0 has no past.
-            warnings = own + (allocation.warnings if allocation else [])
-            account.warnings = [each for each in warnings if each.code not in accepted]
+            warnings = account.warnings + allocation.warnings if allocation else []
+            # An account at step 0 has no past to carry.
+            passed = accepted if allocation and allocation.step else [*accepted, "not_carried"]
+            account.warnings = [each for each in warnings if each.code not in passed]
         done += len(part)
 
 

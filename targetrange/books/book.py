@@ -23,11 +23,20 @@ from targetrange.books.rows import group_rows
 from targetrange.books.sheets import read_sheet
 from targetrange.books.spreadsheet_text import unguarded
 from targetrange.books.terms import Terms
-from targetrange.books.words import CARRIED, DAYS, FLAGS, Vocabulary, key_of
+from targetrange.books.words import (
+    CARRIED,
+    DAYS,
+    FLAGS,
+    LAST_ORDERS,
+    SUMMARY_VERSION,
+    Vocabulary,
+    key_of,
+)
 from targetrange.histories.files.context import Row, listed, quoted
 from targetrange.histories.files.date_spellings import NUMERIC_FORMS, spell
 from targetrange.histories.files.numbers import is_number
 
+_TEXTS = ("status", "last_policy_id")
 _NEVER_AMOUNTS = ("name", "accountname", "clientname", "description")
 _LIKE_AN_AMOUNT = re.compile(r"#[A-Z]|##|\W*\d")
 
@@ -53,10 +62,29 @@ def read_carried(content: bytes, terms: Terms) -> Book:
     # The two files come from different programs, so the book's format is only a last resort.
     own = Terms(rename=terms.rename, date_order=terms.date_order)
     try:
-        return _Reader(content, [], own, carried=True).book()
+        book = _Reader(content, [], own, carried=True).book()
     except InvalidRequestError:
         own = own.model_copy(update={"decimal": terms.decimal, "sheet": terms.sheet})
-        return _Reader(content, [], own, carried=True).book()
+        book = _Reader(content, [], own, carried=True).book()
+    for state in (account.state for account in book.accounts):
+        if state.get("format_version", 1) > SUMMARY_VERSION:
+            detail = "A later release wrote this summary. Upgrade targetrange to read it."
+            raise InvalidRequestError.at(detail=detail)
+        if state.get("status", "ready") != "ready":  # In version 1, such a row had no orders.
+            state |= dict.fromkeys(["last_step", "last_wealth", "last_cash_flow"])
+    return book
+
+
+def _summary_columns(headings: list[str]) -> dict[str, int]:
+    """Find the columns that describe each account's last orders. Other tables have none."""
+    columns = {heading: at for at, heading in enumerate(headings)}
+    if "format_version" in columns:
+        sources = {name: name for name in (*LAST_ORDERS, "format_version")}
+    elif {"status", "policy_id"} <= columns.keys():
+        sources = {name: name.removeprefix("last_") for name in (*LAST_ORDERS, "status")}
+    else:
+        return {}
+    return {name: columns[source] for name, source in sources.items() if source in columns}
 
 
 class _Reader:
@@ -67,6 +95,7 @@ class _Reader:
         self._layout = layout = find_layout(sheet, words, terms.ignore)
         if carried:
             layout.fields = {name: at for name, at in layout.fields.items() if name in CARRIED}
+            layout.fields |= _summary_columns(layout.headings)
             layout.positions, layout.measures = {}, {}
         elif not layout.figures:
             detail = f"No heading is value, quantity or a holding: {listed(words.holdings)}."
@@ -76,7 +105,7 @@ class _Reader:
         self._accounts = group_rows(sheet, layout, words, terms.fill_down, self._reading)
         rows = [row for account in self._accounts for row in (*account.rows, *account.totals)]
         days = [at for name, at in layout.fields.items() if name in DAYS]
-        numbers = [at for name, at in layout.fields.items() if name not in (*DAYS, *FLAGS)]
+        numbers = [at for name, at in layout.fields.items() if name not in (*DAYS, *FLAGS, *_TEXTS)]
         numbers += layout.figures
         self._cells = Cells(
             [row.cells[at] for row in rows for at in numbers],
@@ -191,7 +220,8 @@ class _Reader:
                 cells = self._cells
                 read = cells.day if name in DAYS else cells.flag if name in FLAGS else cells.number
                 try:
-                    account.learn(name, read(row.cells[at]), f"Line {row.line}")
+                    value = row.cells[at] if name in _TEXTS else read(row.cells[at])
+                    account.learn(name, value, f"Line {row.line}")
                 except CellError as error:
                     account.refuse(f"Under {quoted(self._layout.headings[at])}, {error}", row)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 from targetrange.books.account import Account
 from targetrange.books.book import Book
 from targetrange.books.spreadsheet_text import guarded
-from targetrange.books.words import CARRIED
+from targetrange.books.words import CARRIED, DAYS, LAST_ORDERS, SUMMARY_VERSION
 
 Cell = str | float | bool | None
 Table = Iterator[Sequence[Cell]]
@@ -42,7 +42,7 @@ def orders_of(account: Account) -> list[Order]:
     for name, change in changes.items():
         if change:
             price = account.state["prices"][name] if allocation.orders else None
-            units, amount = price and abs(change), _money(abs(change) * (price or 1), account)
+            units, amount = price and abs(change), account.money(abs(change) * (price or 1))
             orders.append(Order(name, "buy" if change > 0 else "sell", units, price, amount))
     return sorted((o for o in orders if o.units or o.amount), key=lambda o: o.side == "buy")
 
@@ -76,17 +76,19 @@ def summary_table(accounts: Sequence[Account], holdings: Sequence[str], outlook:
         *("account", "status", "policy_id", "date", "step", "wealth", "cash_flow", "cost"),
         *("cash_after", *(f"weight {name}" for name in holdings), *CARRIED),
         *([*_CHANCES, *_QUANTILES] if outlook else []),
-        "warnings",
+        *("warnings", *LAST_ORDERS, "format_version"),
     ]
     yield headings
-    yield from ([*map(_summary(account).get, headings)] for account in accounts)
+    for row in map(_summary, accounts):
+        row |= {name: Day(row[name]) for name in DAYS if row.get(name)}
+        yield [*map(row.get, headings)]
 
 
 def _summary(account: Account) -> dict[str, Cell]:
     state, allocation = account.state, account.allocation
     row: dict[str, Cell] = {"account": account.name, "status": account.status}
-    row |= {name: state.get(name) for name in CARRIED}
-    row |= {name: Day(state[name]) for name in ("date", "start_date") if name in state}
+    row |= {name: state.get(name) for name in ("date", *CARRIED)} | account.last_orders
+    row["format_version"] = SUMMARY_VERSION
     if allocation is None:
         return row
     row |= {"policy_id": allocation.policy_id, "step": allocation.step}
@@ -106,13 +108,10 @@ def _summary(account: Account) -> dict[str, Cell]:
         amounts |= {"cost": result.cost, "cash_after": getattr(result, "cash", left)}
         row |= {f"weight {name}": round(share, 4) for name, share in result.weights.items()}
         row |= allocation.model_dump(include={"locked", "breached", "peak_wealth"})
-    return row | {name: _money(amount, account) for name, amount in amounts.items()}
-
-
-def _money(amount: float, account: Account) -> float:
-    """To the cent, unless wealth is counted in so large a unit that a cent would matter."""
-    size = max(account.wealth, account.state.get("starting_wealth", 0), abs(amount))
-    return round(amount, 2 if size >= 100 else 6)
+    row |= {name: account.money(amount) for name, amount in amounts.items()}
+    if account.status == "ready":
+        row |= {name: row[name.removeprefix("last_")] for name in LAST_ORDERS}
+    return row
 
 
 def _in_words(order: Order) -> str:

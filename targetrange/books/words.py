@@ -9,13 +9,17 @@ from targetrange.histories.files.vocabulary import CURRENCIES, folded
 
 MEASURES = ("value", "quantity", "price", "lot_size")
 """The columns that describe one position."""
-DAYS = ("start_date", "date")
+DAYS = ("start_date", "date", "last_date")
 FLAGS = ("locked", "breached")
 AMOUNTS = ("starting_wealth", "cash_flow", "peak_wealth", "benchmark_value", "min_trade")
-FIELDS = (*DAYS, *FLAGS, *AMOUNTS, "step", "price_level")
+FIELDS = ("start_date", "date", *FLAGS, *AMOUNTS, "step", "price_level")
 """The columns that describe an account, named as in a state."""
 CARRIED = ("start_date", "starting_wealth", "locked", "breached", "peak_wealth")
 """Those that hold from one step to the next."""
+LAST_ORDERS = ("last_policy_id", "last_date", "last_step", "last_wealth", "last_cash_flow")
+"""The columns in which a summary describes the last run that gave an account orders."""
+SUMMARY_VERSION = 2
+"""Version 1 has neither those columns nor `format_version`."""
 
 # Words after the bar count only where no column has one of those before it.
 _HEADINGS = {

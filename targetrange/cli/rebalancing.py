@@ -83,6 +83,7 @@ def rebalance(
     """Turn a custodian's file of positions into orders. Status 6 if any account is set apart."""
     from targetrange.books import answers, outputs
     from targetrange.books.book import read_book, read_carried
+    from targetrange.books.carry import carry_over, check_steps
     from targetrange.cli.views.books import print_book, tally
 
     paths = _paths(output, [file, carry, terms])
@@ -94,7 +95,7 @@ def rebalance(
             book = read_book(read_bytes(file), policy.assets, agreed)
         if carry:
             with _faults_in(carry):
-                answers.carry_over(book, read_carried(read_bytes(carry), agreed))
+                carry_over(book, read_carried(read_bytes(carry), agreed), policy.id, agreed)
         with _faults_in(file):
             answers.complete_states(book, agreed, day.outlook)
         answers.answer_accounts(
@@ -102,6 +103,7 @@ def rebalance(
             lambda states: client.allocate_batch(policy.id, states, on_error="report"),
             accept or (),
         )
+    check_steps(book)
     if policy.spec.target and policy.spec.target.limit_on_breach is not None:
         answers.note_forgotten_breaches(book)
 
