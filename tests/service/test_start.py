@@ -1,4 +1,4 @@
-"""What the API loads before it answers, as numba itself tells it."""
+"""What the API loads before it answers."""
 
 import re
 import subprocess
@@ -7,12 +7,13 @@ import sys
 import pytest
 
 from targetrange import solve
-from targetrange.engine.solving import sample_cache
 from tests.support.specs import changed, small_spec
 
 ANSWER_ALONE = """
-import sys
+import logging, sys
 from targetrange import LocalPolicy
+logging.basicConfig(stream=sys.stdout)
+logging.getLogger("targetrange").setLevel("DEBUG")
 for path in sys.argv[1:]:
     LocalPolicy.load(path).allocate({"step": 0, "wealth": 1.0, "outlook": True})
 """
@@ -41,19 +42,15 @@ KINDS = {
 
 def kernels_in(output):
     """One name for each signature that was loaded or compiled."""
-    return set(re.findall(r"\[cache\] data (?:loaded from|saved to) '.*/(.*)'", output))
+    return set(re.findall(r"(?:Loaded|Compiled) the kernel (\S+\.nbc)", output))
 
 
 @pytest.mark.long
-def test_the_api_starts_with_the_kernels_that_answer_and_no_others(
-    start_service, tmp_path, monkeypatch
-):
+def test_the_api_starts_with_the_kernels_that_answer_and_no_others(start_service, tmp_path):
     files = [tmp_path / f"{name}.zip" for name in KINDS]
     for file in files:
         solve(changed(small_spec(), **KINDS[file.stem])).save(file)
-    monkeypatch.setenv("NUMBA_DEBUG_CACHE", "1")
-    monkeypatch.setenv("PYTHONUNBUFFERED", "1")
-    service = start_service("--workers", "0")
+    service = start_service("--workers", "0", log_level="debug")
     at_start = kernels_in(service.log)
     for file in files:
         policy = service.api.post("/v1/policies/import", content=file.read_bytes()).json()
@@ -65,15 +62,3 @@ def test_the_api_starts_with_the_kernels_that_answer_and_no_others(
 
     only_answers = [sys.executable, "-c", ANSWER_ALONE, *files]
     assert at_start == kernels_in(subprocess.check_output(only_answers, text=True)) != set()
-
-
-def test_samples_are_made_once_and_again_if_they_are_damaged(tmp_path, monkeypatch):
-    monkeypatch.setattr(sample_cache, "cache_folder", lambda: str(tmp_path))
-
-    def samples(*files):
-        return sample_cache.cached_samples(lambda: sample_cache.bundle(files))
-
-    assert samples(b"first") == samples(b"second") == [b"first"]
-    (kept,) = tmp_path.glob("*.zip")
-    kept.write_bytes(kept.read_bytes().replace(b"first", b"frost"))
-    assert samples(b"third") == [b"third"]

@@ -5,16 +5,22 @@ thread pools would kill forked children or abort under concurrent callers.
 """
 
 import hashlib
-import os
-import tempfile
+import inspect
+import logging
+import sys
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
+import llvmlite
 import numba
+import numpy as np
+from numba.core import serialize
+from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, CompileResult
+
+from targetrange.engine.compiled.disk_cache import cache_folder, read_cached, write_cached
 
 Fields: TypeAlias = tuple[Any, ...]
 """A named tuple on its way into a kernel. Numba recognises a plain tuple's type far sooner."""
@@ -24,23 +30,55 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Without numba's runtime a kernel cannot allocate, and so counts no references: those atomic
 # counters, shared between threads, would otherwise cost more than the arithmetic.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_TOOLS = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+
+logger = logging.getLogger(__name__)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls. It allocates nothing and checks no index."""
-    folder = cache_folder()
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or users_folder
-    try:
-        return cast(_Function, numba.njit(nogil=True, cache=bool(folder), **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher._cache = _KernelCache(function)
+    return cast(_Function, dispatcher)
 
 
 def inlined(function: _Function) -> _Function:
     """Compile a function that only kernels call, once for each kind of number it is given."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": _InlineCompiler}
     return cast(_Function, numba.njit(**options, **_OPTIONS)(function))
+
+
+class _KernelCache(NullCache):  # type: ignore[misc]
+    """Keeps one kernel's machine code in `disk_cache`, in a file for each signature.
+
+    Numba's own cache raises on a truncated file or a full disk, and runs damaged code unchecked.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        cache_folder()  # Named now, as the sources may be upgraded before the first call.
+        source = Path(inspect.getfile(function))
+        content = hashlib.sha256(source.read_bytes()).digest()
+        self._name = f"{source.stem}.{function.__name__}"
+        self._origin = (source, content, function.__code__.co_firstlineno, _TOOLS)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        name = self._file_name(signature, context.codegen())
+        if (content := read_cached(name)) is None:
+            return None
+        logger.debug("Loaded the kernel %s", name)
+        return CompileResult._rebuild(context, *serialize.loads(content))
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        name = self._file_name(signature, compiled.codegen)
+        logger.debug("Compiled the kernel %s", name)
+        if not compiled.library.has_dynamic_globals:  # Addresses hold in this process only.
+            write_cached(name, serialize.dumps(compiled._reduce()))
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        processor = codegen.magic_tuple()
+        digest = hashlib.sha256(repr((self._origin, signature, processor)).encode())
+        return f"{self._name}-{digest.hexdigest()[:24]}.nbc"
 
 
 class _InlineLibrary(JITCodeLibrary):  # type: ignore[misc]
@@ -65,24 +103,3 @@ class _InlineCompiler(Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> Any:
         self.state.library = _InlineLibrary(self.state.targetctx.codegen(), "inlined")
         return super().define_pipelines()
-
-
-@cache
-def cache_folder() -> str | None:
-    """A writable folder for these very sources, or None to compile at every start.
-
-    Numba notices a change in a kernel's own file but not in what it inlines from others, so the
-    folder is named after every source that holds compiled code.
-    """
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        if b"targetrange.engine.compiled" in (source := path.read_bytes()):
-            digest.update(source)
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or home, "targetrange", digest.hexdigest()[:16])
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return str(folder)

@@ -4,12 +4,10 @@ import hashlib
 import io
 import zipfile
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from pathlib import Path
 
 import api_schemas
-from targetrange.engine.compiled.jit import cache_folder
-from targetrange.files import write_whole
+from targetrange.engine.compiled.disk_cache import read_cached, write_cached
 
 
 def bundle(files: Iterable[bytes]) -> bytes:
@@ -21,19 +19,14 @@ def bundle(files: Iterable[bytes]) -> bytes:
 
 
 def cached_samples(make_bundle: Callable[[], bytes]) -> list[bytes]:
-    """The policies' files. Under no lock, or an API could wait for a worker of low priority."""
-    if not (folder := cache_folder()):
-        return _files_in(make_bundle())
-    path = Path(folder, f"samples-{_digest_of_sources()}.zip")
-    with suppress(OSError, zipfile.BadZipFile):
-        return _files_in(path.read_bytes())
-    made = make_bundle()
-    with suppress(OSError):
-        write_whole(path, made)
-    return _files_in(made)
+    """Return the policies' files, from the cache or else from `make_bundle`.
 
-
-def _files_in(bundled: bytes) -> list[bytes]:
+    No lock is taken, as an API could then wait for a worker of low priority.
+    """
+    name = f"samples-{_digest_of_sources()}.zip"
+    if (bundled := read_cached(name)) is None:
+        bundled = make_bundle()
+        write_cached(name, bundled)
     with zipfile.ZipFile(io.BytesIO(bundled)) as archive:
         return [archive.read(name) for name in archive.namelist()]
 
