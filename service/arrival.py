@@ -1,14 +1,16 @@
-"""Limits on a request while it arrives, which uvicorn's parser lacks.
+"""What uvicorn's HTTP parser lacks: limits on a request while it arrives, and declining an upgrade.
 
-The application sees nothing until a head is complete, so these belong to the connection.
+The application sees nothing until a request's head is complete, so both belong to the connection.
 """
 
 import asyncio
 from enum import Enum, auto
+from http import HTTPStatus
 from typing import Any
 
+from httptools import HttpParserError, HttpParserUpgrade, HttpRequestParser
 from starlette.types import Message, Scope
-from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from service.error_responses import problem
 from service.request_log import SUPERSEDED, Observer
@@ -28,7 +30,10 @@ class _Arriving(Enum):
 
 
 class GuardedProtocol(HttpToolsProtocol):
-    """One connection. Its overhead is all of a request but its body and the chunks' framing."""
+    """One connection, which refuses a request that is too large or too slow.
+
+    A request's overhead is the number of its bytes that are neither body nor the framing of chunks.
+    """
 
     def __init__(self, settings: ServiceSettings, traffic: Traffic, **options: Any) -> None:
         super().__init__(**options)
@@ -38,6 +43,7 @@ class GuardedProtocol(HttpToolsProtocol):
         self._seconds_left = settings.max_arrival_seconds
         self._timer: asyncio.TimerHandle | None = None
         self._refusal: asyncio.Task[None] | None = None
+        self._head_without_upgrade = b""
         self.url = b""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
@@ -45,7 +51,8 @@ class GuardedProtocol(HttpToolsProtocol):
         self._close_if_left_idle()
 
     def data_received(self, data: bytes) -> None:
-        # The parser hoards a header until its end, so it is fed no more than may still come.
+        self._unset_keepalive_if_required()
+        # The parser buffers a header until its end, so it is fed no more than the limit allows.
         limit, fed = self._settings.max_header_bytes, 0
         while fed < len(data) and not self._refusal:
             size = limit - self._overhead
@@ -59,13 +66,34 @@ class GuardedProtocol(HttpToolsProtocol):
             piece = data[fed : fed + size]
             fed += size
             self._overhead += len(piece)
-            super().data_received(piece)
+            self._parse(piece)
             self._overhead = max(self._overhead, 0)
             self._check_url()
             if self._overhead > limit:
                 self._refuse_overhead()
         if self._arriving is not _Arriving.NOTHING and not self._timer:
             self._schedule_tick()
+
+    def _parse(self, data: bytes) -> None:
+        """Feed the parser, and serve a request that offers another protocol as plain HTTP/1.1.
+
+        Java's client and `curl --http2` send `Upgrade: h2c`. The parser takes all that follows such
+        a head for the new protocol, body included. So a new parser reads the request again without
+        the offer, which RFC 9110 lets a server ignore.
+        """
+        while data:
+            try:
+                self.parser.feed_data(data)
+                return
+            except HttpParserUpgrade as upgrade:
+                data = self._head_without_upgrade + data[upgrade.args[0] :]
+                self._head_without_upgrade = b""
+                self.parser = HttpRequestParser(self)
+                self.parser.set_dangerous_leniencies(lenient_data_after_close=True)  # As uvicorn's.
+            except HttpParserError:
+                detail = "This is not a well-formed HTTP/1.1 request. For https, use a proxy."
+                self._refuse(400, detail)
+                return
 
     def on_message_begin(self) -> None:
         self._arriving = _Arriving.HEAD
@@ -75,6 +103,12 @@ class GuardedProtocol(HttpToolsProtocol):
         self._check_url()
         if self._refusal:
             raise ConnectionAbortedError  # Nothing else stops the parser.
+        if self.parser.should_upgrade() and b"upgrade" in dict(self.headers):
+            version = self.parser.get_http_version().encode()
+            first_line = b"%s %s HTTP/%s" % (self.parser.get_method(), self.url, version)
+            others = [header for header in self.headers if header[0] != b"upgrade"]
+            self._head_without_upgrade = _head(first_line, others)
+            return
         super().on_headers_complete()
         self.headers = []  # Trailers would otherwise be taken for headers.
         self._arriving = _Arriving.BODY
@@ -91,14 +125,13 @@ class GuardedProtocol(HttpToolsProtocol):
         super().on_body(body)
 
     def on_message_complete(self) -> None:
+        if self._head_without_upgrade:
+            return
         self._arriving, self._overhead = _Arriving.NOTHING, 0
         self._seconds_left = self._settings.max_arrival_seconds
         super().on_message_complete()
         if self.cycle.response_complete:  # It was answered early, and has only now gone idle.
             self._close_if_left_idle()
-
-    def send_400_response(self, msg: str) -> None:
-        self._refuse(400, "This is not a well-formed HTTP/1.1 request. For https, use a proxy.")
 
     def _close_if_left_idle(self) -> None:
         self._unset_keepalive_if_required()
@@ -176,7 +209,11 @@ class GuardedProtocol(HttpToolsProtocol):
     async def _write(self, message: Message) -> None:
         if "status" in message:
             headers = [*self.server_state.default_headers, *message["headers"]]
-            lines = b"".join(b"%s: %s\r\n" % header for header in headers)
-            self.transport.write(STATUS_LINE[message["status"]] + lines + b"\r\n")
+            status = HTTPStatus(message["status"])
+            self.transport.write(_head(f"HTTP/1.1 {status} {status.phrase}".encode(), headers))
         else:
             self.transport.write(message["body"])
+
+
+def _head(first_line: bytes, headers: list[tuple[bytes, bytes]]) -> bytes:
+    return b"\r\n".join([first_line, *(b"%s: %s" % header for header in headers), b"", b""])

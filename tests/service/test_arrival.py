@@ -2,7 +2,9 @@
 
 import json
 import re
+import shutil
 import socket
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
@@ -53,6 +55,7 @@ CASES = {
     "URL at the limit": (b"GET /healthz?".ljust(4 + 2**15, b"a") + b" HTTP/1.1\r\n" + CLOSE, [200]),
     "URL over it": (b"GET /healthz?".ljust(5 + 2**15, b"a") + b" HTTP/1.1\r\n\r\n", [414]),
     "endless URL": (b"GET /" + b"a" * 2**20, [414]),
+    "upgrade, over it": (head_of(LIMIT + 1, b"Connection: upgrade\r\nUpgrade: a\r\n\r\n"), [431]),
     "not HTTP": (b"\x16\x03\x01\x02\x00\x01", [400]),
     "broken chunk": (CHUNKED + b"\r\nzz\r\n", [400]),
 }
@@ -69,6 +72,40 @@ def test_sizes_are_limited_and_refusals_are_problems(service, case):
         assert json.loads(body)["status"] == expected[-1]
         request_id = re.findall(r"x-request-id: (\w+)", head.decode())[-1]
         service.logged(f'{expected[-1]}".*{request_id}|{request_id}.*{expected[-1]}"')
+
+
+OFFERS = {
+    "h2c": b"Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AAMAAABk\r\n",
+    "websocket": b"Upgrade: websocket\r\nConnection: keep-alive, upgrade\r\n",
+    "TLS": b"Connection: upgrade\r\nUpgrade: TLS/1.2\r\nUpgrade: HTTP/2.0\r\n",
+}
+STATE = b'{"step": 0, "wealth": 1.0, "reference": "all here"}'
+FRAMINGS = {
+    "length": b"Content-Length: %d\r\n\r\n%s" % (len(STATE), STATE),
+    "chunks": b"Transfer-Encoding: chunked\r\n\r\n%x\r\n%s\r\n0\r\n\r\n" % (len(STATE), STATE),
+}
+
+
+@pytest.mark.parametrize("framing", FRAMINGS)
+@pytest.mark.parametrize("offer", OFFERS)
+@pytest.mark.parametrize("size", [7, 10_000])
+def test_an_offer_of_another_protocol_is_ignored(service, policy_id, offer, framing, size):
+    post = f"POST /v1/policies/{policy_id}/allocation HTTP/1.1\r\n".encode() + OFFERS[offer]
+    sent = post + FRAMINGS[framing] + HEALTH + OFFERS[offer] + b"\r\n"
+    sent += post + b"Connection: close\r\n" + FRAMINGS[framing]
+    pieces = [sent[start : start + size] for start in range(0, len(sent), size)]
+    answer = exchange(service, *pieces, pause=0.001)
+    assert statuses(answer) == [200, 200, 200]
+    assert answer.count(b'"all here"') == 2
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="Needs curl")
+@pytest.mark.parametrize("expect", ["", "100-continue"])
+def test_curl_is_answered_when_it_asks_for_http2(service, policy_id, expect):
+    url = f"{service.url}/v1/policies/{policy_id}/allocation"
+    curl = ["curl", "-s", "--noproxy", "*", "--http2", "-H", f"Expect: {expect}", "-d", "@-", url]
+    answer = subprocess.check_output(curl, input=b" " * 300_000 + STATE)
+    assert json.loads(answer)["reference"] == "all here"
 
 
 def test_an_ordinary_client_gets_to_read_the_refusal(api):
