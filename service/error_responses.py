@@ -1,18 +1,20 @@
 """Turns every foreseen error into an RFC 9457 problem. The observer answers for the rest."""
 
+import asyncio
 import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from redis import RedisError
+from redis import OutOfMemoryError, RedisError, ResponseError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from api_schemas.errors import FieldError, InvalidRequestError, pointer
 from api_schemas.problem_details import PROBLEM_MEDIA_TYPE, ProblemDetails
+from service.resources.context import resources
 from targetrange.engine.policy.archive import PolicyFileError
 from targetrange.settings.service import limit_hint
 from targetrange.store.errors import (
@@ -22,6 +24,7 @@ from targetrange.store.errors import (
     NotFoundError,
     QueueFullError,
 )
+from targetrange.store.probe import AccessDeniedError
 
 # Errors whose own message is the problem's detail.
 _STATUS_OF: dict[type[Exception], int] = {
@@ -78,7 +81,7 @@ async def _invalid_parameter(request: Request, error: RequestValidationError) ->
         elif fault["type"] == "string_pattern_mismatch" and path == ["cursor"]:
             detail = "Give the next_cursor of an earlier page, unchanged."
         else:
-            detail = f"{fault['msg']} (in the {place})."
+            detail = f"{fault['msg'].removeprefix('Value error, ')} (in the {place})."
         faults.append(FieldError(pointer=pointer(path), detail=detail))
     return await _invalid_request(request, InvalidRequestError(faults))
 
@@ -117,10 +120,16 @@ async def _cut_off(_: Request, __: ClientDisconnect) -> Response:
     return problem(400, "The connection closed before the body was complete.")
 
 
-async def store_unavailable(_: Request, error: RedisError) -> Response:
+async def store_unavailable(request: Request, error: RedisError) -> Response:
+    """Answer 503, naming the permissions that the Redis user lacks if that may be the cause."""
+    detail = "The store is unreachable or full. Try again shortly."
+    # Redis does not always say which command of a script it refused, so we ask it.
+    if isinstance(error, ResponseError) and not isinstance(error, OutOfMemoryError):
+        try:
+            await asyncio.to_thread(resources(request).store.check_access)
+        except AccessDeniedError as denial:
+            detail, error = str(denial), denial
+        except RedisError:
+            pass
     logger.warning("Redis cannot be used: %s", error)
-    return problem(
-        503,
-        "The store is unreachable or full. Try again shortly.",
-        headers={"Retry-After": "2"},
-    )
+    return problem(503, detail, headers={"Retry-After": "2"})

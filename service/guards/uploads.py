@@ -1,36 +1,16 @@
 """Receiving a file: the body itself, or the field `file` of a multipart form."""
 
 from collections.abc import AsyncGenerator
-from hashlib import sha256
-from typing import Annotated
 
-from fastapi import Header, HTTPException, Request
+from fastapi import HTTPException, Request
 from python_multipart.exceptions import FormParserError
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.settings.service import limit_hint
-from targetrange.store.jobs import Idempotency
-
-UploadKey = Annotated[
-    str | None,
-    Header(
-        alias="Idempotency-Key",
-        min_length=1,
-        max_length=255,
-        description="Any text of yours. A repeat of the request with it gets the first record.",
-    ),
-]
 
 _FORM_OVERHEAD = 2**14
-
-
-def idempotency_of(key: str | None, file: bytes, options: str = "") -> Idempotency | None:
-    """By the file itself, as a form wraps it differently each time. Call it off the event loop."""
-    if key is None:
-        return None
-    return Idempotency(key, sha256(sha256(file).digest() + options.encode()).hexdigest())
 
 
 async def receive_file(

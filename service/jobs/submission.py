@@ -36,8 +36,8 @@ from targetrange.engine.studies.search import MOST_SOLVES, check_search
 from targetrange.engine.studies.stress_setting import faults_in_request, set_up, stressed_spec
 from targetrange.engine.studies.sweep import Sweep
 from targetrange.settings.service import limit_hint
+from targetrange.store.idempotency import Idempotency
 from targetrange.store.job_records import JobRecord, Plan
-from targetrange.store.jobs import Idempotency
 from targetrange.store.orders import Order, Question, StressOrder
 
 

@@ -4,9 +4,10 @@ from fastapi import APIRouter, Request, Response
 
 from api_schemas.backtest import BacktestRequest
 from api_schemas.job import Job
+from service.guards.idempotency import IdempotencyKey
 from service.openapi import json_body, problems
 from service.resources.context import Owner
-from service.routes.jobs import IdempotencyKey, accept_job
+from service.routes.jobs import accept_job
 
 router = APIRouter(prefix="/v1/backtests", tags=["jobs"], responses=problems(413, 422, 503))
 

@@ -10,7 +10,8 @@ from starlette.concurrency import run_in_threadpool
 from api_schemas.dataset import Dataset, DatasetPage, UploadOptions
 from api_schemas.errors import InvalidRequestError
 from api_schemas.market import SeriesKind
-from service.guards.uploads import UploadKey, idempotency_of, receive_file
+from service.guards.idempotency import IdempotencyKey, idempotency_of
+from service.guards.uploads import receive_file
 from service.openapi import file_body, problems
 from service.resources.context import Owner, Resources, resources
 from service.routes.paging import PageQuery
@@ -52,7 +53,7 @@ async def upload_dataset(
     response: Response,
     owner: Owner,
     options: Annotated[UploadOptions, Query()],
-    idempotency_key: UploadKey = None,
+    idempotency_key: IdempotencyKey = None,
 ) -> Dataset:
     """Read a CSV file or a workbook of dated series. Check `series` and `notes` in the answer."""
     content = await receive_file(request, resources(request).settings.max_upload_bytes)

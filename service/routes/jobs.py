@@ -3,13 +3,14 @@
 import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from api_schemas.job import Job, JobKind, JobStatus
 from api_schemas.page import JobPage
 from api_schemas.spec import JobSpec
 from service.guards.bodies import read_body
+from service.guards.idempotency import IdempotencyKey
 from service.jobs.submission import submit
 from service.jobs.view import describe_job
 from service.openapi import json_body, problems
@@ -19,16 +20,6 @@ from targetrange.settings.service import limit_hint
 from targetrange.store.keys import JobRef
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(422, 503))
-
-IdempotencyKey = Annotated[
-    str | None,
-    Header(
-        alias="Idempotency-Key",
-        min_length=1,
-        max_length=255,
-        description="Any text of yours. A repeat of the request with it gets the first job.",
-    ),
-]
 
 Wait = Annotated[
     float,

@@ -7,7 +7,8 @@ from starlette.concurrency import run_in_threadpool
 
 from api_schemas.errors import InvalidRequestError
 from api_schemas.policy import Policy
-from service.guards.uploads import UploadKey, idempotency_of, receive_file
+from service.guards.idempotency import IdempotencyKey, idempotency_of
+from service.guards.uploads import receive_file
 from service.openapi import BINARY, file_body, problems
 from service.resources.context import Owner, PolicyId, resources
 from targetrange.engine.policy.archive import PolicyFileError
@@ -41,7 +42,7 @@ def export_policy(request: Request, owner: Owner, policy_id: PolicyId) -> Respon
     openapi_extra=file_body("A policy file, exactly as the export route gave it."),
 )
 async def import_policy(
-    request: Request, response: Response, owner: Owner, idempotency_key: UploadKey = None
+    request: Request, response: Response, owner: Owner, idempotency_key: IdempotencyKey = None
 ) -> Policy:
     """Store an exported policy under a new id. It gives the same answers as the original."""
     using = resources(request)

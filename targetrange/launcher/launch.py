@@ -75,7 +75,10 @@ def running_service(
 def running_worker(redis_url: str) -> Iterator[None]:
     program = worker_program(redis_url)
     with Supervisor() as supervisor:
-        await_store(read_settings(StoreSettings, redis_url), supervisor, is_ours=False)
+        settings = read_settings(StoreSettings, redis_url)
+        await_store(settings, supervisor, is_ours=False)
+        with connect(settings) as client:
+            warn_unless_writable(client)
         supervisor.start(program)
         supervisor.keep_alive()
         yield

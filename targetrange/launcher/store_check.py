@@ -10,8 +10,9 @@ from targetrange.errors import LaunchError
 from targetrange.launcher.supervisor import Supervisor
 from targetrange.settings.store import StoreSettings
 from targetrange.store.broker import Broker
-from targetrange.store.connection import WRITE_PROBE, connect, durability_warnings
+from targetrange.store.connection import connect, durability_warnings
 from targetrange.store.pools import UnsupportedServerError
+from targetrange.store.probe import check_takes_jobs
 
 _PATIENCE_SECONDS = 5.0
 
@@ -44,9 +45,9 @@ def await_store(settings: StoreSettings, supervisor: Supervisor, *, is_ours: boo
 
 
 def warn_unless_writable(client: redis.Redis) -> None:
-    """A full store is no reason not to start: it takes a running API to delete from it."""
+    """Log why the store takes no jobs, if so. An API must still start, to read and delete."""
     try:
-        client.eval(*WRITE_PROBE)
+        check_takes_jobs(client)
     except redis.OutOfMemoryError:
         logger.warning(
             "The store is full, and takes no jobs. Delete policies, make room on its disk, or "

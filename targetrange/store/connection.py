@@ -9,9 +9,6 @@ from targetrange.settings.store import StoreSettings
 from targetrange.store.large_writes import with_time_for_size
 from targetrange.store.pools import AsyncPrimaryPool, PrimaryPool
 
-WRITE_PROBE = ("return redis.call('SET', KEYS[1], '', 'XX')", 1, "targetrange:never-set")
-"""Arguments of EVAL. It is refused whenever a job would be, yet writes nothing to the disk."""
-
 _DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory_policy": "noeviction"}
 
 

@@ -9,10 +9,9 @@ from redis import Redis
 from api_schemas.dataset import Dataset, DatasetSummary
 from targetrange.store import keys
 from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
+from targetrange.store.idempotency import REPEATED, Idempotency, Receipts
 from targetrange.store.job_records import moment, new_id
-from targetrange.store.jobs import Idempotency
 from targetrange.store.paging import newest_ids
-from targetrange.store.receipts import REPEATED, Receipts
 
 DATASET_FORMAT = 1
 

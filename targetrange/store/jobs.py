@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import cast
 
 import redis.asyncio
@@ -11,32 +11,13 @@ from redis import Redis
 from api_schemas.base import Notice
 from api_schemas.job import JobKind, JobStatus
 from targetrange.store import keys
-from targetrange.store.errors import (
-    IdempotencyConflictError,
-    JobEndedError,
-    NotFoundError,
-    QueueFullError,
-)
+from targetrange.store.errors import JobEndedError, NotFoundError, QueueFullError
+from targetrange.store.idempotency import Idempotency
 from targetrange.store.job_records import NOTICES, JobRecord, Plan, new_id
 from targetrange.store.keys import JobRef
 from targetrange.store.paging import Wanted, newest_ids
 from targetrange.store.scripts import JobScript, lua_source
 from targetrange.store.turns import Turns
-
-
-@dataclass(frozen=True)
-class Idempotency:
-    key: str
-    """The client's own name for the submission."""
-    fingerprint: str
-    """Tells a repeat of the request from another request under the same key."""
-
-    def check_repeats(self, first: JobRecord) -> None:
-        if first.fingerprint != self.fingerprint:
-            raise IdempotencyConflictError(
-                f"This key was used for a different request, which made job {first.id}. "
-                "Use a new key for a new request."
-            )
 
 
 class JobStore:
@@ -75,7 +56,7 @@ class JobStore:
             NOTICES.dump_json(list(warnings)),
             (plan or Plan()).model_dump_json(),
             json.dumps(labels or {}),
-            keys.idempotency_field(idempotency.key) if idempotency else "",
+            idempotency.fields[0] if idempotency else "",
             idempotency.fingerprint if idempotency else "",
             "" if most_unfinished is None else most_unfinished,
         )
@@ -88,20 +69,19 @@ class JobStore:
         if record.id == job.id:
             self._turns.wake_a_worker()
         elif idempotency:
-            idempotency.check_repeats(record)
+            idempotency.check_repeats("job", record.id, record.fingerprint)
         return record
 
     def find(self, owner: str, idempotency: Idempotency) -> JobRecord | None:
         """The job that this key made, for as long as that job is kept."""
-        field = keys.idempotency_field(idempotency.key)
-        job_id = cast(bytes | None, self._client.hget(keys.idempotency(owner), field))
-        if job_id is None:
+        job_ids = self._client.hmget(keys.idempotency(owner), idempotency.fields)
+        if not (job_id := next(filter(None, cast(list[bytes | None], job_ids)), None)):
             return None
         try:
             record = self.get(owner, job_id.decode())
         except NotFoundError:  # It was deleted between the two reads.
             return None
-        idempotency.check_repeats(record)
+        idempotency.check_repeats("job", record.id, record.fingerprint)
         return record
 
     def get(self, owner: str, job_id: str) -> JobRecord:

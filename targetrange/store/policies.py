@@ -12,10 +12,9 @@ from api_schemas.policy import Policy, PolicyEntry, PolicyOutline, PolicySummary
 from targetrange.store import keys
 from targetrange.store.aliases import AliasStore
 from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
+from targetrange.store.idempotency import REPEATED, Idempotency, Receipts
 from targetrange.store.job_records import moment, new_id
-from targetrange.store.jobs import Idempotency
 from targetrange.store.paging import Wanted, newest_ids
-from targetrange.store.receipts import REPEATED, Receipts
 from targetrange.wording.formats import listing
 
 POLICY_FORMAT = 2

@@ -4,11 +4,12 @@ import asyncio
 
 from targetrange.settings.store import StoreSettings
 from targetrange.store.broker import Broker
-from targetrange.store.connection import WRITE_PROBE, connect, connect_async
+from targetrange.store.connection import connect, connect_async
 from targetrange.store.datasets import DatasetStore
 from targetrange.store.jobs import JobStore
 from targetrange.store.leases import LeaseStore
 from targetrange.store.policies import PolicyStore
+from targetrange.store.probe import check_all_access, check_takes_jobs
 from targetrange.store.reaper import Reaper
 from targetrange.store.roster import Roster
 from targetrange.store.turns import Turns
@@ -30,9 +31,14 @@ class Store:
         self.roster = Roster(self._client, settings)
 
     async def check(self) -> None:
-        """Raise a `RedisError` unless a job could be stored and announced now."""
-        await self._async_client.eval(*WRITE_PROBE)
+        """Raise a `RedisError` unless a job could be stored, announced and run now."""
+        await self._async_client.ping()  # First, so that a silent server ties up no thread.
+        await asyncio.to_thread(check_takes_jobs, self._client)
         await asyncio.to_thread(self._broker.check)
+
+    def check_access(self) -> None:
+        """Raise `AccessDeniedError` if the Redis user lacks a permission that any route needs."""
+        check_all_access(self._client)
 
     def close(self) -> None:
         self._broker.close()

@@ -1,5 +1,6 @@
 """Imports and datasets under an Idempotency-Key."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 from uuid import uuid4
 
@@ -8,6 +9,7 @@ import redis
 
 from targetrange.store import keys
 from tests.support.api import faults_of
+from tests.support.specs import small_spec
 from tests.targetrange.samples import history_csv
 
 
@@ -44,6 +46,18 @@ def test_a_key_makes_one_record_and_goes_with_it(service, api, upload):
         second = send().json()["id"]
         store.delete(key_of("default", second))  # As a release deletes it, leaving the key.
         assert len({first.json()["id"], second, send().json()["id"]}) == 3
+
+
+def test_a_quoted_key_is_the_bare_one(api, upload):
+    def send(route, body, key):
+        return api.post(route, content=body, headers={"Idempotency-Key": key})
+
+    for route, body in [upload[:2], ("/v1/jobs", json.dumps(small_spec()))]:
+        own = uuid4().hex.ljust(250, "x")
+        spellings = [f'{own} "a\\b', f'"{own} \\"a\\\\b"']
+        assert len({send(route, body, key).json()["id"] for key in spellings}) == 1
+        for key in ('""', f'"{own}123456"'):
+            assert "1 to 255" in faults_of(send(route, body, key))["/Idempotency-Key"]
 
 
 def test_without_a_key_each_upload_is_a_new_record(api, upload):

@@ -113,7 +113,7 @@ def test_no_connection_trusts_a_doubtful_certificate(places, url, caplog):
 
 
 def test_a_user_who_may_not_wait_for_messages_fails_the_check(places):
-    with pytest.raises(redis.ResponseError, match="may not BRPOP"):
+    with pytest.raises(redis.ResponseError, match=r"lacks \+brpop"):
         check(filled("redis://bob:Xq@127.0.0.1:{port}", places))
 
 

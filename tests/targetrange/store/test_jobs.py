@@ -14,8 +14,8 @@ from targetrange.store.errors import (
     NotFoundError,
     QueueFullError,
 )
+from targetrange.store.idempotency import Idempotency
 from targetrange.store.job_records import JOB_FORMAT, Outcome
-from targetrange.store.jobs import Idempotency
 from targetrange.store.keys import JobRef, PartRef
 from tests.targetrange.store.parts import OWNER, claim, job, submit
 
@@ -125,6 +125,12 @@ def test_a_key_finds_its_job_and_refuses_another_request(store):
     assert store.jobs.find("bob", once) is None
     with pytest.raises(IdempotencyConflictError, match=job_id):
         store.jobs.find(OWNER, Idempotency("order 7", "other"))
+
+
+def test_a_key_that_a_release_stored_with_its_quotes_still_finds_its_job(store, client):
+    job_id = submit(store, idempotency=Idempotency("another", "one"))
+    client.hset(keys.idempotency(OWNER), keys.idempotency_field('"order 7"'), job_id)
+    assert store.jobs.find(OWNER, Idempotency('"order 7"', "one")).id == job_id
 
 
 def test_simultaneous_submissions_cannot_overfill_an_owners_queue(store):
