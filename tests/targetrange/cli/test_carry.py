@@ -9,12 +9,12 @@ from tests.support.specs import small_spec
 from tests.targetrange.cli.test_rebalance import book, table
 
 OPENING = "account,start_date,starting_wealth,peak_wealth,bonds,stocks,cash\n"
-APRIL = OPENING + "Ida,2026-01-31,5000,5100,2000,2500,550\n"
+APRIL = OPENING + "Ida,2026-01-31,5000,5100,2000,2700,350\n"
 JULY = "account,bonds,stocks,cash\nIda,2400,3300,300\n"
 DATES = {"april": "2026-04-30", "july": "2026-07-31", "october": "2026-10-31"}
 
 
-@pytest.fixture(scope="module", params=[0.2, -0.05], ids=["deposits", "withdrawals"])
+@pytest.fixture(scope="module", params=[0.2, -0.1], ids=["deposits", "withdrawals"])
 def flow(request):
     return request.param
 
