@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Self, overload
+from typing import Any, Literal, Self, TypeVar, overload
 
 from api_schemas.allocation import AllocationBatch, OnError, StateBatch
-from api_schemas.base import Notice
+from api_schemas.base import Notice, Request
 from api_schemas.errors import InvalidRequestError, parse
 from api_schemas.search import SearchRequest, SearchResult, Varied
 from api_schemas.stress import EvaluationRequest, EvaluationResult
@@ -22,13 +22,14 @@ from targetrange.engine.studies.search import search as search_spec
 from targetrange.engine.studies.stress import stress_test
 from targetrange.errors import InvalidInputError
 from targetrange.files import write_whole
-from targetrange.json_values import to_plain
+from targetrange.json_values import batch_of, to_plain
 from targetrange.models import Allocation, JobSpec, PolicySummary, Profile, Progress, State
 from targetrange.report_page import Report
 from targetrange.reports.policy.report import policy_report
 from targetrange.reports.search.report import search_page
 
 _POLICY_ID = "local"
+_Request = TypeVar("_Request", bound=Request)
 _States = Iterable[State | Mapping[str, Any]]
 
 
@@ -60,7 +61,7 @@ class LocalPolicy:
     def allocate(self, state: State | Mapping[str, Any]) -> Allocation:
         """What to hold in a state, such as `{"step": 0, "wealth": 1.0}`."""
         with _public_errors():
-            return self._solved.allocate(parse(State, to_plain(state)), _POLICY_ID)
+            return self._solved.allocate(_parsed(State, state), _POLICY_ID)
 
     @overload
     def allocate_batch(
@@ -78,7 +79,8 @@ class LocalPolicy:
         """What to hold in each state, in order. `on_error` is as in `Client.allocate_batch`."""
         with _public_errors():
             parse(StateBatch, {"states": [], "on_error": on_error})
-            batch = self._solved.allocate_each(to_plain([*states]), _POLICY_ID, on_error)
+            plain = to_plain(batch_of(states), StateBatch)["states"]
+            batch = self._solved.allocate_each(plain, _POLICY_ID, on_error)
         return batch if on_error == "report" else [*filter(None, batch.allocations)]
 
     def report(self) -> Report:
@@ -88,9 +90,7 @@ class LocalPolicy:
     def evaluate(self, **request: Any) -> tuple[EvaluationResult, list[Notice]]:
         """Its figures in another market, and their warnings. Takes what `Client.evaluate` asks."""
         with _public_errors():
-            return stress_test(
-                self._solved, _POLICY_ID, parse(EvaluationRequest, to_plain(request))
-            )
+            return stress_test(self._solved, _POLICY_ID, _parsed(EvaluationRequest, request))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file that `load` and a service's import both read."""
@@ -116,7 +116,7 @@ def solve(
     _check_threads(threads)
     report = _reporter(on_progress)
     with _public_errors():
-        checked = parse(JobSpec, to_plain(spec))
+        checked = _parsed(JobSpec, spec)
         checked, notices = as_admitted(checked, admitted(checked, _fitting_memory)[0])
         return LocalPolicy(solve_spec(checked, progress=report, threads=threads, notices=notices))
 
@@ -150,7 +150,7 @@ def search(
     _check_threads(threads)
     report = _reporter(on_progress)
     with _public_errors():
-        asked = parse(SearchRequest, to_plain({"spec": spec, "vary": vary, "until": until}))
+        asked = _parsed(SearchRequest, {"spec": spec, "vary": vary, "until": until})
         try:
             problem, _ = admitted(asked.spec, _fitting_memory)
         except InvalidRequestError as error:
@@ -162,6 +162,10 @@ def search(
         )
     policy = LocalPolicy(found.policy) if found.policy else None
     return LocalSearch(found.result, policy, found.warnings)
+
+
+def _parsed(schema: type[_Request], body: object) -> _Request:
+    return parse(schema, to_plain(body, schema))
 
 
 def _check_threads(threads: int | None) -> None:

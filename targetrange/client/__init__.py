@@ -7,18 +7,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, Unpack, overload
 
+from pydantic import BaseModel
+
 from api_schemas.alias import ALIAS_RULE
-from api_schemas.allocation import OnError
+from api_schemas.allocation import OnError, StateBatch
+from api_schemas.backtest import BacktestRequest
 from api_schemas.dataset import DatasetPage
 from api_schemas.health import Health
 from api_schemas.job import JobKind, JobStatus
 from api_schemas.market import SeriesKind
 from api_schemas.page import AliasPage, JobPage, Page, PolicyPage
-from api_schemas.search import Varied
+from api_schemas.search import SearchRequest, Varied
+from api_schemas.stress import EvaluationRequest
+from api_schemas.sweep import SweepRequest
 from targetrange.addresses import DEFAULT_URL
 from targetrange.client.transport import Call, Transport
 from targetrange.client.waiting import deadline_after, follow
 from targetrange.errors import InvalidInputError, UnreachableError
+from targetrange.frames import Table, csv_of
+from targetrange.json_values import batch_of
 from targetrange.models import (
     Alias,
     Allocation,
@@ -50,6 +57,13 @@ _SUBMISSIONS = {
     "backtest": "/v1/backtests",
     "search": "/v1/searches",
     "evaluation": "/evaluations",
+}
+_REQUESTS: dict[str, type[BaseModel]] = {
+    "solve": JobSpec,
+    "sweep": SweepRequest,
+    "backtest": BacktestRequest,
+    "search": SearchRequest,
+    "evaluation": EvaluationRequest,
 }
 
 
@@ -201,7 +215,7 @@ class Client:
         if (kind == "evaluation") != (policy_id is not None):
             raise InvalidInputError.at("policy_id", detail="Give this for an evaluation only.")
         route = ("" if policy_id is None else _path("policies", policy_id)) + _SUBMISSIONS[kind]
-        call = Call.with_json(route, request).once(idempotency_key)
+        call = Call.with_json(route, request, _REQUESTS[kind]).once(idempotency_key)
         return self._transport.fetch(Job, call)
 
     def wait(
@@ -240,7 +254,7 @@ class Client:
 
     def allocate(self, policy_id: str, state: State | Mapping[str, Any]) -> Allocation:
         """What to hold in a state, such as `{"step": 0, "wealth": 1.0}`."""
-        call = Call.with_json(_path("policies", policy_id, "allocation"), state)
+        call = Call.with_json(_path("policies", policy_id, "allocation"), state, State)
         return self._transport.fetch(Allocation, call)
 
     @overload
@@ -262,8 +276,8 @@ class Client:
         they are None, and `errors`.
         """
         # Left out by default, as a service of an earlier release would refuse the field.
-        body = {"states": [*states]} | ({} if on_error == "refuse" else {"on_error": on_error})
-        call = Call.with_json(_path("policies", policy_id, "allocations"), body)
+        body = batch_of(states) | ({} if on_error == "refuse" else {"on_error": on_error})
+        call = Call.with_json(_path("policies", policy_id, "allocations"), body, StateBatch)
         batch = self._transport.fetch(AllocationBatch, call)
         return batch if on_error == "report" else list(filter(None, batch.allocations))
 
@@ -320,14 +334,15 @@ class Client:
 
     def upload(
         self,
-        file: _File,
+        file: _File | Table,
         *,
         kind: SeriesKind,
         idempotency_key: str | None = None,
         **options: Unpack[ReadingOptions],
     ) -> Dataset:
-        """Store a history, CSV or workbook, given by its path or as bytes. Read its `notes`."""
-        call = Call.with_file("/v1/datasets", _read(file), {"kind": kind, **options})
+        """Store a history: a file's path or bytes, a DataFrame or a Series. Read its `notes`."""
+        content = csv_of(file) if isinstance(file, Table) else _read(file)
+        call = Call.with_file("/v1/datasets", content, {"kind": kind, **options})
         return self._transport.fetch(Dataset, call.once(idempotency_key))
 
     def get_dataset(self, dataset_id: str) -> Dataset:
@@ -381,7 +396,8 @@ def _path(collection: str, record_id: object, *rest: str) -> str:
 
 
 def _filters(labels: _Labels) -> list[str] | None:
-    for key in labels or ():
+    labels = {} if labels is None else dict(labels.items())
+    for key in labels:
         if ":" in key:  # The service would take the rest of the key for part of the value.
             raise InvalidInputError.at("labels", key, detail="A label's key has no colon.")
     return [f"{key}:{value}" for key, value in labels.items()] if labels else None

@@ -42,9 +42,9 @@ class Call:
     headers: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def with_json(cls, path: str, body: object) -> "Call":
+    def with_json(cls, path: str, body: object, schema: type[BaseModel] | None = None) -> "Call":
         # Encoded here, as httpx refuses NaN without saying where it is; the service does say.
-        content = json.dumps(to_plain(body)).encode()
+        content = json.dumps(to_plain(body, schema)).encode()
         return cls("POST", path, {}, content, {"Content-Type": "application/json"})
 
     @classmethod
