@@ -15,10 +15,10 @@ from service.guards.uploads import receive_file
 from service.openapi import file_body, problems
 from service.resources.context import Owner, Resources, resources
 from service.routes.paging import PageQuery
-from targetrange.histories.files.context import TooLargeError
 from targetrange.histories.files.table import read_table
 from targetrange.histories.series.packing import pack
 from targetrange.store.datasets import TooManyDatasetsError
+from targetrange.tables.reading import TooLargeError
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"], responses=problems(422, 503))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from api_schemas.allocation import Allocation
 from api_schemas.base import Notice
-from targetrange.histories.files.context import Row
+from targetrange.tables.reading import Row
 
 
 @dataclass(slots=True)

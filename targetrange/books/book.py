@@ -21,7 +21,6 @@ from targetrange.books.positions import (
 )
 from targetrange.books.rows import group_rows
 from targetrange.books.sheets import read_sheet
-from targetrange.books.spreadsheet_text import unguarded
 from targetrange.books.terms import Terms
 from targetrange.books.words import (
     CARRIED,
@@ -32,9 +31,10 @@ from targetrange.books.words import (
     Vocabulary,
     key_of,
 )
-from targetrange.histories.files.context import Row, listed, quoted
-from targetrange.histories.files.date_spellings import NUMERIC_FORMS, spell
-from targetrange.histories.files.numbers import is_number
+from targetrange.tables.dates import NUMERIC_FORMS, spell
+from targetrange.tables.numbers import is_number
+from targetrange.tables.reading import Row, listed, quoted
+from targetrange.tables.spreadsheet_text import unguarded
 
 _TEXTS = ("status", "last_policy_id")
 _NEVER_AMOUNTS = ("name", "accountname", "clientname", "description")

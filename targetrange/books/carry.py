@@ -12,7 +12,7 @@ from targetrange.books.account import Account
 from targetrange.books.book import Book
 from targetrange.books.terms import Terms
 from targetrange.books.words import CARRIED, LAST_ORDERS
-from targetrange.histories.files.context import listed
+from targetrange.tables.reading import listed
 
 _NOT_CARRIED = Notice(
     code="not_carried",

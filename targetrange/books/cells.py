@@ -8,12 +8,12 @@ from typing import get_args
 
 from api_schemas.dataset import DateOrder, DecimalMark
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.context import Number, Reading, quoted
-from targetrange.histories.files.date_spellings import spell
 from targetrange.histories.files.dates import NO_DAY, day_of
-from targetrange.histories.files.numbers import decimal_evidence, read_numbers
-from targetrange.histories.files.vocabulary import folded
 from targetrange.histories.series.days import iso
+from targetrange.tables.dates import spell
+from targetrange.tables.numbers import decimal_evidence, read_numbers
+from targetrange.tables.reading import Number, Reading, quoted
+from targetrange.tables.words import folded
 
 _DASH = re.compile("[ $€£]*[-\u2013\u2014]+[ $€£]*")
 _YES = "true yes y 1 x wahr ja j vrai oui verdadero sí vero"

@@ -8,7 +8,7 @@ from api_schemas.base import CASH
 from api_schemas.errors import InvalidRequestError
 from targetrange.books.sheets import Sheet
 from targetrange.books.words import FIELDS, MEASURES, Vocabulary
-from targetrange.histories.files.context import listed, quoted
+from targetrange.tables.reading import listed, quoted
 
 Measures = dict[str, int]
 """The columns of one position, by measure."""

@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 
 from targetrange.books.account import Account
 from targetrange.books.book import Book
-from targetrange.books.spreadsheet_text import guarded
 from targetrange.books.words import CARRIED, DAYS, LAST_ORDERS, SUMMARY_VERSION
+from targetrange.tables.spreadsheet_text import guarded
 
 Cell = str | float | bool | None
 Table = Iterator[Sequence[Cell]]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from api_schemas.base import CASH
 from targetrange.books.account import Account
 from targetrange.books.words import total_of
-from targetrange.histories.files.context import Row
+from targetrange.tables.reading import Row
 
 _PRICES_AGREE = 0.01
 _ROUNDING = 0.5

@@ -8,10 +8,10 @@ from api_schemas.errors import InvalidRequestError
 from targetrange.books.account import Account
 from targetrange.books.layout import Layout
 from targetrange.books.sheets import Sheet
-from targetrange.books.spreadsheet_text import unguarded
 from targetrange.books.words import Vocabulary, total_of
-from targetrange.histories.files.context import Reading, Row, lines_of, quoted
-from targetrange.histories.files.numbers import is_number
+from targetrange.tables.numbers import is_number
+from targetrange.tables.reading import Reading, Row, lines_of, quoted
+from targetrange.tables.spreadsheet_text import unguarded
 
 _MARKS = re.compile(r"[,;\t|\r\n]")
 _ROUNDED = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d+")

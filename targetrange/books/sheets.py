@@ -8,10 +8,10 @@ from itertools import islice
 from api_schemas.dataset import Separator
 from api_schemas.errors import InvalidRequestError
 from targetrange.books.words import Vocabulary
-from targetrange.histories.files.context import HEAD_ROWS, Reading, Row, listed, quoted
-from targetrange.histories.files.decoding import decode
-from targetrange.histories.files.delimited import split_rows, unwrapped
-from targetrange.histories.files.workbooks import Workbook, open_workbook
+from targetrange.tables.decoding import decode
+from targetrange.tables.delimited import split_rows, unwrapped
+from targetrange.tables.reading import HEAD_ROWS, Reading, Row, listed, quoted
+from targetrange.tables.workbooks import Workbook, open_workbook
 
 _SEPARATORS: tuple[Separator, ...] = ("tab", "semicolon", "pipe", "comma")
 _MOST_INFLATED_BYTES = 2**31

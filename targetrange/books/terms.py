@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 from api_schemas.base import Name, Request
 from api_schemas.dataset import DateOrder, DecimalMark, Separator, UploadOptions
 from api_schemas.errors import parse
-from targetrange.histories.files.context import Reading
+from targetrange.tables.reading import Reading
 
 _MOST_CELLS = 100_000_000
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from api_schemas.base import CASH
-from targetrange.histories.files.vocabulary import CURRENCIES, folded
+from targetrange.tables.words import CURRENCIES, folded
 
 MEASURES = ("value", "quantity", "price", "lot_size")
 """The columns that describe one position."""

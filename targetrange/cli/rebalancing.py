@@ -167,7 +167,7 @@ def _check_names(terms: Terms, policy: targetrange.Policy) -> None:
 @contextmanager
 def _faults_in(path: Path | None, *, as_options: bool = True) -> Iterator[None]:
     from api_schemas.errors import InvalidRequestError
-    from targetrange.histories.files.context import TooLargeError
+    from targetrange.tables.reading import TooLargeError
 
     try:
         yield

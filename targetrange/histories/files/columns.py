@@ -8,7 +8,10 @@ import numpy as np
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.arrays import Integers
-from targetrange.histories.files.context import (
+from targetrange.histories.files.labels import Heading, clean_name, label_of, which_column
+from targetrange.histories.files.quotes import Quotes
+from targetrange.tables.numbers import is_blank, is_empty, is_number, is_text
+from targetrange.tables.reading import (
     MOST_SERIES,
     Reading,
     Row,
@@ -16,10 +19,7 @@ from targetrange.histories.files.context import (
     listed,
     quoted,
 )
-from targetrange.histories.files.labels import Heading, clean_name, label_of, which_column
-from targetrange.histories.files.numbers import is_blank, is_empty, is_number, is_text
-from targetrange.histories.files.quotes import Quotes
-from targetrange.histories.files.vocabulary import (
+from targetrange.tables.words import (
     NAME_WORDS,
     TICKER_WORDS,
     VALUE_WORDS,

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.context import (
+from targetrange.tables.dates import NUMERIC_FORMS, Spelling, spell
+from targetrange.tables.numbers import is_number
+from targetrange.tables.reading import (
     HEAD_ROWS,
     NoTableError,
     Reading,
@@ -14,9 +16,7 @@ from targetrange.histories.files.context import (
     listed,
     quoted,
 )
-from targetrange.histories.files.date_spellings import NUMERIC_FORMS, Spelling, spell
-from targetrange.histories.files.numbers import is_number
-from targetrange.histories.files.vocabulary import DATE_WORDS, folded
+from targetrange.tables.words import DATE_WORDS, folded
 
 _MOST_CELLS = 40_000
 _FEWEST_ROWS = 12

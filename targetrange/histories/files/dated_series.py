@@ -8,11 +8,12 @@ import numpy as np
 from api_schemas.dataset import DatasetSeries
 from api_schemas.errors import InvalidRequestError
 from targetrange.arrays import Floats, Integers
-from targetrange.histories.files.context import Reading, listed, quoted
 from targetrange.histories.series.days import DAYS_A_YEAR, Months, iso, own_calendar, rows_a_year
 from targetrange.histories.series.flaws import Flaw, find_flaws
-from targetrange.histories.series.observations import FLOORS, UNREADABLE, Observations
+from targetrange.histories.series.observations import FLOORS, Observations
 from targetrange.histories.series.plausibility import Doubt, doubt_kind, why_impossible
+from targetrange.tables.numbers import UNREADABLE
+from targetrange.tables.reading import Reading, listed, quoted
 
 _MOST_NOTED = 10
 
@@ -73,7 +74,7 @@ def one_per_day(days: Integers, values: Floats) -> tuple[Integers, Floats, Integ
     return distinct, np.where(low < high, UNREADABLE, low), distinct[low < high]
 
 
-def check_series(series: Sequence[Series], reading: Reading) -> None:
+def check_series(series: Sequence[Series], reading: Reading) -> list[Flaw]:
     """Refuse a file of another kind. In a mixed one, only a job that uses such a series is."""
     filled = [one for one in series if np.isfinite(one.values).any()]
     if not filled:
@@ -88,16 +89,17 @@ def check_series(series: Sequence[Series], reading: Reading) -> None:
         if len(filled) > 1:
             detail += " Series that differ from the rest are declared with kinds=NAME:KIND."
         raise InvalidRequestError.at(parameter, detail=detail)
+    flaws = []
     for one, doubt in doubts:
         message = (
             f"{quoted(one.name)} {doubt.reason}. Before a job uses it, declare it with "
             f"kinds=NAME:KIND or in market.kinds: {doubt.likely}."
         )
-        reading.flaws.append(Flaw("doubtful_kind", message))
+        flaws.append(Flaw("doubtful_kind", message))
     doubted = {one.name for one, _ in certain}
     credible = [one.observed() for one in filled if one.name not in doubted]
-    reading.flaws.extend(flaw for one in credible for flaw in find_flaws(one, one.date))
     _note_impossible(credible, reading)
+    return flaws + [flaw for one in credible for flaw in find_flaws(one, one.date)]
 
 
 def _doubt(series: Series) -> Doubt | None:

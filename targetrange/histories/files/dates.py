@@ -11,10 +11,10 @@ import numpy as np
 from api_schemas.dataset import DateOrder
 from api_schemas.errors import InvalidRequestError
 from targetrange.arrays import Integers
-from targetrange.histories.files.context import Reading, Row, lines_of, quoted
-from targetrange.histories.files.date_spellings import TAIWANESE_EPOCH, Form, Spelling
 from targetrange.histories.series.clock import early_rows, time_of
 from targetrange.histories.series.days import day_number, iso, last_day, spacing_of
+from targetrange.tables.dates import TAIWANESE_EPOCH, Form, Spelling
+from targetrange.tables.reading import Reading, Row, lines_of, quoted
 
 NO_DAY = np.iinfo(np.int64).min
 

@@ -8,11 +8,11 @@ from itertools import count, takewhile
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.histories.files.block import Block
-from targetrange.histories.files.context import Reading, Row, lines_of, quoted
-from targetrange.histories.files.date_spellings import spell
 from targetrange.histories.files.labels import Heading, clean_name
-from targetrange.histories.files.numbers import is_number
-from targetrange.histories.files.vocabulary import (
+from targetrange.tables.dates import spell
+from targetrange.tables.numbers import is_number
+from targetrange.tables.reading import Reading, Row, lines_of, quoted
+from targetrange.tables.words import (
     DATE_WORDS,
     NAME_WORDS,
     TICKER_WORDS,

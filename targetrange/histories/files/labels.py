@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.context import listed
-from targetrange.histories.files.vocabulary import Field
+from targetrange.tables.reading import listed
+from targetrange.tables.words import Field
 
 _LONGEST_NAME = 100
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ufeff]")

@@ -4,7 +4,7 @@ from collections import Counter
 
 from api_schemas.errors import InvalidRequestError, suggestion
 from api_schemas.market import SeriesKind
-from targetrange.histories.files.context import Reading, listed, quoted
+from targetrange.tables.reading import Reading, listed, quoted
 
 
 def final_names(names: list[str], reading: Reading) -> list[str]:

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from targetrange.arrays import Floats
-from targetrange.histories.files.context import Reading, listed, quoted
 from targetrange.histories.files.labels import Heading, label_of, which_column
-from targetrange.histories.files.numbers import decimal_evidence, is_empty, read_numbers
-from targetrange.histories.files.vocabulary import (
+from targetrange.tables.numbers import decimal_evidence, is_empty, read_numbers
+from targetrange.tables.reading import Reading, listed, quoted
+from targetrange.tables.words import (
     RETURN_WORDS,
     VALUE_WORDS,
     Field,

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.context import HEAD_ROWS, Reading, Row, quoted
-from targetrange.histories.files.date_spellings import NUMERIC_FORMS, spell
-from targetrange.histories.files.numbers import is_text
-from targetrange.histories.files.vocabulary import (
+from targetrange.tables.dates import NUMERIC_FORMS, spell
+from targetrange.tables.numbers import is_text
+from targetrange.tables.reading import HEAD_ROWS, Reading, Row, quoted
+from targetrange.tables.words import (
     DAY_WORDS,
     MONTH_WORDS,
     MONTHS,

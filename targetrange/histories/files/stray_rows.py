@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Callable
 from statistics import median_high
 
-from targetrange.histories.files.context import Reading, Row, lines_of
-from targetrange.histories.files.date_spellings import Spelling
-from targetrange.histories.files.numbers import is_number
-from targetrange.histories.files.vocabulary import is_event
+from targetrange.tables.dates import Spelling
+from targetrange.tables.numbers import is_number
+from targetrange.tables.reading import Reading, Row, lines_of
+from targetrange.tables.words import is_event
 
 _EVENT_CELLS = 8
 _WORD = re.compile(r"[^\W\d_]{2}")

@@ -13,26 +13,13 @@ from api_schemas.market import SeriesKind
 from targetrange.arrays import Integers
 from targetrange.histories.files.block import Blocks
 from targetrange.histories.files.columns import Columns, Source
-from targetrange.histories.files.context import (
-    HEAD_ROWS,
-    NoTableError,
-    Percent,
-    Reading,
-    Row,
-    listed,
-    quoted,
-)
 from targetrange.histories.files.date_columns import find_date_columns
 from targetrange.histories.files.dated_series import Series, check_series, one_per_day
 from targetrange.histories.files.dates import NO_DAY, Dates, read_dates
-from targetrange.histories.files.decoding import decode
-from targetrange.histories.files.delimited import find_separator, split_rows, unwrapped
 from targetrange.histories.files.headings import read_header
 from targetrange.histories.files.naming import final_names, kinds_of
-from targetrange.histories.files.numbers import Numbers
 from targetrange.histories.files.reshaping import reshape
 from targetrange.histories.files.values import read_values
-from targetrange.histories.files.workbooks import Workbook, open_workbook
 from targetrange.histories.series.days import (
     frequency_of,
     is_dated_sunday,
@@ -41,6 +28,19 @@ from targetrange.histories.series.days import (
     shifted,
 )
 from targetrange.histories.series.flaws import notices_of
+from targetrange.tables.decoding import decode
+from targetrange.tables.delimited import find_separator, split_rows, unwrapped
+from targetrange.tables.numbers import Numbers
+from targetrange.tables.reading import (
+    HEAD_ROWS,
+    NoTableError,
+    Percent,
+    Reading,
+    Row,
+    listed,
+    quoted,
+)
+from targetrange.tables.workbooks import Workbook, open_workbook
 
 
 @dataclass(frozen=True)
@@ -177,7 +177,7 @@ class _Assembly:
 
     def table(self) -> Table:
         reading, series = self._reading, self._series
-        check_series(series, reading)
+        warnings = notices_of(check_series(series, reading))
         if self._conflicts:
             first = min(days[0] for days in self._conflicts.values())
             reading.note(
@@ -187,7 +187,6 @@ class _Assembly:
         if empty := [one.name for one in series if np.isnan(one.values).all()]:
             reading.note(f"No values at all in {listed(empty)}")
         used = [self._dated_as_used(one) for one in series]
-        warnings = notices_of(reading.flaws)
         summary = DatasetSummary(
             frequency=frequency_of(max((one.observed().days for one in series), key=len)),
             notes=[*(warning.message for warning in warnings), *reading.notes],

@@ -7,9 +7,14 @@ import numpy as np
 
 from api_schemas.dataset import DecimalMark, Separator
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.context import Reading, Row, lines_of, listed, quoted
-from targetrange.histories.files.numbers import Numbers, decimal_evidence, is_number, read_numbers
-from targetrange.histories.series.observations import UNREADABLE
+from targetrange.tables.numbers import (
+    UNREADABLE,
+    Numbers,
+    decimal_evidence,
+    is_number,
+    read_numbers,
+)
+from targetrange.tables.reading import Reading, Row, lines_of, listed, quoted
 
 _SAMPLE_ROWS = 200
 

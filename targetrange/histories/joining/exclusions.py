@@ -8,7 +8,8 @@ from api_schemas.errors import InvalidRequestError
 from api_schemas.market import HistoryMarket
 from targetrange.arrays import Flags, Integers
 from targetrange.histories.series.days import iso_span
-from targetrange.histories.series.observations import UNREADABLE, Observations
+from targetrange.histories.series.observations import Observations
+from targetrange.tables.numbers import UNREADABLE
 
 
 class Exclusions:

@@ -12,8 +12,9 @@ from targetrange.histories.joining.exclusions import Exclusions
 from targetrange.histories.joining.resampling import Track
 from targetrange.histories.series.days import iso, rows_a_year, spacing_of
 from targetrange.histories.series.flaws import Flaw, find_flaws
-from targetrange.histories.series.observations import FLOORS, UNREADABLE, Observations
+from targetrange.histories.series.observations import FLOORS, Observations
 from targetrange.histories.series.plausibility import doubt_kind, why_impossible
+from targetrange.tables.numbers import UNREADABLE
 
 
 class CommonWindow:

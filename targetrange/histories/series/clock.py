@@ -11,12 +11,8 @@ import numpy as np
 
 from targetrange.arrays import Flags, Integers
 from targetrange.histories.series.days import is_dated_the_first, spacing_of, weekdays_between
+from targetrange.tables.dates import TIME
 
-TIME = re.compile(
-    r"(?:T|,? +(?:at )?)(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)?"
-    r" ?(?P<half>[AaPp][Mm])? ?(?P<zone>Z|[A-Z]{2,4})?"
-    r" ?(?:(?P<sign>[+-])(?P<hours>\d\d)(?::?(?P<minutes>\d\d))?)?$"
-)
 _UNIX = re.compile(r"([12]\d{9}|[1-9]\d{8})(?:000|\.0)?", re.ASCII)
 _FURTHEST_EAST = 11 * 60
 """New Zealand's midnight in summer."""

@@ -8,9 +8,7 @@ import numpy as np
 from api_schemas.errors import InvalidRequestError
 from api_schemas.market import SeriesKind
 from targetrange.arrays import Flags, Floats, Integers
-
-UNREADABLE = np.inf
-"""Stands where a file had something other than one number. A missing value is NaN."""
+from targetrange.tables.numbers import LARGEST as LARGEST
 
 FLOORS: dict[SeriesKind, float] = {
     "prices": 0.0,
@@ -20,7 +18,6 @@ FLOORS: dict[SeriesKind, float] = {
     "levels": -np.inf,
 }
 """Every value of a kind lies above its floor."""
-LARGEST = 1e18
 
 
 @dataclass(frozen=True)

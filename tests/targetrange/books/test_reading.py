@@ -5,8 +5,8 @@ import pytest
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.books.book import read_book
-from targetrange.books.spreadsheet_text import guarded, unguarded
 from targetrange.books.terms import Terms
+from targetrange.tables.spreadsheet_text import guarded, unguarded
 
 WIDE = "account,start_date,bonds,stocks,cash\n007,2026-01-31,1250.5,3000,-20\nZoë,2026-02-13,,,9\n"
 STATES = {

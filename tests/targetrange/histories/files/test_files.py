@@ -10,7 +10,7 @@ from datetime import date
 import openpyxl
 import pytest
 
-from targetrange.histories.files.context import TooLargeError
+from targetrange.tables.reading import TooLargeError
 from tests.support.specs import shared_path
 from tests.targetrange.histories.files.support import (
     DATES,

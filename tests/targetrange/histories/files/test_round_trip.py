@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.context import TooLargeError
 from targetrange.histories.series.days import iso
+from targetrange.tables.reading import TooLargeError
 from tests.targetrange.histories.files.support import lines, read, workbook
 
 SEEDED = settings(

@@ -10,7 +10,7 @@ import pytest
 import xlwt
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.context import TooLargeError
+from targetrange.tables.reading import TooLargeError
 from tests.targetrange.histories.files.support import (
     DATES,
     A,

@@ -3,8 +3,8 @@
 import re
 from functools import lru_cache
 
-from targetrange.histories.files.date_spellings import spell
-from targetrange.histories.files.numbers import is_number
+from targetrange.tables.dates import spell
+from targetrange.tables.numbers import is_number
 
 # A spreadsheet that splits by another separator begins a cell after any of them.
 _FORMULA = r"""(?=[\s'"]*[-=+@\uff0b\uff0d\uff1d\uff20])"""

@@ -9,9 +9,9 @@ from itertools import islice
 
 from api_schemas.dataset import Separator
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.context import HEAD_ROWS, MOST_COLUMNS, Reading, Row
-from targetrange.histories.files.date_spellings import spell
-from targetrange.histories.files.numbers import is_number
+from targetrange.tables.dates import spell
+from targetrange.tables.numbers import is_number
+from targetrange.tables.reading import HEAD_ROWS, MOST_COLUMNS, Reading, Row
 
 # Ties go to the first: commas and spaces also occur inside numbers and dates.
 _SEPARATORS: dict[Separator, str] = {

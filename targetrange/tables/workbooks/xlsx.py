@@ -5,9 +5,9 @@ import zipfile
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from targetrange.histories.files.context import Reading, Row
-from targetrange.histories.files.workbooks.common import Workbook, cell_of, refusing_damage
-from targetrange.histories.files.workbooks.xlsx_survey import survey_workbook
+from targetrange.tables.reading import Reading, Row
+from targetrange.tables.workbooks.common import Workbook, cell_of, refusing_damage
+from targetrange.tables.workbooks.xlsx_survey import survey_workbook
 
 
 class Xlsx(Workbook):

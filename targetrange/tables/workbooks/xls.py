@@ -9,8 +9,8 @@ from typing import Any
 
 import xlrd
 
-from targetrange.histories.files.context import Reading, Row
-from targetrange.histories.files.workbooks.common import (
+from targetrange.tables.reading import Reading, Row
+from targetrange.tables.workbooks.common import (
     Workbook,
     cell_of,
     refusing_damage,

@@ -7,7 +7,6 @@ from typing import NamedTuple, Self
 
 from api_schemas.dataset import UploadOptions
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.series.flaws import Flaw
 
 MOST_COLUMNS = 30_000
 MOST_SERIES = 5_000
@@ -53,11 +52,10 @@ class Reading:
     today: date
     max_cells: int
     notes: list[str] = field(default_factory=list)
-    flaws: list[Flaw] = field(default_factory=list)
 
     def afresh(self) -> Self:
         """For an attempt whose findings may be thrown away."""
-        return replace(self, notes=[], flaws=[])
+        return replace(self, notes=[])
 
     def note(self, finding: str, parameter: str | None = None) -> None:
         """A guess that `parameter` overrides is not noted if that parameter settled it."""

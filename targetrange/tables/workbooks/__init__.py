@@ -1,11 +1,11 @@
 """From a workbook to the rows of its sheets: xlsx, xls or ods."""
 
-from targetrange.histories.files.context import Reading
-from targetrange.histories.files.decoding import not_a_table
-from targetrange.histories.files.workbooks.common import Workbook, open_archive
-from targetrange.histories.files.workbooks.ods import Ods
-from targetrange.histories.files.workbooks.xls import Xls
-from targetrange.histories.files.workbooks.xlsx import Xlsx
+from targetrange.tables.decoding import not_a_table
+from targetrange.tables.reading import Reading
+from targetrange.tables.workbooks.common import Workbook, open_archive
+from targetrange.tables.workbooks.ods import Ods
+from targetrange.tables.workbooks.xls import Xls
+from targetrange.tables.workbooks.xlsx import Xlsx
 
 __all__ = ["Workbook", "open_workbook"]
 

@@ -10,8 +10,8 @@ from datetime import date
 from xml.parsers import expat
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.context import Number, Percent, Row, TooLargeError, listed
-from targetrange.histories.files.decoding import not_a_table
+from targetrange.tables.decoding import not_a_table
+from targetrange.tables.reading import Number, Percent, Row, TooLargeError, listed
 
 _MOST_SHEETS_TRIED = 20
 _MOST_MEMBERS = 2_000

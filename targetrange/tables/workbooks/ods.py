@@ -6,8 +6,8 @@ takes a pass over every cell, which may as well read it.
 
 import zipfile
 
-from targetrange.histories.files.context import Reading, Row
-from targetrange.histories.files.workbooks.common import (
+from targetrange.tables.reading import Reading, Row
+from targetrange.tables.workbooks.common import (
     Workbook,
     cell_of,
     check_inflation,

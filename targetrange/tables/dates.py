@@ -6,8 +6,7 @@ from collections.abc import Callable
 from datetime import date, datetime, timedelta
 from typing import Literal, NamedTuple
 
-from targetrange.histories.files.vocabulary import MONTHS, folded
-from targetrange.histories.series.clock import TIME
+from targetrange.tables.words import MONTHS, folded
 
 Form = Literal[
     "plain", "quarter", "taiwanese", "unordered", "digits", "decimal_month", "serial", "unix"
@@ -37,6 +36,11 @@ class Spelling(NamedTuple):
 
 
 TAIWANESE_EPOCH = 1911
+TIME = re.compile(
+    r"(?:T|,? +(?:at )?)(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)?"
+    r" ?(?P<half>[AaPp][Mm])? ?(?P<zone>Z|[A-Z]{2,4})?"
+    r" ?(?:(?P<sign>[+-])(?P<hours>\d\d)(?::?(?P<minutes>\d\d))?)?$"
+)
 
 _LONGEST = 64
 _YEAR = r"(1[6-9]\d\d|2[0-2]\d\d)"

@@ -9,8 +9,8 @@ import zipfile
 from collections import defaultdict
 from xml.parsers import expat
 
-from targetrange.histories.files.context import Reading
-from targetrange.histories.files.workbooks.common import (
+from targetrange.tables.reading import Reading
+from targetrange.tables.workbooks.common import (
     check_inflation,
     read_member,
     shows_percents,

@@ -10,9 +10,12 @@ import numpy as np
 
 from api_schemas.dataset import DecimalMark
 from targetrange.arrays import Flags, Floats
-from targetrange.histories.files.context import Number
-from targetrange.histories.files.vocabulary import CURRENCIES, MISSING_WORDS, folded
-from targetrange.histories.series.observations import LARGEST, UNREADABLE
+from targetrange.tables.reading import Number
+from targetrange.tables.words import CURRENCIES, MISSING_WORDS, folded
+
+UNREADABLE = np.inf
+"""Stands where a file had something other than one number. A missing value is NaN."""
+LARGEST = 1e18
 
 _LONGEST = 64
 _USUAL_SENTINELS = ["-99.99", "-999", "-999.99", "-9999", "-99999"]

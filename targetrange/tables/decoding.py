@@ -4,8 +4,8 @@ import codecs
 import re
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.code_pages import WESTERN, likeliest_code_page
-from targetrange.histories.files.context import Reading
+from targetrange.tables.code_pages import WESTERN, likeliest_code_page
+from targetrange.tables.reading import Reading
 
 _SAMPLE_BYTES = 2**16
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.

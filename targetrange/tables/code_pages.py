@@ -9,7 +9,7 @@ the log of how likely its letters are in its languages, and by the rules of thei
 import math
 import re
 
-from targetrange.histories.files.vocabulary import DATE_WORDS, field_of, folded
+from targetrange.tables.words import DATE_WORDS, field_of, folded
 
 WESTERN = "cp1252"
 
