@@ -1,4 +1,4 @@
-"""The two ways in which a function is compiled.
+"""The two ways in which a function is compiled: as a kernel, or inlined into kernels.
 
 Kernels are serial and release the GIL; `engine.threads` spreads them over threads. Numba's own
 thread pools would kill forked children or abort under concurrent callers.
@@ -14,7 +14,6 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import llvmlite
 import numba
-import numpy as np
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
@@ -30,7 +29,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Without numba's runtime a kernel cannot allocate, and so counts no references: those atomic
 # counters, shared between threads, would otherwise cost more than the arithmetic.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_TOOLS = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+_TOOLS = (sys.version, numba.__version__, llvmlite.__version__)
 
 logger = logging.getLogger(__name__)
 
