@@ -27,7 +27,7 @@ def main() -> None:
     parser.add_argument(
         "--also", type=Path, action="append", default=[], help="a further JSON spec to time"
     )
-    parser.add_argument("--release", default="", help="a commit to time in turns with this one")
+    parser.add_argument("--release", default="", help="a version or commit to time in turns")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")

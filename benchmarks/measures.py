@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from tests.releases.usage import RELEASES
 from tests.support.installing import CHECKOUT, run
 from tests.support.processes import TARGETRANGE, Service
 from tests.support.specs import small_spec
@@ -55,6 +56,8 @@ def release_program() -> Iterator[list[str] | None]:
     if not (commit := os.environ.get(RELEASE_VARIABLE)):
         yield None
         return
+    if commit in RELEASES:
+        commit = RELEASES[commit].commit
     with tempfile.TemporaryDirectory() as folder:
         run("git", "archive", "-o", f"{folder}/source.tar", commit, cwd=CHECKOUT)
         run("tar", "xf", "source.tar", cwd=folder)

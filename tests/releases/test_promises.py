@@ -9,15 +9,10 @@ import pytest
 
 from targetrange import LocalPolicy
 from tests.releases.sources import Source, source_of
-from tests.releases.usage import FIRST_FEATURES, SECOND_FEATURES, Usage, use
+from tests.releases.usage import RELEASES, Usage, use
 from tests.support.compatibility import assert_holds
 from tests.support.installing import CHECKOUT, run
 from tests.support.processes import Service
-
-RELEASES = {
-    "4479d6f": FIRST_FEATURES,
-    "6f89c94": SECOND_FEATURES,
-}
 
 pytestmark = pytest.mark.long
 
@@ -32,9 +27,10 @@ class Release(NamedTuple):
 
 @pytest.fixture(scope="module", params=RELEASES)
 def release(request, tmp_path_factory):
-    source, folder = source_of(request.param, request.config), tmp_path_factory.mktemp("release")
+    features = RELEASES[request.param]
+    source, folder = source_of(features.commit, request.config), tmp_path_factory.mktemp("release")
     with Service(folder, program=source.program) as old:
-        usage = use(old.api, RELEASES[request.param])
+        usage = use(old.api, features)
         return Release(source, folder, usage, old.api.get("/openapi.json").json())
 
 
@@ -150,9 +146,9 @@ def terms(document):
         yield from ((*path, "requires", name) for name in schema.get("required", []))
         choices = [*schema.get("enum", []), *([schema["const"]] if "const" in schema else [])]
         yield from ((*path, "choice", str(choice)) for choice in choices)
-        for key in ("type", "default"):
+        for key in ("type", "default", "x-default"):
             if isinstance(schema.get(key), str | int | float):
-                yield (*path, key, str(schema[key]))
+                yield (*path, key.removeprefix("x-"), str(schema[key]))
 
     for route, operations in document["paths"].items():
         for method, operation in operations.items():

@@ -7,6 +7,7 @@ import pytest
 
 from tests.faults.results import LEASE_SECONDS, assert_ended_once
 from tests.releases.sources import source_of
+from tests.releases.usage import RELEASES
 from tests.support.api import endless_spec
 from tests.support.histories import history_spec
 from tests.support.specs import small_spec
@@ -28,7 +29,7 @@ class Deployment:
 
 @pytest.fixture
 def deployment(request, redis_url, start_service, start_worker):
-    source = source_of(request.param, request.config)
+    source = source_of(RELEASES[request.param].commit, request.config)
     return Deployment(source, redis_url, start_service, start_worker)
 
 
@@ -57,7 +58,7 @@ def succeeded(api, ids):
     return jobs
 
 
-@pytest.mark.parametrize("deployment", ["4479d6f"], indirect=True)
+@pytest.mark.parametrize("deployment", ["0.1"], indirect=True)
 def test_with_the_api_first_old_workers_finish_old_jobs_and_leave_new_ones(deployment, open_store):
     old_api = deployment.old_service.api
     blocker = old_api.submit(endless_spec())
@@ -86,7 +87,7 @@ def test_with_the_api_first_old_workers_finish_old_jobs_and_leave_new_ones(deplo
     assert_ended_once(api, *old_jobs, *new_jobs)
 
 
-@pytest.mark.parametrize("deployment", ["4479d6f", "6f89c94"], indirect=True)
+@pytest.mark.parametrize("deployment", RELEASES, indirect=True)
 def test_with_the_workers_first_new_ones_take_over_all_that_the_old_api_queued(deployment):
     old_api = deployment.old_service.api
     earlier = old_api.ended(old_api.submit(small_spec()))

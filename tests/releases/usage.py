@@ -8,10 +8,13 @@ from tests.targetrange.engine.support import METHODS, crra, predictable, small
 
 
 class Features(NamedTuple):
-    """What a release brought, and so was the first to store."""
+    """A release, and what it brought and so was the first to store."""
 
+    commit: str
     specs: list[dict]
-    has_all_kinds: bool
+    has_all_kinds: bool = True
+    has_accounts: bool = True
+    """With aliases, labels and idempotent uploads."""
 
 
 _FIRST_SPECS = [
@@ -21,11 +24,14 @@ _FIRST_SPECS = [
     predictable(target={"lower": 1.0, "upper": 1.1, "max_probability_below": 0.1}),
     crra(5),
 ]
-FIRST_FEATURES = Features(
+_FIRST = Features(
+    "4479d6f",
     [changed(spec, solver__method=method) for spec in _FIRST_SPECS for method in METHODS],
     has_all_kinds=False,
+    has_accounts=False,
 )
-SECOND_FEATURES = Features(
+_SECOND = Features(
+    "6f89c94",
     [
         small(solver__mesh="continuous", solver__second_stage="lock_aware"),
         small(solver__method="classical", fees={"annual": 0.01}, inflation=0.02),
@@ -33,8 +39,20 @@ SECOND_FEATURES = Features(
         small(solver__method="auto", target__floor=0.85, cash_flows=[{"amount": -0.01}]),
         predictable(solver__method="auto", payoff__above="capped"),
     ],
-    has_all_kinds=True,
+    has_accounts=False,
 )
+_LABELS = {"desk": "north", "client": "Zoë's fund"}
+_THIRD = Features(
+    "5f89800",
+    [
+        small(solver__method="auto", solver__mesh="continuous", labels=_LABELS),
+        small(solver__second_stage="lock_aware", cash_flows=[{"amount": 0.01}], labels=_LABELS),
+        small(solver__method="auto", target__max_drawdown=0.15),
+        small(solver__method="auto", constraints__max_turnover=0.3, labels={"desk": "south"}),
+        predictable(solver__method="auto"),
+    ],
+)
+RELEASES = {"0.1": _FIRST, "0.2": _SECOND, "0.3": _THIRD}
 
 
 class Exchange(NamedTuple):
@@ -73,8 +91,53 @@ def use(api, features):
         states = {"states": _states(api.policy(entry["id"]))}
         requests += [{"method": "POST", "url": f"{route}/allocations", "json": states}]
         exports[route] = api.get(f"{route}/export").raise_for_status().content
+    if features.has_accounts:
+        requests += _accounts(api, jobs[: len(features.specs)], exports)
     exchanges = [Exchange(each, api.request(**each).raise_for_status().json()) for each in requests]
     return Usage(exchanges, exports, on_dataset)
+
+
+def _accounts(api, solves, exports):
+    """Requests by alias for accounts of their own size, by label, and repeats under a key."""
+    requests = []
+    for number, job_id in enumerate(solves):
+        policy = api.policy(api.job(job_id)["policy_id"])
+        alias = f"model-{number}"
+        api.put(f"/v1/aliases/{alias}", json={"policy_id": policy["id"]}).raise_for_status()
+        account = {
+            "start_date": "2025-01-31",
+            "date": "2025-07-31",
+            "starting_wealth": 250_000,
+            "positions": {"bonds": 90_000, "stocks": 70_000, "cash": 95_000},
+            "prices": {"bonds": 97.3, "stocks": 412.5},
+        } | _market_and_peak(policy, 260_000)
+        changes = [{}, {"cash_flow": -20_000}, {"lot_sizes": {"stocks": 10}, "min_trade": 500}]
+        batch = {"states": [account | each for each in changes], "on_error": "report"}
+        route = f"/v1/policies/{alias}/allocations"
+        requests += [{"method": "POST", "url": route, "json": batch}]
+    routes = ["/v1/aliases", "/v1/jobs?label=desk:north", "/v1/policies?label=desk:south"]
+    requests += [{"method": "GET", "url": route} for route in routes]
+    uploads = {
+        "/v1/policies/import": next(iter(exports.values())),
+        "/v1/datasets?kind=prices": "date,gold\n2021-01-31,100\n2021-02-28,97\n2021-03-31,104\n",
+    }
+    key = {"Idempotency-Key": '"in quotes"'}
+    repeats = [
+        {"method": "POST", "url": route, "content": file, "headers": key}
+        for route, file in uploads.items()
+    ]
+    for request in repeats:  # Now, so that the lists have them.
+        api.request(**request).raise_for_status()
+    return requests + repeats
+
+
+def _market_and_peak(policy, peak):
+    fields = {"predictors": dict.fromkeys(policy["predictors"], 0.01)}
+    if policy["spec"]["benchmark"]:
+        fields["benchmark_value"] = 1.01
+    if (policy["spec"]["target"] or {}).get("max_drawdown"):
+        fields["peak_wealth"] = peak
+    return fields
 
 
 def _upload(api):
@@ -85,11 +148,8 @@ def _upload(api):
 
 
 def _states(policy):
-    market = {"predictors": dict.fromkeys(policy["predictors"], 0.01)}
-    if policy["spec"]["benchmark"]:
-        market["benchmark_value"] = 1.01
     return [
-        {"step": step, "wealth": wealth, "holdings": holdings, **market}
+        {"step": step, "wealth": wealth, "holdings": holdings, **_market_and_peak(policy, 1.02)}
         for step in range(4)
         for wealth in (0.9, 0.98, 1.0, 1.03, 1.12)
         for holdings in ({}, {"stocks": 0.52, "bonds": 0.24})
