@@ -51,9 +51,9 @@ def run(*command, cwd, **variables):
     return done.stdout
 
 
-def install(package, folder, constraints, python=sys.executable):
-    """The `bin` folder of a new environment that holds the package."""
+def install(folder, python, *arguments):
+    """The `bin` folder of an environment, new unless it exists, after `pip install ARGUMENTS`."""
     run(python, "-m", "venv", "--without-pip", folder, cwd=folder.parent)
     pip = (sys.executable, "-m", "pip", "--python", folder / "bin/python")
-    run(*pip, "install", "--no-compile", "-c", constraints, package, cwd=folder.parent)
+    run(*pip, "install", "--no-compile", *arguments, cwd=folder.parent)
     return folder / "bin"
