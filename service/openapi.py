@@ -1,5 +1,7 @@
-"""What FastAPI cannot infer for the OpenAPI document: bodies that we read, keys and problems."""
+"""The OpenAPI document: what FastAPI cannot infer, in a form that generators of clients follow."""
 
+import json
+from collections.abc import Iterator
 from typing import Any
 
 from fastapi import FastAPI
@@ -42,18 +44,18 @@ _FASTAPI_ERRORS = ("HTTPValidationError", "ValidationError")
 
 
 def operation_id(route: APIRoute) -> str:
-    """Generated clients name their methods after these."""
+    """Name an operation after its route. Generated clients name their methods after it."""
     return route.name
 
 
 def json_body(model: type[BaseModel]) -> dict[str, Any]:
-    """A route's `openapi_extra`, declaring the body that it reads."""
+    """Return a route's `openapi_extra`, declaring the JSON body that it reads."""
     content = {"application/json": {"schema": model.model_json_schema(ref_template=_REFERENCE)}}
     return {"requestBody": {"required": True, "content": content}}
 
 
 def file_body(description: str) -> dict[str, Any]:
-    """A route's `openapi_extra`, declaring a file that comes as the body or in a form."""
+    """Return a route's `openapi_extra`, declaring a file that comes as the body or in a form."""
     field = BINARY | {"description": description}
     form = {"type": "object", "properties": {"file": field}, "required": ["file"]}
     content = {
@@ -64,7 +66,7 @@ def file_body(description: str) -> dict[str, Any]:
 
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """A route's `responses`, declaring the problems that it can answer with."""
+    """Return a route's `responses`, declaring the problems that it can answer with."""
     schema = {"$ref": _REFERENCE.format(model=ProblemDetails.__name__)}
     return {
         status: {
@@ -76,7 +78,7 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def complete_openapi(app: FastAPI, *, has_keys: bool) -> None:
-    """Add what all routes have in common, and the schemas that the above refer to."""
+    """Add what all routes have in common, and the schemas of the bodies that they read."""
     generate = app.openapi
 
     def openapi() -> dict[str, Any]:
@@ -109,6 +111,11 @@ def _complete(document: dict[str, Any], has_keys: bool) -> None:
             else:
                 _add_responses(operation, 401, 403, 429, 500)
                 operation["security"] = [{"api_key": []}] + ([] if has_keys else [{}])
+    for model in schemas.values():
+        for schema in _nested_schemas(model):
+            _describe_defaults(schema)
+            _simplify_mapping(schema)
+            _simplify_union(schema)
 
 
 def _add_responses(operation: dict[str, Any], *statuses: int) -> None:
@@ -128,3 +135,49 @@ def _share(schema: dict[str, Any], schemas: dict[str, Any]) -> dict[str, str]:
     for name, definition in {**schema.get("$defs", {}), own["title"]: own}.items():
         schemas.setdefault(name, definition)
     return {"$ref": _REFERENCE.format(model=own["title"])}
+
+
+def _nested_schemas(schema: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Yield a schema and then those within it. The caller may change each as it is yielded."""
+    yield schema
+    members = [schema.get("items"), schema.get("additionalProperties")]
+    options = [*schema.get("anyOf", ()), *schema.get("oneOf", ())]
+    for inner in [*schema.get("properties", {}).values(), *members, *options]:
+        if isinstance(inner, dict):
+            yield from _nested_schemas(inner)
+
+
+def _describe_defaults(schema: dict[str, Any]) -> None:
+    """Move the default of each optional field to `x-default` and into its description.
+
+    Given a `default`, one generator sends it and another demands the field. But to send a default
+    is to choose it: the service picks `solver.mesh` and `solver.method` only if they are absent.
+    """
+    for name, field in schema.get("properties", {}).items():
+        if "default" not in field or name in schema.get("required", ()):
+            continue
+        default = field["x-default"] = field.pop("default")
+        if isinstance(default, str | int | float):
+            field["description"] = f"{field['description']} Default: `{json.dumps(default)}`."
+
+
+def _simplify_mapping(schema: dict[str, Any]) -> None:
+    """Restate `patternProperties`, which generators take for an object that must stay empty."""
+    for pattern, values in schema.pop("patternProperties", {}).items():
+        schema["additionalProperties"] = values
+        schema.setdefault("propertyNames", {})["pattern"] = pattern
+
+
+def _simplify_union(schema: dict[str, Any]) -> None:
+    """Restate the options of a union that generated code could not tell apart.
+
+    It raises at a constant that does not match, and takes every list for the first kind of list.
+    """
+    options = schema.get("oneOf") or schema.get("anyOf") or []
+    for option in options:
+        if "const" in option:
+            option["enum"] = [option.pop("const")]
+    lists = [option for option in options if option.get("type") == "array"]
+    if len(lists) > 1:
+        joined = {"type": "array", "items": {"oneOf": [each["items"] for each in lists]}}
+        options[:] = [joined, *(option for option in options if option not in lists)]

@@ -16,6 +16,8 @@ from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.store.policies import NewPolicy, PolicyStore
 
 _ZIP = "application/zip"
+# Some generated clients read a file only if it is also declared under the general type.
+_FILE = {name: {"schema": BINARY} for name in (_ZIP, "application/octet-stream")}
 # Checking and storing a file takes several times its size in memory.
 _importers = asyncio.Semaphore(2)
 
@@ -25,7 +27,7 @@ router = APIRouter(prefix="/v1/policies", tags=["policies"], responses=problems(
 @router.get(
     "/{policy_id}/export",
     response_class=Response,
-    responses={200: {"content": {_ZIP: {"schema": BINARY}}}, **problems(404)},
+    responses={200: {"content": _FILE}, **problems(404)},
 )
 def export_policy(request: Request, owner: Owner, policy_id: PolicyId) -> Response:
     """One versioned file with a checksum. It holds the spec, and so any history in the spec."""
