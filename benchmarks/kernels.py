@@ -62,8 +62,8 @@ def _active(state: tuple[Any, ...], span: tuple[int, int] = (0, 1 << 40)) -> int
 
 
 def _resimulated(*arguments: Any) -> float:
-    rules, first_step, ends = arguments[2], arguments[5].step, arguments[-1].wealth
-    later_steps = len(rules.flows) - 1 - first_step
+    stages, first_step, ends = arguments[2], arguments[5].step, arguments[-1].wealth
+    later_steps = len(stages.flows) - 1 - first_step
     return float(later_steps * ends.size * ends.shape[1] * (_CLOSED_FORM[32] + _TRADE))
 
 
@@ -105,7 +105,7 @@ def main() -> None:
         from targetrange.engine.solvers.regression.backward import fit_regressions
         from targetrange.engine.solvers.regression.training import simulate_training
         from targetrange.engine.solving.solve import solve
-        from targetrange.engine.threads import assemble_crew, serial_algebra
+        from targetrange.engine.threads import serial_algebra, thread_pool
 
         for probe in PROBES:
             probe.attach()
@@ -115,8 +115,8 @@ def main() -> None:
         # With every portfolio listed and no path locking, the number of values is known.
         RESIMULATE.attach()
         problem = build_problem(JobSpec.model_validate(paper(stop_profit=False, solver__paths=500)))
-        with assemble_crew(1) as crew:
-            fit_regressions(problem, simulate_training(problem, crew), crew, shortlisted=False)
+        with thread_pool(1) as pool:
+            fit_regressions(problem, simulate_training(problem, pool), pool, shortlisted=False)
         with serial_algebra():
             peak = 2 * YARDSTICK_SIZE**3 / yardstick()
         print(f"One core's peak: {peak / 1e9:.0f} GFLOP/s in float32\n")

@@ -17,13 +17,13 @@ from benchmarks.measures import print_table
 from benchmarks.problems import Spec, industries
 from targetrange.arrays import Floats
 from targetrange.engine.measuring.baselines import ConstantMix
-from targetrange.engine.measuring.simulation import Entrant, Outcomes, follow, simulate
+from targetrange.engine.measuring.simulation import Investor, Outcomes, follow, simulate
 from targetrange.engine.problem.building import Problem, build_problem
 from targetrange.engine.problem.paths import market_periods
 from targetrange.engine.randomness import Stream
 from targetrange.engine.solvers import SOLVERS
 from targetrange.engine.solving.warm_up import warm_up_solving
-from targetrange.engine.threads import Crew, assemble_crew
+from targetrange.engine.threads import ThreadPool, thread_pool
 
 AVERSIONS = (0.03, 0.08, 0.15, 0.4)
 LEVELS = (0.8, 0.95)
@@ -41,15 +41,15 @@ def payoffs(problem: Problem, ends: Outcomes) -> Floats:
     return ends.scores(problem.mandate.payoff)
 
 
-def ours(spec: Spec, crew: Crew) -> Entrant:
+def ours(spec: Spec, pool: ThreadPool) -> Investor:
     problem = build_problem(JobSpec.model_validate(spec))
-    function = SOLVERS["wealth_grid"].solve(problem, crew).function
-    return Entrant(function.strategy(problem.mandate), problem.mandate.rules)
+    function = SOLVERS["wealth_grid"].solve(problem, pool).function
+    return Investor(function.strategy(problem.mandate), problem.mandate.stages)
 
 
-def mean_cvar(spec: Spec, problem: Problem, crew: Crew) -> Entrant:
-    excess = rows_of(spec) + 1 - problem.mandate.rules.cash_growth
-    entrants = []
+def mean_cvar(spec: Spec, problem: Problem, pool: ThreadPool) -> Investor:
+    excess = rows_of(spec) + 1 - problem.mandate.stages.cash_growth
+    investors = []
     for aversion, level in product(AVERSIONS, LEVELS):
         model = MeanRisk(
             objective_function=ObjectiveFunction.MAXIMIZE_UTILITY,
@@ -58,15 +58,15 @@ def mean_cvar(spec: Spec, problem: Problem, crew: Crew) -> Entrant:
             cvar_beta=level,
         )
         weights = model.fit(excess).weights_
-        entrants += [ConstantMix(share * weights).entrant(problem.mandate) for share in INVESTED]
-    trials = simulate(problem, entrants, Stream.TRAINING, 2500, crew)
-    return entrants[int(np.argmax([payoffs(problem, ends).mean() for ends in trials]))]
+        investors += [ConstantMix(share * weights).investor(problem.mandate) for share in INVESTED]
+    trials = simulate(problem, investors, Stream.TRAINING, 2500, pool)
+    return investors[int(np.argmax([payoffs(problem, ends).mean() for ends in trials]))]
 
 
-def contest(spec: Spec, crew: Crew) -> tuple[Problem, dict[str, tuple[Entrant, float]]]:
+def contest(spec: Spec, pool: ThreadPool) -> tuple[Problem, dict[str, tuple[Investor, float]]]:
     problem, started = build_problem(JobSpec.model_validate(spec)), time.process_time()
-    policy, between = ours(spec, crew), time.process_time()
-    rival = mean_cvar(spec, problem, crew), time.process_time() - between
+    policy, between = ours(spec, pool), time.process_time()
+    rival = mean_cvar(spec, problem, pool), time.process_time() - between
     return problem, {"`auto`": (policy, between - started), "mean-CVaR": rival}
 
 
@@ -88,28 +88,28 @@ def report(results: dict[str, Floats]) -> None:
     print(f"The policy leads by {lead.mean():.4f} ± {error:.4f} over {len(lead):,} paths.\n")
 
 
-def under_the_model(crew: Crew) -> None:
-    problem, entrants = contest(industries(), crew)
+def under_the_model(pool: ThreadPool) -> None:
+    problem, investors = contest(industries(), pool)
     results = {}
-    for name, (entrant, taken) in entrants.items():
-        (ends,) = simulate(problem, [entrant], Stream.EVALUATION, 100_000, crew)
+    for name, (investor, taken) in investors.items():
+        (ends,) = simulate(problem, [investor], Stream.EVALUATION, 100_000, pool)
         results[name] = figures(problem, ends, taken)
     report(results)
 
 
-def on_real_years(crew: Crew) -> None:
+def on_real_years(pool: ThreadPool) -> None:
     """Each year is fitted on the 30 before it, and the last ends with the history."""
     logs, years = np.log1p(rows_of(industries(months=10**6))), defaultdict(list)
     for start in range(len(logs) - 12, MONTHS - 1, -12):
-        problem, entrants = contest(industries(end=start), crew)
-        for name, (entrant, taken) in entrants.items():
+        problem, investors = contest(industries(end=start), pool)
+        for name, (investor, taken) in investors.items():
             periods = market_periods(problem, logs[start - 1, None], logs[start : start + 12, None])
-            years[name].append(figures(problem, *follow(problem, [entrant], periods, 1), taken))
+            years[name].append(figures(problem, *follow(problem, [investor], periods, 1), taken))
     report({name: np.hstack(each) for name, each in years.items()})
 
 
 if __name__ == "__main__":
     warm_up_solving()
-    with assemble_crew(1) as threads:
+    with thread_pool(1) as threads:
         under_the_model(threads)
         on_real_years(threads)

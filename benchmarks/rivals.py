@@ -17,7 +17,7 @@ from targetrange.engine.solvers.regression.basis import Basis
 from targetrange.engine.solvers.regression.least_squares import Moments, least_squares
 from targetrange.engine.solvers.regression.training import simulate_training
 from targetrange.engine.solving.warm_up import warm_up_solving
-from targetrange.engine.threads import assemble_crew, chunks
+from targetrange.engine.threads import chunks, thread_pool
 from tests.support.transcription import Transcription
 
 
@@ -26,10 +26,10 @@ def against_transcription(cost: float, paths: int, periods: int) -> list[str]:
         transaction_costs__proportional=cost, solver__paths=paths, horizon__periods=periods
     )
     problem = build_problem(JobSpec.model_validate(spec))
-    menu, cash = problem.mandate.portfolios.weights, problem.mandate.rules.cash_growth
-    with assemble_crew() as crew:
-        training = simulate_training(problem, crew)
-        ours = median_seconds(lambda: fit_regressions(problem, training, crew))
+    menu, cash = problem.mandate.portfolios.weights, problem.mandate.stages.cash_growth
+    with thread_pool() as pool:
+        training = simulate_training(problem, pool)
+        ours = median_seconds(lambda: fit_regressions(problem, training, pool))
     plain = Transcription(menu, periods, cash, cost, lower=1.0, upper=1.1)
     returns = training.returns.astype(float)
     theirs = seconds(lambda: plain.fit(training.predictors, returns, training.wealth))
@@ -46,10 +46,10 @@ def against_stopt() -> list[str]:
     def moments(part: slice) -> Moments:
         return Moments.of(basis.design(state[part, :-1], state[part, -1]), regressands[part])
 
-    with assemble_crew() as crew:
+    with thread_pool() as pool:
 
         def fit() -> Floats:
-            return least_squares(Moments.total(crew.each(moments, chunks(len(state), 500))))[0]
+            return least_squares(Moments.total(pool.each(moments, chunks(len(state), 500))))[0]
 
         ours = median_seconds(fit)
         fitted = basis.design(state[:, :-1], state[:, -1]) @ fit()

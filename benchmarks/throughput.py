@@ -21,11 +21,11 @@ def jobs_a_minute(workers: int) -> float:
     with tempfile.TemporaryDirectory() as name, redirect_stdout(None), ExitStack() as stack:
         folder = Path(name)
         service = stack.enter_context(Service(folder, "--workers", 0))
-        crew = [
+        pool = [
             stack.enter_context(Command(folder, "worker", redis_url=service.redis_url, threads=1))
             for _ in range(workers)
         ]
-        for worker in crew:
+        for worker in pool:
             worker.logged("Ready for jobs")
         api = service.api
         ids = [

@@ -21,17 +21,17 @@ _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
-class Crew:
+class ThreadPool:
     """The threads of one solve, and the part of its progress bar that is theirs to fill."""
 
-    pool: ThreadPoolExecutor
+    executor: ThreadPoolExecutor
     progress: Progress
-    dismissed: threading.Event
+    cancelled: threading.Event
     stage: str = ""
     start: float = 0.0
     end: float = 1.0
 
-    def part(self, start: float, end: float, stage: str | None = None) -> "Crew":
+    def part(self, start: float, end: float, stage: str | None = None) -> "ThreadPool":
         """The crew for the work between two fractions of this one's."""
         return replace(self, stage=stage or self.stage, start=self._at(start), end=self._at(end))
 
@@ -40,7 +40,7 @@ class Crew:
 
     def check(self) -> None:
         """For long pieces of work to call: raises once their result is no longer wanted."""
-        if self.dismissed.is_set():
+        if self.cancelled.is_set():
             raise CancelledError
 
     def map(self, work: Callable[[_Piece], _Result], pieces: Iterable[_Piece]) -> list[_Result]:
@@ -51,7 +51,7 @@ class Crew:
         self, work: Callable[[_Piece], _Result], pieces: Iterable[_Piece]
     ) -> Iterator[_Result]:
         """Like `map`, for a caller that need not keep every result."""
-        pending: deque[Future[_Result]] = deque(self.pool.submit(work, each) for each in pieces)
+        pending: deque[Future[_Result]] = deque(self.executor.submit(work, each) for each in pieces)
         total = len(pending)
         while pending:
             self.report(1 - len(pending) / total)
@@ -63,15 +63,17 @@ class Crew:
 
 
 @contextmanager
-def assemble_crew(threads: int | None = None, progress: Progress | None = None) -> Iterator[Crew]:
-    pool = ThreadPoolExecutor(threads or usable_cores(), thread_name_prefix="solver")
-    dismissed = threading.Event()
+def thread_pool(
+    threads: int | None = None, progress: Progress | None = None
+) -> Iterator[ThreadPool]:
+    executor = ThreadPoolExecutor(threads or usable_cores(), thread_name_prefix="solver")
+    cancelled = threading.Event()
     with serial_algebra():
         try:
-            yield Crew(pool, progress or (lambda _stage, _fraction: None), dismissed)
+            yield ThreadPool(executor, progress or (lambda _stage, _fraction: None), cancelled)
         finally:
-            dismissed.set()
-            pool.shutdown(cancel_futures=True)
+            cancelled.set()
+            executor.shutdown(cancel_futures=True)
 
 
 @contextmanager

@@ -90,7 +90,7 @@ class _Case:
         label, rival, allowed = max(ahead, key=lambda each: (each.allowed, _merit(each.figures)))
         measure = "payoff" if policy.certainty_equivalent is None else "certainty equivalent"
         contenders = (policy, *(each.figures for each in self._rivals))
-        risk = main_risk(contenders, relative=problem.mandate.is_relative)
+        risk = main_risk(contenders, relative=problem.mandate.has_benchmark)
         mend = "The constraints forbid all cash."
         if self.cppi and rival is self.cppi.figures and not problem.mandate.portfolios.continuous:
             mend = (
@@ -161,10 +161,10 @@ class _Case:
         """A limit beneath today's wealth is easily taken for a floor."""
         policy, mandate = self.policy, self.problem.mandate
         ever, below = policy.probability_ever_below or 0, policy.probability_below or 0
-        if self.problem.limit_below is None or mandate.rules.floor or ever - below < _OFTEN_BELOW:
+        if self.problem.limit_below is None or mandate.stages.floor or ever - below < _OFTEN_BELOW:
             return ""
         depth = ""
-        if policy.lowest_wealth and not mandate.is_relative:
+        if policy.lowest_wealth and not mandate.has_benchmark:
             depth = f", and on 1 in 100 to {figure(policy.lowest_wealth['0.01'])} or less"
         return (
             f"The limit holds for the end only, where {chance(below)} of paths are short. On the "
@@ -197,7 +197,7 @@ class _Case:
         payoff, policy = self.problem.mandate.payoff, self.policy
         is_mean = payoff.slope and payoff.upper == math.inf and self.problem.limit_below is None
         binds = payoff.shortfall_penalty and (self._lower > 0 or policy.excess)
-        binds = binds or self.problem.mandate.rules.can_breach
+        binds = binds or self.problem.mandate.stages.can_breach
         binds = binds or (payoff.unpaid_penalty and mends.withdraws(self.problem))
         own, safe = _worst(policy), _worst(self.cash.figures)
         if not is_mean or binds or safe - own <= _FAR_BELOW_CASH * self._scale(self.cash):

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from targetrange.arrays import Floats, Integers
-from targetrange.engine.measuring.simulation import Entrant
+from targetrange.engine.measuring.simulation import Investor
 from targetrange.engine.measuring.trials import Candidates, Trial, contest
 from targetrange.engine.problem.building import Problem
-from targetrange.engine.rules.decision import Decision, Situation
+from targetrange.engine.rules.decision import Decision, States
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import never
-from targetrange.engine.rules.trading import Route
-from targetrange.engine.threads import Crew
+from targetrange.engine.rules.trading import PartialTrade
+from targetrange.engine.threads import ThreadPool
 
 _MIXES = 12
 _MULTIPLIERS = np.geomspace(0.5, 32, 13)
@@ -29,20 +29,20 @@ class ConstantMix:
     bound_by: Mandate | None = None
     """Whose limit on turnover it obeys."""
 
-    def decide(self, situation: Situation) -> Decision:
-        paths, mandate = len(situation.wealth), self.bound_by
+    def decide(self, states: States) -> Decision:
+        paths, mandate = len(states.wealth), self.bound_by
         weights = np.repeat(self.weights[:, None], paths, axis=1)
-        if mandate and self.multiplier and situation.barrier is not None:
+        if mandate and self.multiplier and states.barrier is not None:
             safest = mandate.portfolios.weights[0, :, None]
-            cushion = 1 - situation.barrier / np.maximum(situation.wealth, 1e-300)
+            cushion = 1 - states.barrier / np.maximum(states.wealth, 1e-300)
             pace = _paces(self.weights[None], safest.T, self.multiplier)
             weights = safest + (weights - safest) * (pace * cushion.clip(min=0)).clip(max=1)
-        if mandate and mandate.portfolios.turnover_limit(situation.step) < math.inf:
-            route = Route(mandate, situation, np.ascontiguousarray(weights.T))
+        if mandate and mandate.portfolios.turnover_limit(states.step) < math.inf:
+            route = PartialTrade(mandate, states, np.ascontiguousarray(weights.T))
             weights = route.weights(route.furthest)
         return Decision(weights, np.zeros(paths))
 
-    def entrant(self, mandate: Mandate) -> Entrant:
+    def investor(self, mandate: Mandate) -> Investor:
         """Stop-profit binds a baseline too, but sheltering in cash is a policy's own idea."""
         is_admissible = not mandate.portfolios.limits.broken_by(self.weights[None]).any()
         bound = replace(self, bound_by=mandate) if is_admissible else self
@@ -50,25 +50,27 @@ class ConstantMix:
         is_certain = mandate.has_sure_cash and not (
             self.weights.any() or self.multiplier or sells_slowly
         )
-        return Entrant(bound, mandate.rules._replace(safe_floor=never(mandate.steps)), is_certain)
+        return Investor(bound, mandate.stages._replace(safe_floor=never(mandate.steps)), is_certain)
 
 
-def simple_rules(problem: Problem, crew: Crew) -> dict[str, ConstantMix]:
+def simple_rules(problem: Problem, pool: ThreadPool) -> dict[str, ConstantMix]:
     """By the fields of `Baselines`. Each is the best of its kind on the training paths."""
     menu = problem.mandate.portfolios.weights
-    best, merits = contest(problem, Candidates(menu, menu[0], None), _by_merit, crew)
-    rules = {"cash": ConstantMix(np.zeros_like(menu[0])), "constant_mix": ConstantMix(menu[best])}
-    if problem.mandate.rules.can_breach:
+    best, merits = contest(problem, Candidates(menu, menu[0], None), _by_merit, pool)
+    stages = {"cash": ConstantMix(np.zeros_like(menu[0])), "constant_mix": ConstantMix(menu[best])}
+    if problem.mandate.stages.can_breach:
         # The best of each stretch of the menu, which runs from the least risk to the most.
         stretches = np.array_split(np.arange(len(menu)), min(_MIXES, len(menu)))
         mixes = menu[[stretch[merits[stretch].argmax()] for stretch in stretches]]
-        rough = _best_cppi(problem, np.vstack([mixes, menu[-1]]), _MULTIPLIERS, crew)
+        rough = _best_cppi(problem, np.vstack([mixes, menu[-1]]), _MULTIPLIERS, pool)
         multipliers = np.append(_FINER, 1) * (rough.multiplier or 1)
-        rules["cppi"] = _best_cppi(problem, rough.weights[None], multipliers, crew)
-    return rules
+        stages["cppi"] = _best_cppi(problem, rough.weights[None], multipliers, pool)
+    return stages
 
 
-def _best_cppi(problem: Problem, mixes: Floats, multipliers: Floats, crew: Crew) -> ConstantMix:
+def _best_cppi(
+    problem: Problem, mixes: Floats, multipliers: Floats, pool: ThreadPool
+) -> ConstantMix:
     """If none meets the limits, the one that comes nearest."""
     safest = problem.mandate.portfolios.weights[0]
     mixes, multipliers = mixes.repeat(len(multipliers), axis=0), np.tile(multipliers, len(mixes))
@@ -86,7 +88,7 @@ def _best_cppi(problem: Problem, mixes: Floats, multipliers: Floats, crew: Crew)
         return np.lexsort((-trial.merit.round(12), excess))
 
     candidates = Candidates(mixes, safest, _paces(mixes, safest, multipliers))
-    best, _ = contest(problem, candidates, ranking, crew)
+    best, _ = contest(problem, candidates, ranking, pool)
     return ConstantMix(mixes[best], float(multipliers[best]))
 
 

@@ -33,15 +33,15 @@ def evaluate(mandate: Mandate, outcomes: Outcomes) -> Evaluation:
             "probability_above": above,
         }
         lead = mandate.initial_wealth - mandate.benchmark_start
-        if payoff.lower <= (lead if mandate.is_relative else 1):
+        if payoff.lower <= (lead if mandate.has_benchmark else 1):
             events["probability_ever_below"] = payoff.is_below(
                 outcomes.lowest_amount, outcomes.ruined
             )
-    if mandate.is_relative:
+    if mandate.has_benchmark:
         events["probability_of_trailing"] = (outcomes.amount < -EDGE) | outcomes.ruined
-    if np.isfinite(mandate.rules.lock_floor).any():
+    if np.isfinite(mandate.stages.lock_floor).any():
         events["probability_locked"] = outcomes.locked
-    if mandate.rules.can_breach:
+    if mandate.stages.can_breach:
         events["probability_of_breach"] = outcomes.breached
     chances = {name: float(happened.mean()) for name, happened in events.items()}
     width = payoff.upper - payoff.lower
@@ -73,7 +73,7 @@ def evaluate(mandate: Mandate, outcomes: Outcomes) -> Evaluation:
         turnover=float(outcomes.turnover.mean()),
         costs_paid=float(outcomes.costs.mean()) * unit,
         certainty_equivalent=certain,
-        excess=_distribution(outcomes.amount * unit) if mandate.is_relative else None,
+        excess=_distribution(outcomes.amount * unit) if mandate.has_benchmark else None,
         probability_of_trailing=chances.get("probability_of_trailing"),
         lowest_wealth=_quantiles(outcomes.lowest_wealth * unit),
         drawdown=_quantiles(outcomes.drawdown),
@@ -135,7 +135,7 @@ def profile(mandate: Mandate, outcomes: dict[str, Outcomes]) -> Profile:
         },
         fan=dict(zip(map(str, QUANTILES), fan.tolist(), strict=True)),
         mean_weights=dict(zip([*mandate.assets, CASH], weights.T.tolist(), strict=True)),
-        mean_benchmark=benchmark.tolist() if mandate.is_relative else None,
+        mean_benchmark=benchmark.tolist() if mandate.has_benchmark else None,
         probability_of_ruin=(policy.ruined_by_step.sum(axis=-1) / paths).tolist(),
     )
 

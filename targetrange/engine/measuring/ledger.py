@@ -13,7 +13,7 @@ from targetrange.engine.problem.paths import Period
 from targetrange.engine.rules.cohort import Cohort
 from targetrange.engine.rules.decision import Status, Strategy
 from targetrange.engine.rules.payoffs import Payoff
-from targetrange.engine.rules.period import Rules
+from targetrange.engine.rules.period import Stages
 
 
 @dataclass(frozen=True)
@@ -51,21 +51,21 @@ class Outcomes:
         return payoff.score(self.amount, self.locked, self.ruined, self.unpaid)
 
 
-class Entrant(NamedTuple):
+class Investor(NamedTuple):
     strategy: Strategy
-    rules: Rules
+    stages: Stages
     is_certain: bool = False
     """Whether its wealth is the same on every path, so that one can stand for all."""
 
 
 class Ledger:
-    def __init__(self, problem: Problem, entrant: Entrant, paths: int, tracked: bool) -> None:
-        mandate, earnings = problem.mandate, problem.earnings
-        self._strategy, self._paths = entrant.strategy, paths
-        self._own = own = 1 if entrant.is_certain else paths
-        self._cohort = Cohort.at_start(mandate, own, entrant.rules)
-        self._earnings = earnings
-        self._pays_fees = earnings.account_fee != 1 or (earnings.asset_fees != 1).any()
+    def __init__(self, problem: Problem, investor: Investor, paths: int, tracked: bool) -> None:
+        mandate, net_returns = problem.mandate, problem.net_returns
+        self._strategy, self._paths = investor.strategy, paths
+        self._own = own = 1 if investor.is_certain else paths
+        self._cohort = Cohort.at_start(mandate, own, investor.stages)
+        self._net_returns = net_returns
+        self._pays_fees = net_returns.account_fee != 1 or (net_returns.asset_fees != 1).any()
         self._flows = np.zeros((3, own))
         """Paid in, withdrawn and unpaid."""
         self._flows[0] = mandate.initial_wealth
@@ -75,7 +75,7 @@ class Ledger:
         self._lows = np.array([np.full(own, np.inf), np.ones(own)])
         """Of wealth at each period's end, and of its share of the peak."""
         self._benchmark = np.full(paths, mandate.benchmark_start)
-        self._lowest_lead = np.full(paths * mandate.is_relative, np.inf)
+        self._lowest_lead = np.full(paths * mandate.has_benchmark, np.inf)
         self._amounts = np.empty((mandate.steps + 1, paths * tracked))
         self._amounts[0] = mandate.initial_wealth - mandate.benchmark_start
         self._benchmarks, self._ruins = np.zeros((2, mandate.steps + 1, 1))
@@ -86,19 +86,19 @@ class Ledger:
         cohort, seen = self._cohort, period
         if self._own < self._paths:
             seen = Period(period.predictors[:1], period.gross_returns[:1], None, None, None)
-        if flow := cohort.rules.flows[step]:
+        if flow := cohort.stages.flows[step]:
             _count_flow(flow, step, cohort.wealth, self._flows)
         rival = seen.benchmark_before, seen.benchmark_weights
         done = cohort.rebalance(step, self._strategy, seen.predictors, *rival)
         cohort.grow(seen.gross_returns)
         self._ruins[step] = _count_period(
             (cohort.status, done.turnover, done.cost),
-            (cohort.wealth, cohort.of_peak),
+            (cohort.wealth, cohort.peak_ratio),
             (self._trades, self._lows),
         )
         done.weights.sum(axis=1, out=self._weights[step])
         if self._pays_fees:
-            self._fees += self._earnings.fees_taken(cohort.wealth, cohort.held)
+            self._fees += self._net_returns.fees_taken(cohort.wealth, cohort.held)
         amount = cohort.wealth
         if period.benchmark_after is not None:
             self._benchmark, amount = period.benchmark_after, amount - period.benchmark_after
@@ -113,7 +113,7 @@ class Ledger:
         wealth, fees = cohort.wealth.repeat(copies), self._fees.repeat(copies)
         paid_in, withdrawn, unpaid = self._flows.repeat(copies, axis=1)
         turnover, costs = self._trades.repeat(copies, axis=1)
-        lowest, least_of_peak = self._lows.repeat(copies, axis=1)
+        lowest, least_peak_ratio = self._lows.repeat(copies, axis=1)
         return Outcomes(
             wealth=wealth,
             amount=wealth - self._benchmark,
@@ -128,7 +128,7 @@ class Ledger:
             paid_in=paid_in,
             lowest_wealth=np.minimum(lowest, 1),
             lowest_amount=self._lowest_lead if len(self._lowest_lead) else lowest,
-            drawdown=1 - least_of_peak,
+            drawdown=1 - least_peak_ratio,
             amount_by_step=self._amounts,
             benchmark_by_step=self._benchmarks,
             ruined_by_step=self._ruins * copies,
@@ -153,12 +153,12 @@ def _count_period(
     totals: tuple[Floats, Floats],
 ) -> int:
     """Returns how many paths the step found ruined."""
-    (status, turnover, cost), (wealth, of_peak), (trades, lows) = trade, end, totals
+    (status, turnover, cost), (wealth, peak_ratio), (trades, lows) = trade, end, totals
     ruined = 0
     for path in range(len(wealth)):
         ruined += status[path] == Status.RUINED.value
         trades[0, path] += turnover[path]
         trades[1, path] += cost[path]
         lows[0, path] = min(lows[0, path], wealth[path])
-        lows[1, path] = min(lows[1, path], of_peak[path])
+        lows[1, path] = min(lows[1, path], peak_ratio[path])
     return ruined

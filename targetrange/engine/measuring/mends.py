@@ -30,16 +30,16 @@ def for_ruin(problem: Problem) -> str:
     if not withdraws(problem):
         return "Borrowing or short sales can lose everything: allow less in constraints.bounds."
     has_ceiling = payoff.upper < math.inf and not payoff.capped
-    if payoff.slope or payoff.lower > 0 or has_ceiling or mandate.is_relative:
-        aim = "beat the benchmark" if mandate.is_relative else "end high"
-        aim = aim if payoff.slope or mandate.is_relative else "end in the target range"
+    if payoff.slope or payoff.lower > 0 or has_ceiling or mandate.has_benchmark:
+        aim = "beat the benchmark" if mandate.has_benchmark else "end high"
+        aim = aim if payoff.slope or mandate.has_benchmark else "end in the target range"
         besides = "not to make the money last."
         if payoff.unpaid_penalty:
             besides = "and weighs that against unpaid withdrawals: raise payoff.unpaid_penalty."
         return (
             f"The policy seeks to {aim}, {besides} For the least chance of "
             'running out, use payoff.type "flat" with target.lower 0'
-            f"{' and no benchmark' * mandate.is_relative}"
+            f"{' and no benchmark' * mandate.has_benchmark}"
             f"{' and no target.upper' * has_ceiling}. If that is still too high, withdraw less."
         )
     timing = f"To make it run out later when it does, set payoff.unpaid_penalty{_on_grid(problem)}."
@@ -69,7 +69,7 @@ def for_reach(problem: Problem, policy: Evaluation) -> str:
 
 
 def for_limits(problem: Problem, broken: Collection[Risk]) -> str:
-    mandate, rules = problem.mandate, problem.mandate.rules
+    mandate, stages = problem.mandate, problem.mandate.stages
     short, breach = SHORT in broken, BREACH in broken
     is_cash_safe = all(notice.code != "cash_breaches" for notice in problem.notices)
     fields = {
@@ -78,19 +78,19 @@ def for_limits(problem: Problem, broken: Collection[Risk]) -> str:
     }
     ways = {
         f"Raise {listing([field for field, helps in fields.items() if helps])}": True,
-        "lower target.floor": breach and rules.floor > 0,
-        "raise target.max_drawdown": breach and rules.limits_drawdown,
+        "lower target.floor": breach and stages.floor > 0,
+        "raise target.max_drawdown": breach and stages.limits_drawdown,
         "allow more cash": breach and is_cash_safe and not mandate.portfolios.allow_all_cash,
-        "aim lower": short and (mandate.payoff.lower > 0 or mandate.is_relative),
+        "aim lower": short and (mandate.payoff.lower > 0 or mandate.has_benchmark),
         # A withdrawal moves the peak with it, so it makes no drawdown.
-        "withdraw less": withdraws(problem) and (short or rules.floor > 0),
+        "withdraw less": withdraws(problem) and (short or stages.floor > 0),
     }
     return f"{', or '.join(way for way, helps in ways.items() if helps)}."
 
 
 def for_the_way(problem: Problem) -> str:
     """Empty with a benchmark, which rules a floor out."""
-    if problem.mandate.is_relative:
+    if problem.mandate.has_benchmark:
         return ""
     return f" To guard an amount at every date, set target.floor{_on_grid(problem)}."
 
@@ -118,4 +118,4 @@ def _on_grid(problem: Problem) -> str:
 
 
 def withdraws(problem: Problem) -> bool:
-    return bool((problem.mandate.rules.flows[1:] < 0).any())
+    return bool((problem.mandate.stages.flows[1:] < 0).any())

@@ -5,35 +5,35 @@ from dataclasses import fields
 
 import numpy as np
 
-from targetrange.engine.measuring.ledger import Entrant, Ledger, Outcomes
+from targetrange.engine.measuring.ledger import Investor, Ledger, Outcomes
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.problem.paths import Period, fresh_periods
 from targetrange.engine.randomness import Stream
-from targetrange.engine.threads import Crew, chunks
+from targetrange.engine.threads import ThreadPool, chunks
 
-__all__ = ["Entrant", "Outcomes", "follow", "joined", "simulate"]
+__all__ = ["Investor", "Outcomes", "follow", "joined", "simulate"]
 
 _CHUNK_PATHS = 2500
 _TRACKED_PATHS = 10_000
 
 
 def simulate(
-    problem: Problem, entrants: Sequence[Entrant], stream: Stream, paths: int, crew: Crew
+    problem: Problem, investors: Sequence[Investor], stream: Stream, paths: int, pool: ThreadPool
 ) -> list[Outcomes]:
     """Only the first entrant's paths are tracked step by step."""
 
     def run(part: slice) -> list[Outcomes]:
         periods = fresh_periods(problem, stream, part)
         tracked = int(part.start < _TRACKED_PATHS)
-        return follow(problem, entrants, periods, part.stop - part.start, tracked, crew.check)
+        return follow(problem, investors, periods, part.stop - part.start, tracked, pool.check)
 
-    parts = crew.map(run, chunks(paths, _CHUNK_PATHS))
+    parts = pool.map(run, chunks(paths, _CHUNK_PATHS))
     return [joined(pieces) for pieces in zip(*parts, strict=True)]
 
 
 def follow(
     problem: Problem,
-    entrants: Sequence[Entrant],
+    investors: Sequence[Investor],
     periods: Iterable[Period],
     paths: int,
     tracked: int | None = None,
@@ -41,8 +41,8 @@ def follow(
 ) -> list[Outcomes]:
     """Take each entrant through the periods, simulated or real. So many are `tracked`, or all."""
     ledgers = [
-        Ledger(problem, entrant, paths, tracked is None or number < tracked)
-        for number, entrant in enumerate(entrants)
+        Ledger(problem, investor, paths, tracked is None or number < tracked)
+        for number, investor in enumerate(investors)
     ]
     for step, period in enumerate(periods):
         check()

@@ -22,16 +22,16 @@ from targetrange.engine.problem.building import Problem
 from targetrange.engine.problem.paths import fresh_periods
 from targetrange.engine.randomness import Stream
 from targetrange.engine.rules.period import (
-    Rules,
+    Stages,
     barrier,
     breaches,
     grow,
     locks,
+    next_peak_ratio,
     pay_flow,
     sale_proceeds,
-    share_of_peak,
 )
-from targetrange.engine.threads import Crew, chunks
+from targetrange.engine.threads import ThreadPool, chunks
 
 _CHUNK_PATHS = 500
 _HEAT_SHARE = 5
@@ -58,17 +58,17 @@ class Trial(NamedTuple):
 
 
 def contest(
-    problem: Problem, candidates: Candidates, ranking: Callable[[Trial], Integers], crew: Crew
+    problem: Problem, candidates: Candidates, ranking: Callable[[Trial], Integers], pool: ThreadPool
 ) -> tuple[int, Floats]:
     """The best candidate, and the merits of all in a heat. Only its best see the other paths."""
     parts = chunks(-(-problem.spec.solver.paths // _CHUNK_PATHS) * _CHUNK_PATHS, _CHUNK_PATHS)
     heat = max(len(parts) // _HEAT_SHARE, _LEAST_HEAT)
-    first = _try_each(problem, candidates, parts[:heat], crew)
+    first = _try_each(problem, candidates, parts[:heat], pool)
     rough = _overall(problem, first)
     finalists = np.sort(ranking(rough)[:_FINALISTS])
     mixes, safest, paces = candidates
     best = Candidates(mixes[finalists], safest, None if paces is None else paces[finalists])
-    results = [each[:, finalists] for each in first] + _try_each(problem, best, parts[heat:], crew)
+    results = [each[:, finalists] for each in first] + _try_each(problem, best, parts[heat:], pool)
     return int(finalists[ranking(_overall(problem, results))[0]]), rough.merit
 
 
@@ -79,7 +79,7 @@ def _overall(problem: Problem, results: list[Floats]) -> Trial:
 
 
 def _try_each(
-    problem: Problem, candidates: Candidates, parts: list[slice], crew: Crew
+    problem: Problem, candidates: Candidates, parts: list[slice], pool: ThreadPool
 ) -> list[Floats]:
     """For each part of the paths, [field of `Trial`, candidate]."""
     mandate, payoff = problem.mandate, problem.mandate.payoff
@@ -95,9 +95,9 @@ def _try_each(
         for step, period in enumerate(fresh_periods(problem, Stream.TRAINING, part)):
             returns[step] = period.gross_returns
         ends, unpaid, breached = results = np.empty((3, _CHUNK_PATHS, columns.shape[1]))
-        rules = (columns, candidates.safest, paces)
+        stages = (columns, candidates.safest, paces)
         _follow_each(
-            mandate.rules, *start, rules, returns, np.empty((len(columns), LANES)), results
+            mandate.stages, *start, stages, returns, np.empty((len(columns), LANES)), results
         )
         locked = np.isinf(ends)
         ends[locked] = 1.0
@@ -110,12 +110,12 @@ def _try_each(
         scores = payoff.score(amounts, locked, ends <= 0, unpaid)
         return np.array([each.mean(axis=0) for each in (scores, below, breached)])
 
-    return [each[:, : len(candidates.mixes)] for each in crew.map(tried, parts)]
+    return [each[:, : len(candidates.mixes)] for each in pool.map(tried, parts)]
 
 
 @kernel
 def _follow_each(
-    rules: Rules,
+    stages: Stages,
     initial_wealth: float,
     initial_holdings: Floats,
     candidates: tuple[Floats, Floats, Floats],
@@ -125,22 +125,22 @@ def _follow_each(
 ) -> None:
     """results[:, path, candidate]: final wealth (infinite if locked), what went unpaid, breach."""
     columns, safest, paces = candidates
-    can_breach = breaches(rules, 0.0, 0.0)  # A kernel sees no property of the rules.
+    can_breach = breaches(stages, 0.0, 0.0)  # A kernel sees no property of the rules.
     for path in range(returns.shape[1]):
         for at in range(0, columns.shape[1], lane_count(columns)):
             wealth = repeat(initial_wealth, load(columns, (0, at)))
             unpaid = breached = locked = repeat(0.0, wealth)
-            of_peak = stake = repeat(1.0, wealth)
+            peak_ratio = stake = repeat(1.0, wealth)
             for asset in range(len(held)):
                 store(held, (asset, 0), repeat(initial_holdings[asset], wealth))
             for step in range(len(returns)):
-                unpaid += maximum(-rules.flows[step] - wealth, 0.0) * (1.0 - locked)
-                opening = pay_flow(rules, step, wealth, held, 0)
+                unpaid += maximum(-stages.flows[step] - wealth, 0.0) * (1.0 - locked)
+                opening = pay_flow(stages, step, wealth, held, 0)
                 locked = where(
-                    locks(rules, step, sale_proceeds(rules, opening, held, 0)), 1.0, locked
+                    locks(stages, step, sale_proceeds(stages, opening, held, 0)), 1.0, locked
                 )
                 if len(paces):
-                    cushion = 1.0 - barrier(rules, opening, of_peak) / maximum(opening, 1e-300)
+                    cushion = 1.0 - barrier(stages, opening, peak_ratio) / maximum(opening, 1e-300)
                     stake = minimum(load(paces, at) * maximum(cushion, 0.0), 1.0)
                 cost = repeat(0.0, wealth)
                 for asset in range(len(held)):
@@ -149,13 +149,15 @@ def _follow_each(
                         weight = (safest[asset] + stake * (weight - safest[asset])) * (
                             1.0 - breached
                         )
-                    cost += rules.cost_rates[asset] * abs(weight - load(held, (asset, 0)))
+                    cost += stages.cost_rates[asset] * abs(weight - load(held, (asset, 0)))
                     store(held, (asset, 0), weight)
-                wealth = grow(rules, opening * (1.0 - cost), held, 0, returns[step, path])
+                wealth = grow(stages, opening * (1.0 - cost), held, 0, returns[step, path])
                 if can_breach:
-                    of_peak = share_of_peak(of_peak, opening, wealth)
+                    peak_ratio = next_peak_ratio(peak_ratio, opening, wealth)
                     breached = where(
-                        breaches(rules, wealth, of_peak), maximum(breached, 1.0 - locked), breached
+                        breaches(stages, wealth, peak_ratio),
+                        maximum(breached, 1.0 - locked),
+                        breached,
                     )
             store(results, (0, path, at), where(locked > 0.0, np.inf, wealth))
             store(results, (1, path, at), unpaid)

@@ -14,12 +14,12 @@ from api_schemas.uncertainty import Interval, StatedPrior, Uncertainty
 from targetrange.arrays import Floats
 from targetrange.engine.markets.worlds import Evidence, Worlds, draw_worlds
 from targetrange.engine.measuring.evaluation import evaluate
-from targetrange.engine.measuring.simulation import Entrant, Outcomes, follow
+from targetrange.engine.measuring.simulation import Investor, Outcomes, follow
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.problem.paths import market_periods
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.decision import Strategy
-from targetrange.engine.threads import Crew, chunks
+from targetrange.engine.threads import ThreadPool, chunks
 
 _USUAL_WORLDS = 100
 _FEWEST_PATHS = 100
@@ -38,7 +38,9 @@ def worlds_and_paths(problem: Problem) -> tuple[int, int]:
     return worlds, max(solver.evaluation_paths // _USUAL_WORLDS, _FEWEST_PATHS)
 
 
-def measure_uncertainty(problem: Problem, strategy: Strategy, crew: Crew) -> Uncertainty | None:
+def measure_uncertainty(
+    problem: Problem, strategy: Strategy, pool: ThreadPool
+) -> Uncertainty | None:
     count, paths = worlds_and_paths(problem)
     if not count or problem.market.evidence is None:
         return None
@@ -49,12 +51,12 @@ def measure_uncertainty(problem: Problem, strategy: Strategy, crew: Crew) -> Unc
         start = problem.market.today((which.stop - which.start) * paths)
         random = generator(seed, Stream.WORLD_PATHS, which.start)
         periods = market_periods(problem, start, worlds.paths(which, start, mandate.steps, random))
-        entrants = [Entrant(strategy, mandate.rules)]
-        (outcomes,) = follow(problem, entrants, periods, len(start), 0, crew.check)
+        investors = [Investor(strategy, mandate.stages)]
+        (outcomes,) = follow(problem, investors, periods, len(start), 0, pool.check)
         each = [evaluate(mandate, _among(outcomes, part)) for part in chunks(len(start), paths)]
         return each, outcomes.wealth
 
-    parts = crew.map(run, chunks(count, max(_CHUNK_PATHS // paths, 1)))
+    parts = pool.map(run, chunks(count, max(_CHUNK_PATHS // paths, 1)))
     found = [evaluation for part, _ in parts for evaluation in part]
     ends = np.sort(np.concatenate([wealth for _, wealth in parts])) * mandate.unit
     errors = [each.standard_errors | {"objective": each.objective_standard_error} for each in found]

@@ -82,7 +82,7 @@ class Allocator:
     def _told(self, taken: Rebalanced, policy_id: str) -> list[Told]:
         (readings, cohort, done), mandate, ranges = taken, self._mandate, self._ranges
         before, step, assets = done.before, done.before.step, self._assets
-        lock_floor, has_peak = mandate.rules.lock_floor.item(step), mandate.rules.limits_drawdown
+        lock_floor, has_peak = mandate.stages.lock_floor.item(step), mandate.stages.limits_drawdown
         in_currency, odd = mandate.payoff.in_currency, ranges.with_odd_predictors(before.predictors)
         strays = outside_constraints(mandate, done.weights.T)
         opened = (cohort.status, cohort.breached, before.wealth, before.benchmark)
@@ -146,7 +146,7 @@ class Allocator:
 def _peak(reading: Reading, wealth: float) -> float | None:
     """In currency, for wealth after the flow. A ruined account keeps the peak that it had."""
     return (
-        wealth / reading.of_peak * reading.unit
-        if wealth * reading.of_peak > 0
+        wealth / reading.peak_ratio * reading.unit
+        if wealth * reading.peak_ratio > 0
         else reading.state.peak_wealth
     )

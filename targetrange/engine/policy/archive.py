@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-FORMAT_VERSION = 3
-"""Each version only adds fields, whose defaults say what the earlier ones meant."""
+FORMAT_VERSION = 4
+"""`migration` brings the header of any earlier version up to this one."""
 _FORMAT = "targetrange-policy"
 _HEADER = "policy.json"
 _DIGEST_LENGTH = 64

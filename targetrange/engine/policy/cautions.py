@@ -22,7 +22,7 @@ def _between_steps(mandate: Mandate, reading: Reading) -> list[Notice]:
     step, earlier = reading.step, int(reading.periods)
     if (
         abs(reading.periods - step) <= _MIDWAY
-        or not mandate.rules.flows[earlier : earlier + 2].any()
+        or not mandate.stages.flows[earlier : earlier + 2].any()
     ):
         return []
     message = (
@@ -48,18 +48,18 @@ def _size_without_flow(mandate: Mandate, reading: Reading) -> list[Notice]:
 
 
 def _unplanned(mandate: Mandate, reading: Reading, status: int) -> list[Notice]:
-    rules, unit = mandate.rules, reading.unit
-    extra, after = reading.flow - rules.flows[reading.step], reading.wealth + reading.flow
+    stages, unit = mandate.stages, reading.unit
+    extra, after = reading.flow - stages.flows[reading.step], reading.wealth + reading.flow
     if status == Status.LOCKED and extra > _LARGE_FLOW * after:
         message = (
             f"The flow leaves {amount(extra * unit)} more than planned while the target stays as "
             "it is, and the account is locked, so all of it is held in cash. To invest it, raise "
             "starting_wealth or solve again, and send locked as false."
         )
-    elif status == Status.ACTIVE and after < rules.floor <= after - extra:
+    elif status == Status.ACTIVE and after < stages.floor <= after - extra:
         message = (
             f"The flow leaves {amount(after * unit)}, under the floor of "
-            f"{amount(rules.floor * unit)}, which stays as it is. The policy may take great risks "
+            f"{amount(stages.floor * unit)}, which stays as it is. The policy may take great risks "
             "to regain it. Lower starting_wealth, or solve again."
         )
     else:

@@ -4,7 +4,7 @@ import numpy as np
 
 from api_schemas.base import Notice
 from targetrange.engine.policy.states import Reading
-from targetrange.engine.rules.cash_course import course, value_in_cash
+from targetrange.engine.rules.cash import cash_outcome, value_in_cash
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.payoffs import EDGE
 from targetrange.wording.formats import amount
@@ -21,7 +21,7 @@ class Endings:
     def locked(self, reading: Reading, cash: float) -> tuple[float, list[Notice]]:
         """`cash` is after the step's flow and the sale."""
         mandate, payoff, step = self._mandate, self._mandate.payoff, reading.step
-        needed = float(mandate.rules.lock_floor[step])
+        needed = float(mandate.stages.lock_floor[step])
         if cash >= needed * (1 - _ROUNDING):
             return payoff.at_upper, []
         fate = self._fate(reading, cash)
@@ -35,14 +35,14 @@ class Endings:
         return self._value(step, cash), [Notice(code="lock_not_secure", message=message)]
 
     def breached(self, reading: Reading, cash: float) -> tuple[float, list[Notice]]:
-        rules = self._mandate.rules
+        stages = self._mandate.stages
         cause = "The state says breached"
-        if reading.step and reading.wealth < rules.floor - EDGE:
-            cause = f"Wealth is below the floor of {amount(rules.floor * reading.unit)}"
-        elif reading.step and reading.of_peak < 1 - rules.max_drawdown - EDGE:
+        if reading.step and reading.wealth < stages.floor - EDGE:
+            cause = f"Wealth is below the floor of {amount(stages.floor * reading.unit)}"
+        elif reading.step and reading.peak_ratio < 1 - stages.max_drawdown - EDGE:
             cause = (
-                f"Wealth is {1 - reading.of_peak:.2%} below its peak, and the limit is "
-                f"{rules.max_drawdown:.2%}"
+                f"Wealth is {1 - reading.peak_ratio:.2%} below its peak, and the limit is "
+                f"{stages.max_drawdown:.2%}"
             )
         message = (
             f"{cause}, so the account holds cash for good, which will "
@@ -75,11 +75,11 @@ class Endings:
         return float(value_in_cash(self._mandate, step, np.array(cash), rival))
 
     def _end(self, step: int, start: float, growth: float) -> float:
-        return float(course(self._mandate.rules.flows, growth, step, np.array(start)).end)
+        return float(cash_outcome(self._mandate.stages.flows, growth, step, np.array(start)).end)
 
     def _fate(self, reading: Reading, cash: float) -> str:
         mandate, lower = self._mandate, self._mandate.payoff.lower
-        end = self._end(reading.step, cash, mandate.rules.cash_growth)
+        end = self._end(reading.step, cash, mandate.stages.cash_growth)
         if not end:
             return "run out"
         fate = f"end {'at' if mandate.has_sure_cash else 'near'} {self._money(end, reading)}"

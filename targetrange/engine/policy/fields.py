@@ -60,7 +60,7 @@ class Restorer:
             present = next(option for option in get_args(hint) if option is not NoneType)
             return None if data is None else self._value(present, data, path)
         if get_origin(hint) is np.ndarray:
-            array = self._arrays.get(path)
+            array = self._arrays.get(data) if isinstance(data, str) else None
             if array is None or array.dtype != get_args(get_args(hint)[1])[0]:
                 raise ValueError(f"{path} is missing or of the wrong type")
             if np.isnan(array).any():

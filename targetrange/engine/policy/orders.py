@@ -47,7 +47,7 @@ def check_terms(state: State, assets: list[str], *, held_is_known: bool) -> None
 class OrderWriter:
     def __init__(self, mandate: Mandate, names: list[str]) -> None:
         """`names` are the assets, in the order of an answer."""
-        limits, rates = mandate.portfolios.limits, mandate.rules.cost_rates.tolist()
+        limits, rates = mandate.portfolios.limits, mandate.stages.cost_rates.tolist()
         low, high = limits.low.tolist(), limits.high.tolist()
         places = {name: mandate.assets.index(name) for name in names}
         self._assets = [(name, at, rates[at], low[at], high[at]) for name, at in places.items()]

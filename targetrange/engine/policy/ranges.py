@@ -54,7 +54,7 @@ class Ranges:
         self._seen_benchmarks = [_widened(*ends) for ends in coverage.benchmark.tolist()]
         self._seen_predictors = [_widened(*ends) for ends in coverage.predictors.tolist()]
         self._predictor_ends = tuple(np.reshape(self._seen_predictors, (-1, 2)).T.copy())
-        self._flows: list[float] = mandate.rules.flows.tolist()
+        self._flows: list[float] = mandate.stages.flows.tolist()
         held = mandate.initial_holdings
         menu = np.vstack([mandate.portfolios.weights, held, np.zeros_like(held)])
         self._pace = _pace(summary, mandate, mandate.assets, menu)
@@ -108,7 +108,7 @@ class Ranges:
             if not low <= value <= high
         ]
         after = " after this step's flow" if reading.flow else ""
-        label = "wealth minus benchmark" if mandate.is_relative else f"wealth{after}"
+        label = "wealth minus benchmark" if mandate.has_benchmark else f"wealth{after}"
         faults += _outside(label, wealth - benchmark, (least, most), reading.unit)
         faults += _outside(f"the benchmark{after}", benchmark, benchmarks, reading.unit)
         opening = f"This state is far from any that the solver saw at step {step}"
@@ -122,12 +122,15 @@ class Ranges:
         low, high = self._grown(self._pace, step, 1.0)
         if step and not mandate.portfolios.long_only:
             low = 0.0
-        rival = self._grown(self._rival, step, mandate.benchmark_start + mandate.rules.flows[0])
-        return (low, min(high, self._highest_in_cash(step))), rival if mandate.is_relative else _ANY
+        rival = self._grown(self._rival, step, mandate.benchmark_start + mandate.stages.flows[0])
+        return (
+            low,
+            min(high, self._highest_in_cash(step)),
+        ), rival if mandate.has_benchmark else _ANY
 
     def _grown(self, pace: _Pace, step: int, start: float) -> _Range:
         """Each deposit at its worst and its best since it came in, less all that was taken out."""
-        flows = self._mandate.rules.flows[: step + 1]
+        flows = self._mandate.stages.flows[: step + 1]
         paid = flows.copy()
         paid[0] = start
         deposits, taken = paid.clip(min=0), -paid.clip(max=0).sum()
@@ -137,20 +140,20 @@ class Ranges:
 
     def _highest_in_cash(self, step: int) -> float:
         """Above a floor the policy holds cash, so wealth passes it by one period's gain at most."""
-        rules = self._mandate.rules
-        sheltered = np.where(np.isinf(rules.safe_ceiling), rules.safe_floor, np.inf)
-        floors = np.minimum(rules.lock_floor, sheltered)[:step].tolist()
+        stages = self._mandate.stages
+        sheltered = np.where(np.isinf(stages.safe_ceiling), stages.safe_floor, np.inf)
+        floors = np.minimum(stages.lock_floor, sheltered)[:step].tolist()
         gain = _SLACK * float(self._pace.best(np.ones(1))[0])
-        high = _SLACK - rules.flows[0]
-        for flow, floor in zip(rules.flows[:step].tolist(), floors, strict=True):
-            high = max((high + flow) * rules.cash_growth, floor * gain)
+        high = _SLACK - stages.flows[0]
+        for flow, floor in zip(stages.flows[:step].tolist(), floors, strict=True):
+            high = max((high + flow) * stages.cash_growth, floor * gain)
         return float(high)
 
 
 def _pace(summary: PolicySummary, mandate: Mandate, names: list[str], weights: Floats) -> _Pace:
     """Of portfolios with these weights [portfolio, name], and cash for the rest."""
     market, per_year = summary.market, summary.spec.horizon.periods_per_year
-    cash = mandate.rules.cash_growth
+    cash = mandate.stages.cash_growth
     growth = (
         np.array([1 + market.expected_returns[name] for name in names]) ** (1 / per_year)
         * mandate.drag

@@ -39,7 +39,7 @@ class Rebalancer:
         mandate, all_cash, pack = self._mandate, self._all_cash, self._row.pack
         # Packed bytes become an array several times sooner than lists do.
         rows = [
-            pack(r.wealth, r.flow, r.benchmark, r.of_peak, *(r.held or all_cash), *r.predictors)
+            pack(r.wealth, r.flow, r.benchmark, r.peak_ratio, *(r.held or all_cash), *r.predictors)
             for r in readings
         ]
         table, end = np.frombuffer(b"".join(rows)).reshape(len(rows), -1), 4 + len(all_cash)
@@ -48,12 +48,12 @@ class Rebalancer:
         for row, reading in enumerate(readings):
             if reading.state.locked or reading.state.breached:
                 status[row], breached[row] = _LOCKED * reading.state.locked, reading.state.breached
-        cohort = Cohort(mandate.rules, columns[0], columns[4:], status, columns[3], breached)
+        cohort = Cohort(mandate.stages, columns[0], columns[4:], status, columns[3], breached)
         done = cohort.rebalance(
             readings[0].step,
             self._strategy,
             table[:, end:].copy(),
-            columns[2] if mandate.is_relative else None,
+            columns[2] if mandate.has_benchmark else None,
             self._benchmark_weights(readings) if self._drifting else None,
             columns[1],
         )
@@ -69,7 +69,7 @@ class Rebalancer:
             cost=np.concatenate([done.cost for done in steps]),
             weights=np.concatenate([done.weights for done in steps], axis=1),
             status=np.concatenate([cohort.status for cohort in cohorts]),
-            of_peak=np.concatenate([cohort.of_peak for cohort in cohorts]),
+            peak_ratio=np.concatenate([cohort.peak_ratio for cohort in cohorts]),
             predictors=np.concatenate([done.before.predictors for done in steps]),
             benchmark=np.concatenate([done.before.benchmark for done in steps]),
             benchmark_weights=self._benchmark_weights(readings) if self._drifting else None,

@@ -17,6 +17,7 @@ from targetrange.engine.policy.allocation import Allocator, Told
 from targetrange.engine.policy.archive import PolicyFileError, pack, unpack
 from targetrange.engine.policy.batches import read_in_parts
 from targetrange.engine.policy.fields import Restorer, flatten
+from targetrange.engine.policy.migration import migrate
 from targetrange.engine.policy.outlook import Outlooks
 from targetrange.engine.policy.ranges import Ranges
 from targetrange.engine.policy.states import Reader
@@ -103,12 +104,12 @@ class SolvedPolicy:
         return Coefficients(
             method=self.summary.spec.solver.method,
             starting_wealth=mandate.unit,
-            cash_growth=mandate.rules.cash_growth,
+            cash_growth=mandate.stages.cash_growth,
             inflation=mandate.inflation,
-            floor=mandate.rules.floor,
-            max_drawdown=mandate.rules.max_drawdown,
+            floor=mandate.stages.floor,
+            max_drawdown=mandate.stages.max_drawdown,
             assets=mandate.assets,
-            cost_rates=mandate.rules.cost_rates.tolist(),
+            cost_rates=mandate.stages.cost_rates.tolist(),
             portfolios=mandate.portfolios.weights.tolist(),
             limits=[
                 WeightLimit(members=members.tolist(), min=low, max=high)
@@ -147,6 +148,7 @@ class SolvedPolicy:
         """Raises `PolicyFileError` for anything but a whole policy of a known format."""
         header, arrays = unpack(data)
         try:
+            migrate(header)
             summary = PolicySummary.model_validate(header["summary"])
             axes = {"ends": 2, "steps": summary.spec.horizon.periods}
             assets = len(summary.assets)
@@ -179,7 +181,7 @@ def _check_profile(stored: Profile, mandate: Mandate) -> None:
     """Raises ValueError unless `stored` has the shape that the reports draw."""
     tables = {
         "shares": (
-            ["policy", "cash", "constant_mix", *["cppi"] * mandate.rules.can_breach],
+            ["policy", "cash", "constant_mix", *["cppi"] * mandate.stages.can_breach],
             max(len(stored.bin_edges) - 1, 1),
         ),
         "fan": (list(map(str, QUANTILES)), mandate.steps + 1),
@@ -191,5 +193,5 @@ def _check_profile(stored: Profile, mandate: Mandate) -> None:
             raise ValueError(f"profile.{field} has the wrong shape")
     if stored.probability_of_ruin and len(stored.probability_of_ruin) != mandate.steps + 1:
         raise ValueError("profile.probability_of_ruin has the wrong shape")
-    if len(stored.mean_benchmark or []) != (mandate.steps + 1) * mandate.is_relative:
+    if len(stored.mean_benchmark or []) != (mandate.steps + 1) * mandate.has_benchmark:
         raise ValueError("profile.mean_benchmark has the wrong shape")

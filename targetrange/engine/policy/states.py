@@ -39,7 +39,7 @@ class Reading:
     predictors: Sequence[float]
     benchmark: float = 0.0
     benchmark_weights: list[float] | None = None
-    of_peak: float = 1.0
+    peak_ratio: float = 1.0
 
 
 class Reader:
@@ -47,8 +47,8 @@ class Reader:
         """With `refills`, an empty account takes a deposit unless the plan could have ruined it."""
         self._mandate, self._horizon, self._refills = mandate, horizon, refills
         self._in_order = itemgetter(*mandate.predictors) if len(mandate.predictors) > 1 else None
-        self._has_peak, self._is_relative = mandate.rules.limits_drawdown, mandate.is_relative
-        self._flows: list[float] = mandate.rules.flows.tolist()
+        self._has_peak, self._has_benchmark = mandate.stages.limits_drawdown, mandate.has_benchmark
+        self._flows: list[float] = mandate.stages.flows.tolist()
 
     def read(self, state: State) -> Reading:
         """A batch spends most of its time here, so what seldom applies is kept out of the way."""
@@ -78,9 +78,9 @@ class Reader:
         if step == 0 or money == 0 or flow < 0:
             self._check_funds(reading)
         if state.peak_wealth or self._has_peak:
-            reading.of_peak = _of_peak(state, step, money, mandate)
+            reading.peak_ratio = _peak_ratio(state, step, money, mandate)
         if (
-            self._is_relative
+            self._has_benchmark
             or state.benchmark_value is not None
             or state.benchmark_holdings is not None
         ):
@@ -118,9 +118,9 @@ class Reader:
         if mandate.payoff.is_utility and after <= 0:
             detail = "Ruin has no finite crra utility. Give a wealth above 0, after any flow."
             raise InvalidRequestError.at(field, detail=detail)
-        if step == 0 and 0 < after < mandate.rules.floor - EDGE:
+        if step == 0 and 0 < after < mandate.stages.floor - EDGE:
             detail = (
-                f"This starts below the floor of {amount(mandate.rules.floor * reading.unit)}, so "
+                f"This starts below the floor of {amount(mandate.stages.floor * reading.unit)}, so "
                 "the policy cannot protect it. Check the units and starting_wealth, or solve again "
                 "with a lower target.floor."
             )
@@ -141,10 +141,10 @@ def _dated(state: State, horizon: Horizon) -> tuple[int, float]:
 
 
 def _check_stops(state: State, step: int, mandate: Mandate) -> None:
-    if state.locked and mandate.rules.lock_floor[step] == inf:
+    if state.locked and mandate.stages.lock_floor[step] == inf:
         detail = "This policy has no stop-profit, so it never locks. Remove this field."
         raise InvalidRequestError.at("locked", detail=detail)
-    if state.breached and not mandate.rules.can_breach:
+    if state.breached and not mandate.stages.can_breach:
         detail = "This policy has no floor or limit on drawdown to breach. Remove this field."
         raise InvalidRequestError.at("breached", detail=detail)
 
@@ -161,8 +161,8 @@ def _price_level(state: State, step: int, mandate: Mandate) -> float:
     raise InvalidRequestError.at("price_level", detail=detail)
 
 
-def _of_peak(state: State, step: int, money: float, mandate: Mandate) -> float:
-    if not mandate.rules.limits_drawdown:
+def _peak_ratio(state: State, step: int, money: float, mandate: Mandate) -> float:
+    if not mandate.stages.limits_drawdown:
         detail = "This policy has no limit on drawdown. Remove this field."
     elif state.peak_wealth is None and step > 0:
         detail = (

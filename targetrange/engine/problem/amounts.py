@@ -10,10 +10,10 @@ from api_schemas.names import require_known
 from api_schemas.spec import JobSpec
 from targetrange.arrays import Floats
 from targetrange.engine.rules.benchmark import after_flow
-from targetrange.engine.rules.cash_course import course
-from targetrange.engine.rules.earnings import Earnings
+from targetrange.engine.rules.cash import cash_outcome
+from targetrange.engine.rules.net_returns import NetReturns
 from targetrange.engine.rules.payoffs import EDGE, RANGE_SHAPES, Payoff
-from targetrange.engine.rules.period import Rules, cash_equivalent, cash_needed, never
+from targetrange.engine.rules.period import Stages, cash_equivalent, cash_needed, never
 from targetrange.histories.joining.needs import Needs
 
 
@@ -22,7 +22,7 @@ def in_units(amount: float, unit: float) -> float:
     return float(f"{amount / unit:.13g}")
 
 
-def earnings_of(spec: JobSpec, needs: Needs) -> Earnings:
+def net_returns_of(spec: JobSpec, needs: Needs) -> NetReturns:
     def per_period(annual: float) -> float:
         return float((1 + annual) ** (1 / spec.horizon.periods_per_year))
 
@@ -35,7 +35,7 @@ def earnings_of(spec: JobSpec, needs: Needs) -> Earnings:
         detail = "Cash has no fee of its own. Lower risk_free_rate instead."
         raise InvalidRequestError.at("fees", "assets", CASH, detail=detail)
     require_known(spec.fees.assets, spec.assets, "fees", "assets")
-    return Earnings(
+    return NetReturns(
         len(needs.returns),
         per_period(-spec.fees.annual),
         np.array([per_period(-spec.fees.assets.get(name, 0.0)) for name in sorted(spec.assets)]),
@@ -59,7 +59,7 @@ def payoff_of(spec: JobSpec, unit: float) -> Payoff:
     )
 
 
-def rules_of(spec: JobSpec, unit: float, payoff: Payoff, cash_growth: float) -> Rules:
+def stages_of(spec: JobSpec, unit: float, payoff: Payoff, cash_growth: float) -> Stages:
     """With nowhere safe to shelter."""
     steps, target = spec.horizon.periods, spec.target
     flows = np.array([in_units(flow, unit) + 0.0 for flow in spec.flows])
@@ -68,7 +68,7 @@ def rules_of(spec: JobSpec, unit: float, payoff: Payoff, cash_growth: float) -> 
     if spec.stop_profit:
         lock_floor = cash_needed(payoff.upper, flows, cash_growth, floor)
     drawdown = float((target and target.max_drawdown) or 1)
-    return Rules(
+    return Stages(
         cash_growth,
         cost_rates(spec),
         flows,
@@ -80,14 +80,14 @@ def rules_of(spec: JobSpec, unit: float, payoff: Payoff, cash_growth: float) -> 
     )
 
 
-def with_shelter(rules: Rules, payoff: Payoff, rival: float, rival_growth: float) -> Rules:
+def with_shelter(stages: Stages, payoff: Payoff, rival: float, rival_growth: float) -> Stages:
     """For a flat payoff, against a benchmark of cash that starts at `rival`."""
-    flows, growth = rules.flows, rules.cash_growth
+    flows, growth = stages.flows, stages.cash_growth
     start = after_flow(np.array(rival), 0, flows[0])
-    end = course(flows, rival_growth, 0, start).end if rival_growth else 0.0
+    end = cash_outcome(flows, rival_growth, 0, start).end if rival_growth else 0.0
     upper = math.inf if payoff.capped else payoff.upper
-    return rules._replace(
-        safe_floor=cash_needed(payoff.lower + float(end) - EDGE / 2, flows, growth, rules.floor),
+    return stages._replace(
+        safe_floor=cash_needed(payoff.lower + float(end) - EDGE / 2, flows, growth, stages.floor),
         safe_ceiling=cash_equivalent(upper + float(end) + EDGE / 2, flows, growth),
     )
 

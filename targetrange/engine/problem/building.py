@@ -15,10 +15,10 @@ from targetrange.engine.markets.description import check_market
 from targetrange.engine.markets.model import Market
 from targetrange.engine.problem.amounts import (
     cost_rates,
-    earnings_of,
     in_units,
+    net_returns_of,
     payoff_of,
-    rules_of,
+    stages_of,
     with_shelter,
 )
 from targetrange.engine.problem.choices import (
@@ -33,8 +33,8 @@ from targetrange.engine.problem.contradictions import check_combinations
 from targetrange.engine.problem.menu.prospects import Prospects, return_moments
 from targetrange.engine.problem.notices import spec_notices
 from targetrange.engine.rules.benchmark import Benchmark
-from targetrange.engine.rules.earnings import Earnings
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.rules.net_returns import NetReturns
 from targetrange.engine.rules.portfolios import Portfolios
 from targetrange.engine.threads import serial_algebra
 from targetrange.histories.joining.needs import Needs
@@ -50,7 +50,7 @@ class Problem:
     market: Market
     needs: Needs
     benchmark: Benchmark | None
-    earnings: Earnings
+    net_returns: NetReturns
     notices: list[Notice]
     """Warnings that are known before solving."""
     breach_penalty: float = 0.0
@@ -100,7 +100,7 @@ def _build(spec: JobSpec) -> Problem:
     spec, conditions = _with_payoff_above(spec), Conditions(spec.constraints, assets)
     unit = spec.initial_wealth + spec.flows[0]
     payoff, benchmark = payoff_of(spec, unit), benchmark_of(spec, needs)
-    earnings, wealth = earnings_of(spec, needs), in_units(spec.initial_wealth, unit)
+    net_returns, wealth = net_returns_of(spec, needs), in_units(spec.initial_wealth, unit)
     long_only = conditions.limits.long_only
     held = risky_weights(spec.initial_holdings, assets, "initial_holdings", long_only=long_only)
     given = spec.benchmark and spec.benchmark.initial_value
@@ -110,7 +110,7 @@ def _build(spec: JobSpec) -> Problem:
         funding = 1 if rival is None else max(1 + rival - wealth, 0.0)
         never_locks = spec.stop_profit is False or benchmark or not spec.has_sure_cash
         return Prospects(
-            *return_moments(market, earnings, benchmark, funding, steps),
+            *return_moments(market, net_returns, benchmark, funding, steps),
             cost_rates(spec),
             spec.constraints.max_turnover or math.inf,
             steps,
@@ -124,7 +124,7 @@ def _build(spec: JobSpec) -> Problem:
     covariance = market.noise.covariance[: len(assets), : len(assets)]
     portfolios = admissible_portfolios(spec, conditions, covariance, prospects)
     spec = spec.model_copy(update={"stop_profit": _stops_at_profit(spec, portfolios)})
-    cash_growth, drag = _usual_growth(market, earnings, steps)
+    cash_growth, drag = _usual_growth(market, net_returns, steps)
     mandate = Mandate(
         assets=assets,
         predictors=market.predictors,
@@ -133,20 +133,20 @@ def _build(spec: JobSpec) -> Problem:
         initial_wealth=wealth,
         initial_holdings=np.array(held),
         initial_predictors=market.initial_state[market.predictor_columns],
-        rules=rules_of(spec, unit, payoff, cash_growth),
+        stages=stages_of(spec, unit, payoff, cash_growth),
         payoff=payoff,
         portfolios=portfolios,
         initial_benchmark=rival,
-        inflation=earnings.inflation if earnings.inflation_column is None else None,
+        inflation=net_returns.inflation if net_returns.inflation_column is None else None,
         rate_series=[*needs.rates.values()],
         drag=drag,
     )
     if _may_shelter(mandate, benchmark):
-        rival_growth = cash_growth / earnings.account_fee if benchmark else 0.0
-        rules = with_shelter(mandate.rules, payoff, mandate.benchmark_start, rival_growth)
-        mandate = replace(mandate, rules=rules)
+        rival_growth = cash_growth / net_returns.account_fee if benchmark else 0.0
+        stages = with_shelter(mandate.stages, payoff, mandate.benchmark_start, rival_growth)
+        mandate = replace(mandate, stages=stages)
     notices = [*market.provenance.notices, *market_notices, *spec_notices(spec, mandate)]
-    return Problem(spec, mandate, market, needs, benchmark, earnings, notices)
+    return Problem(spec, mandate, market, needs, benchmark, net_returns, notices)
 
 
 def _with_payoff_above(spec: JobSpec) -> JobSpec:
@@ -155,19 +155,19 @@ def _with_payoff_above(spec: JobSpec) -> JobSpec:
     return spec.model_copy(update={"payoff": spec.payoff.model_copy(update={"above": "capped"})})
 
 
-def _usual_growth(market: Market, earnings: Earnings, steps: int) -> tuple[float, float]:
+def _usual_growth(market: Market, net_returns: NetReturns, steps: int) -> tuple[float, float]:
     """Of cash, and what the account's fee and inflation leave of any growth."""
     usual = market.mean_path(steps)[1:].mean(axis=0)
-    cash = np.mean(earnings.own(np.exp(earnings.logs(usual))).cash)
-    prices = 0.0 if earnings.inflation_column is None else usual[earnings.inflation_column]
-    return float(cash), earnings.account_fee / earnings.inflation / math.exp(prices)
+    cash = np.mean(net_returns.own(np.exp(net_returns.logs(usual))).cash)
+    prices = 0.0 if net_returns.inflation_column is None else usual[net_returns.inflation_column]
+    return float(cash), net_returns.account_fee / net_returns.inflation / math.exp(prices)
 
 
 def _may_shelter(mandate: Mandate, benchmark: Benchmark | None) -> bool:
     """Whether cash can be sure of the best payoff, and everything may be sold to get there."""
-    payoff, portfolios, rules = mandate.payoff, mandate.portfolios, mandate.rules
+    payoff, portfolios, stages = mandate.payoff, mandate.portfolios, mandate.stages
     is_sure = mandate.has_sure_cash and not (benchmark and benchmark.weights.any())
-    keeps_its_peak = not rules.limits_drawdown or rules.cash_growth >= 1
+    keeps_its_peak = not stages.limits_drawdown or stages.cash_growth >= 1
     may_sell = portfolios.allow_all_cash and portfolios.max_turnover == math.inf
     return not payoff.is_utility and payoff.slope == 0 and is_sure and keeps_its_peak and may_sell
 

@@ -41,9 +41,9 @@ def _steered_down(spec: JobSpec, mandate: Mandate) -> str:
 
 
 def _locked_from_start(_: JobSpec, mandate: Mandate) -> str:
-    rules = mandate.rules
-    cost = rules.cost_rates @ np.abs(mandate.initial_holdings) * mandate.initial_wealth
-    if rules.lock_floor[0] * (1 - 1e-12) > 1 - cost:
+    stages = mandate.stages
+    cost = stages.cost_rates @ np.abs(mandate.initial_holdings) * mandate.initial_wealth
+    if stages.lock_floor[0] * (1 - 1e-12) > 1 - cost:
         return ""
     return (
         "Cash alone reaches the upper target, so stop-profit happens at once. Targets are "
@@ -52,26 +52,29 @@ def _locked_from_start(_: JobSpec, mandate: Mandate) -> str:
 
 
 def _cash_breaches(spec: JobSpec, mandate: Mandate) -> str:
-    rules = mandate.rules
-    if spec.target is None or not rules.can_breach:
+    stages = mandate.stages
+    if spec.target is None or not stages.can_breach:
         return ""
     # Cash at each period's end, and the same over its peak.
-    flows = [0.0, *rules.flows[1:].tolist()]
+    flows = [0.0, *stages.flows[1:].tolist()]
     wealth, ends = 1.0, []
     for flow in flows:
-        wealth = max(wealth + flow, 0.0) * rules.cash_growth if wealth else 0.0
+        wealth = max(wealth + flow, 0.0) * stages.cash_growth if wealth else 0.0
         ends.append(wealth)
-    of_peak = min(rules.cash_growth, 1.0) ** np.arange(1, mandate.steps + 1)
-    sinks, shrinks = np.array(ends) < rules.floor - EDGE, of_peak < 1 - rules.max_drawdown - EDGE
+    peak_ratio = min(stages.cash_growth, 1.0) ** np.arange(1, mandate.steps + 1)
+    sinks, shrinks = (
+        np.array(ends) < stages.floor - EDGE,
+        peak_ratio < 1 - stages.max_drawdown - EDGE,
+    )
     if not (breached := sinks | shrinks).any():
         return ""
     causes = {
         "withdrawals": sinks.any() and min(flows) < 0,
-        "fees": rules.cash_growth < 1 and spec.fees.annual,
-        "inflation": rules.cash_growth < 1 and spec.inflation,
+        "fees": stages.cash_growth < 1 and spec.fees.annual,
+        "inflation": stages.cash_growth < 1 and spec.inflation,
     }
     cause = listing([name for name, counts in causes.items() if counts]) or "its negative rate"
-    mend = f"Cash would keep to a target.max_drawdown above {1 - of_peak[-1]:.2%}."
+    mend = f"Cash would keep to a target.max_drawdown above {1 - peak_ratio[-1]:.2%}."
     if sinks.any():
         mend = "Cash runs out, so it keeps no floor: withdraw less, or remove target.floor."
         if least := min(ends) * mandate.unit:
@@ -85,9 +88,9 @@ def _cash_breaches(spec: JobSpec, mandate: Mandate) -> str:
 
 
 def _penalty_without_effect(_: JobSpec, mandate: Mandate) -> str:
-    payoff, withdraws = mandate.payoff, (mandate.rules.flows[1:] < 0).any()
+    payoff, withdraws = mandate.payoff, (mandate.stages.flows[1:] < 0).any()
     faults = []
-    if payoff.shortfall_penalty and payoff.lower <= 0 and not mandate.is_relative:
+    if payoff.shortfall_penalty and payoff.lower <= 0 and not mandate.has_benchmark:
         faults.append(
             "Wealth never ends below 0, even when the money runs out, so payoff.shortfall_penalty "
             "changes nothing here. It counts only with target.lower above 0."

@@ -34,18 +34,18 @@ def market_periods(
     first_step: int = 0,
 ) -> Iterator[Period]:
     """The periods between the market's `start` and each of its `states`, all [path, variable]."""
-    mandate, earnings, benchmark = problem.mandate, problem.earnings, problem.benchmark
+    mandate, net_returns, benchmark = problem.mandate, problem.net_returns, problem.benchmark
     rival = None
     if benchmark:
         value = np.full(len(start), mandate.benchmark_start)
         rival = BenchmarkPaths(benchmark, value if benchmark_start is None else benchmark_start)
-    columns = [*range(len(mandate.assets)), *([] if earnings.has_sure_cash else [-1])]
-    opening, offsets = start, earnings.logs(np.zeros_like(start))
+    columns = [*range(len(mandate.assets)), *([] if net_returns.has_sure_cash else [-1])]
+    opening, offsets = start, net_returns.logs(np.zeros_like(start))
     for step, closing in enumerate(states, first_step):
-        gross = exp_of_sum(earnings.changes(closing), offsets)
+        gross = exp_of_sum(net_returns.changes(closing), offsets)
         before, weights = (rival.value, rival.weights) if rival else (None, None)
         if rival:
-            rival.advance(step, mandate.rules.flows[step], earnings.before_fees(gross))
+            rival.advance(step, mandate.stages.flows[step], net_returns.before_fees(gross))
         yield Period(
             opening.take(problem.market.predictor_columns, axis=1),
             gross if len(columns) == gross.shape[1] else gross.take(columns, axis=1),

@@ -17,18 +17,18 @@ _HIGH_GROWTH = 0.15
 
 
 def _tiny_target(spec: JobSpec, mandate: Mandate) -> str:
-    payoff, floor = mandate.payoff, mandate.rules.floor
-    if 0 < floor < _TINY_TARGET and min(mandate.rules.flows) >= 0:
+    payoff, floor = mandate.payoff, mandate.stages.floor
+    if 0 < floor < _TINY_TARGET and min(mandate.stages.flows) >= 0:
         return (
             f"The floor is next to nothing: {amount(floor * mandate.unit)}, where wealth starts at "
             f"{amount(mandate.unit)}. It is an amount of money, not a share of wealth."
         )
     size = max(abs(edge) for edge in (payoff.lower, payoff.upper) if edge < math.inf)
-    if mandate.is_relative:
+    if mandate.has_benchmark:
         tiny = size < _TINY_MARGIN
     else:
         # With withdrawals, ending with next to nothing is a plan; stop-profit has its own warning.
-        tiny = size < _TINY_TARGET and not spec.stop_profit and min(mandate.rules.flows) >= 0
+        tiny = size < _TINY_TARGET and not spec.stop_profit and min(mandate.stages.flows) >= 0
     if not (size and tiny):
         return ""
     return (
@@ -58,7 +58,7 @@ def _high_expected_return(spec: JobSpec, mandate: Mandate) -> str:
 
 
 def _high_costs(_: JobSpec, mandate: Mandate) -> str:
-    if (cost := mandate.rules.cost_rates.max()) < 0.05:
+    if (cost := mandate.stages.cost_rates.max()) < 0.05:
         return ""
     return f"A trade costs {cost:.0%} here. Costs are decimals: 0.001 is 0.1%."
 

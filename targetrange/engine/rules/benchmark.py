@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from targetrange.arrays import Floats
-from targetrange.engine.rules.earnings import Returns
+from targetrange.engine.rules.net_returns import Returns
 
 
 @dataclass(frozen=True)

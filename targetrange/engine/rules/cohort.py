@@ -12,18 +12,18 @@ from targetrange.arrays import Flags, Floats
 from targetrange.engine.compiled.jit import Fields, inlined, kernel
 from targetrange.engine.compiled.lanes import Lanes, fetch, lane_count, load, minimum, store, where
 from targetrange.engine.rules.benchmark import after_flow
-from targetrange.engine.rules.decision import Situation, Status, Strategy
+from targetrange.engine.rules.decision import States, Status, Strategy
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import (
-    Rules,
+    Stages,
     barrier,
     breaches,
     grow,
     is_safe,
     locks,
+    next_peak_ratio,
     pay,
     sale_proceeds,
-    share_of_peak,
     trade,
 )
 
@@ -32,7 +32,7 @@ _State = tuple[Floats, Floats, Floats, Flags]
 
 
 class Rebalancing(NamedTuple):
-    before: Situation
+    before: States
     weights: Floats
     """[asset, path]"""
     value: Floats
@@ -44,26 +44,26 @@ class Rebalancing(NamedTuple):
 class Cohort:
     def __init__(
         self,
-        rules: Rules,
+        stages: Stages,
         wealth: Floats,
         held: Floats,
         status: NDArray[np.int8],
-        of_peak: Floats,
+        peak_ratio: Floats,
         breached: Flags,
     ) -> None:
         """Takes over the arrays; `held` is [asset, path]."""
-        self.rules = rules
+        self.stages = stages
         self.wealth = wealth
         self.held = held
         self.status = status
-        self.of_peak = of_peak
+        self.peak_ratio = peak_ratio
         self.breached = breached
         self._opening = wealth
 
     @classmethod
-    def at_start(cls, mandate: Mandate, paths: int, rules: Rules | None = None) -> "Cohort":
+    def at_start(cls, mandate: Mandate, paths: int, stages: Stages | None = None) -> "Cohort":
         return cls(
-            rules or mandate.rules,
+            stages or mandate.stages,
             np.full(paths, mandate.initial_wealth),
             np.repeat(mandate.initial_holdings[:, None], paths, axis=1),
             np.zeros(paths, np.int8),
@@ -83,22 +83,22 @@ class Cohort:
         """Pay `flows` or the plan's, stop or decide, and trade. `benchmark` is before the flow."""
         paths = len(self.wealth)
         barriers, cost, turnover = np.empty(paths), np.empty(paths), np.empty(paths)
-        flows = np.full(paths, self.rules.flows[step]) if flows is None else flows
-        state = (self.wealth, self.held, self.of_peak, self.breached)
-        _open(tuple(self.rules), step, flows, state, self.status, barriers, cost)
+        flows = np.full(paths, self.stages.flows[step]) if flows is None else flows
+        state = (self.wealth, self.held, self.peak_ratio, self.breached)
+        _open(tuple(self.stages), step, flows, state, self.status, barriers, cost)
         rival = np.zeros(paths) if benchmark is None else after_flow(benchmark, step, flows)
-        guards = (self.of_peak, barriers, benchmark_weights, flows)
-        before = Situation(step, self.wealth, self.held, predictors, rival, self.status, *guards)
+        guards = (self.peak_ratio, barriers, benchmark_weights, flows)
+        before = States(step, self.wealth, self.held, predictors, rival, self.status, *guards)
         weights, value = strategy.decide(before)
-        _trade(self.rules.cost_rates, self.wealth, self.held, self.status, weights, cost, turnover)
+        _trade(self.stages.cost_rates, self.wealth, self.held, self.status, weights, cost, turnover)
         self._opening, self.wealth, self.held = self.wealth, self.wealth - cost, weights
         return Rebalancing(before, weights, value, cost, turnover)
 
     def grow(self, gross_returns: Floats) -> None:
         """Let a period pass; `gross_returns` has a row for each path."""
         self.held = self.held.copy()
-        state = (self.wealth, self.held, self.of_peak, self.breached)
-        _grow(tuple(self.rules), state, self._opening, gross_returns)
+        state = (self.wealth, self.held, self.peak_ratio, self.breached)
+        _grow(tuple(self.stages), state, self._opening, gross_returns)
 
 
 @kernel
@@ -111,18 +111,18 @@ def _open(
     barriers: Floats,
     proceeds: Floats,
 ) -> None:
-    rules = Rules(*fields)
-    wealth, _, of_peak, breached = state
+    stages = Stages(*fields)
+    wealth, _, peak_ratio, breached = state
     for path in range(len(wealth) if step else 0):
-        breached[path] |= breaches(rules, wealth[path], of_peak[path])
+        breached[path] |= breaches(stages, wealth[path], peak_ratio[path])
     for at in range(0, _in_vectors(wealth), lane_count(wealth)):
-        _pay(rules, step, flows, state, (barriers, proceeds), at, load(wealth, at))
+        _pay(stages, step, flows, state, (barriers, proceeds), at, load(wealth, at))
     for at in range(_in_vectors(wealth), len(wealth)):
-        _pay(rules, step, flows, state, (barriers, proceeds), at, wealth[at])
+        _pay(stages, step, flows, state, (barriers, proceeds), at, wealth[at])
     for path in range(len(wealth)):
         # Without branches, which no processor could predict. A later line overrules an earlier.
-        is_locked = (status[path] == Status.LOCKED.value) | locks(rules, step, proceeds[path])
-        now = Status.SAFE.value if is_safe(rules, step, proceeds[path]) else Status.ACTIVE.value
+        is_locked = (status[path] == Status.LOCKED.value) | locks(stages, step, proceeds[path])
+        now = Status.SAFE.value if is_safe(stages, step, proceeds[path]) else Status.ACTIVE.value
         now = Status.BREACHED.value if breached[path] else now
         now = Status.LOCKED.value if is_locked else now
         status[path] = Status.RUINED.value if wealth[path] <= 0 else now
@@ -136,7 +136,7 @@ def _in_vectors(paths: Floats) -> int:
 
 @inlined
 def _pay(
-    rules: Rules,
+    stages: Stages,
     step: int,
     flows: Floats,
     state: _State,
@@ -144,11 +144,11 @@ def _pay(
     at: int,
     before: Lanes,
 ) -> None:
-    (wealth, held, of_peak, _), (barriers, proceeds) = state, results
+    (wealth, held, peak_ratio, _), (barriers, proceeds) = state, results
     after = pay(fetch(flows, at, before), step, before, held, at)
     store(wealth, at, after)
-    store(barriers, at, barrier(rules, after, fetch(of_peak, at, after)))
-    store(proceeds, at, sale_proceeds(rules, after, held, at))
+    store(barriers, at, barrier(stages, after, fetch(peak_ratio, at, after)))
+    store(proceeds, at, sale_proceeds(stages, after, held, at))
 
 
 @kernel
@@ -187,9 +187,9 @@ def _charge(
 
 @kernel
 def _grow(fields: Fields, state: _State, opening: Floats, gross_returns: Floats) -> None:
-    rules = Rules(*fields)
-    wealth, held, of_peak, breached = state
+    stages = Stages(*fields)
+    wealth, held, peak_ratio, breached = state
     for path in range(len(wealth)):
-        wealth[path] = grow(rules, wealth[path], held, path, gross_returns[path])
-        of_peak[path] = share_of_peak(of_peak[path], opening[path], wealth[path])
-        breached[path] |= breaches(rules, wealth[path], of_peak[path])
+        wealth[path] = grow(stages, wealth[path], held, path, gross_returns[path])
+        peak_ratio[path] = next_peak_ratio(peak_ratio[path], opening[path], wealth[path])
+        breached[path] |= breaches(stages, wealth[path], peak_ratio[path])

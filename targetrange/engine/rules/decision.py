@@ -27,7 +27,7 @@ class Status(IntEnum):
     BREACHED = 4
 
 
-class Situation(NamedTuple):
+class States(NamedTuple):
     """Many paths at one step, after its cash flow and before its trade."""
 
     step: int
@@ -39,7 +39,7 @@ class Situation(NamedTuple):
     benchmark: Floats
     """Zeros for an absolute target."""
     status: NDArray[np.int8]
-    of_peak: Floats | None = None
+    peak_ratio: Floats | None = None
     """Wealth over its peak."""
     barrier: Floats | None = None
     """The least wealth with which the period may end."""
@@ -58,7 +58,7 @@ class Decision(NamedTuple):
 
 
 class Strategy(Protocol):
-    def decide(self, situation: Situation) -> Decision: ...
+    def decide(self, states: States) -> Decision: ...
 
 
 @inlined

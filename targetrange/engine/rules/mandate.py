@@ -6,7 +6,7 @@ from typing import Annotated
 
 from targetrange.arrays import Floats, Shape
 from targetrange.engine.rules.payoffs import Payoff
-from targetrange.engine.rules.period import Rules
+from targetrange.engine.rules.period import Stages
 from targetrange.engine.rules.portfolios import Portfolios
 
 
@@ -24,7 +24,7 @@ class Mandate:
     initial_wealth: float
     initial_holdings: Annotated[Floats, Shape("assets")]
     initial_predictors: Annotated[Floats, Shape("predictors")]
-    rules: Rules
+    stages: Stages
     payoff: Payoff
     portfolios: Portfolios
     initial_benchmark: float | None = None
@@ -44,19 +44,19 @@ class Mandate:
     def benchmark_start(self) -> float:
         """0 for an absolute target."""
         start = self.initial_wealth if self.initial_benchmark is None else self.initial_benchmark
-        return start * self.is_relative
+        return start * self.has_benchmark
 
     @property
     def steps(self) -> int:
-        return len(self.rules.flows)
+        return len(self.stages.flows)
 
     @property
-    def is_relative(self) -> bool:
+    def has_benchmark(self) -> bool:
         return self.benchmark_series is not None
 
     @property
     def has_costs(self) -> bool:
-        return bool(self.rules.cost_rates.any())
+        return bool(self.stages.cost_rates.any())
 
     @property
     def holdings_matter(self) -> bool:
@@ -70,7 +70,7 @@ class Mandate:
     @property
     def is_scale_free(self) -> bool:
         """Whether the best weights are the same at every level of wealth."""
-        return self.payoff.is_utility and not self.rules.flows[1:].any()
+        return self.payoff.is_utility and not self.stages.flows[1:].any()
 
     @property
     def payoff_unit(self) -> float:

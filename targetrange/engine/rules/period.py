@@ -20,7 +20,7 @@ Numbers = NDArray[Any]
 _LEAST_WEALTH = 1e-30
 
 
-class Rules(NamedTuple):
+class Stages(NamedTuple):
     cash_growth: float
     """Rf, the gross return of cash over one period; its mean, if that is not sure."""
     cost_rates: Annotated[Floats, Shape("assets")]
@@ -71,8 +71,8 @@ def never(steps: int) -> Floats:
 
 
 @inlined
-def pay_flow(rules: Rules, step: int, wealth: Lanes, held: Numbers, at: int) -> Lanes:
-    return pay(rules.flows[step], step, wealth, held, at) if rules.flows[step] else wealth
+def pay_flow(stages: Stages, step: int, wealth: Lanes, held: Numbers, at: int) -> Lanes:
+    return pay(stages.flows[step], step, wealth, held, at) if stages.flows[step] else wealth
 
 
 @inlined
@@ -88,21 +88,21 @@ def pay(flow: Lanes, step: int, wealth: Lanes, held: Numbers, at: int) -> Lanes:
 
 
 @inlined
-def sale_proceeds(rules: Rules, wealth: Lanes, held: Numbers, at: int) -> Lanes:
+def sale_proceeds(stages: Stages, wealth: Lanes, held: Numbers, at: int) -> Lanes:
     cost = repeat(0.0, wealth)
     for asset in range(len(held)):
-        cost += rules.cost_rates[asset] * abs(fetch(held, (asset, at), wealth))
+        cost += stages.cost_rates[asset] * abs(fetch(held, (asset, at), wealth))
     return wealth * (1.0 - cost)
 
 
 @inlined
-def locks(rules: Rules, step: int, proceeds: Lanes) -> Lanes:
-    return proceeds >= rules.lock_floor[step] * (1 - 1e-12)
+def locks(stages: Stages, step: int, proceeds: Lanes) -> Lanes:
+    return proceeds >= stages.lock_floor[step] * (1 - 1e-12)
 
 
 @inlined
-def is_safe(rules: Rules, step: int, proceeds: Lanes) -> Lanes:
-    return (proceeds >= rules.safe_floor[step]) & (proceeds <= rules.safe_ceiling[step])
+def is_safe(stages: Stages, step: int, proceeds: Lanes) -> Lanes:
+    return (proceeds >= stages.safe_floor[step]) & (proceeds <= stages.safe_ceiling[step])
 
 
 @inlined
@@ -125,12 +125,12 @@ def trade(
 
 
 @inlined
-def grow(rules: Rules, wealth: Lanes, held: Numbers, at: int, returns: Numbers) -> Lanes:
+def grow(stages: Stages, wealth: Lanes, held: Numbers, at: int, returns: Numbers) -> Lanes:
     """Wealth a period later. The weights drift with prices.
 
     `returns` are the assets' gross returns and, unless it is sure, last that of cash.
     """
-    cash = returns[len(held)] if len(returns) > len(held) else rules.cash_growth
+    cash = returns[len(held)] if len(returns) > len(held) else stages.cash_growth
     growth = repeat(cash, wealth)
     for asset in range(len(held)):
         growth += fetch(held, (asset, at), wealth) * (returns[asset] - cash)
@@ -141,7 +141,7 @@ def grow(rules: Rules, wealth: Lanes, held: Numbers, at: int, returns: Numbers) 
 
 
 @inlined
-def share_of_peak(before: Lanes, opening: Lanes, closing: Lanes) -> Lanes:
+def next_peak_ratio(before: Lanes, opening: Lanes, closing: Lanes) -> Lanes:
     """Wealth over its peak, after a period that opened with its flow paid.
 
     A flow moves the peak in proportion, so it neither makes nor mends a fall.
@@ -150,11 +150,13 @@ def share_of_peak(before: Lanes, opening: Lanes, closing: Lanes) -> Lanes:
 
 
 @inlined
-def barrier(rules: Rules, wealth: Lanes, of_peak: Lanes) -> Lanes:
+def barrier(stages: Stages, wealth: Lanes, peak_ratio: Lanes) -> Lanes:
     """The least wealth with which a period may end."""
-    return maximum((1 - rules.max_drawdown) * wealth / maximum(of_peak, _LEAST_WEALTH), rules.floor)
+    return maximum(
+        (1 - stages.max_drawdown) * wealth / maximum(peak_ratio, _LEAST_WEALTH), stages.floor
+    )
 
 
 @inlined
-def breaches(rules: Rules, wealth: Lanes, of_peak: Lanes) -> Lanes:
-    return (wealth < rules.floor - EDGE) | (of_peak < 1 - rules.max_drawdown - EDGE)
+def breaches(stages: Stages, wealth: Lanes, peak_ratio: Lanes) -> Lanes:
+    return (wealth < stages.floor - EDGE) | (peak_ratio < 1 - stages.max_drawdown - EDGE)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from targetrange.arrays import Floats
 from targetrange.engine.compiled.jit import Fields, inlined, kernel
-from targetrange.engine.rules.decision import Situation, Status
+from targetrange.engine.rules.decision import States, Status
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.portfolios import SMALLEST_WEIGHT, RiskyLimits
 
@@ -18,13 +18,13 @@ _SLACK = 1e-13
 _MOST_ROUNDS = 6
 
 
-class Route:
+class PartialTrade:
     """Many paths at one step, each trading toward its own target. Arrays are [path, asset]."""
 
-    def __init__(self, mandate: Mandate, situation: Situation, targets: Floats) -> None:
+    def __init__(self, mandate: Mandate, states: States, targets: Floats) -> None:
         self._limits = tuple(mandate.portfolios.limits.risky)
-        self._status = situation.status
-        self._held = np.ascontiguousarray(situation.held.T)
+        self._status = states.status
+        self._held = np.ascontiguousarray(states.held.T)
         self._allowed = np.empty(len(targets))
         self._room = np.empty((2, len(self._limits[-1])))
         self.targets = targets
@@ -32,13 +32,13 @@ class Route:
         """Where the first leg ends."""
         self.furthest = np.zeros(len(targets))
         """The share of the second leg that the limit on turnover allows."""
-        flows = situation.flows
+        flows = states.flows
         if flows is None:
-            flows = np.full(len(targets), mandate.rules.flows[situation.step])
+            flows = np.full(len(targets), mandate.stages.flows[states.step])
         _first_leg(
             self._limits,
-            (self._held, situation.wealth, self._status, targets),
-            mandate.portfolios.turnover_limit(situation.step),
+            (self._held, states.wealth, self._status, targets),
+            mandate.portfolios.turnover_limit(states.step),
             flows,
             self._room,
             (self.start, self.furthest, self._allowed),

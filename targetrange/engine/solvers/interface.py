@@ -12,7 +12,7 @@ from targetrange.arrays import Floats, Shape
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.decision import Strategy
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.threads import Crew
+from targetrange.engine.threads import ThreadPool
 
 
 class ValueFunction(Protocol):
@@ -55,20 +55,20 @@ class Workload(NamedTuple):
 
 class Solver(NamedTuple):
     function_type: type[Any]
-    solve: Callable[[Problem, Crew], Solution]
+    solve: Callable[[Problem, ThreadPool], Solution]
     workload: Callable[[Problem], Workload]
     """Raises `InvalidRequestError` for a problem that this solver cannot take."""
 
 
 def step_rules(mandate: Mandate, step: int) -> dict[str, Any]:
     """The fields of `StepRules`."""
-    rules = mandate.rules
+    stages = mandate.stages
     return {
         "step": step,
-        "cash_flow": float(rules.flows[step]),
-        "lock_floor": finite(rules.lock_floor[step]),
-        "safe_floor": finite(rules.safe_floor[step]),
-        "safe_ceiling": finite(rules.safe_ceiling[step]),
+        "cash_flow": float(stages.flows[step]),
+        "lock_floor": finite(stages.lock_floor[step]),
+        "safe_floor": finite(stages.safe_floor[step]),
+        "safe_ceiling": finite(stages.safe_ceiling[step]),
     }
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.solvers.interface import Solution, Solver
 from targetrange.engine.solving.price_search import MOST_TRIALS, PriceSearch, payoff_scale
-from targetrange.engine.threads import Crew
+from targetrange.engine.threads import ThreadPool
 
 _PROHIBITIVE = 1e4
 """In units of the payoff."""
@@ -18,13 +18,13 @@ def within_breach_limit(solver: Solver, limit: float) -> Solver:
     """
     found = 0.0
 
-    def solve(problem: Problem, crew: Crew) -> Solution:
+    def solve(problem: Problem, pool: ThreadPool) -> Solution:
         nonlocal found
         if not limit:
             payoff = problem.mandate.payoff
             scale = payoff_scale(payoff, 1.0) + payoff.shortfall_penalty + payoff.miss_penalty
-            return solver.solve(replace(problem, breach_penalty=_PROHIBITIVE * scale), crew)
-        search = PriceSearch(problem, solver, limit, lambda ends: ends.breached, crew, MOST_TRIALS)
+            return solver.solve(replace(problem, breach_penalty=_PROHIBITIVE * scale), pool)
+        search = PriceSearch(problem, solver, limit, lambda ends: ends.breached, pool, MOST_TRIALS)
         if not search.meets_limit(problem, 0.0):
             search.find_price(lambda p: replace(problem, breach_penalty=p), _PROHIBITIVE, found)
         found = search.best.trial.price

@@ -12,14 +12,16 @@ from targetrange.engine.measuring.simulation import Outcomes
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.solvers.interface import Solver
 from targetrange.engine.solving.price_search import Candidate, PriceSearch
-from targetrange.engine.threads import Crew
+from targetrange.engine.threads import ThreadPool
 
 MOST_SOLVES = 11
 _PROHIBITIVE = 500.0
 """In units of the best payoff."""
 
 
-def solve_within_limit(problem: Problem, solver: Solver, limit: float, crew: Crew) -> Candidate:
+def solve_within_limit(
+    problem: Problem, solver: Solver, limit: float, pool: ThreadPool
+) -> Candidate:
     """The best candidate that meets the limit or, if none does, the one that comes nearest."""
     payoff, menu = problem.mandate.payoff, problem.mandate.portfolios
 
@@ -33,7 +35,7 @@ def solve_within_limit(problem: Problem, solver: Solver, limit: float, crew: Cre
         )
         return replace(problem, mandate=changes)
 
-    search = PriceSearch(problem, solver, limit, misses, crew, MOST_SOLVES)
+    search = PriceSearch(problem, solver, limit, misses, pool, MOST_SOLVES)
     # Where the payoff is the chance of not missing, a price on missing changes nothing.
     has_price = bool(
         payoff.slope

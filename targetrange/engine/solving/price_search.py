@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from targetrange.arrays import Flags, Floats
-from targetrange.engine.measuring.simulation import Entrant, Outcomes, simulate
+from targetrange.engine.measuring.simulation import Investor, Outcomes, simulate
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.randomness import Stream
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.payoffs import Payoff
 from targetrange.engine.solvers.interface import Solution, Solver
-from targetrange.engine.threads import Crew
+from targetrange.engine.threads import ThreadPool
 
 MOST_TRIALS = 9
 SELECTION_MULTIPLE = 2
@@ -58,12 +58,12 @@ class PriceSearch:
         solver: Solver,
         limit: float,
         event: Callable[[Outcomes], Flags],
-        crew: Crew,
+        pool: ThreadPool,
         most_trials: int,
     ) -> None:
         self._payoff, self._solver, self._event = problem.mandate.payoff, solver, event
-        self._crews = [
-            crew.part(n / most_trials, (n + 1) / most_trials) for n in range(most_trials)
+        self._pools = [
+            pool.part(n / most_trials, (n + 1) / most_trials) for n in range(most_trials)
         ]
         evaluated = problem.spec.solver.evaluation_paths
         self._paths = SELECTION_MULTIPLE * evaluated
@@ -77,19 +77,19 @@ class PriceSearch:
         return payoff_scale(self._payoff, self.trials[0].payoff) + self._payoff.miss_penalty
 
     def meets_limit(self, priced: Problem, price: float) -> bool:
-        crew, mandate = self._crews[len(self.trials)], priced.mandate
-        solution = self._solver.solve(priced, crew.part(0, 0.6))
-        entrant = Entrant(solution.function.strategy(mandate), mandate.rules)
+        pool, mandate = self._pools[len(self.trials)], priced.mandate
+        solution = self._solver.solve(priced, pool.part(0, 0.6))
+        investor = Investor(solution.function.strategy(mandate), mandate.stages)
 
-        def follow(stream: Stream, paths: int, share: Crew) -> Floats:
-            (ends,) = simulate(priced, [entrant], stream, paths, share)
+        def follow(stream: Stream, paths: int, share: ThreadPool) -> Floats:
+            (ends,) = simulate(priced, [investor], stream, paths, share)
             return np.array([ends.scores(self._payoff).sum(), self._event(ends).sum()])
 
         few = self._paths // 4
-        sums = follow(Stream.SELECTION, few, crew.part(0.6, 0.7))
+        sums = follow(Stream.SELECTION, few, pool.part(0.6, 0.7))
         is_close = abs(sums[1] - self._aim * few) <= _CLEAR_ERRORS * math.sqrt(self._aim * few + 1)
         if is_close:
-            sums += follow(Stream.FINAL_SELECTION, self._paths - few, crew.part(0.7, 1))
+            sums += follow(Stream.FINAL_SELECTION, self._paths - few, pool.part(0.7, 1))
         payoff, chance = (sums / (self._paths if is_close else few)).tolist()
         trial = Trial(price, payoff, chance, bool(is_close))
         if not self.trials or self._rank(trial) <= self._rank(self.best.trial):

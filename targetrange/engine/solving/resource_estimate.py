@@ -143,7 +143,7 @@ def count_operations(problem: Problem, workload: Workload) -> dict[str, float]:
     per_decision = workload.operations_per_decision
     counts.update({kind: round(decisions * count) for kind, count in per_decision.items()})
     counts["asset move"] += (
-        (4 * training_steps * (1 + 2 * mandate.rules.can_breach) + decisions)
+        (4 * training_steps * (1 + 2 * mandate.stages.can_breach) + decisions)
         * width
         * len(mandate.assets)
     )

@@ -18,7 +18,7 @@ from targetrange.engine.measuring.advice import advise
 from targetrange.engine.measuring.baselines import ConstantMix, simple_rules
 from targetrange.engine.measuring.evaluation import evaluate, profile
 from targetrange.engine.measuring.promises import promise_uncertain
-from targetrange.engine.measuring.simulation import Entrant, Outcomes, simulate
+from targetrange.engine.measuring.simulation import Investor, Outcomes, simulate
 from targetrange.engine.measuring.uncertainty import measure_uncertainty, worlds_and_paths
 from targetrange.engine.policy.archive import FORMAT_VERSION
 from targetrange.engine.policy.solved import SolvedPolicy
@@ -31,7 +31,7 @@ from targetrange.engine.solvers import SOLVERS
 from targetrange.engine.solvers.interface import Solution
 from targetrange.engine.solving.breach_limit import within_breach_limit
 from targetrange.engine.solving.loss_limit import solve_within_limit
-from targetrange.engine.threads import Crew, Progress, assemble_crew
+from targetrange.engine.threads import Progress, ThreadPool, thread_pool
 
 
 def solve(
@@ -43,20 +43,20 @@ def solve(
 ) -> SolvedPolicy:
     """The result depends on the spec alone, not on `threads`. `notices` join its warnings."""
     timings: dict[str, float] = {}
-    with _timed(timings, "total"), assemble_crew(threads, progress) as crew:
+    with _timed(timings, "total"), thread_pool(threads, progress) as pool:
         with _timed(timings, "fitting"):
-            crew.part(0, 0, "fitting").report(0)
+            pool.part(0, 0, "fitting").report(0)
             problem = build_problem(spec)
             evaluated = 0.9 if worlds_and_paths(problem)[0] else 1.0
         with _timed(timings, "solving"):
-            mandate, solution = optimise(problem, crew.part(0, 0.75, "solving"))
+            mandate, solution = optimise(problem, pool.part(0, 0.75, "solving"))
             strategy = solution.function.strategy(mandate)
         with _timed(timings, "evaluating"):
             evaluation, baselines, charts = _measure(
-                problem, strategy, crew.part(0.75, evaluated, "evaluating")
+                problem, strategy, pool.part(0.75, evaluated, "evaluating")
             )
             uncertainty = measure_uncertainty(
-                problem, strategy, crew.part(evaluated, 1, "evaluating")
+                problem, strategy, pool.part(evaluated, 1, "evaluating")
             )
     below, breach, scale = problem.limit_below, problem.limit_on_breach, mandate.payoff_unit
     chances = ((below, evaluation.probability_below), (breach, evaluation.probability_of_breach))
@@ -84,29 +84,29 @@ def solve(
     return SolvedPolicy(summary, charts, mandate, solution.function, solution.coverage)
 
 
-def optimise(problem: Problem, crew: Crew) -> tuple[Mandate, Solution]:
+def optimise(problem: Problem, pool: ThreadPool) -> tuple[Mandate, Solution]:
     solver = SOLVERS[problem.spec.solver.method]
     if problem.limit_on_breach is not None:
         solver = within_breach_limit(solver, problem.limit_on_breach)
     if problem.limit_below is None:
-        return problem.mandate, solver.solve(problem, crew)
-    found = solve_within_limit(problem, solver, problem.limit_below, crew)
+        return problem.mandate, solver.solve(problem, pool)
+    found = solve_within_limit(problem, solver, problem.limit_below, pool)
     return found.mandate, found.solution
 
 
 def _measure(
-    problem: Problem, strategy: Strategy, crew: Crew
+    problem: Problem, strategy: Strategy, pool: ThreadPool
 ) -> tuple[Evaluation, Baselines, Profile]:
     mandate = problem.mandate
-    mixes = simple_rules(problem, crew.part(0, 0.2))
-    entrants = {"policy": Entrant(strategy, mandate.rules)}
-    entrants |= {name: mix.entrant(mandate) for name, mix in mixes.items()}
+    mixes = simple_rules(problem, pool.part(0, 0.2))
+    investors = {"policy": Investor(strategy, mandate.stages)}
+    investors |= {name: mix.investor(mandate) for name, mix in mixes.items()}
     paths = problem.spec.solver.evaluation_paths
     results = simulate(
-        problem, list(entrants.values()), Stream.EVALUATION, paths, crew.part(0.2, 1)
+        problem, list(investors.values()), Stream.EVALUATION, paths, pool.part(0.2, 1)
     )
-    outcomes = dict(zip(entrants, results, strict=True))
-    charts = crew.pool.submit(profile, mandate, outcomes)
+    outcomes = dict(zip(investors, results, strict=True))
+    charts = pool.executor.submit(profile, mandate, outcomes)
     baselines = {name: _baseline(problem, mix, outcomes[name]) for name, mix in mixes.items()}
     return (
         evaluate(mandate, outcomes["policy"]),
@@ -127,7 +127,7 @@ def _baseline(problem: Problem, mix: ConstantMix, outcomes: Outcomes) -> Baselin
 
 def _estimated_value(mandate: Mandate, strategy: Strategy) -> float:
     cohort = Cohort.at_start(mandate, 1)
-    benchmark = np.array([mandate.benchmark_start]) if mandate.is_relative else None
+    benchmark = np.array([mandate.benchmark_start]) if mandate.has_benchmark else None
     first = cohort.rebalance(0, strategy, mandate.initial_predictors[None], benchmark)
     value = first.value[0] if cohort.status[0] == Status.ACTIVE else mandate.payoff.at_upper
     return float(value) * mandate.payoff_unit

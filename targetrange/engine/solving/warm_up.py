@@ -25,7 +25,7 @@ def warm_up_allocations() -> None:
     """Loads only the kernels that answer, as the problems are solved by some other process."""
     for file in cached_samples(_solve_elsewhere):
         policy = SolvedPolicy.from_bytes(file)  # Opening a policy asks it for an allocation.
-        if policy.mandate.rules.can_breach:
+        if policy.mandate.stages.can_breach:
             policy.allocate(State(step=0, wealth=1.0, outlook=True), "")
 
 

@@ -18,7 +18,7 @@ from api_schemas.spec import JobSpec
 from api_schemas.uncertainty import Intervals
 from targetrange.engine.measuring.baselines import ConstantMix
 from targetrange.engine.measuring.evaluation import evaluate
-from targetrange.engine.measuring.simulation import Entrant, Outcomes, follow
+from targetrange.engine.measuring.simulation import Investor, Outcomes, follow
 from targetrange.engine.problem.building import build_problem
 from targetrange.engine.problem.paths import market_periods
 from targetrange.engine.rules.mandate import Mandate
@@ -91,18 +91,18 @@ def run_window(
     solved = solve(spec, progress=progress, threads=threads)
     summary, mandate = solved.summary, solved.mandate
     promises = {"policy": summary.evaluation}
-    entrants = [Entrant(solved.strategy, mandate.rules)]
+    investors = [Investor(solved.strategy, mandate.stages)]
     for name, baseline in summary.baselines.by_name().items():
         promises[name] = baseline.evaluation
         weights = np.array([baseline.weights[asset] for asset in mandate.assets])
         multiplier = baseline.multiplier if isinstance(baseline, Cppi) else None
-        entrants.append(ConstantMix(weights, multiplier).entrant(mandate))
+        investors.append(ConstantMix(weights, multiplier).investor(mandate))
 
     problem, history = build_problem(spec), timeline.history
     columns = [history.variables.index(name) for name in problem.market.variables]
     # [state 0 to N, one path, variable]: the last row of the past is the state at step 0.
     states = history.rows[split.start - 1 : split.start + mandate.steps, None, columns]
-    outcomes = follow(problem, entrants, market_periods(problem, states[0], states[1:]), paths=1)
+    outcomes = follow(problem, investors, market_periods(problem, states[0], states[1:]), paths=1)
 
     scores = {
         name: WindowScore(promised=_promised(promise), realised=_realised(mandate, outcome))
@@ -152,7 +152,7 @@ def _realised(mandate: Mandate, outcomes: Outcomes) -> Realisation:
         costs_paid=path.costs_paid,
         lowest_wealth=float(outcomes.lowest_wealth[0]) * mandate.unit,
         drawdown=float(outcomes.drawdown[0]),
-        breached=bool(outcomes.breached[0]) if mandate.rules.can_breach else None,
+        breached=bool(outcomes.breached[0]) if mandate.stages.can_breach else None,
         fees_paid=path.fees_paid,
         unpaid=path.unpaid,
     )

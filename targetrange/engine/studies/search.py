@@ -16,7 +16,7 @@ from api_schemas.evaluation import Evaluation
 from api_schemas.search import SearchResult, SearchTrial, Until, Varied
 from api_schemas.spec import JobSpec
 from targetrange.engine.measuring.evaluation import evaluate
-from targetrange.engine.measuring.simulation import Entrant, simulate
+from targetrange.engine.measuring.simulation import Investor, simulate
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.building import Problem, build_problem
 from targetrange.engine.randomness import Stream
@@ -24,7 +24,7 @@ from targetrange.engine.solving.solve import optimise, solve
 from targetrange.engine.studies.search_advice import advise_on, verdict
 from targetrange.engine.studies.search_amounts import Amounts, rounded
 from targetrange.engine.studies.search_steps import MOST_TRIALS, Probe, next_position
-from targetrange.engine.threads import Crew, Progress, assemble_crew
+from targetrange.engine.threads import Progress, ThreadPool, thread_pool
 
 MOST_SOLVES = MOST_TRIALS + 1
 
@@ -74,8 +74,8 @@ def search(
 ) -> Finding:
     """The result depends on the request alone. `notices` join the warnings of its policy."""
     amounts = Amounts(spec, vary)
-    with assemble_crew(threads, progress) as crew:
-        trials, is_settled = _try_factors(spec, amounts, until, crew.part(0, _TRIALS_SHARE))
+    with thread_pool(threads, progress) as pool:
+        trials, is_settled = _try_factors(spec, amounts, until, pool.part(0, _TRIALS_SHARE))
     pick = max if amounts.more_is_generous else min
     best = pick((each for each in trials if each.met), key=lambda t: t.factor, default=None)
     strictest, boldest = amounts.edges()
@@ -98,7 +98,7 @@ def search(
 
 
 def _try_factors(
-    spec: JobSpec, amounts: Amounts, until: Until, crew: Crew
+    spec: JobSpec, amounts: Amounts, until: Until, pool: ThreadPool
 ) -> tuple[list[SearchTrial], bool]:
     """The trials, and whether they were enough."""
     sign = 1 if amounts.more_is_generous else -1
@@ -111,7 +111,7 @@ def _try_factors(
     while position is not None and (done := len(trials)) < MOST_TRIALS:
         factor = edges.get(position, rounded(math.exp(sign * position)))
         # How many trials it takes is not known, so each fills a part of what is left.
-        share = crew.part(1 - 0.75**done, 1 - 0.75 ** (done + 1), f"trial {done + 1}: {factor:g}x")
+        share = pool.part(1 - 0.75**done, 1 - 0.75 ** (done + 1), f"trial {done + 1}: {factor:g}x")
         evaluation = _worse_evaluation(amounts.spec_at(factor), until, share)
         chance = _chance(evaluation, until)
         trial = SearchTrial(
@@ -127,19 +127,19 @@ def _try_factors(
     return trials, position is None
 
 
-def _worse_evaluation(spec: JobSpec, until: Until, crew: Crew) -> Evaluation:
-    crew.report(0)
+def _worse_evaluation(spec: JobSpec, until: Until, pool: ThreadPool) -> Evaluation:
+    pool.report(0)
     problem = build_problem(spec)
-    mandate, solution = optimise(problem, crew.part(0, 0.6))
-    entrant = Entrant(solution.function.strategy(mandate), mandate.rules)
+    mandate, solution = optimise(problem, pool.part(0, 0.6))
+    investor = Investor(solution.function.strategy(mandate), mandate.stages)
 
-    def measured(stream: Stream, share: Crew) -> Evaluation:
-        (outcomes,) = simulate(problem, [entrant], stream, spec.solver.evaluation_paths, share)
+    def measured(stream: Stream, share: ThreadPool) -> Evaluation:
+        (outcomes,) = simulate(problem, [investor], stream, spec.solver.evaluation_paths, share)
         return evaluate(problem.mandate, outcomes)
 
     return min(
-        measured(Stream.SELECTION, crew.part(0.6, 0.8)),
-        measured(Stream.EVALUATION, crew.part(0.8, 1)),
+        measured(Stream.SELECTION, pool.part(0.6, 0.8)),
+        measured(Stream.EVALUATION, pool.part(0.8, 1)),
         key=lambda evaluation: until.slack(_chance(evaluation, until)),
     )
 

@@ -13,14 +13,14 @@ from targetrange.arrays import Integers
 from targetrange.engine.markets.description import describe_market
 from targetrange.engine.measuring.baselines import ConstantMix
 from targetrange.engine.measuring.evaluation import evaluate
-from targetrange.engine.measuring.simulation import Entrant, Outcomes, follow, joined
+from targetrange.engine.measuring.simulation import Investor, Outcomes, follow, joined
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.paths import market_periods
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.studies.backtest_summary import count_independent
 from targetrange.engine.studies.stress_setting import CHANGES, Setting, set_up, stressed_spec
-from targetrange.engine.threads import Crew, Progress, assemble_crew, chunks
+from targetrange.engine.threads import Progress, ThreadPool, chunks, thread_pool
 from targetrange.wording.formats import chance
 
 _CHUNK_PATHS = 2500
@@ -42,16 +42,16 @@ def stress_test(
     setting = set_up(policy, request, stressed_spec(summary.spec, request))
     problem, mandate = setting.problem, setting.problem.mandate
     rivals = summary.baselines.by_name()
-    entrants = [Entrant(policy.strategy, mandate.rules)]
+    investors = [Investor(policy.strategy, mandate.stages)]
     for rival in rivals.values():
         weights = np.array([rival.weights[asset] for asset in mandate.assets])
-        entrants.append(ConstantMix(weights, getattr(rival, "multiplier", None)).entrant(mandate))
+        investors.append(ConstantMix(weights, getattr(rival, "multiplier", None)).investor(mandate))
     starts, independent = None, None
     if setting.real and request.sampling == "windows":
         starts = setting.real.window_starts(mandate.steps)
         independent = count_independent(starts.tolist(), mandate.steps)
-    with assemble_crew(threads, progress) as crew:
-        followed = _follow_all(setting, entrants, starts, crew.part(0, 1, "evaluating"))
+    with thread_pool(threads, progress) as pool:
+        followed = _follow_all(setting, investors, starts, pool.part(0, 1, "evaluating"))
         market = describe_market(
             setting.market, problem.spec.market.model, problem.needs, mandate.steps
         )
@@ -80,7 +80,7 @@ def stress_test(
 
 
 def _follow_all(
-    setting: Setting, entrants: list[Entrant], starts: Integers | None, crew: Crew
+    setting: Setting, investors: list[Investor], starts: Integers | None, pool: ThreadPool
 ) -> list[Outcomes]:
     problem, real = setting.problem, setting.real
     steps, solver = problem.mandate.steps, problem.spec.solver
@@ -96,10 +96,10 @@ def _follow_all(
             periods = real.periods(problem, picks)
         else:
             periods = real.periods(problem, starts[part] + np.arange(steps)[:, None])
-        return follow(problem, entrants, periods, paths, False, crew.check)
+        return follow(problem, investors, periods, paths, False, pool.check)
 
     total = solver.evaluation_paths if starts is None else len(starts)
-    parts = crew.map(run, chunks(total, _CHUNK_PATHS))
+    parts = pool.map(run, chunks(total, _CHUNK_PATHS))
     return [joined(pieces) for pieces in zip(*parts, strict=True)]
 
 
@@ -129,7 +129,7 @@ def _worst(setting: Setting, starts: Integers, outcomes: Outcomes) -> list[RealW
             last_date=dates[starts[at] + mandate.steps - 1] if dates else None,
             objective=scores[at],
             wealth=outcomes.wealth[at] * unit,
-            excess=outcomes.amount[at] * unit if mandate.is_relative else None,
+            excess=outcomes.amount[at] * unit if mandate.has_benchmark else None,
             lowest_wealth=outcomes.lowest_wealth[at] * unit,
             drawdown=outcomes.drawdown[at],
             unpaid=outcomes.unpaid[at] * unit,

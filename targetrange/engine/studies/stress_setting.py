@@ -18,7 +18,7 @@ from targetrange.engine.markets.evidence import check_beliefs
 from targetrange.engine.markets.history import resampled
 from targetrange.engine.markets.model import Market
 from targetrange.engine.policy.solved import SolvedPolicy
-from targetrange.engine.problem.amounts import cost_rates, earnings_of
+from targetrange.engine.problem.amounts import cost_rates, net_returns_of
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.benchmark import Benchmark
 from targetrange.engine.studies.stress_paths import RealRows
@@ -126,17 +126,17 @@ def _set_up(policy: SolvedPolicy, request: EvaluationRequest, spec: JobSpec) -> 
     notices: list[Notice] = [*check_market(market, needs, mandate.steps)]
     # The policy has told of its own market already.
     notices += market.provenance.notices if request.market else []
-    earnings = earnings_of(spec, needs)
-    rules = mandate.rules._replace(cost_rates=cost_rates(spec))
-    if earnings.has_sure_cash:
-        rules = rules._replace(cash_growth=float(earnings.own(np.ones(1)).cash))
+    net_returns = net_returns_of(spec, needs)
+    stages = mandate.stages._replace(cost_rates=cost_rates(spec))
+    if net_returns.has_sure_cash:
+        stages = stages._replace(cash_growth=float(net_returns.own(np.ones(1)).cash))
     benchmark = None
     if spec.benchmark:
         weights = np.array(risky_weights(spec.benchmark.weights, needs.returns, "benchmark"))
         benchmark = Benchmark(weights, spec.benchmark.rebalanced or not 0 < weights.max() < 1)
     seen = replace(market, predictors=mandate.predictors)
-    mandate = replace(mandate, rules=rules)
-    problem = Problem(spec, mandate, seen, needs, benchmark, earnings, notices)
+    mandate = replace(mandate, stages=stages)
+    problem = Problem(spec, mandate, seen, needs, benchmark, net_returns, notices)
     return Setting(problem, market, real, dates, length)
 
 

@@ -146,7 +146,7 @@ def midway(subject: Subject) -> Table | None:
     amounts = [subject.profile.fan[quantile][step] for quantile in _STANDINGS]
     if subject.money(amounts[0]) == subject.money(amounts[-1]):
         return None
-    rows, flow = [], subject.policy.mandate.rules.flows[step] * subject.scale
+    rows, flow = [], subject.policy.mandate.stages.flows[step] * subject.scale
     for label, amount, held in zip(
         _STANDINGS.values(), amounts, holdings_at(subject.unhurried, step, amounts), strict=True
     ):

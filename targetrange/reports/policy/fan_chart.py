@@ -68,7 +68,7 @@ def fan(subject: Subject) -> Chart:
 
 
 def _drawdown_limits(subject: Subject) -> list[float]:
-    kept = 1 - subject.policy.mandate.rules.max_drawdown
+    kept = 1 - subject.policy.mandate.stages.max_drawdown
     return [kept * peak for peak in least_peaks(subject.policy)] if kept else []
 
 

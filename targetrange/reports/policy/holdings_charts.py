@@ -47,7 +47,7 @@ def average_allocation(subject: Subject) -> Chart:
         layout(time_axis(clock), share_axis(), barmode="relative"),
         _sleeve_keys(subject),
         "An average over paths, which no one path need resemble. Those that have locked in"
-        f"{', breached' * subject.policy.mandate.rules.can_breach} or run out count as cash.",
+        f"{', breached' * subject.policy.mandate.stages.can_breach} or run out count as cash.",
     )
 
 

@@ -78,9 +78,9 @@ def holdings_at(policy: SolvedPolicy, step: int, amounts: Sequence[float]) -> li
     )
     wealths = [amount * prices + (benchmark or 0.0) for amount in amounts]
     if step == 0:  # No plan starts below its floor.
-        least = (policy.mandate.rules.floor - policy.mandate.rules.flows[0]) * policy.mandate.unit
+        least = (policy.mandate.stages.floor - policy.mandate.stages.flows[0]) * policy.mandate.unit
         wealths = [wealth * (wealth >= least * (1 - EDGE)) for wealth in wealths]
-    peak = least_peaks(policy)[step] if step and policy.mandate.rules.limits_drawdown else None
+    peak = least_peaks(policy)[step] if step and policy.mandate.stages.limits_drawdown else None
     states = [
         typical.model_copy(
             update={"wealth": wealth, "peak_wealth": None if peak is None else max(peak, wealth)}
@@ -102,15 +102,15 @@ def least_peaks(policy: SolvedPolicy) -> list[float]:
     """At steps 0 to N: starting wealth, moved by the flows as they move the median path."""
     mandate, median = policy.mandate, policy.profile.fan["0.5"]
     peaks = [mandate.unit] * 2
-    for wealth, flow in zip(median[1:-1], mandate.rules.flows[1:].tolist(), strict=True):
+    for wealth, flow in zip(median[1:-1], mandate.stages.flows[1:].tolist(), strict=True):
         peaks.append(peaks[-1] * max(1 + flow * mandate.unit / wealth, 0) if wealth > 0 else 0.0)
     return peaks
 
 
 def peak_assumed(policy: SolvedPolicy) -> str:
-    if not policy.mandate.rules.limits_drawdown:
+    if not policy.mandate.stages.limits_drawdown:
         return ""
-    moved = ", moved with the cash flows," * bool(policy.mandate.rules.flows[1:].any())
+    moved = ", moved with the cash flows," * bool(policy.mandate.stages.flows[1:].any())
     return (
         f"The peak is taken to be starting wealth{moved} or the amount itself if that is higher. "
         "An account that has fallen from a higher peak has less room, and gets another answer."
@@ -122,7 +122,7 @@ def assumptions(policy: SolvedPolicy) -> str:
     parts = ["Wealth is before that date's cash flow and trade."]
     if policy.summary.spec.inflation is not None:
         parts.append("It is in today's money, whereas an allocation takes the money of its day.")
-    if policy.mandate.rules.can_breach:
+    if policy.mandate.stages.can_breach:
         parts += ["There has been no earlier breach.", peak_assumed(policy)]
     if policy.mandate.has_costs:
         parts.append(
@@ -136,7 +136,7 @@ def assumptions(policy: SolvedPolicy) -> str:
         )
     if policy.summary.predictors:
         parts.append("The predictors stay at their starting values, listed under the market.")
-    if policy.mandate.is_relative:
+    if policy.mandate.has_benchmark:
         parts.append(
             "The benchmark stands at its average value for each date, and tracking error is "
             "against its starting weights."

@@ -45,7 +45,7 @@ class Subject:
         self.profile = policy.profile
         self.spec = policy.summary.spec
         self.target = None if self.spec.payoff.type == "crra" else self.spec.target
-        self.relative = policy.mandate.is_relative
+        self.relative = policy.mandate.has_benchmark
         self.amount = amount_name(self.relative)
         self.solvency = is_solvency(self.target, self.relative)
         self.capped = is_capped(self.target, self.spec.payoff)

@@ -72,7 +72,7 @@ def step_of(policy, moment):
 def test_the_first_move_is_the_first_allocation(name):
     policy, page = opened(name)
     weights, _ = asked(
-        policy, 0, 0 if policy.mandate.is_relative else SPECS[name]["initial_wealth"]
+        policy, 0, 0 if policy.mandate.has_benchmark else SPECS[name]["initial_wealth"]
     )
     words = "cash" if weights["cash"] == 1 and "Hold cash" in page.text else mix(weights)
     assert f"First move Hold {words}" in page.text

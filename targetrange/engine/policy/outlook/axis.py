@@ -21,8 +21,8 @@ _OFFSETS = np.sinh(np.linspace(-12, 12, 193))
 class Axis:
     def __init__(self, problem: Problem) -> None:
         mandate, assets = problem.mandate, len(problem.mandate.assets)
-        rules, payoff, menu = mandate.rules, mandate.payoff, mandate.portfolios.weights
-        flows, growth = rules.flows, rules.cash_growth
+        stages, payoff, menu = mandate.stages, mandate.payoff, mandate.portfolios.weights
+        flows, growth = stages.flows, stages.cash_growth
         variances = (menu @ problem.market.noise.covariance[:assets, :assets] * menu).sum(axis=1)
         self._deviation = float(np.sqrt(max(variances.max(), 1e-5)))
         self._mandate = mandate
@@ -33,21 +33,21 @@ class Axis:
         self._usual_edge = np.maximum(self.usual + self._lower, _LEAST_EDGE)
         # Where the figures jump, and how many nodes each deserves.
         edges = [(self._usual_edge, 1.0), (self._usual_edge + self._width, 0.4)]
-        if not mandate.is_relative:
+        if not mandate.has_benchmark:
             edges = [
                 (cash_needed(payoff.lower, flows, growth) - flows, 1.0),
                 (cash_equivalent(payoff.upper, flows, growth) - flows, 0.4),
-                (cash_needed(0, flows, growth, rules.floor) - flows, 0.3),
+                (cash_needed(0, flows, growth, stages.floor) - flows, 0.3),
             ]
         self._edges, self._shares = map(np.array, zip(*edges, (-flows, 0.0), strict=True))
 
     def amount(self, step: int, wealth: Floats, benchmark: Floats) -> Floats:
-        if not self._mandate.is_relative:
+        if not self._mandate.has_benchmark:
             return wealth
         return self._moved(step, wealth, benchmark + self._lower[step], self._usual_edge[step])
 
     def wealth(self, step: int, amount: Floats, benchmark: Floats) -> Floats:
-        if not self._mandate.is_relative:
+        if not self._mandate.has_benchmark:
             return amount
         moved = self._moved(step, amount, self._usual_edge[step], benchmark + self._lower[step])
         return moved.clip(min=1e-9)
@@ -60,12 +60,12 @@ class Axis:
 
     def nodes(self, step: int, count: int) -> Floats:
         """Dense near the edges, each of which has a node a hair to either side."""
-        rules, edges = self._mandate.rules, self._edges[:, step]
+        stages, edges = self._mandate.stages, self._edges[:, step]
         exists = (edges > 1e-4) & (edges < np.inf)
         edges, shares = edges[exists], self._shares[exists]
         anchors = np.log([self.usual[step], *edges])
         low = anchors.min() - _BELOW
-        locks = np.log(max(rules.lock_floor[step] - rules.flows[step], 1e-3)) + self._deviation
+        locks = np.log(max(stages.lock_floor[step] - stages.flows[step], 1e-3)) + self._deviation
         high = max(min(anchors.max() + _ABOVE, locks), low + 1)
         near, far = self._deviation / 30, self._deviation * np.sqrt(self._mandate.steps)
         logs = np.sort(anchors[:, None] + near * _OFFSETS, axis=None).clip(low, high)
@@ -80,14 +80,14 @@ class Axis:
 
 def _usual(problem: Problem) -> Floats:
     """[step]: the benchmark, or else the mean of the portfolios, if returns are as expected."""
-    mandate, earnings = problem.mandate, problem.earnings
-    gross = np.exp(earnings.logs(problem.market.mean_path(mandate.steps)[1:]))
-    start, returns = mandate.initial_wealth, earnings.own(gross)
+    mandate, net_returns = problem.mandate, problem.net_returns
+    gross = np.exp(net_returns.logs(problem.market.mean_path(mandate.steps)[1:]))
+    start, returns = mandate.initial_wealth, net_returns.own(gross)
     weights = mandate.portfolios.weights.mean(axis=0)
     if problem.benchmark:
-        start, returns = mandate.benchmark_start, earnings.before_fees(gross)
+        start, returns = mandate.benchmark_start, net_returns.before_fees(gross)
         weights = problem.benchmark.weights
-    course = [start]
-    for flow, growth in zip(mandate.rules.flows, returns.of(weights[None])[:, 0], strict=True):
-        course.append(max((course[-1] + flow) * growth, 0.1))
-    return np.array(course[:-1]).clip(min=0.1)
+    path = [start]
+    for flow, growth in zip(mandate.stages.flows, returns.of(weights[None])[:, 0], strict=True):
+        path.append(max((path[-1] + flow) * growth, 0.1))
+    return np.array(path[:-1]).clip(min=0.1)

@@ -11,7 +11,7 @@ from targetrange.engine.markets.model import Market
 from targetrange.engine.rules.cohort import Cohort, Rebalancing
 from targetrange.engine.rules.decision import Status
 from targetrange.engine.rules.payoffs import Payoff
-from targetrange.engine.rules.period import Rules
+from targetrange.engine.rules.period import Stages
 
 CHANCES = 3
 """A row of figures begins with the chances of ending below, of ending within, and of ruin."""
@@ -27,7 +27,7 @@ class Departures(NamedTuple):
     weights: Floats
     """[asset, row]"""
     status: NDArray[np.int8]
-    of_peak: Floats
+    peak_ratio: Floats
     """Before the cost."""
     predictors: Floats
     """[row, predictor]"""
@@ -43,17 +43,17 @@ class Departures(NamedTuple):
             self.cost[rows],
             np.ascontiguousarray(self.weights[:, rows]),
             self.status[rows],
-            self.of_peak[rows],
+            self.peak_ratio[rows],
             self.predictors[rows],
             self.benchmark[rows],
             None if known is None else known[rows],
         )
 
-    def cohort(self, rules: Rules) -> Cohort:
+    def cohort(self, stages: Stages) -> Cohort:
         """Ready to grow, with arrays of its own."""
-        of_peak = self.of_peak * self.wealth / np.maximum(self.wealth + self.cost, 1e-300)
-        state = self.wealth.copy(), self.weights, self.status.copy(), of_peak
-        return Cohort(rules, *state, self.status == Status.BREACHED)
+        peak_ratio = self.peak_ratio * self.wealth / np.maximum(self.wealth + self.cost, 1e-300)
+        state = self.wealth.copy(), self.weights, self.status.copy(), peak_ratio
+        return Cohort(stages, *state, self.status == Status.BREACHED)
 
     def market(self, market: Market) -> Floats:
         """Its states [row, variable]."""
@@ -61,9 +61,9 @@ class Departures(NamedTuple):
         states[:, market.predictor_columns] = self.predictors
         return states
 
-    def benchmark_before(self, rules: Rules) -> Floats:
+    def benchmark_before(self, stages: Stages) -> Floats:
         """What the plan's flow would bring to `benchmark`."""
-        return (self.benchmark - rules.flows[self.step]) * (self.benchmark > 0)
+        return (self.benchmark - stages.flows[self.step]) * (self.benchmark > 0)
 
     @classmethod
     def after(cls, cohort: Cohort, done: Rebalancing) -> "Departures":
@@ -75,7 +75,7 @@ class Departures(NamedTuple):
             done.cost,
             done.weights,
             cohort.status.copy(),
-            cohort.of_peak.copy(),
+            cohort.peak_ratio.copy(),
             before.predictors,
             before.benchmark,
             before.benchmark_weights,

@@ -16,7 +16,7 @@ from targetrange.engine.policy.outlook.reading import Page, fall, read
 from targetrange.engine.policy.outlook.sides import FURTHEST, Sides, standardised
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.decision import Status
-from targetrange.engine.rules.earnings import Returns
+from targetrange.engine.rules.net_returns import Returns
 from targetrange.engine.rules.period import cash_equivalent, cash_needed, compounding
 
 
@@ -30,8 +30,8 @@ class Scenarios(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, noise: Floats, levels: Floats) -> "Scenarios":
         """For pages whose ranks stand at these levels."""
-        changes = problem.earnings.changes(noise)
-        surprises = np.exp(np.pad(changes.T, ((0, int(problem.earnings.has_sure_cash)), (0, 0))))
+        changes = problem.net_returns.changes(noise)
+        surprises = np.exp(np.pad(changes.T, ((0, int(problem.net_returns.has_sure_cash)), (0, 0))))
         columns = np.searchsorted((levels[1:] + levels[:-1]) / 2, even_levels(len(noise)))
         return cls(noise, surprises, np.tile(columns, 2))
 
@@ -47,7 +47,7 @@ class Prospect(NamedTuple):
 class Lookahead:
     def __init__(self, problem: Problem, axis: Axis, sides: Sides) -> None:
         self._problem, self._axis, self._sides = problem, axis, sides
-        flows, growth = problem.mandate.rules.flows, problem.mandate.rules.cash_growth
+        flows, growth = problem.mandate.stages.flows, problem.mandate.stages.cash_growth
         # Cash before a step's flow that lasts to the end, and what then becomes of it.
         self._lasts = np.maximum(cash_needed(0, flows, growth) - flows, 0)
         self._owed = cash_equivalent(0, flows, growth) - flows
@@ -64,12 +64,12 @@ class Lookahead:
             ends = endings(mandate.payoff, wealth, benchmark, status == Status.LOCKED)
             ordered = np.sort(wealth.astype(np.float32))
             return Prospect(np.count_nonzero(ends, axis=2).T / count, ordered, np.zeros(rows, bool))
-        finished, of_peak = (status > Status.SAFE) | (wealth <= 0), np.empty_like(wealth)
-        if mandate.rules.can_breach:
-            start = accounts.wealth + accounts.cost, accounts.of_peak
-            fall(tuple(mandate.rules), start, wealth, of_peak, finished)
+        finished, peak_ratio = (status > Status.SAFE) | (wealth <= 0), np.empty_like(wealth)
+        if mandate.stages.can_breach:
+            start = accounts.wealth + accounts.cost, accounts.peak_ratio
+            fall(tuple(mandate.stages), start, wealth, peak_ratio, finished)
         results = self._in_cash(step, accounts.weights, wealth, finished)
-        sides = self._sides.of(accounts.weights, (forecast, scenarios.noise), of_peak, benchmark)
+        sides = self._sides.of(accounts.weights, (forecast, scenarios.noise), peak_ratio, benchmark)
         standard = standardised(sides, page.centre, page.scale)
         arrivals = self._axis.amount(step, wealth, benchmark), standard, finished
         cells, weights = np.empty(count, np.int64), np.empty((4, count), np.float32)
@@ -83,14 +83,14 @@ class Lookahead:
 
     def _grow(self, accounts: Departures, surprises: Floats) -> tuple[Floats, Floats, Floats]:
         """The market's forecast, and wealth and the benchmark [row, scenario] a period later."""
-        market, earnings = self._problem.market, self._problem.earnings
+        market, net_returns = self._problem.market, self._problem.net_returns
         states = accounts.market(market)
         forecast = np.broadcast_to(market.forecast(states), states.shape)
-        gross = np.exp(earnings.logs(forecast))
-        wealth = _grown(accounts.wealth, accounts.weights.T, earnings.own(gross), surprises)
+        gross = np.exp(net_returns.logs(forecast))
+        wealth = _grown(accounts.wealth, accounts.weights.T, net_returns.own(gross), surprises)
         if (rival := self._problem.benchmark) is None:
             return forecast, wealth, np.zeros((1, 1))
-        returns = earnings.before_fees(gross)
+        returns = net_returns.before_fees(gross)
         return forecast, wealth, _grown(accounts.benchmark, rival.weights[None], returns, surprises)
 
     def _in_cash(
@@ -100,9 +100,11 @@ class Lookahead:
         mandate = self._problem.mandate
         chances, final = np.zeros((len(wealth), CHANCES)), np.empty(wealth.shape, np.float32)
         if len(rows := np.flatnonzero(finished.any(axis=1))):
-            cash = wealth[rows] * (1 - mandate.rules.cost_rates @ np.abs(weights[:, rows]))[:, None]
+            cash = (
+                wealth[rows] * (1 - mandate.stages.cost_rates @ np.abs(weights[:, rows]))[:, None]
+            )
             end = (cash - self._owed[step]) * self._compounding[step] * (cash > self._lasts[step])
-            ends = endings(mandate.payoff, end, 0.0, bool(mandate.rules.lock_floor[step] < np.inf))
+            ends = endings(mandate.payoff, end, 0.0, bool(mandate.stages.lock_floor[step] < np.inf))
             chances[rows], final[rows] = np.count_nonzero(ends & finished[rows], axis=2).T, end
         return chances, final
 

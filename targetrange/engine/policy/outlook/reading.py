@@ -8,7 +8,7 @@ from targetrange.arrays import Flags, Floats, Integers, Singles
 from targetrange.engine.compiled.jit import Fields, inlined, kernel
 from targetrange.engine.compiled.lanes import Lanes, fetch, load, repeat, store, total
 from targetrange.engine.policy.outlook.departures import CHANCES
-from targetrange.engine.rules.period import Rules, breaches, share_of_peak
+from targetrange.engine.rules.period import Stages, breaches, next_peak_ratio
 
 _UNEVEN = 3.0
 _at = np.uint64  # An index that needs no check of its sign.
@@ -43,15 +43,19 @@ def bends_of(nodes: Floats) -> Singles:
 
 @kernel
 def fall(
-    fields: Fields, start: tuple[Floats, Floats], wealth: Floats, of_peak: Floats, breached: Flags
+    fields: Fields,
+    start: tuple[Floats, Floats],
+    wealth: Floats,
+    peak_ratio: Floats,
+    breached: Flags,
 ) -> None:
     """From each row's opening wealth and share of its peak to those of [row, scenario]."""
-    rules, (opening, before) = Rules(*fields), start
+    stages, (opening, before) = Stages(*fields), start
     for row in range(len(wealth)):
         for scenario in range(wealth.shape[1]):
-            share = share_of_peak(before[row], opening[row], wealth[row, scenario])
-            of_peak[row, scenario] = share
-            breached[row, scenario] |= breaches(rules, wealth[row, scenario], share)
+            share = next_peak_ratio(before[row], opening[row], wealth[row, scenario])
+            peak_ratio[row, scenario] = share
+            breached[row, scenario] |= breaches(stages, wealth[row, scenario], share)
 
 
 @kernel

@@ -38,7 +38,7 @@ class _States(NamedTuple):
 
     wealth: Floats
     held: Floats
-    of_peak: Floats
+    peak_ratio: Floats
     market: Floats
     benchmark: Floats
     sides: Floats
@@ -77,15 +77,15 @@ class Sampler:
 
     def _scouts(self, step: int, amounts: Floats) -> _States:
         mandate, random, count = self._problem.mandate, self._random, len(amounts)
-        menu, rules = mandate.portfolios.weights, mandate.rules
+        menu, stages = mandate.portfolios.weights, mandate.stages
         reach = 0.3 + 3 * np.sqrt(self._rival_variance * step)
         benchmark = self._axis.usual[step] * np.exp(random.uniform(-reach, reach, count))
         return _States(
             self._axis.wealth(step, amounts, benchmark),
             menu[random.integers(len(menu), size=count)],
-            1 - rules.limits_drawdown * rules.max_drawdown * random.random(count),
+            1 - stages.limits_drawdown * stages.max_drawdown * random.random(count),
             self._mean_path[step] + random.normal(size=(count, len(self._spread))) @ self._spread,
-            benchmark * mandate.is_relative,
+            benchmark * mandate.has_benchmark,
             np.zeros((count, self._sides.count)),
         )
 
@@ -95,14 +95,16 @@ class Sampler:
         (closing,) = problem.market.paths(states.market, 1, self._random)
         (period,) = market_periods(problem, states.market, [closing], states.benchmark, step)
         state = states.wealth.copy(), states.held.T.copy(), np.zeros(count, np.int8)
-        cohort = Cohort(problem.mandate.rules, *state, states.of_peak.copy(), np.zeros(count, bool))
+        cohort = Cohort(
+            problem.mandate.stages, *state, states.peak_ratio.copy(), np.zeros(count, bool)
+        )
         done = cohort.rebalance(step, self._strategy, period.predictors, period.benchmark_before)
         accounts = Departures.after(cohort, done)
         cohort.grow(period.gross_returns)
         benchmark = states.benchmark if period.benchmark_after is None else period.benchmark_after
         goes_on = (cohort.status <= Status.SAFE) & ~cohort.breached
-        of_peak, market = np.where(goes_on, cohort.of_peak, 1), (closing, 0 * closing[:1])
-        sides = self._sides.of(done.weights, market, of_peak[:, None], benchmark[:, None])
+        peak_ratio, market = np.where(goes_on, cohort.peak_ratio, 1), (closing, 0 * closing[:1])
+        sides = self._sides.of(done.weights, market, peak_ratio[:, None], benchmark[:, None])
         together = np.hstack([np.empty((count, 0)), *sides])
-        arrivals = _States(cohort.wealth, cohort.held.T, of_peak, closing, benchmark, together)
+        arrivals = _States(cohort.wealth, cohort.held.T, peak_ratio, closing, benchmark, together)
         return accounts, arrivals.among(np.flatnonzero(goes_on | ~goes_on.any()))

@@ -4,7 +4,7 @@ from api_schemas.errors import InvalidRequestError
 from api_schemas.policy import FittedMarket, PolicySummary
 from targetrange.engine.markets import build_market
 from targetrange.engine.markets.model import Market
-from targetrange.engine.problem.amounts import earnings_of
+from targetrange.engine.problem.amounts import net_returns_of
 from targetrange.engine.problem.building import Problem, benchmark_of
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.histories.joining.needs import Needs
@@ -16,7 +16,7 @@ def problem_of(mandate: Mandate, summary: PolicySummary) -> Problem:
     spec, needs = summary.spec, Needs.of(summary.spec)
     try:
         market = build_market(spec.market, needs)
-        benchmark, earnings = benchmark_of(spec, needs), earnings_of(spec, needs)
+        benchmark, net_returns = benchmark_of(spec, needs), net_returns_of(spec, needs)
         is_same = market.predictors == mandate.predictors and _is_as_stored(market, summary.market)
     except InvalidRequestError:
         is_same = False
@@ -26,7 +26,7 @@ def problem_of(mandate: Mandate, summary: PolicySummary) -> Problem:
             "outlook. Solve the spec again, or leave this out."
         )
         raise InvalidRequestError.at("outlook", detail=detail)
-    return Problem(spec, mandate, market, needs, benchmark, earnings, [])
+    return Problem(spec, mandate, market, needs, benchmark, net_returns, [])
 
 
 def _is_as_stored(market: Market, stored: FittedMarket) -> bool:

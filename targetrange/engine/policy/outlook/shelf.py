@@ -13,7 +13,7 @@ from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.cohort import Cohort
 from targetrange.engine.rules.decision import Strategy
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.threads import assemble_crew
+from targetrange.engine.threads import thread_pool
 
 _MOST_STEPS = 1200
 _DEAREST_PARTIAL_TRADES = 0.0035
@@ -29,12 +29,12 @@ def checked_table(problem: Problem, strategy: Strategy, evaluation: Evaluation) 
         return None
     mandate = problem.mandate
     cohort = Cohort.at_start(mandate, 1)
-    rival = np.array([mandate.benchmark_start]) if mandate.is_relative else None
+    rival = np.array([mandate.benchmark_start]) if mandate.has_benchmark else None
     done = cohort.rebalance(0, strategy, mandate.initial_predictors[None], rival)
     names = ("probability_below", "probability_within", "probability_of_ruin")
-    with assemble_crew() as crew:
+    with thread_pool() as pool:
         for fineness in _FINENESSES:
-            table = Table(problem, strategy, crew, fineness)
+            table = Table(problem, strategy, pool, fineness)
             chances = table.figures(Departures.after(cohort, done))[0, :CHANCES]
             pairs = zip(chances, (getattr(evaluation, name) for name in names), strict=True)
             if all(known is None or _agree(own, known, evaluation.paths) for own, known in pairs):
@@ -50,11 +50,11 @@ def _agree(own: float, measured: float, paths: int) -> bool:
 def _suits_a_table(problem: Problem) -> bool:
     """Not if the future depends on more than its side variables can tell."""
     mandate, benchmark = problem.mandate, problem.benchmark
-    cash_is_certain = mandate.has_sure_cash and not mandate.is_relative
+    cash_is_certain = mandate.has_sure_cash and not mandate.has_benchmark
     return not (
         mandate.steps > _MOST_STEPS
         or (benchmark and not benchmark.rebalanced)
-        or (mandate.rules.can_breach and not cash_is_certain)
+        or (mandate.stages.can_breach and not cash_is_certain)
         or Sides(problem).is_crowded
         or _holdings_linger(mandate)
     )
@@ -63,7 +63,7 @@ def _suits_a_table(problem: Problem) -> bool:
 def _holdings_linger(mandate: Mandate) -> bool:
     """Where trades stop part of the way for long, no polynomial in the holdings fits."""
     menu, sizes = mandate.portfolios, np.abs(mandate.portfolios.weights).sum(axis=0)
-    is_dear = sizes @ mandate.rules.cost_rates > _DEAREST_PARTIAL_TRADES * sizes.sum()
+    is_dear = sizes @ mandate.stages.cost_rates > _DEAREST_PARTIAL_TRADES * sizes.sum()
     return menu.max_turnover < np.inf or (menu.continuous and bool(is_dear))
 
 

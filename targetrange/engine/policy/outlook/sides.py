@@ -31,8 +31,8 @@ class Sides:
         self._usually_carried = np.linalg.norm(factors.state_root @ self._carried)
         self._covariance = market.noise.covariance[:assets, :assets]
         self._premiums = self._mean_path[1:, :assets].mean(axis=0)
-        self._premiums += np.diag(self._covariance) / 2 - np.log(mandate.rules.cash_growth)
-        others = len(self._loadings) + mandate.rules.limits_drawdown + mandate.is_relative
+        self._premiums += np.diag(self._covariance) / 2 - np.log(mandate.stages.cash_growth)
+        others = len(self._loadings) + mandate.stages.limits_drawdown + mandate.has_benchmark
         self._of_holdings = min(assets, 2 if others <= 2 else 1) * mandate.holdings_matter
         self.is_crowded = monomial_count(others, 2) > LANES
         """Whether there is no room even for a quadratic."""
@@ -50,14 +50,14 @@ class Sides:
             self.recipes[np.arange(len(chosen)), chosen, term] = 1
 
     def of(
-        self, weights: Floats, market: tuple[Floats, Floats], of_peak: Floats, benchmark: Floats
+        self, weights: Floats, market: tuple[Floats, Floats], peak_ratio: Floats, benchmark: Floats
     ) -> list[Floats]:
         """Each is [row, scenario] or [row, 1]. `market` is each row's forecast, and the noise."""
-        rules, (forecast, noise) = self._mandate.rules, market
+        stages, (forecast, noise) = self._mandate.stages, market
         found = [(forecast @ each)[:, None] + noise @ each for each in self._loadings]
-        if rules.limits_drawdown:
-            found.append(np.sqrt(np.maximum(of_peak - (1 - rules.max_drawdown), 0)))
-        if self._mandate.is_relative:
+        if stages.limits_drawdown:
+            found.append(np.sqrt(np.maximum(peak_ratio - (1 - stages.max_drawdown), 0)))
+        if self._mandate.has_benchmark:
             found.append(np.sqrt(benchmark))
         risk = np.sqrt(np.maximum((self._covariance @ weights * weights).sum(axis=0), 0))
         return found + [risk[:, None], (self._premiums @ weights)[:, None]][: self._of_holdings]

@@ -25,8 +25,8 @@ def simulated(
     if problem.benchmark and known is not None and not np.isnan(known).any():
         problem = replace(problem, benchmark=replace(problem.benchmark, weights=known[0]))
     many = account.among(np.zeros(paths, np.int64))
-    cohort = many.cohort(mandate.rules)
-    start, before_flow = many.market(market), many.benchmark_before(mandate.rules)
+    cohort = many.cohort(mandate.stages)
+    start, before_flow = many.market(market), many.benchmark_before(mandate.stages)
     random = generator(problem.spec.solver.seed, Stream.OUTLOOK)
     states = market.paths(start, mandate.steps - first, random)
     for step, period in enumerate(

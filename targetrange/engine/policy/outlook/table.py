@@ -20,7 +20,7 @@ from targetrange.engine.problem.paths import market_periods
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.decision import Status, Strategy
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.threads import Crew, chunks
+from targetrange.engine.threads import ThreadPool, chunks
 
 _LOW_LEVELS = (
     np.array([2, 5, 10, 20, 35, 50, 75, 100, 135, 175, 210, 250, 300, 350, 400, 450]) / 1000
@@ -40,7 +40,9 @@ _DEAR = 0.004
 
 
 class Table:
-    def __init__(self, problem: Problem, strategy: Strategy, crew: Crew, fineness: int = 1) -> None:
+    def __init__(
+        self, problem: Problem, strategy: Strategy, pool: ThreadPool, fineness: int = 1
+    ) -> None:
         self._problem, self._strategy, steps = problem, strategy, problem.mandate.steps
         axis, sides = Axis(problem), Sides(problem)
         self._sides, self._ahead = sides, Lookahead(problem, axis, sides)
@@ -58,7 +60,7 @@ class Table:
             scenarios = Scenarios.of(
                 problem, lattice(count if page else _LAST_SCENARIOS, random), ranks
             )
-            page = self._fitted(samples.pop(), page, scenarios, ranks, crew)
+            page = self._fitted(samples.pop(), page, scenarios, ranks, pool)
             self._pages[step] = self._thinned(page)
         self.nbytes = sum(page.values.nbytes for page in self._pages.values())
 
@@ -87,9 +89,9 @@ class Table:
         """With one more exact period, in which predictors fall back toward their usual values."""
         problem, step, count = self._problem, int(account.step[0]), len(self._few.noise)
         many = account.among(np.zeros(count, np.int64))
-        start, cohort = many.market(problem.market), many.cohort(problem.mandate.rules)
+        start, cohort = many.market(problem.market), many.cohort(problem.mandate.stages)
         closing = problem.market.forecast(start) + self._few.noise
-        rival = many.benchmark_before(problem.mandate.rules)
+        rival = many.benchmark_before(problem.mandate.stages)
         first, second = market_periods(problem, start, [closing, closing], rival, step)
         cohort.grow(first.gross_returns)
         done = cohort.rebalance(step + 1, self._strategy, second.predictors, first.benchmark_after)
@@ -101,23 +103,28 @@ class Table:
     def _past_cash(self, accounts: Departures) -> Departures:
         """Nothing blurs a jump between nodes for an account in cash, but its course is certain."""
         mandate = self._problem.mandate
-        if mandate.predictors or mandate.is_relative or not mandate.has_sure_cash:
+        if mandate.predictors or mandate.has_benchmark or not mandate.has_sure_cash:
             return accounts
         accounts = accounts.among(np.arange(len(accounts.step)))
         waits = ~accounts.weights.any(axis=0) & (accounts.status == Status.ACTIVE)
         for step in range(1, mandate.steps):
             if len(rows := np.flatnonzero(waits & (accounts.step == step - 1))):
-                cohort = accounts.among(rows).cohort(mandate.rules)
+                cohort = accounts.among(rows).cohort(mandate.stages)
                 cohort.grow(np.ones((len(rows), len(mandate.assets))))
                 done = cohort.rebalance(step, self._strategy, accounts.predictors[rows], None)
                 accounts.step[rows], accounts.wealth[rows] = step, cohort.wealth
                 accounts.cost[rows], accounts.weights[:, rows] = done.cost, done.weights
-                accounts.status[rows], accounts.of_peak[rows] = cohort.status, cohort.of_peak
+                accounts.status[rows], accounts.peak_ratio[rows] = cohort.status, cohort.peak_ratio
                 waits[rows] = ~done.weights.any(axis=0) & (cohort.status == Status.ACTIVE)
         return accounts
 
     def _fitted(
-        self, sample: Sample, ahead: Page | None, scenarios: Scenarios, ranks: Floats, crew: Crew
+        self,
+        sample: Sample,
+        ahead: Page | None,
+        scenarios: Scenarios,
+        ranks: Floats,
+        pool: ThreadPool,
     ) -> Page:
         count, width = len(sample.nodes), self._sides.terms
         each = len(sample.sides) // count
@@ -143,7 +150,7 @@ class Table:
                 0, 2, 1
             )
 
-        crew.map(fit, chunks(count, max(_CHUNK_NUMBERS // (each * len(scenarios.noise)), 1)))
+        pool.map(fit, chunks(count, max(_CHUNK_NUMBERS // (each * len(scenarios.noise)), 1)))
         return Page(sample.nodes, bends_of(sample.nodes), centre, scale, values)
 
     def _thinned(self, page: Page) -> Page:
@@ -156,7 +163,7 @@ def _sizes(mandate: Mandate, sides: Sides) -> tuple[int, int, int]:
     """Nodes, states at each, and scenarios: more of the last two if side variables weigh much."""
     if not sides.count:
         return _NODES[1], 1, _LAST_SCENARIOS
-    care = 2 if mandate.rules.limits_drawdown or mandate.rules.cost_rates.max() > _DEAR else 1
+    care = 2 if mandate.stages.limits_drawdown or mandate.stages.cost_rates.max() > _DEAR else 1
     each = 2 * care * sides.terms
     nodes = min(_STATES_PER_STEP, _STATES // mandate.steps) // each
     return int(np.clip(nodes, *_NODES)), each, 128 * care

@@ -8,7 +8,7 @@ from targetrange.arrays import Floats
 from targetrange.engine.markets.model import Market
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.benchmark import Benchmark
-from targetrange.engine.rules.earnings import Earnings
+from targetrange.engine.rules.net_returns import NetReturns
 
 _SCENARIOS = 4096
 _FORECASTS = 48
@@ -43,16 +43,16 @@ class Prospects:
 
 
 def return_moments(
-    market: Market, earnings: Earnings, benchmark: Benchmark | None, funding: float, steps: int
+    market: Market, net_returns: NetReturns, benchmark: Benchmark | None, funding: float, steps: int
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The first four fields of `Prospects`. The benchmark starts at `funding` times wealth."""
     # The same draws for every seed, so that a seed changes no menu.
-    random, assets = generator(0, Stream.SCENARIOS), len(earnings.asset_fees)
+    random, assets = generator(0, Stream.SCENARIOS), len(net_returns.asset_fees)
     noise, usual = (
         market.noise.scenarios(_SCENARIOS, random),
         market.mean_path(steps)[1:].mean(axis=0),
     )
-    series, cash = returns = earnings.own(np.exp(earnings.logs(usual + noise)))
+    series, cash = returns = net_returns.own(np.exp(net_returns.logs(usual + noise)))
     # Where cash is not sure, its own moves are a risk to hedge, as a benchmark's are.
     rival = (returns.of(benchmark.weights[None]) if benchmark else 0 * series[:, :1]) - cash
     covariance = np.cov(series[:, :assets] - cash, rival, rowvar=False, bias=True)
@@ -60,7 +60,7 @@ def return_moments(
     if benchmark and not benchmark.rebalanced:
         ages = np.linspace(steps / 4, steps, _DRIFTS)[:, None]
         moves = (usual * ages + market.noise.draw(_DRIFTS, random) * np.sqrt(ages))[
-            :, : earnings.series
+            :, : net_returns.series
         ]
         grown = benchmark.weights * np.exp(moves)
         weights = grown / (grown.sum(axis=1, keepdims=True) + 1 - benchmark.weights.sum())
@@ -69,11 +69,11 @@ def return_moments(
             :_DRIFTS, _DRIFTS:
         ]
     forecasts = usual[None]
-    if len(market.informative_predictors(earnings.series)):
+    if len(market.informative_predictors(net_returns.series)):
         states = np.vstack([market.today(1), market.around_today(_FORECASTS - 1, random)])
         forecasts = np.vstack([usual, market.forecast(states)])
-    surprise = np.exp(earnings.changes(noise)).mean(axis=0)
-    series, cash = earnings.own(np.exp(earnings.logs(forecasts).clip(-3, 3)) * surprise)
+    surprise = np.exp(net_returns.changes(noise)).mean(axis=0)
+    series, cash = net_returns.own(np.exp(net_returns.logs(forecasts).clip(-3, 3)) * surprise)
     hedges = np.ones(1)
     if benchmark and benchmark.weights.any():
         reach = np.sqrt(np.diag(covariance).mean() * steps).clip(max=1)

@@ -15,10 +15,10 @@ def coverage(problem: Problem, view: MarketView, tables: Stored) -> Coverage:
     amount = tables.nodes[:, [1, -1]] - typical
     if mandate.is_scale_free:
         amount[:] = 0, np.inf
-    elif (mandate.rules.flows[1:] < 0).any():
+    elif (mandate.stages.flows[1:] < 0).any():
         amount[:, 0] = -typical[:, 0]
     benchmark = typical * np.exp([-0.1, 0.1])
-    if mandate.is_relative and tables.levels is not None:
+    if mandate.has_benchmark and tables.levels is not None:
         benchmark = tables.levels[:, [0, -1]].clip(min=0)
     spread = np.maximum(
         _DEVIATIONS_SEEN * np.linalg.norm(view.factors.state_root, axis=0),

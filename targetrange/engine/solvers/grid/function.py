@@ -70,7 +70,7 @@ class Tables(Stored):
         return GridStep(
             **step_rules(mandate, step),
             nodes=self.nodes[step].tolist(),
-            values=layers[self.layers // 2 if mandate.is_relative else -1].tolist(),
+            values=layers[self.layers // 2 if mandate.has_benchmark else -1].tolist(),
             levels=None if self.levels is None else self.levels[step].tolist(),
             layers=None if self.levels is None else layers.tolist(),
             typical_forecast=outlook.typical_forecast[step].tolist(),

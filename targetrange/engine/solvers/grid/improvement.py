@@ -30,11 +30,11 @@ from targetrange.engine.compiled.lanes import (
     store,
 )
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.rules.period import Rules, is_safe, locks
+from targetrange.engine.rules.period import Stages, is_safe, locks
 from targetrange.engine.rules.portfolios import Portfolios, links
 from targetrange.engine.solvers.grid.lookup import Grid, locate
 from targetrange.engine.solvers.grid.scenarios import States
-from targetrange.engine.threads import Crew, chunks
+from targetrange.engine.threads import ThreadPool, chunks
 
 _COST_BETWEEN_LEVELS = 0.0025
 _MOST_LEVELS = 17
@@ -66,7 +66,7 @@ def reach_of(portfolios: Portfolios) -> float:
 
 
 def switching_costs(mandate: Mandate) -> Switching:
-    menu, rates = mandate.portfolios.weights, mandate.rules.cost_rates
+    menu, rates = mandate.portfolios.weights, mandate.stages.cost_rates
     limit, reach = mandate.portfolios.max_turnover, reach_of(mandate.portfolios)
     held = menu if mandate.holdings_matter else menu[:1]
     costs = np.array([np.abs(menu - row) @ rates for row in held], np.float32)
@@ -90,7 +90,7 @@ def fit_value(
     grid: Grid,
     states: States,
     benchmark: tuple[float, float],
-    crew: Crew,
+    pool: ThreadPool,
 ) -> Singles:
     """[held, node, term] from one layer's `table` [portfolio, node, term].
 
@@ -113,12 +113,12 @@ def fit_value(
         _best(tuple(grid), switching, worth, wealth, shifts, offsets, levels, contenders, best)
         return best.reshape(len(best), -1).T @ states.projection[:, part].T.astype(np.float32)
 
-    pieces = crew.each(fitted, chunks(len(states.terms), _STATES_AT_ONCE))
+    pieces = pool.each(fitted, chunks(len(states.terms), _STATES_AT_ONCE))
     value = next(pieces)
     for piece in pieces:
         value += piece
     value = value.reshape(held, nodes, terms)
-    _settle(mandate.rules, step, grid.nodes, switching.sale_costs, mandate.payoff.at_upper, value)
+    _settle(mandate.stages, step, grid.nodes, switching.sale_costs, mandate.payoff.at_upper, value)
     return value
 
 
@@ -194,12 +194,12 @@ def _at_cost(levels: Singles, portfolio: int, position: float) -> Lanes:
 
 @kernel
 def _settle(
-    rules: Rules, step: int, nodes: Floats, sale_costs: Floats, payoff: float, value: Singles
+    stages: Stages, step: int, nodes: Floats, sale_costs: Floats, payoff: float, value: Singles
 ) -> None:
     """Where a path locks or is safe in cash, its value is that payoff in every state."""
     for held in range(len(value)):
         for node in range(len(nodes)):
             proceeds = nodes[node] * (1 - sale_costs[held])
-            if locks(rules, step, proceeds) or is_safe(rules, step, proceeds):
+            if locks(stages, step, proceeds) or is_safe(stages, step, proceeds):
                 for term in range(value.shape[2]):
                     value[held, node, term] = payoff if term == 0 else 0.0

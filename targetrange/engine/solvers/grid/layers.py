@@ -31,7 +31,7 @@ class Passage(NamedTuple):
 
 def layer_count(problem: Problem, terms: int) -> int:
     """Fewer with predictors, whose tables are many times as large."""
-    if problem.mandate.rules.limits_drawdown:
+    if problem.mandate.stages.limits_drawdown:
         return 12 if terms == 1 else 6
     if problem.benchmark and (problem.benchmark.weights.any() or not problem.mandate.has_sure_cash):
         return 7 if terms == 1 else 3
@@ -40,16 +40,16 @@ def layer_count(problem: Problem, terms: int) -> int:
 
 def plan_levels(problem: Problem, count: int, typical: Floats) -> Floats:
     """[step, layer], rising. A benchmark's are after the flow, with the typical in the middle."""
-    rules = problem.mandate.rules
-    if rules.limits_drawdown:
+    stages = problem.mandate.stages
+    if stages.limits_drawdown:
         # Closer together near the limit, where the value bends most.
         cushions = np.linspace(0, 1, count) ** 1.5
-        return np.tile(1 - rules.max_drawdown * (1 - cushions), (len(typical), 1))
+        return np.tile(1 - stages.max_drawdown * (1 - cushions), (len(typical), 1))
     if count == 1:
         return typical[:, None]
     periods = fresh_periods(problem, Stream.STATES, slice(0, _SAMPLED_PATHS))
     sizes = [
-        after_flow(np.asarray(period.benchmark_before), step, rules.flows[step])
+        after_flow(np.asarray(period.benchmark_before), step, stages.flows[step])
         for step, period in enumerate(periods)
     ]
     low, high = np.quantile(sizes, [_RARELY, 1 - _RARELY], axis=1)

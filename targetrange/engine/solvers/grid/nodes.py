@@ -21,32 +21,32 @@ class NodePlan:
         self, mandate: Mandate, count: int, deviation: float, drift: float, final_benchmark: float
     ) -> None:
         """`deviation` and `drift` are the highest of any portfolio's log return over a period."""
-        rules, payoff, steps = mandate.rules, mandate.payoff, mandate.steps
+        stages, payoff, steps = mandate.stages, mandate.payoff, mandate.steps
         self._count, self._steps = count, steps
         self._deviation = max(deviation, 0.003)
-        self._hair = _HAIR * max(1, payoff.lower) / compounding(rules.cash_growth, steps)
-        self._cautious = _compounded(rules.flows, rules.cash_growth)
-        self._bold = _compounded(rules.flows.clip(min=0), max(np.exp(drift), rules.cash_growth))
-        withdrawals = -rules.flows[1:][rules.flows[1:] < 0]
+        self._hair = _HAIR * max(1, payoff.lower) / compounding(stages.cash_growth, steps)
+        self._cautious = _compounded(stages.flows, stages.cash_growth)
+        self._bold = _compounded(stages.flows.clip(min=0), max(np.exp(drift), stages.cash_growth))
+        withdrawals = -stages.flows[1:][stages.flows[1:] < 0]
         self._last_penny = withdrawals.mean() / 2 if len(withdrawals) else np.inf
         edges = []
         if not payoff.is_utility:
             edges.append(
-                cash_needed(payoff.lower + final_benchmark, rules.flows, rules.cash_growth)
+                cash_needed(payoff.lower + final_benchmark, stages.flows, stages.cash_growth)
             )
             edges.append(
-                cash_equivalent(payoff.upper + final_benchmark, rules.flows, rules.cash_growth)
+                cash_equivalent(payoff.upper + final_benchmark, stages.flows, stages.cash_growth)
             )
-        if rules.floor:
+        if stages.floor:
             edges += [
-                rules.floor + rules.flows,
-                cash_needed(0, rules.flows, rules.cash_growth, rules.floor),
+                stages.floor + stages.flows,
+                cash_needed(0, stages.flows, stages.cash_growth, stages.floor),
             ]
         self._edges = np.array(edges).reshape(-1, steps)
-        settled = np.isfinite(rules.lock_floor) | np.isinf(rules.safe_ceiling)
-        ceiling = np.minimum(rules.lock_floor, np.where(settled, rules.safe_floor, np.inf))
+        settled = np.isfinite(stages.lock_floor) | np.isinf(stages.safe_ceiling)
+        ceiling = np.minimum(stages.lock_floor, np.where(settled, stages.safe_floor, np.inf))
         # Above this the value is constant, even for a path that must pay to sell everything.
-        exposure = np.abs(mandate.portfolios.weights) @ rules.cost_rates
+        exposure = np.abs(mandate.portfolios.weights) @ stages.cost_rates
         self._ceiling = np.maximum(ceiling, 1e-3) * 1.01 / max(1 - exposure.max(), 0.1)
 
     def at(self, step: int) -> Floats:

@@ -52,15 +52,15 @@ class MarketView:
         self.factors = find_factors(problem)
         seed = self._seed = problem.spec.solver.seed
         # Where only a portfolio's own return matters, many scenarios can be pooled into few.
-        pools = not len(self.factors) and not mandate.is_relative
+        pools = not len(self.factors) and not mandate.has_benchmark
         count = _POOLED_SCENARIOS if pools else SCENARIOS
         self.noise = market.noise.scenarios(count, generator(seed, Stream.SCENARIOS))
         self._draws = _balanced_draws(len(market.variables), generator(seed, Stream.STATES))
         self.mean_path = market.mean_path(mandate.steps)
-        earnings = self._earnings = problem.earnings
+        net_returns = self._net_returns = problem.net_returns
         surprises, forecasts = (
-            np.exp(earnings.changes(self.noise)),
-            earnings.logs(self.mean_path[1:]),
+            np.exp(net_returns.changes(self.noise)),
+            net_returns.logs(self.mean_path[1:]),
         )
         noise_growth = surprises.mean(axis=0)
         weights, values = _typical_benchmark(problem, np.exp(forecasts + np.log(noise_growth)))
@@ -70,8 +70,8 @@ class MarketView:
         centred = np.exp(forecasts.mean(axis=0)) * (surprises - noise_growth)
         drifts = problem.benchmark and not problem.benchmark.rebalanced
         self.outlook = Outlook(
-            intercept=np.ascontiguousarray(earnings.logs(market.intercept)),
-            slopes=np.ascontiguousarray(earnings.changes(slopes.T).T),
+            intercept=np.ascontiguousarray(net_returns.logs(market.intercept)),
+            slopes=np.ascontiguousarray(net_returns.changes(slopes.T).T),
             noise_growth=noise_growth,
             typical_forecast=forecasts,
             loadings=np.ascontiguousarray(loadings @ slopes),
@@ -96,20 +96,20 @@ class MarketView:
         return self._moves(last if self._is_steady else step, self._layered and step < last)
 
     def _find_moves(self, step: int, few: bool) -> Moves:
-        outlook, earnings, noise = self.outlook, self._earnings, self.noise
+        outlook, net_returns, noise = self.outlook, self._net_returns, self.noise
         if few:
             noise = self._market.noise.scenarios(
                 _POOLED_IN_PAIRS, generator(self._seed, Stream.SCENARIOS)
             )
-        gross = np.exp(outlook.typical_forecast[step] + earnings.changes(noise))
+        gross = np.exp(outlook.typical_forecast[step] + net_returns.changes(noise))
         menu, rival = self._mandate.portfolios.weights, np.zeros(len(noise))
-        if self._mandate.is_relative:
-            weights = outlook.benchmark_weights[step, None, : earnings.series]
-            rival = earnings.before_fees(gross).of(weights)[:, 0]
+        if self._mandate.has_benchmark:
+            weights = outlook.benchmark_weights[step, None, : net_returns.series]
+            rival = net_returns.before_fees(gross).of(weights)[:, 0]
         if few:
-            return Moves(*pooled_pairs(earnings.own(gross).of(menu).T, rival))
+            return Moves(*pooled_pairs(net_returns.own(gross).of(menu).T, rival))
         parts = (menu[part] for part in chunks(len(menu), SCENARIOS))
-        growth = np.vstack([pooled(earnings.own(gross).of(part).T, SCENARIOS) for part in parts])
+        growth = np.vstack([pooled(net_returns.own(gross).of(part).T, SCENARIOS) for part in parts])
         count = growth.shape[1]
         return Moves(growth, rival[None, :count], np.full(count, 1 / count))
 
@@ -117,17 +117,19 @@ class MarketView:
         return self._states(step if len(self.factors) else 0)
 
     def _find_states(self, step: int) -> States:
-        outlook, earnings = self.outlook, self._earnings
+        outlook, net_returns = self.outlook, self._net_returns
         predictors = (self.mean_path[step] + self._surprises)[:, self._market.predictor_columns]
         (expected, terms), typical = outlook.foresee(step, predictors), outlook.typical_growth(step)
 
         def shift(weights: Floats) -> Floats:
-            return earnings.own(expected).of(weights) / earnings.own(typical).of(weights)
+            return net_returns.own(expected).of(weights) / net_returns.own(typical).of(weights)
 
         return States(
             terms=terms,
             shifts=shift(self._mandate.portfolios.weights),
-            benchmark_shifts=shift(outlook.benchmark_weights[step, None, : earnings.series])[:, 0],
+            benchmark_shifts=shift(outlook.benchmark_weights[step, None, : net_returns.series])[
+                :, 0
+            ],
             projection=self._projection,
         )
 
@@ -160,13 +162,13 @@ def _balanced_draws(variables: int, random: np.random.Generator) -> Floats:
 
 def _typical_benchmark(problem: Problem, gross: Floats) -> tuple[Floats, Floats]:
     """Its weights at each step, and its value after each flow and at the horizon."""
-    mandate, earnings = problem.mandate, problem.earnings
+    mandate, net_returns = problem.mandate, problem.net_returns
     weights, values = np.zeros(gross.shape), np.zeros(mandate.steps + 1)
     if problem.benchmark:
         rival = BenchmarkPaths(problem.benchmark, np.array([mandate.benchmark_start]))
-        for step, flow in enumerate(mandate.rules.flows):
-            weights[step, : earnings.series] = rival.weights[0]
+        for step, flow in enumerate(mandate.stages.flows):
+            weights[step, : net_returns.series] = rival.weights[0]
             values[step] = after_flow(rival.value, step, flow)[0]
-            rival.advance(step, flow, earnings.before_fees(gross[step, None]))
+            rival.advance(step, flow, net_returns.before_fees(gross[step, None]))
         values[-1] = rival.value[0]
     return weights, values

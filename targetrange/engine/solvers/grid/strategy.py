@@ -4,10 +4,10 @@ import numpy as np
 
 from targetrange.arrays import Floats
 from targetrange.engine.compiled.lanes import LANES, aligned, padded
-from targetrange.engine.rules.decision import Decision, Situation
-from targetrange.engine.rules.earnings import Returns
+from targetrange.engine.rules.decision import Decision, States
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.rules.trading import Route
+from targetrange.engine.rules.net_returns import Returns
+from targetrange.engine.rules.trading import PartialTrade
 from targetrange.engine.solvers.grid.choice import choose, neighbours_of
 from targetrange.engine.solvers.grid.improvement import reach_of
 from targetrange.engine.solvers.grid.lookup import make_grid
@@ -46,18 +46,18 @@ class GridStrategy:
         self._trades_partly = mandate.trades_partly
         self._pages: dict[int, Page] = {}
 
-    def decide(self, situation: Situation) -> Decision:
-        mandate, step, count = self._mandate, situation.step, len(situation.wealth)
+    def decide(self, states: States) -> Decision:
+        mandate, step, count = self._mandate, states.step, len(states.wealth)
         page = self._pages.get(step) or self._pages.setdefault(step, self._prepare(step))
-        fields, paths = page[:], self._paths(page, situation)[:]
-        weights, value = np.zeros(situation.held.shape), np.zeros(count)
+        fields, paths = page[:], self._paths(page, states)[:]
+        weights, value = np.zeros(states.held.shape), np.zeros(count)
         reach = self._reach if mandate.portfolios.turnover_limit(step) < np.inf else np.inf
         zeros = aligned if count > LANES else np.zeros  # Aligning takes longer than a few paths.
         width, features = page.columns.shape[1], zeros((LANES,), np.float32)
         menu = (*self._menu, reach)
         choose(fields, menu, paths, zeros((9, width), np.float64), features, weights, value)
         if self._trades_partly:
-            route = Route(mandate, situation, np.ascontiguousarray(weights.T))
+            route = PartialTrade(mandate, states, np.ascontiguousarray(weights.T))
             legs, shares = (route.start, route.targets, route.furthest), np.zeros(count)
             room = zeros((6, max(width, self._padded_own.shape[1])), np.float64), features
             risk = self._padded_own, step == mandate.steps - 1
@@ -81,8 +81,10 @@ class GridStrategy:
             table.reshape(len(table), layers * portfolios, -1),
             _ZERO if tables.levels is None else tables.levels[step],
             menu,
-            mandate.rules.cost_rates,
-            ending_in_cash(tables.outlook.typical_growth(step), mandate, mandate.rules.cash_growth),
+            mandate.stages.cost_rates,
+            ending_in_cash(
+                tables.outlook.typical_growth(step), mandate, mandate.stages.cash_growth
+            ),
             ((self._own @ menu) * menu).sum(axis=0),
             mandate.payoff.risk_aversion,
             tails.price,
@@ -91,24 +93,24 @@ class GridStrategy:
             tails.extremes,
         )
 
-    def _paths(self, page: Page, situation: Situation) -> Paths:
-        mandate, outlook, step = self._mandate, self._tables.outlook, situation.step
+    def _paths(self, page: Page, states: States) -> Paths:
+        mandate, outlook, step = self._mandate, self._tables.outlook, states.step
         growth, terms = page.typical_growth[None], _ONE
         if mandate.predictors:
-            cash = mandate.rules.cash_growth if mandate.has_sure_cash else None
-            growth, terms = outlook.foresee(step, situation.predictors, cash)
-        barrier = _ZERO if situation.barrier is None else situation.barrier
-        state = (situation.wealth, situation.held, situation.status, growth, terms)
+            cash = mandate.stages.cash_growth if mandate.has_sure_cash else None
+            growth, terms = outlook.foresee(step, states.predictors, cash)
+        barrier = _ZERO if states.barrier is None else states.barrier
+        state = (states.wealth, states.held, states.status, growth, terms)
         slope = _ZERO
-        if mandate.rules.limits_drawdown and situation.of_peak is not None:
-            slope = situation.of_peak / np.maximum(situation.wealth, 1e-300)
+        if mandate.stages.limits_drawdown and states.peak_ratio is not None:
+            slope = states.peak_ratio / np.maximum(states.wealth, 1e-300)
         paths = Paths(*state, _ZERO, _ZERO, slope, barrier, *self._without_benchmark)
-        return self._with_benchmark(paths, page, situation) if mandate.is_relative else paths
+        return self._with_benchmark(paths, page, states) if mandate.has_benchmark else paths
 
-    def _with_benchmark(self, paths: Paths, page: Page, situation: Situation) -> Paths:
-        outlook, step, given = self._tables.outlook, situation.step, situation.benchmark_weights
+    def _with_benchmark(self, paths: Paths, page: Page, states: States) -> Paths:
+        outlook, step, given = self._tables.outlook, states.step, states.benchmark_weights
         weights = typical = ending_in_cash(outlook.benchmark_weights[step], self._mandate, 0)
-        size = (situation.benchmark / situation.wealth.clip(min=1e-9))[:, None]
+        size = (states.benchmark / states.wealth.clip(min=1e-9))[:, None]
         if outlook.covariance is not None:
             paths = paths._replace(assumed=self._against(size, typical))
             if given is not None:
@@ -118,7 +120,7 @@ class GridStrategy:
         expected = paths.expected_growth
         now = expected[:, -1] + (weights * (expected - expected[:, -1:])).sum(axis=1)
         usually = Returns(page.typical_growth, page.typical_growth[-1]).of(typical)
-        level = situation.benchmark * (now / usually)
+        level = states.benchmark * (now / usually)
         return paths._replace(level=level, offset=outlook.typical_benchmark[step] - level)
 
     def _against(self, size: Floats, weights: Floats) -> Floats:

@@ -9,7 +9,7 @@ from targetrange.arrays import Floats, Shape, Singles
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solvers.grid.outlook import Outlook
 from targetrange.engine.solvers.grid.tails import Tails
-from targetrange.engine.threads import Crew
+from targetrange.engine.threads import ThreadPool
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Stored:
         return np.asarray(values + differences * self.halves.scales[step, :, None, :, None])
 
 
-def in_halves(tables: Singles, crew: Crew) -> tuple[Singles, Halves]:
+def in_halves(tables: Singles, pool: ThreadPool) -> tuple[Singles, Halves]:
     """`values` and `halves`, from tables [step, layer, portfolio, node, term]."""
     steps, layers, _, nodes, terms = tables.shape
     shared = np.take_along_axis(tables, tables[..., :1].argmax(axis=2, keepdims=True), axis=2)
@@ -67,7 +67,7 @@ def in_halves(tables: Singles, crew: Crew) -> tuple[Singles, Halves]:
         scales[step] = np.abs(exact).max(axis=1).max(axis=2).clip(min=1e-20) / 2**14
         differences[step] = exact / scales[step, :, None, :, None]
 
-    crew.map(halve, range(steps))
+    pool.map(halve, range(steps))
     return shared[:, :, 0], Halves(differences.reshape(steps, -1, nodes, terms), scales)
 
 

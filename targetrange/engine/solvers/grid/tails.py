@@ -36,10 +36,10 @@ class Tails:
 
 def measure_tails(problem: Problem, usual: Floats, noise: Floats) -> Tails:
     """`usual` is the market's mean state, and `noise` the scenarios that the tables average."""
-    earnings, menu = problem.earnings, problem.mandate.portfolios.weights
+    net_returns, menu = problem.net_returns, problem.mandate.portfolios.weights
 
     def growth(surprises: Floats, weights: Floats) -> Floats:
-        return earnings.own(np.exp(earnings.logs(usual + surprises))).of(weights)
+        return net_returns.own(np.exp(net_returns.logs(usual + surprises))).of(weights)
 
     each_asset = np.vstack([np.zeros(menu.shape[1]), np.eye(menu.shape[1])])
     if isinstance(problem.market.noise, ResampledNoise):

@@ -25,7 +25,12 @@ def node_count(mandate: Mandate, terms: int, layers: int) -> int:
     if mandate.payoff.is_utility:
         return LANES if mandate.is_scale_free else 3 * LANES
     comfortable, least = _COMFORTABLE_ENTRIES, 8
-    if terms > 1 and layers == 1 and mandate.steps <= 12 and mandate.rules.lock_floor[0] < math.inf:
+    if (
+        terms > 1
+        and layers == 1
+        and mandate.steps <= 12
+        and mandate.stages.lock_floor[0] < math.inf
+    ):
         comfortable, least = _COMFORTABLE_WITH_FACTORS, 6
     entries_per_vector = LANES * mandate.steps * len(mandate.portfolios) * terms * layers
     affordable = int(comfortable // entries_per_vector)
@@ -44,8 +49,10 @@ def grid_workload(problem: Problem) -> Workload:
     reached = steps * scenarios * (portfolios if mandate.is_scale_free else cells)
     states = STATES if len(factors) else 1
     held = portfolios if mandate.holdings_matter else 1
-    levels = level_count(2 * float(mandate.rules.cost_rates.max()))
-    is_plain = terms == 1 and layers == 1 and not (mandate.payoff.is_utility or mandate.is_relative)
+    levels = level_count(2 * float(mandate.stages.cost_rates.max()))
+    is_plain = (
+        terms == 1 and layers == 1 and not (mandate.payoff.is_utility or mandate.has_benchmark)
+    )
     averaging = 0.1 if is_plain else 1 if terms == 1 else 3
     trials = 4 * terms if terms > 1 else 1
     stored = (2 if terms > 1 else 4) * steps * cells * terms
@@ -58,7 +65,7 @@ def grid_workload(problem: Problem) -> Workload:
         },
         operations_per_decision={
             "look-up": portfolios
-            * ((3 if terms > 1 else 1) * (1 + (layers > 1)) + 2 * mandate.rules.can_breach)
+            * ((3 if terms > 1 else 1) * (1 + (layers > 1)) + 2 * mandate.stages.can_breach)
             + 150 * mandate.trades_partly,
             "asset move": 3 * (portfolios + 60) * len(mandate.assets) * mandate.trades_partly,
         },

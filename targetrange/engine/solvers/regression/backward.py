@@ -34,26 +34,26 @@ from targetrange.engine.solvers.regression.workload import (
     informative_predictors,
     stop_for,
 )
-from targetrange.engine.threads import Crew, chunks
+from targetrange.engine.threads import ThreadPool, chunks
 
 _CHUNK_PORTFOLIOS = 16
 
 
-def solve_by_regression(problem: Problem, crew: Crew) -> Solution:
-    training = simulate_training(problem, crew.part(0, 0.02))
-    fitted = fit_regressions(problem, training, crew.part(0.02, 1))
+def solve_by_regression(problem: Problem, pool: ThreadPool) -> Solution:
+    training = simulate_training(problem, pool.part(0, 0.02))
+    fitted = fit_regressions(problem, training, pool.part(0.02, 1))
     return Solution(fitted, _coverage(problem, training))
 
 
 def fit_regressions(
-    problem: Problem, training: Training, crew: Crew, shortlisted: bool = True
+    problem: Problem, training: Training, pool: ThreadPool, shortlisted: bool = True
 ) -> Regressions:
     """Without `shortlisted`, every re-simulated decision weighs every portfolio."""
     backward = _BackwardPass(problem, training, shortlisted)
     steps = problem.mandate.steps
     effort = np.cumsum([0, *(stop_for(step, steps) - step + 3 for step in reversed(range(steps)))])
     for done, step in enumerate(reversed(range(steps))):
-        backward.fit(step, crew.part(effort[done] / effort[-1], effort[done + 1] / effort[-1]))
+        backward.fit(step, pool.part(effort[done] / effort[-1], effort[done + 1] / effort[-1]))
     return backward.fitted
 
 
@@ -63,7 +63,7 @@ class _BackwardPass:
         self._payoff, self._training = mandate.payoff, training
         self._portfolios = len(mandate.portfolios)
         self._columns = informative_predictors(problem)
-        self._relative = mandate.is_relative
+        self._relative = mandate.has_benchmark
         basis = basis_for(problem)
         steps, variables = mandate.steps, basis.exogenous_count + 1
         lock_aware = solver.second_stage == "lock_aware"
@@ -87,15 +87,15 @@ class _BackwardPass:
         if self.fitted.correction:
             self._corrector = Corrector(problem, training, self._future, self.fitted.correction)
 
-    def fit(self, step: int, crew: Crew) -> None:
+    def fit(self, step: int, pool: ThreadPool) -> None:
         later = stop_for(step, len(self._training.wealth)) - step
         share = later / (later + DRAWS_PER_PATH) if self._corrector else 1
-        self._regress(step, crew.part(0, share))
+        self._regress(step, pool.part(0, share))
         if self._corrector:
-            self._corrector.fit(step, crew.part(share, 1))
-        self._regressands.leave_relay(step, crew.part(1, 1))
+            self._corrector.fit(step, pool.part(share, 1))
+        self._regressands.leave_relay(step, pool.part(1, 1))
 
-    def _regress(self, step: int, crew: Crew) -> None:
+    def _regress(self, step: int, pool: ThreadPool) -> None:
         fitted = self.fitted
         state = self._standardised_state(step)
         kept: dict[int, Floats] = {}
@@ -107,7 +107,7 @@ class _BackwardPass:
                 kept[part.start] = regressand
             return Moments.of(design, with_mean(regressand) if self._corrector else regressand)
 
-        total = Moments.total(crew.part(0, 0.85).each(moments, self._future.parts))
+        total = Moments.total(pool.part(0, 0.85).each(moments, self._future.parts))
         everything, total = total, total.first(self._portfolios)
         coefficients, rank = least_squares(total)
         if self._corrector:
@@ -118,13 +118,13 @@ class _BackwardPass:
             for part in self._future.parts:
                 kept[part.start] -= self._design(step, state, part) @ coefficients
             residuals = np.vstack([kept.pop(part.start) for part in self._future.parts])
-            self._fit_deviation(step, state, residuals, crew.part(0.85, 0.95))
+            self._fit_deviation(step, state, residuals, pool.part(0.85, 0.95))
         elif fitted.two_stage:
             squares = total.yy - np.einsum("kj,kj->j", coefficients, total.xy)
             variance = squares / max(len(state) - rank, 1)
             fitted.log_deviation[step, 0] = np.log(np.maximum(variance, LEAST_DEVIATION**2)) / 2
         if step > 0 or self._corrector:
-            self._future.extend(step, state[:, :-1], crew.part(0.95, 1))
+            self._future.extend(step, state[:, :-1], pool.part(0.95, 1))
 
     def _standardised_state(self, step: int) -> Floats:
         """[path, variable]. Sets the step's centres and scales."""
@@ -168,10 +168,10 @@ class _BackwardPass:
         else:
             fitted.mean[step] = coefficients
 
-    def _fit_deviation(self, step: int, state: Floats, residuals: Floats, crew: Crew) -> None:
+    def _fit_deviation(self, step: int, state: Floats, residuals: Floats, pool: ThreadPool) -> None:
         used = state[:, :-1] if self.fitted.additive else state
         design = np.column_stack([np.ones(len(state)), used])
-        etas = crew.map(
+        etas = pool.map(
             lambda some: fit_log_deviation(design, residuals[:, some]),
             chunks(self._portfolios, _CHUNK_PORTFOLIOS),
         )

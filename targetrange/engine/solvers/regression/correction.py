@@ -22,7 +22,7 @@ from targetrange.engine.solvers.regression.future import FuturePolicy
 from targetrange.engine.solvers.regression.knots import KNOTS, Knots, place_knots
 from targetrange.engine.solvers.regression.training import Training, surprises
 from targetrange.engine.solvers.regression.workload import DRAWS_PER_PATH
-from targetrange.engine.threads import Crew
+from targetrange.engine.threads import ThreadPool
 
 _RIDGE = 1e-4
 """Holds the weight at 1 where wealth alone explains g, so that an offset would do as well."""
@@ -53,10 +53,10 @@ class Corrector:
         self._problem, self._training, self._future = problem, training, future
         self._correction = correction
 
-    def fit(self, step: int, crew: Crew) -> None:
+    def fit(self, step: int, pool: ThreadPool) -> None:
         """For a step whose regressions the future policy has been given."""
         knots = place_knots(self._problem, self._training, step)
-        pieces = crew.each(lambda part: self._sums(step, knots, part), self._future.parts)
+        pieces = pool.each(lambda part: self._sums(step, knots, part), self._future.parts)
         weight, offset = _least_squares(_without_luck(_Sums(*sum(pieces, np.zeros(1)))), knots)
         self._correction.knots[step] = knots.amounts
         self._correction.weight[step], self._correction.offset[step] = weight, offset

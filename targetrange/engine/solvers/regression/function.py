@@ -15,7 +15,7 @@ from api_schemas.coefficients.regression import (
 )
 from targetrange.arrays import Floats, Shape
 from targetrange.engine.compiled.lanes import LANES, aligned, padded
-from targetrange.engine.rules.decision import Decision, Situation
+from targetrange.engine.rules.decision import Decision, States
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import Numbers
 from targetrange.engine.solvers.interface import step_rules
@@ -67,7 +67,7 @@ class Regressions:
 
     def overshoot(self, mandate: Mandate) -> Floats:
         """[step]: the score above the upper target. After the last step it is too late to lock."""
-        paid = np.append(np.isfinite(mandate.rules.lock_floor[1:]), False)
+        paid = np.append(np.isfinite(mandate.stages.lock_floor[1:]), False)
         return np.where(
             paid & (self.correction is not None), mandate.payoff.at_upper, mandate.payoff.above
         )
@@ -80,7 +80,7 @@ class Regressions:
         return (exogenous - self.centre[step, :-1]) / self.scale[step, :-1]
 
     def strategy(self, mandate: Mandate) -> "RegressionStrategy":
-        variables = len(self.predictors) + mandate.is_relative + 1
+        variables = len(self.predictors) + mandate.has_benchmark + 1
         sizes = (self.centre.shape[1], self.log_deviation.shape[1] - 1)
         if sizes != (variables, variables) or not 1 <= self.degree <= 5:
             raise ValueError("the regressions do not match their variables")
@@ -99,7 +99,7 @@ class Regressions:
         regressand: Literal["amount", "log_amount", "payoff"] = (
             "log_amount" if logs else "amount" if self.two_stage else "payoff"
         )
-        own = ["benchmark", "wealth - benchmark"] if mandate.is_relative else ["wealth"]
+        own = ["benchmark", "wealth - benchmark"] if mandate.has_benchmark else ["wealth"]
         has_utility = mandate.payoff.is_utility and not self.two_stage
         correction, overshoot = self.correction, self.overshoot(mandate)
         return RegressionFunction(
@@ -167,18 +167,18 @@ class RegressionStrategy:
         # Paths are taken in blocks whose polynomials stay in the processor's cache.
         self._block = max(16, _BLOCK_NUMBERS // (self._shape[0] * self._shape[1]))
 
-    def decide(self, situation: Situation) -> Decision:
-        fitted, mandate, step = self._fitted, self._mandate, self._steps[situation.step]
-        paths = len(situation.wealth)
-        exogenous = situation.predictors.take(self._columns, axis=1)
-        if mandate.is_relative:
-            exogenous = np.column_stack([exogenous, situation.benchmark])
-        exogenous = fitted.standardised(situation.step, exogenous)
-        weights, value = np.zeros(situation.held.shape), np.zeros(paths)
+    def decide(self, states: States) -> Decision:
+        fitted, mandate, step = self._fitted, self._mandate, self._steps[states.step]
+        paths = len(states.wealth)
+        exogenous = states.predictors.take(self._columns, axis=1)
+        if mandate.has_benchmark:
+            exogenous = np.column_stack([exogenous, states.benchmark])
+        exogenous = fitted.standardised(states.step, exogenous)
+        weights, value = np.zeros(states.held.shape), np.zeros(paths)
         workspace = aligned((4, self._shape[1]), np.float64)
         varies = exogenous.shape[1] > 0
         block = self._block if varies else paths
-        second_stage = (self._overshoot[situation.step], step.knots, step.weight, step.offset)
+        second_stage = (self._overshoot[states.step], step.knots, step.weight, step.offset)
         for start in range(0, paths, block):
             rows = exogenous[start : start + (block if varies else 1)]
             polynomial = np.empty((1, len(rows), *self._shape))
@@ -187,9 +187,9 @@ class RegressionStrategy:
             choose_best(
                 (*surface, polynomial, step.leading, deviation, step.extra, *second_stage),
                 tuple(mandate.payoff),
-                mandate.rules.cost_rates,
+                mandate.stages.cost_rates,
                 mandate.portfolios.columns,
-                (situation.wealth, situation.held, situation.benchmark, situation.status),
+                (states.wealth, states.held, states.benchmark, states.status),
                 (start, min(start + block, paths)),
                 workspace,
                 weights,

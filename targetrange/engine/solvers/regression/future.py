@@ -10,7 +10,7 @@ from targetrange.engine.compiled.jit import kernel
 from targetrange.engine.compiled.lanes import LANES, aligned, load, repeat, store
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.payoffs import Payoff
-from targetrange.engine.rules.period import Rules, cash_equivalent, compounding
+from targetrange.engine.rules.period import Stages, cash_equivalent, compounding
 from targetrange.engine.solvers.regression.fan import Fan
 from targetrange.engine.solvers.regression.function import Regressions, StepSurface
 from targetrange.engine.solvers.regression.resimulation import Ends, Paths, Starts, resimulate
@@ -18,7 +18,7 @@ from targetrange.engine.solvers.regression.shortlists import WORD_BITS, Choices
 from targetrange.engine.solvers.regression.surface import EACH, Batch, Surface, continuations
 from targetrange.engine.solvers.regression.training import Training
 from targetrange.engine.solvers.regression.workload import kept_steps, shortlist_nodes
-from targetrange.engine.threads import Crew, chunks
+from targetrange.engine.threads import ThreadPool, chunks
 
 _CHUNK_PATHS = 500
 
@@ -31,9 +31,9 @@ class FuturePolicy:
         self.parts = chunks(training.wealth.shape[1], _CHUNK_PATHS)
         """The only pieces in which paths may be re-simulated side by side."""
         steps, paths = training.wealth.shape
-        rules, slots = mandate.rules, kept_steps(steps)
+        stages, slots = mandate.stages, kept_steps(steps)
         self._shortlisted, self._overshoot = shortlisted, fitted.overshoot(mandate)
-        self._rules = Rules._make(np.float32(each) for each in rules)
+        self._stages = Stages._make(np.float32(each) for each in stages)
         columns = aligned(mandate.portfolios.columns.shape, np.float32)
         columns[:] = mandate.portfolios.columns
         width = columns.shape[1]
@@ -60,8 +60,8 @@ class FuturePolicy:
         sharing = 1 if self._rows > 1 else _CHUNK_PATHS
         lists, words = -(-paths // sharing), -(-width // WORD_BITS)
         self._choices = Choices(
-            cost_rates=rules.cost_rates.astype(np.float32),
-            dearest=2 * float(rules.cost_rates.max()),
+            cost_rates=stages.cost_rates.astype(np.float32),
+            dearest=2 * float(stages.cost_rates.max()),
             columns=columns,
             nodes=np.full((slots, max(nodes, LANES)), np.inf, np.float32),
             shortlists=np.zeros((slots, lists, nodes, words), np.int64),
@@ -70,12 +70,12 @@ class FuturePolicy:
         )
         if not shortlisted:
             self._choices.shortlists[:] = _every_portfolio(self._choices)
-        cash_factor = compounding(rules.cash_growth, steps)
+        cash_factor = compounding(stages.cash_growth, steps)
         self._paths = Paths(
             returns=training.returns,
             benchmark=training.benchmark.astype(np.float32),
             cash_factor=cash_factor,
-            cash_offset=-cash_equivalent(0.0, rules.flows, rules.cash_growth) * cash_factor,
+            cash_offset=-cash_equivalent(0.0, stages.flows, stages.cash_growth) * cash_factor,
         )
 
     def follow(self, step: int, last_step: int, paths: Integers, wealth: Floats) -> Ends:
@@ -85,9 +85,9 @@ class FuturePolicy:
         return Ends(*(array[:, : len(self._mandate.portfolios)] for array in ends))
 
     def resimulate(self, starts: Starts, last_step: int) -> Ends:
-        lanes, payoff, rules = len(starts.multiples), self._mandate.payoff, self._rules
+        lanes, payoff, stages = len(starts.multiples), self._mandate.payoff, self._stages
         ends = Ends(*aligned((2, len(starts.paths), lanes), np.float32))
-        policy, fan = (self._surface, payoff, rules, self._choices), Fan.of(self._choices, lanes)
+        policy, fan = (self._surface, payoff, stages, self._choices), Fan.of(self._choices, lanes)
         resimulate(*policy, self._paths, starts, last_step, fan, ends)
         return ends
 
@@ -110,7 +110,7 @@ class FuturePolicy:
         places = np.linspace(0, len(knots) - 1, nodes)
         self._choices.nodes[slot, :nodes] = np.interp(places, np.arange(len(knots)), knots)
 
-    def extend(self, step: int, exogenous: Floats, crew: Crew) -> None:
+    def extend(self, step: int, exogenous: Floats, pool: ThreadPool) -> None:
         """Add the step just fitted. `exogenous` is the standardised z of every path."""
         fitted, surface, choices = self._fitted, self._surface, self._choices
         unit = 1.0 if fitted.two_stage else max(np.abs(fitted.mean[step]).max(), 1e-300)
@@ -120,14 +120,14 @@ class FuturePolicy:
         surface.inverse_scale[slot] = source.inverse_scale[0]
         surface.leading[slot], surface.extra[slot] = source.leading[0], source.extra[0]
         amounts = self._training.wealth[step] - self._training.benchmark[step]
-        choices.nodes[slot, :nodes] = spread(amounts, self._mandate.rules.lock_floor[step], nodes)
+        choices.nodes[slot, :nodes] = spread(amounts, self._mandate.stages.lock_floor[step], nodes)
         choices.drawn[slot] = 0 if self._shortlisted else -1
 
         def tabulate(part: slice) -> None:
             deviation = source.collapse(exogenous[part], surface.polynomial[slot, part])
             surface.deviation[slot, part if fitted.state_dependent else 0] = deviation
 
-        crew.map(tabulate, chunks(self._rows, _CHUNK_PATHS))
+        pool.map(tabulate, chunks(self._rows, _CHUNK_PATHS))
 
     def _slot(self, step: int) -> int:
         return step % len(self._surface.centre)

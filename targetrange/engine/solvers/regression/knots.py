@@ -41,7 +41,7 @@ def place_knots(problem: Problem, training: Training, step: int) -> Knots:
     jumps: list[tuple[float, float]] = []
     for edge, outward in zip(_edges(mandate, step), (-1, 1), strict=True):
         if np.isfinite(edge):
-            wealth = size if mandate.is_relative else max(edge, size / 10)
+            wealth = size if mandate.has_benchmark else max(edge, size / 10)
             measure += _share(np.arcsinh((amounts - edge) / (0.3 * deviation * wealth)))
             hair = _HAIR * max(wealth, abs(edge))
             taken = np.array([low, high, *np.ravel(jumps)])
@@ -63,27 +63,27 @@ def _span(
     mandate: Mandate, step: int, seen: Floats, size: float, deviation: float
 ) -> tuple[float, float]:
     """A policy that is behind falls further than random portfolios do, so this reaches lower."""
-    if mandate.is_relative:
+    if mandate.has_benchmark:
         return seen[0] - 2 * deviation * size, seen[-1]
-    rules = mandate.rules
-    settled = np.isfinite(rules.lock_floor[step]) or np.isinf(rules.safe_ceiling[step])
-    ceiling = min(rules.lock_floor[step], rules.safe_floor[step] if settled else np.inf)
+    stages = mandate.stages
+    settled = np.isfinite(stages.lock_floor[step]) or np.isinf(stages.safe_ceiling[step])
+    ceiling = min(stages.lock_floor[step], stages.safe_floor[step] if settled else np.inf)
     # Above this nothing is left to decide, even for a path that must pay to sell everything.
-    ceiling /= max(1 - (np.abs(mandate.portfolios.weights) @ rules.cost_rates).max(), 0.1)
+    ceiling /= max(1 - (np.abs(mandate.portfolios.weights) @ stages.cost_rates).max(), 0.1)
     high = min(seen[-1], ceiling)
     return min(seen[0], high * np.exp(-4 * deviation)) * np.exp(-2 * deviation), high
 
 
 def _edges(mandate: Mandate, step: int) -> tuple[float, float]:
     """The amounts that cash would carry to the lower and upper target."""
-    rules, lower, upper = mandate.rules, mandate.payoff.lower, mandate.payoff.upper
+    stages, lower, upper = mandate.stages, mandate.payoff.lower, mandate.payoff.upper
     lower, upper = lower - EDGE / 2, upper + EDGE / 2
-    if mandate.is_relative:
-        growth = compounding(rules.cash_growth, mandate.steps)[step]
+    if mandate.has_benchmark:
+        growth = compounding(stages.cash_growth, mandate.steps)[step]
         return lower / growth, upper / growth
     return (
-        cash_needed(lower, rules.flows, rules.cash_growth)[step],
-        cash_equivalent(upper, rules.flows, rules.cash_growth)[step],
+        cash_needed(lower, stages.flows, stages.cash_growth)[step],
+        cash_equivalent(upper, stages.flows, stages.cash_growth)[step],
     )
 
 

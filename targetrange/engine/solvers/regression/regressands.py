@@ -22,7 +22,7 @@ from targetrange.engine.solvers.regression.future import FuturePolicy, spread
 from targetrange.engine.solvers.regression.resimulation import Ends, Starts
 from targetrange.engine.solvers.regression.training import Training
 from targetrange.engine.solvers.regression.workload import RELAY_GAP, RELAY_NODES, stop_for
-from targetrange.engine.threads import Crew
+from targetrange.engine.threads import ThreadPool
 
 
 class _Relay(NamedTuple):
@@ -54,14 +54,14 @@ class Regressands:
         start = wealth[:, None] if self._fitted.additive else 1.0
         return np.log(np.maximum(outcomes, 1e-30) / start)
 
-    def leave_relay(self, step: int, crew: Crew) -> None:
+    def leave_relay(self, step: int, pool: ThreadPool) -> None:
         """If earlier steps stop at this one, which the future policy has been given."""
         if step not in self._stops:
             return
         wealth, stop = self._training.wealth[step], step + RELAY_GAP
         # What matters of wealth is its ratio to any benchmark, which may itself have run out.
         units = self._training.benchmark[step] + np.median(wealth) / 10
-        lock = self._mandate.rules.lock_floor[step] / units.min()
+        lock = self._mandate.stages.lock_floor[step] / units.min()
         seen = spread(wealth / units, lock, RELAY_NODES - 2)
         nodes = np.array([seen[0] / 1000, *seen, seen[-1] * 4], np.float32)
         self._relays.pop(self._stops[step], None)
@@ -71,7 +71,7 @@ class Regressands:
             starts = Starts(step, _paths(part), units[part], nodes, chooses=True)
             outcomes[part] = self._outcomes(self._future.resimulate(starts, stop), stop, part)
 
-        crew.map(tabulate, self._future.parts)
+        pool.map(tabulate, self._future.parts)
         self._relays[step] = _Relay(units, nodes, outcomes)
 
     def _outcomes(self, ends: Ends, stop: int, part: slice) -> Floats:
@@ -80,7 +80,7 @@ class Regressands:
         if not self._fitted.correction:
             # For the paper, a locked path ends on the upper target.
             np.putmask(outcomes, ends.locked, payoff.upper)
-        if self._mandate.is_relative:
+        if self._mandate.has_benchmark:
             outcomes -= self._training.benchmark[-1, part, None]
         if not self._fitted.two_stage and not payoff.is_utility:
             outcomes = payoff.score(outcomes, ends.locked, ends.wealth <= 0)

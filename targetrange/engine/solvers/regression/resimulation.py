@@ -12,7 +12,7 @@ from targetrange.arrays import Flags, Floats, Integers, Singles
 from targetrange.engine.compiled.jit import inlined, kernel
 from targetrange.engine.compiled.lanes import LANES, load, maximum, repeat, store, where
 from targetrange.engine.rules.payoffs import Payoff
-from targetrange.engine.rules.period import Rules, grow, is_safe, locks, pay_flow, sale_proceeds
+from targetrange.engine.rules.period import Stages, grow, is_safe, locks, pay_flow, sale_proceeds
 from targetrange.engine.solvers.regression.fan import Fan, decide
 from targetrange.engine.solvers.regression.shortlists import Choices, Place, prefetch_next_path
 from targetrange.engine.solvers.regression.surface import Surface
@@ -61,7 +61,7 @@ class Ends(NamedTuple):
 def resimulate(
     surface: Surface,
     payoff: Payoff,
-    rules: Rules,
+    stages: Stages,
     choices: Choices,
     paths: Paths,
     starts: Starts,
@@ -70,7 +70,7 @@ def resimulate(
     ends: Ends,
 ) -> None:
     """Until `last_step` is decided or, if it is N, to the horizon."""
-    steps, lanes = len(rules.flows), len(fan.wealth)
+    steps, lanes = len(stages.flows), len(fan.wealth)
     for row in range(len(starts.paths)):
         path, outcome, value = starts.paths[row], ends.wealth[row], ends.value[row]
         list_row = path // choices.paths_per_list
@@ -79,7 +79,7 @@ def resimulate(
             if not starts.chooses:
                 for asset in range(len(fan.held)):
                     store(fan.held, (asset, at), load(choices.columns, (asset, at)))
-                wealth = grow(rules, wealth, fan.held, at, paths.returns[starts.step, path])
+                wealth = grow(stages, wealth, fan.held, at, paths.returns[starts.step, path])
             store(fan.wealth, at, wealth)
             store(outcome, at, repeat(_OPEN, wealth))
             store(value, at, repeat(0.0, wealth))
@@ -88,11 +88,11 @@ def resimulate(
             prefetch_next_path(surface, choices, place)
             paying = step > starts.step
             if paying:
-                _open_period(rules, paths, step, fan, outcome, value)
+                _open_period(stages, paths, step, fan, outcome, value)
             if not decide(surface, payoff, choices, place, fan, outcome, paying):
                 break
             if step < last_step:
-                _close_period(rules, fan, paths.returns[step, path])
+                _close_period(stages, fan, paths.returns[step, path])
         for at in range(0, lanes, LANES):
             is_open, wealth = load(outcome, at) < 0.0, load(fan.wealth, at)
             if last_step < steps:
@@ -103,24 +103,24 @@ def resimulate(
 
 @inlined
 def _open_period(
-    rules: Rules, paths: Paths, step: int, fan: Fan, outcome: Singles, value: Singles
+    stages: Stages, paths: Paths, step: int, fan: Fan, outcome: Singles, value: Singles
 ) -> None:
     """Pay the flow, and record the end of lanes that are ruined, locked or safe in cash."""
     factor, offset = paths.cash_factor[step], paths.cash_offset[step]
     for at in range(0, len(outcome), LANES):
-        wealth, end = pay_flow(rules, step, load(fan.wealth, at), fan.held, at), load(outcome, at)
-        proceeds = sale_proceeds(rules, wealth, fan.held, at)
+        wealth, end = pay_flow(stages, step, load(fan.wealth, at), fan.held, at), load(outcome, at)
+        proceeds = sale_proceeds(stages, wealth, fan.held, at)
         end = where((end < 0.0) & (wealth <= 0.0), 0.0, end)
-        locking = locks(rules, step, proceeds) & (end < 0.0)
-        settling = locking | is_safe(rules, step, proceeds) & (end < 0.0)
+        locking = locks(stages, step, proceeds) & (end < 0.0)
+        settling = locking | is_safe(stages, step, proceeds) & (end < 0.0)
         store(outcome, at, where(settling, maximum(proceeds * factor + offset, 0.0), end))
         store(value, at, where(locking, np.inf, load(value, at)))
         store(fan.wealth, at, wealth)
 
 
 @inlined
-def _close_period(rules: Rules, fan: Fan, returns: Singles) -> None:
+def _close_period(stages: Stages, fan: Fan, returns: Singles) -> None:
     for at in range(0, len(fan.wealth), LANES):
         for asset in range(len(fan.held)):
             store(fan.held, (asset, at), load(fan.top_weights, (asset, at)))
-        store(fan.wealth, at, grow(rules, load(fan.top_wealth, at), fan.held, at, returns))
+        store(fan.wealth, at, grow(stages, load(fan.top_wealth, at), fan.held, at, returns))

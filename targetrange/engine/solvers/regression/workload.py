@@ -36,7 +36,7 @@ def informative_predictors(problem: Problem) -> Integers:
 
 def basis_for(problem: Problem) -> Basis:
     solver, mandate = problem.spec.solver, problem.mandate
-    exogenous = len(informative_predictors(problem)) + mandate.is_relative
+    exogenous = len(informative_predictors(problem)) + mandate.has_benchmark
     additive = mandate.is_scale_free and solver.method == "two_stage"
     return Basis(exogenous, solver.basis_degree, additive)
 
@@ -61,7 +61,7 @@ def regression_workload(problem: Problem) -> Workload:
     lanes = paths * (sum(stop - step for step, stop in enumerate(stops)) * width + relayed) + draws
     if corrected:
         # The dearer it is to trade, the more portfolios are worth keeping, and so are listed.
-        lanes *= _CORRECTED_VALUE * min(1 + 300 * mandate.rules.cost_rates.max(), 4)
+        lanes *= _CORRECTED_VALUE * min(1 + 300 * mandate.stages.cost_rates.max(), 4)
     # Far from the horizon portfolios are worth nearly the same, so more are listed.
     lanes *= min(max(steps / 30, 1), 2.4)
     # Among many assets the menu is a curve, and few of its portfolios are near one another.

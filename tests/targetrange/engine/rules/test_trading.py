@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import linprog
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.engine.rules.decision import Situation
-from targetrange.engine.rules.trading import Route
+from targetrange.engine.rules.decision import States
+from targetrange.engine.rules.trading import PartialTrade
 from tests.targetrange.engine.support import problem
 from tests.targetrange.engine.universes import inequalities, random_constraints, universe
 
@@ -35,11 +35,11 @@ def route(mandate, held, targets, limit=np.inf, flow=0.0):
     mandate = replace(
         mandate,
         portfolios=replace(mandate.portfolios, max_turnover=limit),
-        rules=mandate.rules._replace(flows=np.full(mandate.steps, flow)),
+        stages=mandate.stages._replace(flows=np.full(mandate.steps, flow)),
     )
     count = len(held)
     nothing, active = np.zeros(count), np.zeros(count, np.int8)
-    return Route(mandate, Situation(1, nothing + 1, held.T, nothing, nothing, active), targets)
+    return PartialTrade(mandate, States(1, nothing + 1, held.T, nothing, nothing, active), targets)
 
 
 def least_turnover(held, left, right):

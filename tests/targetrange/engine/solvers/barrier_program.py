@@ -22,7 +22,7 @@ def optimum(spec, price, nodes=500, cushions=41):
         spec["payoff"]["shortfall_penalty"],
     )
     floor, least = target.get("floor", 0), 1 - target.get("max_drawdown", 1)
-    of_peak = np.linspace(least, 1, cushions) if least else np.ones(1)
+    peak_ratio = np.linspace(least, 1, cushions) if least else np.ones(1)
     growth = CASH + np.outer(np.linspace(0, 1, 101), 1 + np.array(rows) - CASH)
 
     def payoff(final, locks):
@@ -37,14 +37,14 @@ def optimum(spec, price, nodes=500, cushions=41):
     for step in reversed(range(steps)):
         wealth, best = grid(step)[:, None, None], -np.inf
         for moves in growth:
-            after, ratio = np.broadcast_arrays(wealth * moves, of_peak[:, None] * moves)
+            after, ratio = np.broadcast_arrays(wealth * moves, peak_ratio[:, None] * moves)
             in_cash = payoff(after * CASH ** (steps - step - 1), step < steps - 1)
             going_on = in_cash
             if value is not None:
                 nexts = grid(step + 1)
                 place = [
                     (after - nexts[0]) / (nexts[1] - nexts[0]),
-                    (ratio - least) / (1 - least) * (len(of_peak) - 1),
+                    (ratio - least) / (1 - least) * (len(peak_ratio) - 1),
                 ]
                 going_on = map_coordinates(value, place, order=1, mode="nearest")
                 going_on = np.where(after >= nexts[-1], in_cash, going_on)

@@ -8,7 +8,7 @@ from targetrange.engine.measuring.baselines import ConstantMix
 from targetrange.engine.measuring.simulation import simulate
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.randomness import Stream
-from targetrange.engine.threads import assemble_crew
+from targetrange.engine.threads import thread_pool
 from tests.support.specs import changed
 from tests.targetrange.engine.solvers.barrier_program import optimum, spec_of
 from tests.targetrange.engine.support import ask, problem, refusal, small, solved
@@ -105,9 +105,9 @@ def test_both_limits_hold_together():
 def test_cppi_has_the_mean_of_its_lognormal_cushion():
     spec = spec_of(floor=0.9) | {"market": small()["market"], "risk_free_rate": 0}
     built = problem(changed(spec, horizon={"periods": 52, "periods_per_year": 52}, solver__mesh=1))
-    cppi = ConstantMix(np.ones(1), multiplier=2).entrant(built.mandate)
-    with assemble_crew(1) as crew:
-        (ends,) = simulate(built, [cppi], Stream.EVALUATION, 10_000, crew)
+    cppi = ConstantMix(np.ones(1), multiplier=2).investor(built.mandate)
+    with thread_pool(1) as pool:
+        (ends,) = simulate(built, [cppi], Stream.EVALUATION, 10_000, pool)
     cushion = np.log(ends.wealth - 0.9)
     assert np.exp(cushion).mean() == pytest.approx(0.1 * 1.09**2, rel=0.01)
     assert cushion.std() == pytest.approx(2 * 0.16, rel=0.03)

@@ -8,7 +8,7 @@ from targetrange.engine.solvers.grid.lookup import make_grid
 from targetrange.engine.solvers.grid.plain_mean import PlainMean
 from targetrange.engine.solvers.grid.scenarios import MarketView
 from targetrange.engine.solvers.grid.tables import Stored, in_halves
-from targetrange.engine.threads import assemble_crew
+from targetrange.engine.threads import thread_pool
 from tests.targetrange.engine.support import predictable, problem, small, solved
 
 NODES = np.sort([1e-9, *np.geomspace(0.05, 3, 60), 1.01 - 1e-7, 1.01 + 1e-7])
@@ -66,8 +66,8 @@ def test_half_precision_errs_only_in_proportion_to_the_gap_from_the_best():
     random = np.random.default_rng(0)
     gaps = np.geomspace(1e-6, 1, 7)[:, None, None] * random.random((2, 3, 7, 16, 5))
     tables = np.float32((1 - gaps) * np.geomspace(1e-9, 1e9, 16)[:, None])
-    with assemble_crew(1) as crew:
-        values, halves = in_halves(tables, crew)
+    with thread_pool(1) as pool:
+        values, halves = in_halves(tables, pool)
     stored = Stored(np.zeros((2, 16)), values, None, np.zeros((2, 3)), halves=halves)
     allowed = np.abs(tables - values[:, :, None]) / 2000 + 2e-7 * tables.max(axis=2, keepdims=True)
     assert (np.abs([stored.at(0), stored.at(1)] - tables) <= allowed).all()

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from targetrange.engine.measuring.simulation import Entrant, simulate
+from targetrange.engine.measuring.simulation import Investor, simulate
 from targetrange.engine.randomness import Stream
-from targetrange.engine.rules.decision import Situation
+from targetrange.engine.rules.decision import States
 from targetrange.engine.solvers.regression.backward import fit_regressions
 from targetrange.engine.solvers.regression.deviation import fit_log_deviation
 from targetrange.engine.solvers.regression.training import simulate_training
-from targetrange.engine.threads import assemble_crew
+from targetrange.engine.threads import thread_pool
 from tests.support.specs import changed, shared_spec
 from tests.support.transcription import Transcription
 from tests.targetrange.engine.support import measured, predictable, problem, small, solved
@@ -16,9 +16,9 @@ from tests.targetrange.engine.support import measured, predictable, problem, sma
 
 def fit(spec, shortlisted=True):
     posed = problem(spec)
-    with assemble_crew() as crew:
-        training = simulate_training(posed, crew)
-        return posed, training, fit_regressions(posed, training, crew, shortlisted)
+    with thread_pool() as pool:
+        training = simulate_training(posed, pool)
+        return posed, training, fit_regressions(posed, training, pool, shortlisted)
 
 
 @pytest.mark.parametrize("cost", [0.0, 0.001, 0.01])
@@ -37,7 +37,7 @@ def test_the_compiled_solver_agrees_with_the_transcription(market, cost, shortli
     for step in range(4):
         wealth, nothing = training.wealth[step], np.zeros(1000)
         state = (wealth, held.T.copy(), training.predictors[step], nothing, nothing.astype(np.int8))
-        ours = fitted.strategy(mandate).decide(Situation(step, *state))
+        ours = fitted.strategy(mandate).decide(States(step, *state))
         theirs = paper.values(step, z[step], wealth, held)
         assert np.abs(ours.value - theirs.max(axis=1)).mean() < error
         chosen = (ours.weights.T[:, None] == menu).all(axis=2)
@@ -54,9 +54,9 @@ def test_shortlists_lose_no_payoff_against_deciding_exactly_on_the_papers_proble
     for seed in range(3):
         for shortlisted, found in payoffs.items():
             posed, _, fitted = fit(changed(shared_spec("paper"), solver__seed=seed), shortlisted)
-            entrant = Entrant(fitted.strategy(posed.mandate), posed.mandate.rules)
-            with assemble_crew() as crew:
-                (ends,) = simulate(posed, [entrant], Stream.EVALUATION, 20_000, crew)
+            investor = Investor(fitted.strategy(posed.mandate), posed.mandate.stages)
+            with thread_pool() as pool:
+                (ends,) = simulate(posed, [investor], Stream.EVALUATION, 20_000, pool)
             found.append(posed.mandate.payoff.score(ends.amount, ends.locked, ends.ruined).mean())
     assert np.mean(payoffs[True]) > 0.98 * np.mean(payoffs[False])
 

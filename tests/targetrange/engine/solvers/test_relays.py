@@ -28,11 +28,11 @@ def test_relays_are_exact_where_the_end_is_linear_in_wealth(spec):
     spec = changed(spec, **ONE_MIX, transaction_costs__proportional=0)
     del spec["solver"]["mesh"]
     posed, training, fitted = fit(spec)
-    rules, (mix,) = posed.mandate.rules, posed.mandate.portfolios.weights
+    stages, (mix,) = posed.mandate.stages, posed.mandate.portfolios.weights
     wealth = training.wealth[0]
     for step, returns in enumerate(training.returns):
-        wealth = wealth + rules.flows[step] * (step > 0)
-        wealth = wealth * (rules.cash_growth + (returns - rules.cash_growth) @ mix)
+        wealth = wealth + stages.flows[step] * (step > 0)
+        wealth = wealth * (stages.cash_growth + (returns - stages.cash_growth) @ mix)
     ends = np.log(wealth) if spec["target"] is None else wealth - training.benchmark[-1]
     start = training.wealth[0] - training.benchmark[0]
     state = [training.benchmark[0]] * ("benchmark" in spec)

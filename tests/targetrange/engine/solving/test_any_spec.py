@@ -103,13 +103,13 @@ def check(seed):
                 predictors=dict.fromkeys(policy.summary.predictors, random.normal(0, scale**0.5)),
                 benchmark_value=spec["initial_wealth"] if spec.get("benchmark") else None,
                 peak_wealth=spec["initial_wealth"]
-                if policy.mandate.rules.max_drawdown < 1
+                if policy.mandate.stages.max_drawdown < 1
                 else None,
                 price_level=1.0 if spec["inflation"] == "bonds" else None,
             )
             for scale in (1e-12, 0.01, 0.9, 1.0, 1.2, 30.0, 1e12)
             # A start below the floor is refused.
-            if (first := int(scale < policy.mandate.rules.floor * 2)) < policy.mandate.steps
+            if (first := int(scale < policy.mandate.stages.floor * 2)) < policy.mandate.steps
         ]
         answers = policy.allocate_batch(states, "p")
     json.dumps([answer.model_dump() for answer in answers], allow_nan=False)

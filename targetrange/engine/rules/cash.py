@@ -8,13 +8,13 @@ from targetrange.arrays import Floats
 from targetrange.engine.rules.mandate import Mandate
 
 
-class Course(NamedTuple):
+class CashOutcome(NamedTuple):
     end: Floats
     """0 if it runs out."""
     unpaid: Floats
 
 
-def course(flows: Floats, growth: float, step: int, wealth: Floats) -> Course:
+def cash_outcome(flows: Floats, growth: float, step: int, wealth: Floats) -> CashOutcome:
     """Of amounts that grow steadily, from after the step's flow. Below 0 they are ruined by it."""
     later = np.append(0.0, flows[step + 1 :])
     factors = growth ** np.arange(len(later))
@@ -23,14 +23,16 @@ def course(flows: Floats, growth: float, step: int, wealth: Floats) -> Course:
     last = np.maximum.accumulate(-worth)[:-1].searchsorted(wealth)
     left = (wealth + worth[last]) * factors[last]
     owed = np.cumsum(later.clip(max=0))
-    return Course(np.maximum(left, 0.0) * growth, np.maximum(-left, 0.0) + owed[last] - owed[-1])
+    return CashOutcome(
+        np.maximum(left, 0.0) * growth, np.maximum(-left, 0.0) + owed[last] - owed[-1]
+    )
 
 
 def value_in_cash(
     mandate: Mandate, step: int, wealth: Floats, rival: Floats | float = 0.0
 ) -> Floats:
     """The payoff of that course, if cash earns its mean and the benchmark ends at `rival`."""
-    rules = mandate.rules
-    end, unpaid = course(rules.flows, rules.cash_growth, step, wealth)
-    locks = np.isfinite(rules.lock_floor[step]) & (end >= mandate.payoff.upper)
+    stages = mandate.stages
+    end, unpaid = cash_outcome(stages.flows, stages.cash_growth, step, wealth)
+    locks = np.isfinite(stages.lock_floor[step]) & (end >= mandate.payoff.upper)
     return mandate.payoff.score(end - rival, locks, end <= 0, unpaid)

@@ -25,7 +25,7 @@ class Returns(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Earnings:
+class NetReturns:
     series: int
     account_fee: float
     """What a period's fee leaves of wealth."""
