@@ -1,4 +1,4 @@
-"""The two ways in which a function is compiled: as a kernel, or inlined into kernels.
+"""How a function is compiled: as a kernel, inlined into kernels, or as a formula for NumPy too.
 
 Kernels are serial and release the GIL; `engine.threads` spreads them over threads. Numba's own
 thread pools would kill forked children or abort under concurrent callers.
@@ -18,6 +18,7 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
+from numba.extending import overload
 
 from targetrange.engine.compiled.disk_cache import cache_folder, read_cached, write_cached
 
@@ -43,8 +44,22 @@ def kernel(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """Compile a function that only kernels call, once for each kind of number it is given."""
+    return cast(_Function, numba.njit(**_inline_options())(function))
+
+
+def formula(function: _Function, in_python: Callable[..., Any] | None = None) -> _Function:
+    """Like `inlined`, for arithmetic that Python may also call on NumPy arrays.
+
+    Python runs the function as it is written, or `in_python` if that is given.
+    """
+    plain = function if in_python is None else lambda *operands: in_python(*operands)
+    overload(plain, jit_options=_inline_options(), strict=False)(lambda *_: function)
+    return cast(_Function, plain)
+
+
+def _inline_options() -> dict[str, Any]:
     options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": _InlineCompiler}
-    return cast(_Function, numba.njit(**options, **_OPTIONS)(function))
+    return options | _OPTIONS
 
 
 class _KernelCache(NullCache):  # type: ignore[misc]

@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from targetrange.engine.compiled.jit import inlined
+from targetrange.engine.compiled.jit import formula
 from targetrange.engine.compiled.vector_type import (
     VECTOR_BYTES,
     VectorType,
@@ -153,14 +153,16 @@ def where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     return result(condition, chosen, otherwise), generate
 
 
-@inlined
-def maximum(left: Lanes, right: Lanes) -> Lanes:
+def _maximum(left: Lanes, right: Lanes) -> Lanes:
     return where(left > right, left, right)
 
 
-@inlined
-def minimum(left: Lanes, right: Lanes) -> Lanes:
+def _minimum(left: Lanes, right: Lanes) -> Lanes:
     return where(left < right, left, right)
+
+
+maximum = formula(_maximum, in_python=np.maximum)
+minimum = formula(_minimum, in_python=np.minimum)
 
 
 def _reduction(name: str) -> Callable[..., Any]:

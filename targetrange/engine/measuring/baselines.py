@@ -11,7 +11,8 @@ from targetrange.engine.measuring.trials import Candidates, Trial, contest
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.decision import Decision, States
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.rules.period import never
+from targetrange.engine.rules.period import drawdown_barrier
+from targetrange.engine.rules.stages import never
 from targetrange.engine.rules.trading import PartialTrade
 from targetrange.engine.threads import ThreadPool
 
@@ -32,9 +33,12 @@ class ConstantMix:
     def decide(self, states: States) -> Decision:
         paths, mandate = len(states.wealth), self.bound_by
         weights = np.repeat(self.weights[:, None], paths, axis=1)
-        if mandate and self.multiplier and states.barrier is not None:
+        if mandate and self.multiplier:
             safest = mandate.portfolios.weights[0, :, None]
-            cushion = 1 - states.barrier / np.maximum(states.wealth, 1e-300)
+            barrier = drawdown_barrier(mandate.stages, states.wealth, states.peak_ratio)
+            cushion = 1 - np.maximum(barrier, mandate.stages.floor) / np.maximum(
+                states.wealth, 1e-300
+            )
             pace = _paces(self.weights[None], safest.T, self.multiplier)
             weights = safest + (weights - safest) * (pace * cushion.clip(min=0)).clip(max=1)
         if mandate and mandate.portfolios.turnover_limit(states.step) < math.inf:

@@ -13,7 +13,7 @@ from targetrange.engine.problem.paths import Period
 from targetrange.engine.rules.cohort import Cohort
 from targetrange.engine.rules.decision import Status, Strategy
 from targetrange.engine.rules.payoffs import Payoff
-from targetrange.engine.rules.period import Stages
+from targetrange.engine.rules.stages import Stages
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Ledger:
         self._trades = np.zeros((2, own))
         """Turnover and costs."""
         self._fees = np.zeros(own)
-        self._lows = np.array([np.full(own, np.inf), np.ones(own)])
+        self._lows = np.array([np.full(own, np.inf), self._cohort.peak_ratio])
         """Of wealth at each period's end, and of its share of the peak."""
         self._benchmark = np.full(paths, mandate.benchmark_start)
         self._lowest_lead = np.full(paths * mandate.has_benchmark, np.inf)
@@ -85,12 +85,19 @@ class Ledger:
     def advance(self, step: int, period: Period) -> None:
         cohort, seen = self._cohort, period
         if self._own < self._paths:
-            seen = Period(period.predictors[:1], period.gross_returns[:1], None, None, None)
+            seen = Period(
+                period.predictors[:1],
+                period.gross_returns[:1],
+                None,
+                None,
+                None,
+                period.inflation[:1],
+            )
         if flow := cohort.stages.flows[step]:
             _count_flow(flow, step, cohort.wealth, self._flows)
         rival = seen.benchmark_before, seen.benchmark_weights
         done = cohort.rebalance(step, self._strategy, seen.predictors, *rival)
-        cohort.grow(seen.gross_returns)
+        cohort.grow(seen.gross_returns, seen.inflation)
         self._ruins[step] = _count_period(
             (cohort.status, done.turnover, done.cost),
             (cohort.wealth, cohort.peak_ratio),

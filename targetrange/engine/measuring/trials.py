@@ -22,15 +22,17 @@ from targetrange.engine.problem.building import Problem
 from targetrange.engine.problem.paths import fresh_periods
 from targetrange.engine.randomness import Stream
 from targetrange.engine.rules.period import (
-    Stages,
-    barrier,
+    asset_cost,
     breaches,
+    cash_return,
+    drawdown_barrier,
     grow,
     locks,
     next_peak_ratio,
     pay_flow,
     sale_proceeds,
 )
+from targetrange.engine.rules.stages import Stages
 from targetrange.engine.threads import ThreadPool, chunks
 
 _CHUNK_PATHS = 500
@@ -86,18 +88,25 @@ def _try_each(
     width = -(-len(candidates.mixes) // _FINALISTS) * _FINALISTS
     columns = padded(candidates.mixes.T)[:, :width].copy()
     paces = np.zeros(0) if candidates.paces is None else padded(candidates.paces)
-    start = (mandate.initial_wealth, mandate.initial_holdings)
+    start = (mandate.initial_wealth, mandate.initial_holdings, mandate.initial_peak_ratio)
 
     def tried(part: slice) -> Floats:
         returns = np.empty(
             (mandate.steps, _CHUNK_PATHS, len(columns) + (not mandate.has_sure_cash))
         )
+        inflation = np.empty((mandate.steps, _CHUNK_PATHS))
         for step, period in enumerate(fresh_periods(problem, Stream.TRAINING, part)):
-            returns[step] = period.gross_returns
+            returns[step], inflation[step] = period.gross_returns, period.inflation
         ends, unpaid, breached = results = np.empty((3, _CHUNK_PATHS, columns.shape[1]))
         stages = (columns, candidates.safest, paces)
         _follow_each(
-            mandate.stages, *start, stages, returns, np.empty((len(columns), LANES)), results
+            mandate.stages,
+            *start,
+            stages,
+            returns,
+            inflation,
+            np.empty((len(columns), LANES)),
+            results,
         )
         locked = np.isinf(ends)
         ends[locked] = 1.0
@@ -118,8 +127,10 @@ def _follow_each(
     stages: Stages,
     initial_wealth: float,
     initial_holdings: Floats,
+    initial_peak_ratio: float,
     candidates: tuple[Floats, Floats, Floats],
     returns: Floats,
+    inflation: Floats,
     held: Floats,
     results: Floats,
 ) -> None:
@@ -130,7 +141,7 @@ def _follow_each(
         for at in range(0, columns.shape[1], lane_count(columns)):
             wealth = repeat(initial_wealth, load(columns, (0, at)))
             unpaid = breached = locked = repeat(0.0, wealth)
-            peak_ratio = stake = repeat(1.0, wealth)
+            peak_ratio, stake = repeat(initial_peak_ratio, wealth), repeat(1.0, wealth)
             for asset in range(len(held)):
                 store(held, (asset, 0), repeat(initial_holdings[asset], wealth))
             for step in range(len(returns)):
@@ -140,7 +151,8 @@ def _follow_each(
                     locks(stages, step, sale_proceeds(stages, opening, held, 0)), 1.0, locked
                 )
                 if len(paces):
-                    cushion = 1.0 - barrier(stages, opening, peak_ratio) / maximum(opening, 1e-300)
+                    barrier = maximum(drawdown_barrier(stages, opening, peak_ratio), stages.floor)
+                    cushion = 1.0 - barrier / maximum(opening, 1e-300)
                     stake = minimum(load(paces, at) * maximum(cushion, 0.0), 1.0)
                 cost = repeat(0.0, wealth)
                 for asset in range(len(held)):
@@ -149,11 +161,13 @@ def _follow_each(
                         weight = (safest[asset] + stake * (weight - safest[asset])) * (
                             1.0 - breached
                         )
-                    cost += stages.cost_rates[asset] * abs(weight - load(held, (asset, 0)))
+                    cost += asset_cost(stages.cost_rates[asset], weight - load(held, (asset, 0)))
                     store(held, (asset, 0), weight)
-                wealth = grow(stages, opening * (1.0 - cost), held, 0, returns[step, path])
+                own = returns[step, path]
+                wealth = grow(opening * (1.0 - cost), held, 0, own, cash_return(stages, own))
                 if can_breach:
-                    peak_ratio = next_peak_ratio(peak_ratio, opening, wealth)
+                    growth = where(opening > 0.0, wealth / opening * inflation[step, path], 1.0)
+                    peak_ratio = next_peak_ratio(peak_ratio, growth)
                     breached = where(
                         breaches(stages, wealth, peak_ratio),
                         maximum(breached, 1.0 - locked),

@@ -10,10 +10,10 @@ from api_schemas.names import require_known
 from api_schemas.spec import JobSpec
 from targetrange.arrays import Floats
 from targetrange.engine.rules.benchmark import after_flow
-from targetrange.engine.rules.cash import cash_outcome
+from targetrange.engine.rules.cash import cash_equivalent, cash_needed, cash_outcome
 from targetrange.engine.rules.net_returns import NetReturns
 from targetrange.engine.rules.payoffs import EDGE, RANGE_SHAPES, Payoff
-from targetrange.engine.rules.period import Stages, cash_equivalent, cash_needed, never
+from targetrange.engine.rules.stages import Stages, never
 from targetrange.histories.joining.needs import Needs
 
 

@@ -11,6 +11,8 @@ from targetrange.engine.problem.building import Problem
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.benchmark import BenchmarkPaths
 
+_NO_INFLATION = np.ones(1)
+
 
 class Period(NamedTuple):
     """The market during one period, along many paths."""
@@ -24,6 +26,12 @@ class Period(NamedTuple):
     benchmark_after: Floats | None
     benchmark_weights: Floats | None
     """[path, series] when the period opens, of a benchmark that is bought and held."""
+    inflation: Floats = _NO_INFLATION
+    """[path], or [1] for all: the growth of prices, as far as a drawdown counts it.
+
+    A limit on drawdown is in the money of the day. Without one, drawdowns are measured in the money
+    of step 0 like everything else, and this is 1.
+    """
 
 
 def market_periods(
@@ -40,6 +48,7 @@ def market_periods(
         value = np.full(len(start), mandate.benchmark_start)
         rival = BenchmarkPaths(benchmark, value if benchmark_start is None else benchmark_start)
     columns = [*range(len(mandate.assets)), *([] if net_returns.has_sure_cash else [-1])]
+    is_nominal = mandate.stages.limits_drawdown and mandate.inflation != 1
     opening, offsets = start, net_returns.logs(np.zeros_like(start))
     for step, closing in enumerate(states, first_step):
         gross = exp_of_sum(net_returns.changes(closing), offsets)
@@ -52,6 +61,7 @@ def market_periods(
             before,
             rival.value if rival else None,
             None if benchmark and benchmark.rebalanced else weights,
+            net_returns.price_growth(closing) if is_nominal else _NO_INFLATION,
         )
         opening = closing
 

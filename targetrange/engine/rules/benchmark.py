@@ -6,17 +6,19 @@ import numpy as np
 
 from targetrange.arrays import Floats
 from targetrange.engine.rules.net_returns import Returns
+from targetrange.engine.rules.period import grow_paths
 
 
 @dataclass(frozen=True)
 class Benchmark:
     weights: Floats
-    """Of the market's leading variables, which are log returns. Cash is the rest."""
+    """The starting weight of each of the market's return series. Cash is the rest."""
     rebalanced: bool
+    """Whether it returns to those weights at each step. If not, they drift."""
 
 
 class BenchmarkPaths:
-    """A benchmark's value along many paths. A flow is spread over what it then holds."""
+    """A benchmark's `value` [path] and `weights` [path, series] along many paths."""
 
     def __init__(self, benchmark: Benchmark, value: Floats) -> None:
         self.value = value
@@ -24,15 +26,13 @@ class BenchmarkPaths:
         self._rebalanced = benchmark.rebalanced
 
     def advance(self, step: int, flow: float, returns: Returns) -> None:
-        growth = (
-            returns.cash
-            + np.einsum("ps,ps->p", self.weights, returns.series - returns.cash)[:, None]
-        )
-        self.value = after_flow(self.value, step, flow) * growth[:, 0]
+        """Spread the step's flow over what the benchmark holds, and let a period pass."""
+        self.value, held = after_flow(self.value, step, flow), self.weights.T.copy()
+        grow_paths(self.value, held, np.ascontiguousarray(returns.series), returns.cash_by_row)
         if not self._rebalanced:
-            self.weights = self.weights * (returns.series / growth)
+            self.weights = held.T
 
 
 def after_flow(value: Floats, step: int, flow: Floats | float) -> Floats:
-    """A benchmark that has run out of money stays at 0, as wealth does."""
+    """Return a benchmark's value after a flow. Like wealth, it stays at 0 once it is spent."""
     return np.where((value > 0) | (step == 0), np.maximum(value + flow, 0.0), 0.0)

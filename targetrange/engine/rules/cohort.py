@@ -1,23 +1,22 @@
-"""Paths that follow a strategy through the rules of a period, in step with one another.
+"""Many paths that follow a strategy through the rules of a period, in step with one another.
 
-An allocation is one `rebalance` of a cohort; an evaluation or a backtest is N of them.
+An allocation is one `rebalance` of a cohort. An evaluation or a backtest is N of them, each
+followed by `grow`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from targetrange.arrays import Flags, Floats
-from targetrange.engine.compiled.jit import Fields, inlined, kernel
+from targetrange.engine.compiled.jit import inlined, kernel
 from targetrange.engine.compiled.lanes import Lanes, fetch, lane_count, load, minimum, store, where
 from targetrange.engine.rules.benchmark import after_flow
-from targetrange.engine.rules.decision import States, Status, Strategy
+from targetrange.engine.rules.decision import States, Status, Statuses, Strategy
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import (
-    Stages,
-    barrier,
     breaches,
+    cash_return,
     grow,
     is_safe,
     locks,
@@ -26,18 +25,20 @@ from targetrange.engine.rules.period import (
     sale_proceeds,
     trade,
 )
-
-_State = tuple[Floats, Floats, Floats, Flags]
-"""Wealth, holdings, wealth over its peak, and whether each path has breached."""
+from targetrange.engine.rules.stages import Stages
 
 
 class Rebalancing(NamedTuple):
+    """What a cohort did at one step."""
+
     before: States
+    """The states in which it decided."""
     weights: Floats
-    """[asset, path]"""
+    """[asset, path] after the trade."""
     value: Floats
+    """The strategy's estimate of each active path's payoff."""
     cost: Floats
-    """Over starting wealth."""
+    """Each path's cost of trading, over starting wealth."""
     turnover: Floats
 
 
@@ -47,27 +48,28 @@ class Cohort:
         stages: Stages,
         wealth: Floats,
         held: Floats,
-        status: NDArray[np.int8],
+        status: Statuses,
         peak_ratio: Floats,
         breached: Flags,
     ) -> None:
-        """Takes over the arrays; `held` is [asset, path]."""
+        """Take over the arrays, to update in place. `held` is [asset, path], the rest [path]."""
         self.stages = stages
         self.wealth = wealth
         self.held = held
         self.status = status
         self.peak_ratio = peak_ratio
         self.breached = breached
-        self._opening = wealth
+        self._before_costs = wealth
 
     @classmethod
     def at_start(cls, mandate: Mandate, paths: int, stages: Stages | None = None) -> "Cohort":
+        """Return paths in the mandate's initial state, under its stages unless others are given."""
         return cls(
             stages or mandate.stages,
             np.full(paths, mandate.initial_wealth),
             np.repeat(mandate.initial_holdings[:, None], paths, axis=1),
             np.zeros(paths, np.int8),
-            np.ones(paths),
+            np.full(paths, mandate.initial_peak_ratio),
             np.zeros(paths, np.bool_),
         )
 
@@ -80,45 +82,65 @@ class Cohort:
         benchmark_weights: Floats | None = None,
         flows: Floats | None = None,
     ) -> Rebalancing:
-        """Pay `flows` or the plan's, stop or decide, and trade. `benchmark` is before the flow."""
-        paths = len(self.wealth)
-        barriers, cost, turnover = np.empty(paths), np.empty(paths), np.empty(paths)
-        flows = np.full(paths, self.stages.flows[step]) if flows is None else flows
-        state = (self.wealth, self.held, self.peak_ratio, self.breached)
-        _open(tuple(self.stages), step, flows, state, self.status, barriers, cost)
-        rival = np.zeros(paths) if benchmark is None else after_flow(benchmark, step, flows)
-        guards = (self.peak_ratio, barriers, benchmark_weights, flows)
-        before = States(step, self.wealth, self.held, predictors, rival, self.status, *guards)
+        """Pay the step's flow, ask the strategy about the paths that still invest, and trade.
+
+        `benchmark` is its value before the flow. `flows` gives each path a flow of its own.
+        """
+        stages, wealth, held, status = self.stages, self.wealth, self.held, self.status
+        paths = len(wealth)
+        cost, turnover = np.empty(paths), np.empty(paths)
+        flows = np.full(paths, stages.flows[step]) if flows is None else flows
+        _open_step(stages, step, flows, wealth, held, self.peak_ratio, self.breached, status, cost)
+        before = States(
+            step=step,
+            wealth=wealth,
+            held=held,
+            predictors=predictors,
+            benchmark=np.zeros(paths) if benchmark is None else after_flow(benchmark, step, flows),
+            status=status,
+            peak_ratio=self.peak_ratio,
+            benchmark_weights=benchmark_weights,
+            flows=flows,
+        )
         weights, value = strategy.decide(before)
-        _trade(self.stages.cost_rates, self.wealth, self.held, self.status, weights, cost, turnover)
-        self._opening, self.wealth, self.held = self.wealth, self.wealth - cost, weights
+        _trade(stages.cost_rates, wealth, held, status, weights, cost, turnover)
+        self._before_costs, self.wealth, self.held = wealth, wealth - cost, weights
         return Rebalancing(before, weights, value, cost, turnover)
 
-    def grow(self, gross_returns: Floats) -> None:
-        """Let a period pass; `gross_returns` has a row for each path."""
+    def grow(self, returns: Floats, inflation: Floats) -> None:
+        """Let a period pass, with the net gross `returns` and the `inflation` of a `Period`."""
         self.held = self.held.copy()
-        state = (self.wealth, self.held, self.peak_ratio, self.breached)
-        _grow(tuple(self.stages), state, self._opening, gross_returns)
+        _close_step(
+            self.stages,
+            returns,
+            inflation,
+            before_costs=self._before_costs,
+            wealth=self.wealth,
+            held=self.held,
+            peak_ratio=self.peak_ratio,
+            breached=self.breached,
+        )
 
 
 @kernel
-def _open(
-    fields: Fields,
+def _open_step(
+    stages: Stages,
     step: int,
     flows: Floats,
-    state: _State,
-    status: NDArray[np.int8],
-    barriers: Floats,
+    wealth: Floats,
+    held: Floats,
+    peak_ratio: Floats,
+    breached: Flags,
+    status: Statuses,
     proceeds: Floats,
 ) -> None:
-    stages = Stages(*fields)
-    wealth, _, peak_ratio, breached = state
+    """Pay each path's flow, and set its status. `proceeds` is scratch space."""
     for path in range(len(wealth) if step else 0):
         breached[path] |= breaches(stages, wealth[path], peak_ratio[path])
     for at in range(0, _in_vectors(wealth), lane_count(wealth)):
-        _pay(stages, step, flows, state, (barriers, proceeds), at, load(wealth, at))
+        _pay(stages, step, flows, wealth, held, proceeds, at, load(wealth, at))
     for at in range(_in_vectors(wealth), len(wealth)):
-        _pay(stages, step, flows, state, (barriers, proceeds), at, wealth[at])
+        _pay(stages, step, flows, wealth, held, proceeds, at, wealth[at])
     for path in range(len(wealth)):
         # Without branches, which no processor could predict. A later line overrules an earlier.
         is_locked = (status[path] == Status.LOCKED.value) | locks(stages, step, proceeds[path])
@@ -130,7 +152,7 @@ def _open(
 
 @inlined
 def _in_vectors(paths: Floats) -> int:
-    """How many fill whole vectors. The rest go one by one."""
+    """Return how many paths fill whole vectors. The rest are taken one by one."""
     return len(paths) - len(paths) % lane_count(paths)  # type: ignore[no-any-return]
 
 
@@ -139,15 +161,14 @@ def _pay(
     stages: Stages,
     step: int,
     flows: Floats,
-    state: _State,
-    results: tuple[Floats, Floats],
+    wealth: Floats,
+    held: Floats,
+    proceeds: Floats,
     at: int,
     before: Lanes,
 ) -> None:
-    (wealth, held, peak_ratio, _), (barriers, proceeds) = state, results
     after = pay(fetch(flows, at, before), step, before, held, at)
     store(wealth, at, after)
-    store(barriers, at, barrier(stages, after, fetch(peak_ratio, at, after)))
     store(proceeds, at, sale_proceeds(stages, after, held, at))
 
 
@@ -156,19 +177,20 @@ def _trade(
     cost_rates: Floats,
     wealth: Floats,
     held: Floats,
-    status: NDArray[np.int8],
+    status: Statuses,
     weights: Floats,
     cost: Floats,
     turnover: Floats,
 ) -> None:
+    """Put paths that are not active into cash, and fill in each path's cost and turnover."""
     for asset in range(len(weights)):
         for path in range(len(wealth)):
             is_active = status[path] == Status.ACTIVE.value
             weights[asset, path] = where(is_active, weights[asset, path], 0.0)
     for at in range(0, _in_vectors(wealth), lane_count(wealth)):
-        _charge(cost_rates, held, weights, (cost, turnover), at, load(wealth, at))
+        _charge(cost_rates, held, weights, cost, turnover, at, load(wealth, at))
     for at in range(_in_vectors(wealth), len(wealth)):
-        _charge(cost_rates, held, weights, (cost, turnover), at, wealth[at])
+        _charge(cost_rates, held, weights, cost, turnover, at, wealth[at])
 
 
 @inlined
@@ -176,20 +198,31 @@ def _charge(
     cost_rates: Floats,
     held: Floats,
     weights: Floats,
-    results: tuple[Floats, Floats],
+    cost: Floats,
+    turnover: Floats,
     at: int,
     wealth: Lanes,
 ) -> None:
     share, traded = trade(cost_rates, weights, at, held, at, wealth, wealth)
-    store(results[0], at, minimum(share, 1.0) * wealth)
-    store(results[1], at, where(wealth > 0.0, traded, 0.0))
+    store(cost, at, minimum(share, 1.0) * wealth)
+    store(turnover, at, where(wealth > 0.0, traded, 0.0))
 
 
 @kernel
-def _grow(fields: Fields, state: _State, opening: Floats, gross_returns: Floats) -> None:
-    stages = Stages(*fields)
-    wealth, held, peak_ratio, breached = state
+def _close_step(
+    stages: Stages,
+    returns: Floats,
+    inflation: Floats,
+    before_costs: Floats,
+    wealth: Floats,
+    held: Floats,
+    peak_ratio: Floats,
+    breached: Flags,
+) -> None:
     for path in range(len(wealth)):
-        wealth[path] = grow(stages, wealth[path], held, path, gross_returns[path])
-        peak_ratio[path] = next_peak_ratio(peak_ratio[path], opening[path], wealth[path])
+        opening, own = before_costs[path], returns[path]
+        wealth[path] = grow(wealth[path], held, path, own, cash_return(stages, own))
+        prices = inflation[min(path, len(inflation) - 1)]
+        growth = where(opening > 0.0, wealth[path] / opening * prices, 1.0)
+        peak_ratio[path] = next_peak_ratio(peak_ratio[path], growth)
         breached[path] |= breaches(stages, wealth[path], peak_ratio[path])

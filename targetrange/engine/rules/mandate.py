@@ -6,16 +6,19 @@ from typing import Annotated
 
 from targetrange.arrays import Floats, Shape
 from targetrange.engine.rules.payoffs import Payoff
-from targetrange.engine.rules.period import Stages
 from targetrange.engine.rules.portfolios import Portfolios
+from targetrange.engine.rules.stages import Stages
 
 
 @dataclass(frozen=True)
 class Mandate:
-    """Stored with a policy, so that its answers never depend on fitting the market again."""
+    """The data of a decision problem, apart from its market.
+
+    It is stored with a policy, so that its answers never depend on fitting the market again.
+    """
 
     assets: Annotated[list[str], Shape("assets")]
-    """Sorted: the order of every array's asset axis."""
+    """The risky assets, sorted. This is the order of every array's asset axis."""
     predictors: Annotated[list[str], Shape("predictors")]
     benchmark_series: list[str] | None
     """What the benchmark holds beside cash; None for an absolute target."""
@@ -32,9 +35,11 @@ class Mandate:
     inflation: float | None = 1.0
     """What prices grow by in a period; None if a state must say how far they have come."""
     rate_series: list[str] = field(default_factory=list)
-    """Those that stand for cash and for inflation."""
+    """The names of the market's series that stand for cash and for inflation, if any."""
     drag: float = 1.0
     """What the account's fee and the usual inflation leave of a period's growth."""
+    initial_peak_ratio: float = 1.0
+    """Initial wealth over the highest value that it has had."""
 
     @property
     def has_sure_cash(self) -> bool:
@@ -42,7 +47,7 @@ class Mandate:
 
     @property
     def benchmark_start(self) -> float:
-        """0 for an absolute target."""
+        """The benchmark's value at step 0, before the flow; 0 without a benchmark."""
         start = self.initial_wealth if self.initial_benchmark is None else self.initial_benchmark
         return start * self.has_benchmark
 
@@ -60,6 +65,7 @@ class Mandate:
 
     @property
     def holdings_matter(self) -> bool:
+        """Whether the weights held are part of the state."""
         return self.has_costs or self.portfolios.max_turnover < math.inf
 
     @property
@@ -74,4 +80,5 @@ class Mandate:
 
     @property
     def payoff_unit(self) -> float:
+        """The factor that turns the engine's payoffs into those that a user reads."""
         return self.unit if self.payoff.in_currency else 1.0

@@ -1,7 +1,7 @@
-"""What an account earns of the market's returns: after fees, and in the money of step 0.
+"""The market's returns as an account earns them: after fees, and in the money of step 0.
 
-Everything in the engine is counted so, which is why no rule or solver knows of fees or inflation.
-The market's states z are log returns, on whose leading `series` this is a linear map.
+The engine counts everything in those terms, so no solver knows of fees. Only a drawdown, which is
+in the money of the day, needs inflation again.
 """
 
 from dataclasses import dataclass
@@ -11,65 +11,79 @@ from typing import NamedTuple
 import numpy as np
 
 from targetrange.arrays import Floats
+from targetrange.engine.rules.period import growth_table
 
 
 class Returns(NamedTuple):
-    """Gross returns [..., series], and those of cash [..., 1] or as one number."""
+    """Gross returns over one period."""
 
     series: Floats
+    """[row, series], with the assets first."""
     cash: Floats | float
+    """[row, 1], or one number if it is sure."""
+
+    @property
+    def cash_by_row(self) -> Floats:
+        return np.full(len(self.series), np.ravel(self.cash), np.float64)
 
     def of(self, weights: Floats) -> Floats:
-        """[..., mix] for weights [mix, leading series], with the rest in cash."""
-        return self.cash + (self.series[..., : weights.shape[-1]] - self.cash) @ weights.T
+        """Return the gross return [row, portfolio] of weights [portfolio, leading series]."""
+        return growth_table(weights, self.series, self.cash_by_row)
 
 
 @dataclass(frozen=True)
 class NetReturns:
+    """The map from a market's states [..., variable], which begin with log returns, to net ones."""
+
     series: int
+    """How many of the market's variables are returns."""
     account_fee: float
-    """What a period's fee leaves of wealth."""
+    """The share of wealth that one period's fee leaves."""
     asset_fees: Floats
-    """The same for each asset's own fee."""
+    """The share of each asset's value that its own fee leaves."""
     cash: float
-    """The gross return of cash over a period; 1 if it earns a series."""
+    """The gross return of cash over a period; 1 if it earns the variable `cash_column`."""
     cash_column: int | None
     inflation: float
-    """Likewise, of prices."""
+    """The factor by which prices grow in a period; 1 if they follow `inflation_column`."""
     inflation_column: int | None
 
     @property
     def has_sure_cash(self) -> bool:
         return self.cash_column is None and self.inflation_column is None
 
+    def logs(self, states: Floats) -> Floats:
+        """Return the account's log return in each series and last, unless it is sure, in cash."""
+        kept = self._kept
+        if not self.has_sure_cash:
+            kept = np.append(kept, self.cash * self.account_fee)
+        return self.changes(states) + np.log(kept / self.inflation)
+
     def changes(self, states: Floats) -> Floats:
-        """The linear part of `logs`."""
+        """Return the linear part of `logs`: what a change in the market's state adds to them."""
         changes = states[..., : self.series]
         if not self.has_sure_cash:
             changes = np.concatenate([changes, _column(states, self.cash_column)], axis=-1)
             changes -= _column(states, self.inflation_column)
         return changes
 
-    def logs(self, states: Floats) -> Floats:
-        """The account's log returns of each series and, unless it is sure, last of cash."""
-        kept = self._kept
-        if not self.has_sure_cash:
-            kept = np.append(kept, self.cash * self.account_fee)
-        return self.changes(states) + np.log(kept / self.inflation)
-
     def own(self, gross: Floats) -> Returns:
-        """From the exponentials of `logs`."""
+        """Return what the account earns, given the exponentials of `logs`."""
         if self.has_sure_cash:
             return Returns(gross, self.cash * self.account_fee / self.inflation)
         return Returns(gross[..., :-1], gross[..., -1:])
 
     def before_fees(self, gross: Floats) -> Returns:
-        """What a benchmark earns."""
+        """Return what a benchmark earns, which pays no fees, given the exponentials of `logs`."""
         series, cash = self.own(gross)
         return Returns(series / self._kept, cash / self.account_fee)
 
+    def price_growth(self, states: Floats) -> Floats:
+        """Return the factor [...] by which prices grew in the period that ended in each state."""
+        return np.asarray(self.inflation * np.exp(_column(states, self.inflation_column)[..., 0]))
+
     def fees_taken(self, wealth: Floats, held: Floats) -> Floats:
-        """By the period that has ended with this wealth and these weights [asset, path]."""
+        """Return the fees of a period that has ended with this wealth and weights [asset, path]."""
         return wealth * ((1 + (1 / self.asset_fees - 1) @ held) / self.account_fee - 1)
 
     @cached_property

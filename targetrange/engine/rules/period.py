@@ -1,83 +1,48 @@
-"""The rules of one period: cash flow, stop-profit, cost, growth, drift and breach.
+"""The transition from one step to the next: cash flow, stop-profit, trading cost, growth, breach.
 
-They are written here once, for one path or a vector of them, and serve training, evaluation,
-backtests and allocations. Wealth is over starting wealth, and returns are what `earnings`
-leaves of them. `held[asset, at]` are the risky weights of the paths at `at`; cash is the rest.
+Each rule is written here once, and serves training, evaluation, backtests and allocations.
+Wealth is over starting wealth, and returns are net of fees and inflation (see `net_returns`).
+
+The compiled functions take one path, or a vector of neighbouring paths. `held[asset, at]` are the
+risky weights of the paths that begin at column `at`; cash is the rest.
 """
 
-import math
-from typing import Annotated, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from targetrange.arrays import Floats, Shape
-from targetrange.engine.compiled.jit import inlined
-from targetrange.engine.compiled.lanes import Lanes, fetch, maximum, minimum, repeat, store, where
+from targetrange.arrays import Floats
+from targetrange.engine.compiled.jit import formula, inlined, kernel
+from targetrange.engine.compiled.lanes import (
+    Lanes,
+    fetch,
+    lane_count,
+    load,
+    maximum,
+    minimum,
+    padded,
+    repeat,
+    store,
+    where,
+)
 from targetrange.engine.rules.payoffs import EDGE
+from targetrange.engine.rules.stages import Stages
 
 Numbers = NDArray[Any]
+"""An array of float32 or of float64."""
 _LEAST_WEALTH = 1e-30
 
 
-class Stages(NamedTuple):
-    cash_growth: float
-    """Rf, the gross return of cash over one period; its mean, if that is not sure."""
-    cost_rates: Annotated[Floats, Shape("assets")]
-    flows: Annotated[Floats, Shape("steps")]
-    lock_floor: Annotated[Floats, Shape("steps")]
-    """Proceeds of selling everything at which stop-profit happens; infinite without it."""
-    safe_floor: Annotated[Floats, Shape("steps")]
-    safe_ceiling: Annotated[Floats, Shape("steps")]
-    """Proceeds between these are sure, as cash, to earn the best payoff that there is."""
-    floor: float = 0.0
-    max_drawdown: float = 1.0
-
-    @property
-    def limits_drawdown(self) -> bool:
-        return self.max_drawdown < 1
-
-    @property
-    def can_breach(self) -> bool:
-        return self.floor > 0 or self.limits_drawdown
-
-
-def cash_needed(amount: float, flows: Floats, cash_growth: float, floor: float = 0.0) -> Floats:
-    """Least cash after each step's flow that ends at `amount`, and no period below `floor`."""
-    needed = np.empty(len(flows))
-    following = amount
-    for step in reversed(range(len(flows))):
-        # Running down to exactly nothing is ruin, so a little must always be left.
-        needed[step] = max(following, floor, 2 * EDGE) / cash_growth
-        following = needed[step] - flows[step]
-    return needed
-
-
-def cash_equivalent(amount: float, flows: Floats, cash_growth: float) -> Floats:
-    """Cash after each step's flow that would end at `amount` if it could be overdrawn."""
-    factors = compounding(cash_growth, len(flows))
-    at_horizon = flows * factors
-    still_to_come = np.cumsum(at_horizon[::-1])[::-1] - at_horizon
-    return np.asarray((amount - still_to_come) / factors)
-
-
-def compounding(cash_growth: float, steps: int) -> Floats:
-    """What cash grows by from each step to the horizon."""
-    return np.asarray(cash_growth ** np.arange(steps, 0, -1))
-
-
-def never(steps: int) -> Floats:
-    return np.full(steps, math.inf)
-
-
-@inlined
-def pay_flow(stages: Stages, step: int, wealth: Lanes, held: Numbers, at: int) -> Lanes:
-    return pay(stages.flows[step], step, wealth, held, at) if stages.flows[step] else wealth
+# Cash flows and stop-profit
 
 
 @inlined
 def pay(flow: Lanes, step: int, wealth: Lanes, held: Numbers, at: int) -> Lanes:
-    """Wealth after a flow, which goes through cash. Ruin is a wealth of 0, for good."""
+    """Return wealth after a flow, which goes through cash, and rescale `held` to it.
+
+    Ruin is a wealth of 0, and lasts: a ruined account takes no later deposit.
+    """
     after = maximum(wealth + flow, 0.0)
     if step > 0:
         after = where(wealth > 0.0, after, 0.0)
@@ -88,21 +53,38 @@ def pay(flow: Lanes, step: int, wealth: Lanes, held: Numbers, at: int) -> Lanes:
 
 
 @inlined
-def sale_proceeds(stages: Stages, wealth: Lanes, held: Numbers, at: int) -> Lanes:
-    cost = repeat(0.0, wealth)
-    for asset in range(len(held)):
-        cost += stages.cost_rates[asset] * abs(fetch(held, (asset, at), wealth))
-    return wealth * (1.0 - cost)
+def pay_flow(stages: Stages, step: int, wealth: Lanes, held: Numbers, at: int) -> Lanes:
+    """Like `pay`, for the flow that the mandate plans at this step."""
+    return pay(stages.flows[step], step, wealth, held, at) if stages.flows[step] else wealth
 
 
-@inlined
+@formula
 def locks(stages: Stages, step: int, proceeds: Lanes) -> Lanes:
+    """Return whether these proceeds of selling everything trigger stop-profit."""
     return proceeds >= stages.lock_floor[step] * (1 - 1e-12)
 
 
-@inlined
+@formula
 def is_safe(stages: Stages, step: int, proceeds: Lanes) -> Lanes:
+    """Return whether these proceeds, held as cash, are sure to earn the best payoff."""
     return (proceeds >= stages.safe_floor[step]) & (proceeds <= stages.safe_ceiling[step])
+
+
+# Costs
+
+
+@formula
+def asset_cost(rate: Lanes, change: Lanes) -> Lanes:
+    """Return the cost of changing one asset's weight by `change`, as a share of wealth.
+
+    This is the engine's only model of trading costs. All else here sums it over the assets.
+    """
+    return rate * abs(change)
+
+
+def trading_cost(cost_rates: Floats, changes: Floats) -> Floats:
+    """Return the cost [...] of changes of weight [..., asset], as a share of wealth."""
+    return np.asarray(asset_cost(cost_rates, changes).sum(axis=-1))
 
 
 @inlined
@@ -115,25 +97,49 @@ def trade(
     like: Lanes,
     those_like: Lanes = 0.0,
 ) -> tuple[Lanes, Lanes]:
-    """Cost, as a share of wealth, and turnover between these[:, at] and those[:, column]."""
+    """Return the cost, as a share of wealth, and the turnover between two sets of weights.
+
+    They are these[:, at] and those[:, column]. Each is one column or a vector of columns, as
+    `like` and `those_like` are numbers or vectors.
+    """
     cost = turnover = repeat(0.0, like)
     for asset in range(len(cost_rates)):
-        change = abs(fetch(these, (asset, at), like) - fetch(those, (asset, column), those_like))
-        cost += cost_rates[asset] * change
-        turnover += change
+        change = fetch(these, (asset, at), like) - fetch(those, (asset, column), those_like)
+        cost += asset_cost(cost_rates[asset], change)
+        turnover += abs(change)
     return cost, turnover
 
 
 @inlined
-def grow(stages: Stages, wealth: Lanes, held: Numbers, at: int, returns: Numbers) -> Lanes:
-    """Wealth a period later. The weights drift with prices.
-
-    `returns` are the assets' gross returns and, unless it is sure, last that of cash.
-    """
-    cash = returns[len(held)] if len(returns) > len(held) else stages.cash_growth
-    growth = repeat(cash, wealth)
+def sale_proceeds(stages: Stages, wealth: Lanes, held: Numbers, at: int) -> Lanes:
+    """Return what is left of wealth after selling every risky position."""
+    cost = repeat(0.0, wealth)
     for asset in range(len(held)):
-        growth += fetch(held, (asset, at), wealth) * (returns[asset] - cash)
+        cost += asset_cost(stages.cost_rates[asset], fetch(held, (asset, at), wealth))
+    return wealth * (1.0 - cost)
+
+
+# Growth
+
+
+@inlined
+def portfolio_growth(
+    weights: Numbers, at: int, returns: Numbers, cash: float, like: Lanes
+) -> Lanes:
+    """Return the gross return of weights[:, at], from those of the assets and of cash.
+
+    This is the engine's only model of growth. The result is a number or a vector, as `like` is.
+    """
+    growth = repeat(cash, like)
+    for asset in range(len(weights)):
+        growth += fetch(weights, (asset, at), like) * (returns[asset] - cash)
+    return growth
+
+
+@inlined
+def grow(wealth: Lanes, held: Numbers, at: int, returns: Numbers, cash: float) -> Lanes:
+    """Return wealth a period later, which is never below 0, and let `held` drift with prices."""
+    growth = portfolio_growth(held, at, returns, cash, wealth)
     dilution = where(growth > 0.0, 1.0 / growth, 0.0)
     for asset in range(len(held)):
         store(held, (asset, at), fetch(held, (asset, at), wealth) * dilution * returns[asset])
@@ -141,22 +147,57 @@ def grow(stages: Stages, wealth: Lanes, held: Numbers, at: int, returns: Numbers
 
 
 @inlined
-def next_peak_ratio(before: Lanes, opening: Lanes, closing: Lanes) -> Lanes:
-    """Wealth over its peak, after a period that opened with its flow paid.
+def cash_return(stages: Stages, returns: Numbers) -> Lanes:
+    """Return the gross return of cash: the entry after the assets' if there is one, else Rf."""
+    assets = len(stages.cost_rates)
+    return returns[assets] if len(returns) > assets else stages.cash_growth
 
-    A flow moves the peak in proportion, so it neither makes nor mends a fall.
+
+@kernel
+def grow_paths(wealth: Floats, held: Floats, returns: Floats, cash: Floats) -> None:
+    """Apply `grow` in place to each path, with its `returns` [path, asset] and `cash` [path]."""
+    for path in range(len(wealth)):
+        wealth[path] = grow(wealth[path], held, path, returns[path], cash[path])
+
+
+def growth_table(weights: Floats, returns: Floats, cash: Floats) -> Floats:
+    """Return the gross return [scenario, portfolio] of `weights` [portfolio, asset].
+
+    `returns` is [scenario, series] with the assets first, and `cash` is [scenario].
     """
-    return minimum(before * where(opening > 0.0, closing / opening, 1.0), 1.0)
+    columns = padded(weights.T)
+    table = np.empty((len(returns), columns.shape[1]))
+    _fill_growth_table(columns, np.ascontiguousarray(returns), cash, table)
+    return table[:, : len(weights)]
 
 
-@inlined
-def barrier(stages: Stages, wealth: Lanes, peak_ratio: Lanes) -> Lanes:
-    """The least wealth with which a period may end."""
-    return maximum(
-        (1 - stages.max_drawdown) * wealth / maximum(peak_ratio, _LEAST_WEALTH), stages.floor
-    )
+@kernel
+def _fill_growth_table(columns: Floats, returns: Floats, cash: Floats, table: Floats) -> None:
+    for row in range(len(table)):
+        for at in range(0, table.shape[1], lane_count(table)):
+            like = load(table, (row, at))
+            store(table, (row, at), portfolio_growth(columns, at, returns[row], cash[row], like))
 
 
-@inlined
+# Floors and drawdown
+
+
+@formula
+def next_peak_ratio(peak_ratio: Lanes, growth: Lanes) -> Lanes:
+    """Return wealth over its peak after wealth has grown by a factor, in the money of the day.
+
+    A flow moves the peak in proportion to wealth, so it leaves this ratio as it is.
+    """
+    return minimum(peak_ratio * growth, 1.0)
+
+
+@formula
+def drawdown_barrier(stages: Stages, wealth: Lanes, peak_ratio: Lanes) -> Lanes:
+    """Return the least wealth that the limit on drawdown allows, at today's prices."""
+    return (1 - stages.max_drawdown) * wealth / maximum(peak_ratio, _LEAST_WEALTH)
+
+
+@formula
 def breaches(stages: Stages, wealth: Lanes, peak_ratio: Lanes) -> Lanes:
+    """Return whether a period that ends in this state breaches the floor or the drawdown limit."""
     return (wealth < stages.floor - EDGE) | (peak_ratio < 1 - stages.max_drawdown - EDGE)

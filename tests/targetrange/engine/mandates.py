@@ -97,4 +97,4 @@ def visited_states(policy, paths):
                 locked=bool(cohort.status[path] == Status.LOCKED),
             )
         cohort.rebalance(step, policy.strategy, period.predictors, rival)
-        cohort.grow(period.gross_returns)
+        cohort.grow(period.gross_returns, period.inflation)

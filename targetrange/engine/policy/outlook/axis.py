@@ -8,7 +8,7 @@ import numpy as np
 
 from targetrange.arrays import Floats
 from targetrange.engine.problem.building import Problem
-from targetrange.engine.rules.period import cash_equivalent, cash_needed, compounding
+from targetrange.engine.rules.cash import cash_equivalent, cash_needed, compounding
 
 _HAIR = 1e-8
 _LEAST_EDGE = 0.02

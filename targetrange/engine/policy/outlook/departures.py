@@ -11,7 +11,7 @@ from targetrange.engine.markets.model import Market
 from targetrange.engine.rules.cohort import Cohort, Rebalancing
 from targetrange.engine.rules.decision import Status
 from targetrange.engine.rules.payoffs import Payoff
-from targetrange.engine.rules.period import Stages
+from targetrange.engine.rules.stages import Stages
 
 CHANCES = 3
 """A row of figures begins with the chances of ending below, of ending within, and of ruin."""

@@ -15,9 +15,9 @@ from targetrange.engine.policy.outlook.departures import CHANCES, Departures, en
 from targetrange.engine.policy.outlook.reading import Page, fall, read
 from targetrange.engine.policy.outlook.sides import FURTHEST, Sides, standardised
 from targetrange.engine.problem.building import Problem
+from targetrange.engine.rules.cash import cash_equivalent, cash_needed, compounding
 from targetrange.engine.rules.decision import Status
 from targetrange.engine.rules.net_returns import Returns
-from targetrange.engine.rules.period import cash_equivalent, cash_needed, compounding
 
 
 class Scenarios(NamedTuple):

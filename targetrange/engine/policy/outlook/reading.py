@@ -8,7 +8,8 @@ from targetrange.arrays import Flags, Floats, Integers, Singles
 from targetrange.engine.compiled.jit import Fields, inlined, kernel
 from targetrange.engine.compiled.lanes import Lanes, fetch, load, repeat, store, total
 from targetrange.engine.policy.outlook.departures import CHANCES
-from targetrange.engine.rules.period import Stages, breaches, next_peak_ratio
+from targetrange.engine.rules.period import breaches, next_peak_ratio
+from targetrange.engine.rules.stages import Stages
 
 _UNEVEN = 3.0
 _at = np.uint64  # An index that needs no check of its sign.
@@ -53,7 +54,8 @@ def fall(
     stages, (opening, before) = Stages(*fields), start
     for row in range(len(wealth)):
         for scenario in range(wealth.shape[1]):
-            share = next_peak_ratio(before[row], opening[row], wealth[row, scenario])
+            growth = wealth[row, scenario] / opening[row] if opening[row] > 0 else 1.0
+            share = next_peak_ratio(before[row], growth)
             peak_ratio[row, scenario] = share
             breached[row, scenario] |= breaches(stages, wealth[row, scenario], share)
 

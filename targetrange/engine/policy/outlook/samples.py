@@ -100,7 +100,7 @@ class Sampler:
         )
         done = cohort.rebalance(step, self._strategy, period.predictors, period.benchmark_before)
         accounts = Departures.after(cohort, done)
-        cohort.grow(period.gross_returns)
+        cohort.grow(period.gross_returns, period.inflation)
         benchmark = states.benchmark if period.benchmark_after is None else period.benchmark_after
         goes_on = (cohort.status <= Status.SAFE) & ~cohort.breached
         peak_ratio, market = np.where(goes_on, cohort.peak_ratio, 1), (closing, 0 * closing[:1])

@@ -35,7 +35,7 @@ def simulated(
         if step > first:
             rival = period.benchmark_before, period.benchmark_weights
             cohort.rebalance(step, strategy, period.predictors, *rival)
-        cohort.grow(period.gross_returns)
+        cohort.grow(period.gross_returns, period.inflation)
     benchmark = 0.0 if period.benchmark_after is None else period.benchmark_after
     ends = endings(mandate.payoff, cohort.wealth, benchmark, cohort.status == Status.LOCKED)
     return np.append(ends.mean(axis=1), np.quantile(cohort.wealth, QUANTILES))

@@ -93,7 +93,7 @@ class Table:
         closing = problem.market.forecast(start) + self._few.noise
         rival = many.benchmark_before(problem.mandate.stages)
         first, second = market_periods(problem, start, [closing, closing], rival, step)
-        cohort.grow(first.gross_returns)
+        cohort.grow(first.gross_returns, first.inflation)
         done = cohort.rebalance(step + 1, self._strategy, second.predictors, first.benchmark_after)
         each = self._ahead(Departures.after(cohort, done), page, self._few, np.arange(count))
         chances, wealth = each.chances.mean(axis=0), np.sort(each.wealth, axis=None)
@@ -110,7 +110,7 @@ class Table:
         for step in range(1, mandate.steps):
             if len(rows := np.flatnonzero(waits & (accounts.step == step - 1))):
                 cohort = accounts.among(rows).cohort(mandate.stages)
-                cohort.grow(np.ones((len(rows), len(mandate.assets))))
+                cohort.grow(np.ones((len(rows), len(mandate.assets))), np.ones(1))
                 done = cohort.rebalance(step, self._strategy, accounts.predictors[rows], None)
                 accounts.step[rows], accounts.wealth[rows] = step, cohort.wealth
                 accounts.cost[rows], accounts.weights[:, rows] = done.cost, done.weights

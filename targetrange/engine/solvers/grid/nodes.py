@@ -7,8 +7,8 @@ Each has a node on either side, a hair apart. So no jump of the value is ever in
 import numpy as np
 
 from targetrange.arrays import Floats
+from targetrange.engine.rules.cash import cash_equivalent, cash_needed, compounding
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.rules.period import cash_equivalent, cash_needed, compounding
 
 _HAIR = 1e-7
 _NEAR_ZERO = 1e-9

@@ -119,7 +119,10 @@ class MarketView:
     def _find_states(self, step: int) -> States:
         outlook, net_returns = self.outlook, self._net_returns
         predictors = (self.mean_path[step] + self._surprises)[:, self._market.predictor_columns]
-        (expected, terms), typical = outlook.foresee(step, predictors), outlook.typical_growth(step)
+        (expected, terms), typical = (
+            outlook.foresee(step, predictors),
+            outlook.typical_growth(step)[None],
+        )
 
         def shift(weights: Floats) -> Floats:
             return net_returns.own(expected).of(weights) / net_returns.own(typical).of(weights)

@@ -7,6 +7,7 @@ from targetrange.engine.compiled.lanes import LANES, aligned, padded
 from targetrange.engine.rules.decision import Decision, States
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.net_returns import Returns
+from targetrange.engine.rules.period import drawdown_barrier
 from targetrange.engine.rules.trading import PartialTrade
 from targetrange.engine.solvers.grid.choice import choose, neighbours_of
 from targetrange.engine.solvers.grid.improvement import reach_of
@@ -99,7 +100,8 @@ class GridStrategy:
         if mandate.predictors:
             cash = mandate.stages.cash_growth if mandate.has_sure_cash else None
             growth, terms = outlook.foresee(step, states.predictors, cash)
-        barrier = _ZERO if states.barrier is None else states.barrier
+        barrier = drawdown_barrier(mandate.stages, states.wealth, states.peak_ratio)
+        barrier = np.maximum(barrier, mandate.stages.floor)
         state = (states.wealth, states.held, states.status, growth, terms)
         slope = _ZERO
         if mandate.stages.limits_drawdown and states.peak_ratio is not None:
@@ -119,7 +121,7 @@ class GridStrategy:
                 paths = paths._replace(actual=self._against(size, weights))
         expected = paths.expected_growth
         now = expected[:, -1] + (weights * (expected - expected[:, -1:])).sum(axis=1)
-        usually = Returns(page.typical_growth, page.typical_growth[-1]).of(typical)
+        usually = Returns(page.typical_growth[None], page.typical_growth[-1]).of(typical[None])[0]
         level = states.benchmark * (now / usually)
         return paths._replace(level=level, offset=outlook.typical_benchmark[step] - level)
 

@@ -8,9 +8,10 @@ import numpy as np
 from targetrange.arrays import Floats, Integers, Singles
 from targetrange.engine.compiled.jit import kernel
 from targetrange.engine.compiled.lanes import LANES, aligned, load, repeat, store
+from targetrange.engine.rules.cash import cash_equivalent, compounding
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.payoffs import Payoff
-from targetrange.engine.rules.period import Stages, cash_equivalent, compounding
+from targetrange.engine.rules.stages import Stages
 from targetrange.engine.solvers.regression.fan import Fan
 from targetrange.engine.solvers.regression.function import Regressions, StepSurface
 from targetrange.engine.solvers.regression.resimulation import Ends, Paths, Starts, resimulate

@@ -11,9 +11,9 @@ import numpy as np
 
 from targetrange.arrays import Floats, Integers
 from targetrange.engine.problem.building import Problem
+from targetrange.engine.rules.cash import cash_equivalent, cash_needed, compounding
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.payoffs import EDGE
-from targetrange.engine.rules.period import cash_equivalent, cash_needed, compounding
 from targetrange.engine.solvers.regression.training import Training, riskiest_deviation
 
 KNOTS = 32

@@ -12,7 +12,15 @@ from targetrange.arrays import Flags, Floats, Integers, Singles
 from targetrange.engine.compiled.jit import inlined, kernel
 from targetrange.engine.compiled.lanes import LANES, load, maximum, repeat, store, where
 from targetrange.engine.rules.payoffs import Payoff
-from targetrange.engine.rules.period import Stages, grow, is_safe, locks, pay_flow, sale_proceeds
+from targetrange.engine.rules.period import (
+    cash_return,
+    grow,
+    is_safe,
+    locks,
+    pay_flow,
+    sale_proceeds,
+)
+from targetrange.engine.rules.stages import Stages
 from targetrange.engine.solvers.regression.fan import Fan, decide
 from targetrange.engine.solvers.regression.shortlists import Choices, Place, prefetch_next_path
 from targetrange.engine.solvers.regression.surface import Surface
@@ -79,7 +87,8 @@ def resimulate(
             if not starts.chooses:
                 for asset in range(len(fan.held)):
                     store(fan.held, (asset, at), load(choices.columns, (asset, at)))
-                wealth = grow(stages, wealth, fan.held, at, paths.returns[starts.step, path])
+                returns = paths.returns[starts.step, path]
+                wealth = grow(wealth, fan.held, at, returns, cash_return(stages, returns))
             store(fan.wealth, at, wealth)
             store(outcome, at, repeat(_OPEN, wealth))
             store(value, at, repeat(0.0, wealth))
@@ -123,4 +132,5 @@ def _close_period(stages: Stages, fan: Fan, returns: Singles) -> None:
     for at in range(0, len(fan.wealth), LANES):
         for asset in range(len(fan.held)):
             store(fan.held, (asset, at), load(fan.top_weights, (asset, at)))
-        store(fan.wealth, at, grow(stages, load(fan.top_wealth, at), fan.held, at, returns))
+        wealth = load(fan.top_wealth, at)
+        store(fan.wealth, at, grow(wealth, fan.held, at, returns, cash_return(stages, returns)))

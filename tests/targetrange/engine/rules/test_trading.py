@@ -39,7 +39,9 @@ def route(mandate, held, targets, limit=np.inf, flow=0.0):
     )
     count = len(held)
     nothing, active = np.zeros(count), np.zeros(count, np.int8)
-    return PartialTrade(mandate, States(1, nothing + 1, held.T, nothing, nothing, active), targets)
+    return PartialTrade(
+        mandate, States(1, nothing + 1, held.T, nothing, nothing, active, nothing), targets
+    )
 
 
 def least_turnover(held, left, right):

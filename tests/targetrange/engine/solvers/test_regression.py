@@ -37,7 +37,7 @@ def test_the_compiled_solver_agrees_with_the_transcription(market, cost, shortli
     for step in range(4):
         wealth, nothing = training.wealth[step], np.zeros(1000)
         state = (wealth, held.T.copy(), training.predictors[step], nothing, nothing.astype(np.int8))
-        ours = fitted.strategy(mandate).decide(States(step, *state))
+        ours = fitted.strategy(mandate).decide(States(step, *state, state[0]))
         theirs = paper.values(step, z[step], wealth, held)
         assert np.abs(ours.value - theirs.max(axis=1)).mean() < error
         chosen = (ours.weights.T[:, None] == menu).all(axis=2)
