@@ -18,15 +18,6 @@ from api_schemas.spec import JobSpec
 from api_schemas.stress import EvaluationRequest
 from api_schemas.sweep import SweepRequest
 from service.guards.bodies import parse_body
-from service.guards.spec_limits import (
-    admit_part_count,
-    admit_sizes,
-    admit_spec,
-    admit_stress_test,
-    admit_total,
-)
-from service.jobs.inlining import inline_datasets
-from service.jobs.sweep_points import SweepAdmission
 from service.resources.context import Resources
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.building import as_admitted, build_problem
@@ -35,6 +26,15 @@ from targetrange.engine.studies.backtest_window import Timeline
 from targetrange.engine.studies.search import MOST_SOLVES, check_search
 from targetrange.engine.studies.stress_setting import faults_in_request, set_up, stressed_spec
 from targetrange.engine.studies.sweep import Sweep
+from targetrange.jobs.inlining import inline_datasets
+from targetrange.jobs.limits import (
+    admit_part_count,
+    admit_sizes,
+    admit_spec,
+    admit_stress_test,
+    admit_total,
+)
+from targetrange.jobs.sweep_points import SweepAdmission
 from targetrange.settings.service import limit_hint
 from targetrange.store.idempotency import Idempotency
 from targetrange.store.job_records import JobRecord, Plan

@@ -6,8 +6,8 @@ import pytest
 
 from api_schemas.errors import InvalidRequestError, parse
 from api_schemas.sweep import SweepRequest
-from service.jobs import sweep_points
 from targetrange.engine.studies.sweep import Sweep
+from targetrange.jobs import sweep_points
 from targetrange.settings.service import ServiceSettings
 from targetrange.store.orders import Order
 from tests.support.histories import history_spec

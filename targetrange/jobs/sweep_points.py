@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 from api_schemas.base import Notice, merged
 from api_schemas.errors import InvalidRequestError
 from api_schemas.spec import JobSpec
-from service.guards.spec_limits import admit_spec, admit_total
-from service.jobs.inlining import inline_datasets
 from service.resources.context import Resources
 from targetrange.engine.problem.building import as_admitted
 from targetrange.engine.problem.choices import with_method_chosen
@@ -16,6 +14,8 @@ from targetrange.engine.problem.contradictions import check_combinations
 from targetrange.engine.solving.resource_estimate import Effort
 from targetrange.engine.studies.sweep import Sweep
 from targetrange.engine.studies.sweep_cells import Cell
+from targetrange.jobs.inlining import inline_datasets
+from targetrange.jobs.limits import admit_spec, admit_total
 from targetrange.settings.service import limit_hint
 from targetrange.store.orders import Order, task_of
 

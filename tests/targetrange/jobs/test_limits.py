@@ -2,7 +2,7 @@ import pytest
 
 from api_schemas.errors import InvalidRequestError, parse
 from api_schemas.spec import JobSpec
-from service.guards.spec_limits import admit_part_count, admit_spec, admit_total
+from targetrange.jobs.limits import admit_part_count, admit_spec, admit_total
 from targetrange.settings.service import ServiceSettings
 from tests.support.specs import small_spec
 
