@@ -1,22 +1,44 @@
 """A job: work that the service has accepted, and how far it has come."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from api_schemas.backtest import BacktestResult
-from api_schemas.base import Answer, Notice
+from api_schemas.backtest import BacktestRequest, BacktestResult
+from api_schemas.base import Answer, Notice, Request
 from api_schemas.ending import JobError as JobError
-from api_schemas.search import SearchResult
-from api_schemas.stress import EvaluationResult
-from api_schemas.sweep import SweepResult
+from api_schemas.search import SearchRequest, SearchResult
+from api_schemas.spec import JobSpec
+from api_schemas.stress import EvaluationRequest, EvaluationResult
+from api_schemas.sweep import SweepRequest, SweepResult
 
 JobKind = Literal["solve", "sweep", "backtest", "search", "evaluation"]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 JobResult = Annotated[
     SweepResult | BacktestResult | SearchResult | EvaluationResult, Field(discriminator="kind")
 ]
+
+
+class Route(NamedTuple):
+    """Where a kind of job is submitted, and with what body."""
+
+    path: str
+    request: type[Request]
+
+    @property
+    def names_policy(self) -> bool:
+        """Whether the job works on a stored policy, whose id or alias is in the path."""
+        return "{policy_id}" in self.path
+
+
+SUBMISSIONS: dict[JobKind, Route] = {
+    "solve": Route("/v1/jobs", JobSpec),
+    "sweep": Route("/v1/sweeps", SweepRequest),
+    "backtest": Route("/v1/backtests", BacktestRequest),
+    "search": Route("/v1/searches", SearchRequest),
+    "evaluation": Route("/v1/policies/{policy_id}/evaluations", EvaluationRequest),
+}
 
 
 class Progress(Answer):

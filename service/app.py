@@ -19,16 +19,12 @@ from service.resources.rate_limit import RateLimit
 from service.routes import (
     aliases,
     allocations,
-    backtests,
     datasets,
-    evaluations,
     health,
     jobs,
     policies,
     policy_files,
     reports,
-    searches,
-    sweeps,
 )
 from targetrange.settings.api_keys import DEFAULT_OWNER
 from targetrange.settings.service import ServiceSettings
@@ -54,19 +50,7 @@ _TAGS = {
     "datasets": "Uploaded history, for a spec's market to name.",
     "health": "For monitoring.",
 }
-_RESOURCES = (
-    health,
-    jobs,
-    policies,
-    policy_files,
-    aliases,
-    sweeps,
-    searches,
-    backtests,
-    evaluations,
-    datasets,
-    reports,
-)
+_RESOURCES = (health, jobs, policies, policy_files, aliases, datasets, reports)
 
 
 def create_app(settings: ServiceSettings, traffic: Traffic) -> FastAPI:

@@ -15,16 +15,15 @@ from typing import TypeVar
 
 from redis import RedisError
 
+from targetrange.jobs.kind import Product
 from targetrange.settings.worker import WorkerSettings
 from targetrange.store.background import repeating
 from targetrange.store.errors import NewerFormatError
 from targetrange.store.keys import PartRef
 from targetrange.store.leases import Lease
 from targetrange.store.store import Store
-from worker.attempt import Attempt
+from worker.attempt import Attempt, failure
 from worker.cores import CoreShare
-from worker.job_kinds import Product
-from worker.outcomes import failure, produce
 
 # A renewal also carries progress and brings word of a cancellation, hence so often.
 _RENEWAL_SECONDS = 0.25
@@ -87,7 +86,7 @@ class PartRunner:
     def _attempt(self, lease: Lease) -> None:
         attempt = Attempt(lease, self._cores.threads())
         _log(logging.INFO, lease.part, f"started on {attempt.threads} thread(s)")
-        work = self._solver.submit(produce, attempt)
+        work = self._solver.submit(attempt.run)
         try:
             ending = self._see_through(attempt, work)
         except _LeaseLostError:

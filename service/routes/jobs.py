@@ -3,23 +3,23 @@
 import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from api_schemas.job import Job, JobKind, JobStatus
+from api_schemas.job import SUBMISSIONS, Job, JobKind, JobStatus
 from api_schemas.page import JobPage
-from api_schemas.spec import JobSpec
 from service.guards.bodies import read_body
 from service.guards.idempotency import IdempotencyKey
-from service.jobs.submission import submit
-from service.jobs.view import describe_job
+from service.jobs import describe_job, submit
 from service.openapi import json_body, problems
-from service.resources.context import Owner, resources
+from service.resources.context import Owner, PolicyName, resources
 from service.routes.paging import LabelQuery
+from targetrange.jobs import KINDS
+from targetrange.jobs.kind import Submission
 from targetrange.settings.service import limit_hint
 from targetrange.store.keys import JobRef
 
-router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(422, 503))
+router = APIRouter(tags=["jobs"], responses=problems(422, 503))
 
 Wait = Annotated[
     float,
@@ -32,15 +32,49 @@ class JobQuery(LabelQuery):
     """Only jobs that have this status."""
 
 
-@router.post("", status_code=202, responses=problems(413), openapi_extra=json_body(JobSpec))
-async def submit_job(
-    request: Request, response: Response, owner: Owner, idempotency_key: IdempotencyKey = None
-) -> Job:
-    """Check a spec and queue its solve. Ask at `Location`, with `wait`, until the job ends."""
-    return await accept_job("solve", request, response, owner, idempotency_key)
+async def _existing_policy(request: Request, owner: Owner, name: PolicyName) -> str:
+    await resources(request).policy_cache.resolve(owner, name)  # A 404 comes before any 422.
+    # The name goes on as given, so that a repeat gets its first job even if the alias has moved.
+    return name
 
 
-@router.get("")
+async def _no_policy() -> str:
+    return ""
+
+
+def _add_submission_route(kind: JobKind) -> None:
+    route = SUBMISSIONS[kind]
+    policy_in_path = _existing_policy if route.names_policy else _no_policy
+
+    @router.post(
+        route.path,
+        name="submit_job" if kind == "solve" else f"submit_{kind}",
+        description=KINDS[kind].description,
+        status_code=202,
+        responses=problems(404, 413) if route.names_policy else problems(413),
+        openapi_extra=json_body(route.request),
+    )
+    async def submit_job(
+        request: Request,
+        response: Response,
+        owner: Owner,
+        policy_name: Annotated[str, Depends(policy_in_path)],
+        idempotency_key: IdempotencyKey = None,
+    ) -> Job:
+        using, body = resources(request), await read_body(request)
+        submission = Submission(owner, using.store, using.settings, policy_name)
+        job = await run_in_threadpool(
+            lambda: describe_job(submit(kind, submission, body, idempotency_key))
+        )
+        response.headers["Location"] = f"/v1/jobs/{job.id}"
+        return _with_retry_after(job, response)
+
+
+for _kind in SUBMISSIONS:
+    _add_submission_route(_kind)
+
+
+@router.get("/v1/jobs")
 def list_jobs(request: Request, owner: Owner, query: Annotated[JobQuery, Query()]) -> JobPage:
     """Your jobs, newest first. Read a sweep or backtest by its id to get its `result`."""
     jobs = resources(request).store.jobs
@@ -49,7 +83,7 @@ def list_jobs(request: Request, owner: Owner, query: Annotated[JobQuery, Query()
     return JobPage(items=items, next_cursor=next_cursor)
 
 
-@router.get("/{job_id}", responses=problems(404))
+@router.get("/v1/jobs/{job_id}", responses=problems(404))
 async def get_job(
     request: Request, response: Response, owner: Owner, job_id: str, wait: Wait = 0
 ) -> Job:
@@ -66,33 +100,16 @@ async def get_job(
     return _with_retry_after(job, response)
 
 
-@router.post("/{job_id}/cancel", responses=problems(404, 409))
+@router.post("/v1/jobs/{job_id}/cancel", responses=problems(404, 409))
 def cancel_job(request: Request, owner: Owner, job_id: str) -> Job:
     """End a job that is queued or running. Cancelling it again changes nothing."""
     return describe_job(resources(request).store.jobs.cancel(owner, job_id))
 
 
-@router.delete("/{job_id}", status_code=204, responses=problems(404))
+@router.delete("/v1/jobs/{job_id}", status_code=204, responses=problems(404))
 def delete_job(request: Request, owner: Owner, job_id: str) -> None:
     """Forget a job, stopping it if it has not ended. Its policies stay."""
     resources(request).store.jobs.delete(owner, job_id)
-
-
-async def accept_job(
-    kind: JobKind,
-    request: Request,
-    response: Response,
-    owner: str,
-    key: str | None,
-    policy_id: str = "",
-) -> Job:
-    """The whole of any route that submits a job. An evaluation names its policy."""
-    body = await read_body(request)
-    job = await run_in_threadpool(
-        lambda: describe_job(submit(resources(request), owner, kind, body, key, policy_id))
-    )
-    response.headers["Location"] = f"{router.prefix}/{job.id}"
-    return _with_retry_after(job, response)
 
 
 async def _wait_for(job: JobRef, seconds: float, request: Request) -> None:

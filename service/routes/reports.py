@@ -1,4 +1,4 @@
-"""Reports, and the figures behind their charts."""
+"""The HTML pages on policies and jobs."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,25 +8,15 @@ from fastapi.responses import HTMLResponse
 from starlette.concurrency import run_in_threadpool
 
 from api_schemas.job import Job
-from service.jobs.view import describe_job
+from service.jobs import describe_job
 from service.openapi import problems
 from service.resources.context import Owner, PolicyName, resources
-from targetrange.reports.backtest.report import backtest_report
+from targetrange.jobs import KINDS
 from targetrange.reports.page import content_security_policy
 from targetrange.reports.policy.report import policy_report
-from targetrange.reports.search.report import search_report
-from targetrange.reports.stress.report import stress_report
-from targetrange.reports.sweep.report import sweep_report
 
 _NO_RESULT: dict[int | str, dict[str, Any]] = {
     409: problems(409)[409] | {"description": "The job has no result, or none yet."}
-}
-
-_REPORTS: dict[str, Callable[[Job, Any], str]] = {
-    "sweep": sweep_report,
-    "backtest": backtest_report,
-    "search": search_report,
-    "evaluation": stress_report,
 }
 
 router = APIRouter(prefix="/v1", responses=problems(404, 422, 503))
@@ -53,9 +43,10 @@ async def get_job_report(request: Request, owner: Owner, job_id: str) -> HTMLRes
     job = await run_in_threadpool(lambda: describe_job(jobs.get(owner, job_id)))
     if job.policy_id:
         return await get_policy_report(request, owner, job.policy_id)
-    if (result := job.result) is None:
+    report = KINDS[job.kind].report
+    if report is None or job.result is None:
         raise _no_result(job)
-    return await _page(lambda: _REPORTS[result.kind](job, result))
+    return await _page(lambda: report(job, job.result))
 
 
 async def _page(write: Callable[[], str]) -> HTMLResponse:

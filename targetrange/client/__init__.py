@@ -7,19 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, Unpack, overload
 
-from pydantic import BaseModel
-
 from api_schemas.alias import ALIAS_RULE
 from api_schemas.allocation import OnError, StateBatch
-from api_schemas.backtest import BacktestRequest
 from api_schemas.dataset import DatasetPage
 from api_schemas.health import Health
-from api_schemas.job import JobKind, JobStatus
+from api_schemas.job import SUBMISSIONS, JobKind, JobStatus
 from api_schemas.market import SeriesKind
 from api_schemas.page import AliasPage, JobPage, Page, PolicyPage
-from api_schemas.search import SearchRequest, Varied
-from api_schemas.stress import EvaluationRequest
-from api_schemas.sweep import SweepRequest
+from api_schemas.search import Varied
 from targetrange.addresses import DEFAULT_URL
 from targetrange.client.transport import Call, Transport
 from targetrange.client.waiting import deadline_after, follow
@@ -51,20 +46,6 @@ _File = str | os.PathLike[str] | bytes
 _States = Iterable[State | Mapping[str, Any]]
 _Labels = Mapping[str, str] | None
 _OnProgress = Callable[[Job], None] | None
-_SUBMISSIONS = {
-    "solve": "/v1/jobs",
-    "sweep": "/v1/sweeps",
-    "backtest": "/v1/backtests",
-    "search": "/v1/searches",
-    "evaluation": "/evaluations",
-}
-_REQUESTS: dict[str, type[BaseModel]] = {
-    "solve": JobSpec,
-    "sweep": SweepRequest,
-    "backtest": BacktestRequest,
-    "search": SearchRequest,
-    "evaluation": EvaluationRequest,
-}
 
 
 class Client:
@@ -210,12 +191,15 @@ class Client:
 
         Retries never queue it twice. With an `idempotency_key` of yours, nor does a later call.
         """
-        if kind not in _SUBMISSIONS:
-            raise InvalidInputError.at("kind", detail=f"Use one of: {', '.join(_SUBMISSIONS)}.")
-        if (kind == "evaluation") != (policy_id is not None):
+        if kind not in SUBMISSIONS:
+            raise InvalidInputError.at("kind", detail=f"Use one of: {', '.join(SUBMISSIONS)}.")
+        route = SUBMISSIONS[kind]
+        if route.names_policy != (policy_id is not None):
             raise InvalidInputError.at("policy_id", detail="Give this for an evaluation only.")
-        route = ("" if policy_id is None else _path("policies", policy_id)) + _SUBMISSIONS[kind]
-        call = Call.with_json(route, request, _REQUESTS[kind]).once(idempotency_key)
+        path = route.path
+        if route.names_policy:
+            path = path.format(policy_id=_checked_id("policies", policy_id))
+        call = Call.with_json(path, request, route.request).once(idempotency_key)
         return self._transport.fetch(Job, call)
 
     def wait(
@@ -386,13 +370,17 @@ class Client:
 
 
 def _path(collection: str, record_id: object, *rest: str) -> str:
+    return "/".join(("/v1", collection, _checked_id(collection, record_id), *rest))
+
+
+def _checked_id(collection: str, record_id: object) -> str:
     # An empty id, dots or a slash would name another route.
     if not isinstance(record_id, str) or not re.fullmatch(r"[\w-][\w.-]*", record_id, re.ASCII):
         detail = f"{record_id!r:.60} is not an id. Give the `id` of one of your {collection}."
         if collection == "aliases":
             detail = f"{record_id!r:.60} cannot be an alias. {ALIAS_RULE}"
         raise InvalidInputError.at(detail=detail)
-    return "/".join(("/v1", collection, record_id, *rest))
+    return record_id
 
 
 def _filters(labels: _Labels) -> list[str] | None:

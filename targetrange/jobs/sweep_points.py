@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 from api_schemas.base import Notice, merged
 from api_schemas.errors import InvalidRequestError
 from api_schemas.spec import JobSpec
-from service.resources.context import Resources
 from targetrange.engine.problem.building import as_admitted
 from targetrange.engine.problem.choices import with_method_chosen
 from targetrange.engine.problem.contradictions import check_combinations
 from targetrange.engine.solving.resource_estimate import Effort
 from targetrange.engine.studies.sweep import Sweep
 from targetrange.engine.studies.sweep_cells import Cell
-from targetrange.jobs.inlining import inline_datasets
+from targetrange.jobs.kind import Submission
 from targetrange.jobs.limits import admit_spec, admit_total
 from targetrange.settings.service import limit_hint
 from targetrange.store.orders import Order, task_of
@@ -29,9 +28,8 @@ class _Point(NamedTuple):
 
 
 class SweepAdmission:
-    def __init__(self, resources: Resources, owner: str, sweep: Sweep) -> None:
-        self._resources = resources
-        self._owner = owner
+    def __init__(self, submission: Submission, sweep: Sweep) -> None:
+        self._submission = submission
         self._sweep = sweep
         self._order = Order()
         self._built: dict[int, _Point] = {}
@@ -55,7 +53,7 @@ class SweepAdmission:
 
     def _within_total(self, points: list[_Point]) -> list[_Point]:
         efforts = [point.effort for point in points]
-        admit_total(efforts, self._resources.settings, self._sweep.size_field)
+        admit_total(efforts, self._submission.settings, self._sweep.size_field)
         return points
 
     def _of(self, cell: Cell) -> Iterator[tuple[int, _Point]]:
@@ -80,8 +78,8 @@ class SweepAdmission:
         return self._built[index]
 
     def _admit_spec(self, spec: JobSpec) -> _Point:
-        spec, notices = inline_datasets(self._resources.store.datasets, self._owner, spec)
-        problem, effort = admit_spec(spec, self._resources.settings)
+        spec, notices = self._submission.complete(spec)
+        problem, effort = admit_spec(spec, self._submission.settings)
         task = self._order.pieces.shared(task_of(*as_admitted(spec, problem, notices)))
         self._count_history(task["spec"]["market"].get("series") or {})
         return _Point(task, effort, merged(notices, problem.notices))
@@ -90,7 +88,7 @@ class SweepAdmission:
         if not series:
             return
         self._histories[self._order.pieces.add(series)] = sum(map(len, series.values()))
-        most = self._resources.settings.max_dataset_cells
+        most = self._submission.settings.max_dataset_cells
         if len(self._histories) > 1 and sum(self._histories.values()) > most:
             detail = (
                 f"The points' different histories hold over {most:,} values between them. "

@@ -77,10 +77,18 @@ class PartRecord:
     fraction: float
     stored_outcome: str | None
 
+    @property
+    def has_outcome(self) -> bool:
+        """Whether it succeeded or failed. One that was cancelled has left nothing."""
+        return self.stored_outcome is not None
+
     @cached_property
-    def outcome(self) -> Outcome | None:
-        """Decoded on demand: polling a job of hundreds of parts needs none of them."""
-        return Outcome.model_validate_json(self.stored_outcome) if self.stored_outcome else None
+    def outcome(self) -> Outcome:
+        """What it left, which is empty until it ends.
+
+        It is decoded on demand, since polling a job of hundreds of parts needs none of them.
+        """
+        return Outcome.model_validate_json(self.stored_outcome or "{}")
 
 
 @dataclass(frozen=True)

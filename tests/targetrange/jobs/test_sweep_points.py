@@ -8,6 +8,7 @@ from api_schemas.errors import InvalidRequestError, parse
 from api_schemas.sweep import SweepRequest
 from targetrange.engine.studies.sweep import Sweep
 from targetrange.jobs import sweep_points
+from targetrange.jobs.kind import Submission
 from targetrange.settings.service import ServiceSettings
 from targetrange.store.orders import Order
 from tests.support.histories import history_spec
@@ -20,9 +21,9 @@ RATES = [0.02 + step / 1000 for step in range(40)]
 def admitted(body, **limits):
     """Each point's spec and warnings as a worker reads them, and how many points were built."""
     settings = ServiceSettings(redis_url="redis://localhost", **limits)
-    resources = SimpleNamespace(settings=settings, store=SimpleNamespace(datasets=None))
+    submission = Submission("ann", SimpleNamespace(datasets=None), settings)
     sweep = Sweep(parse(SweepRequest, {"spec": small_spec(), **body}))
-    order, built = sweep_points.SweepAdmission(resources, "ann", sweep).admit()
+    order, built = sweep_points.SweepAdmission(submission, sweep).admit()
     stored = Order.decode(order.encode())
     tasks = map(stored.task, range(sweep.size))
     return [(spec.model_dump(exclude_unset=True), notices) for spec, notices in tasks], len(built)

@@ -1,0 +1,53 @@
+"""The job that stress-tests a stored policy, in another market or on real history."""
+
+from api_schemas.base import merged
+from api_schemas.stress import EvaluationRequest
+from targetrange.engine.policy.solved import SolvedPolicy
+from targetrange.engine.studies.stress import stress_test
+from targetrange.engine.studies.stress_setting import faults_in_request, set_up, stressed_spec
+from targetrange.jobs.kind import Admitted, Conclusion, Kind, Part, Product, Submission
+from targetrange.jobs.limits import admit_sizes, admit_stress_test
+from targetrange.reports.stress.report import stress_report
+from targetrange.store.job_records import JobRecord, Outcome
+from targetrange.store.orders import Order, StressOrder
+
+
+def _admit(submission: Submission, request: EvaluationRequest) -> Admitted:
+    policies, owner = submission.store.policies, submission.owner
+    policy_id = policies.aliases.resolve(owner, submission.policy_name)
+    file = policies.file(owner, policy_id)
+    policy = SolvedPolicy.from_bytes(file)
+    with faults_in_request():
+        spec, notices = submission.complete(stressed_spec(policy.summary.spec, request))
+        admit_sizes(spec, submission.settings)
+    problem = set_up(policy, request, spec).problem
+    admit_stress_test(problem, submission.settings)
+    if request.market:
+        request = request.model_copy(update={"market": spec.market})
+    order = Order(stress=StressOrder.of(policy_id, file, request, notices))
+    labels = policy.summary.spec.labels if request.labels is None else request.labels
+    return Admitted(order, merged(notices, problem.notices), labels)
+
+
+def _run(part: Part) -> Product:
+    order = part.order.stress
+    assert order is not None
+    policy = SolvedPolicy.from_bytes(order.file)
+    result, warnings = stress_test(
+        policy, order.policy_id, order.request, progress=part.progress, threads=part.threads
+    )
+    return Product(Outcome(warnings=merged(order.notices, warnings), stress=result))
+
+
+def _conclude(record: JobRecord) -> Conclusion:
+    outcome = record.parts[0].outcome
+    return Conclusion(outcome.warnings, outcome.stress)
+
+
+KIND = Kind(
+    "Queue a run of the unchanged policy in another market, or through real history.",
+    _admit,
+    _run,
+    _conclude,
+    stress_report,
+)

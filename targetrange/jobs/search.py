@@ -1,0 +1,73 @@
+"""The job that finds the most generous amounts that meet a chance, and stores their policy."""
+
+from api_schemas.base import merged
+from api_schemas.errors import InvalidRequestError
+from api_schemas.market import HistoryMarket
+from api_schemas.search import SearchRequest
+from targetrange.engine.problem.building import as_admitted
+from targetrange.engine.studies.search import MOST_SOLVES, check_search, search
+from targetrange.jobs.kind import (
+    Admitted,
+    Conclusion,
+    Kind,
+    Part,
+    Product,
+    Submission,
+    faults_in_spec,
+)
+from targetrange.jobs.limits import admit_spec
+from targetrange.reports.search.report import search_report
+from targetrange.settings.service import limit_hint
+from targetrange.store.job_records import JobRecord, Outcome
+from targetrange.store.orders import Order, Question
+from targetrange.store.policies import NewPolicy
+
+
+def _admit(submission: Submission, request: SearchRequest) -> Admitted:
+    with faults_in_spec():
+        spec, notices = submission.complete(request.spec)
+        problem, effort = admit_spec(spec, submission.settings)
+    check_search(problem, request.vary, request.until)
+    # Its solves share one worker and one deadline, so they share the limit of one solve.
+    seconds, most = MOST_SOLVES * effort.core_seconds, submission.settings.max_solve_core_seconds
+    if seconds > most:
+        detail = (
+            f"A search makes up to {MOST_SOLVES} solves, which would keep a core busy for about "
+            f"{seconds:,.0f} seconds, and the most is {most:,g}. {effort.advice} "
+            f"{limit_hint('max_solve_core_seconds')}"
+        )
+        raise InvalidRequestError.at("spec", *effort.pointer.split("/")[1:], detail=detail)
+    market = request.spec.market
+    named = market if isinstance(market, HistoryMarket) and market.datasets else None
+    order = Order(question=Question(vary=request.vary, until=request.until, market=named))
+    order.add(*as_admitted(spec, problem, notices))
+    return Admitted(order, merged(notices, problem.notices), spec.labels)
+
+
+def _run(part: Part) -> Product:
+    (spec, notices), asked = part.order.task(0), part.order.question
+    assert asked is not None
+    found = search(
+        spec, asked.vary, asked.until, progress=part.progress, threads=part.threads, notices=notices
+    )
+    result, policy = found.result, None
+    if found.policy and result.spec:
+        policy = NewPolicy(found.policy.summary, found.policy.to_bytes())
+        result.policy_id = policy.id
+        result.spec = result.spec.model_copy(update={"market": asked.market or spec.market})
+    outcome = Outcome(policy_id=result.policy_id, warnings=found.warnings, search=result)
+    return Product(outcome, policy)
+
+
+def _conclude(record: JobRecord) -> Conclusion:
+    outcome = record.parts[0].outcome
+    return Conclusion(outcome.warnings, outcome.search)
+
+
+KIND = Kind(
+    "Queue a search. The job's `result` has the factor and its policy, or says that none does.",
+    _admit,
+    _run,
+    _conclude,
+    search_report,
+)
