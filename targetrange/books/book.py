@@ -11,7 +11,7 @@ from api_schemas.dataset import DecimalMark, Separator
 from api_schemas.errors import InvalidRequestError, suggestion
 from targetrange.books.account import Account
 from targetrange.books.cells import CellError, Cells, is_void
-from targetrange.books.layout import Measures, find_layout
+from targetrange.books.layout import Measures, find_layout, find_table
 from targetrange.books.positions import (
     Position,
     check_total,
@@ -20,7 +20,6 @@ from targetrange.books.positions import (
     value_positions,
 )
 from targetrange.books.rows import group_rows
-from targetrange.books.sheets import read_sheet
 from targetrange.books.terms import Terms
 from targetrange.books.words import (
     CARRIED,
@@ -89,10 +88,11 @@ def _summary_columns(headings: list[str]) -> dict[str, int]:
 
 class _Reader:
     def __init__(self, content: bytes, assets: Sequence[str], terms: Terms, carried: bool) -> None:
-        self._terms, self._reading = terms, terms.reading()
+        self._terms = terms
         self._words = words = Vocabulary(assets, terms.rename)
-        self._sheet = sheet = read_sheet(content, words, self._reading)
-        self._layout = layout = find_layout(sheet, words, terms.ignore)
+        table = find_table(content, words, terms.reading())
+        self._separator, self._reading = table.sheet.separator, table.sheet.reading
+        self._layout = layout = find_layout(table, words, terms.ignore)
         if carried:
             layout.fields = {name: at for name, at in layout.fields.items() if name in CARRIED}
             layout.fields |= _summary_columns(layout.headings)
@@ -102,7 +102,7 @@ class _Reader:
             raise InvalidRequestError.at("rename", detail=detail)
         if terms.date:
             layout.fields.pop("date", None)
-        self._accounts = group_rows(sheet, layout, words, terms.fill_down, self._reading)
+        self._accounts = group_rows(table, layout, words, terms.fill_down)
         rows = [row for account in self._accounts for row in (*account.rows, *account.totals)]
         days = [at for name, at in layout.fields.items() if name in DAYS]
         numbers = [at for name, at in layout.fields.items() if name not in (*DAYS, *FLAGS, *_TEXTS)]
@@ -119,7 +119,7 @@ class _Reader:
             for row in account.rows:
                 self._read_fields(account, row)
         notes = self._reading.notes
-        return Book(self._accounts, notes, self._sheet.separator, self._cells.decimal)
+        return Book(self._accounts, notes, self._separator, self._cells.decimal)
 
     def read_positions(self) -> None:
         held = [[*self._positions(account)] for account in self._accounts]

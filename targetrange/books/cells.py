@@ -7,11 +7,8 @@ from collections.abc import Collection
 from typing import get_args
 
 from api_schemas.dataset import DateOrder, DecimalMark
-from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.dates import NO_DAY, day_of
-from targetrange.histories.series.days import iso
-from targetrange.tables.dates import spell
-from targetrange.tables.numbers import decimal_evidence, read_numbers
+from targetrange.tables.dates import days_of, only_order, spell
+from targetrange.tables.numbers import ambiguous_mark, decimal_evidence, read_numbers
 from targetrange.tables.reading import Number, Reading, quoted
 from targetrange.tables.words import folded
 
@@ -71,33 +68,13 @@ class Cells:
 def _decimal_mark(cells: list[str]) -> DecimalMark | None:
     mark, ambiguous = decimal_evidence(cells, enough=1000)
     if ambiguous and not mark:
-        detail = (
-            f"In numbers such as {quoted(ambiguous)} the mark may set off thousands or decimals. "
-            "Give point (as in 1,234.5) or comma (as in 1.234,5)."
-        )
-        raise InvalidRequestError.at("decimal", detail=detail)
+        raise ambiguous_mark(ambiguous)
     return mark
 
 
 def _days(cells: Collection[str], reading: Reading) -> dict[str, str]:
     """Unlike a history's, a book's dates have no spacing that would tell their order."""
     spelled = {cell: found for cell in dict.fromkeys(cells) if (found := spell(cell)) and found.day}
-    given, latest_year = reading.options.date_order, reading.today.year + 1
-    readings = {
-        order: {
-            cell: iso(day)
-            for cell, spelling in spelled.items()
-            if (day := day_of(spelling, order, latest_year)) != NO_DAY
-        }
-        for order in ([given] if given else get_args(DateOrder))
-    }
-    most = max(map(len, readings.values()))
-    (order, days), *rivals = (each for each in readings.items() if len(each[1]) == most)
-    for rival, others in rivals:
-        if cell := next((cell for cell in days if days[cell] != others.get(cell)), None):
-            detail = (
-                f"Nothing in the file tells how to read dates such as {quoted(cell)}. Give "
-                f"{order} for {days[cell]}, or {rival} for {others.get(cell, 'no date')}."
-            )
-            raise InvalidRequestError.at("date_order", detail=detail)
-    return days
+    orders = [given] if (given := reading.options.date_order) else get_args(DateOrder)
+    meanings = {order: days_of(spelled, order, reading) for order in orders}
+    return {cell: str(day) for cell, day in meanings[only_order(meanings)].items() if day}

@@ -1,17 +1,26 @@
 """What each column of a table of accounts holds."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 from api_schemas.base import CASH
 from api_schemas.errors import InvalidRequestError
-from targetrange.books.sheets import Sheet
 from targetrange.books.words import FIELDS, MEASURES, Vocabulary
-from targetrange.tables.reading import listed, quoted
+from targetrange.tables.reading import HEAD_ROWS, Reading, Row, listed, quoted
+from targetrange.tables.sheets import Sheet, read_sheets
 
 Measures = dict[str, int]
 """The columns of one position, by measure."""
+
+
+@dataclass(frozen=True)
+class AccountTable:
+    sheet: Sheet
+    header: Row
+    rows: list[Row]
+    """The rows below the header."""
 
 
 @dataclass
@@ -36,8 +45,49 @@ class Layout:
         return [at for each in (self.measures, *self.positions.values()) for at in each.values()]
 
 
-def find_layout(sheet: Sheet, words: Vocabulary, ignored: Sequence[str]) -> Layout:
-    headings = sheet.header.cells[: max(at for at, c in enumerate(sheet.header.cells) if c) + 1]
+def find_table(content: bytes, words: Vocabulary, reading: Reading) -> AccountTable:
+    """Find the one sheet that has headings for an account and for what it holds."""
+
+    def known_headings(rows: list[Row]) -> int:
+        cells = header.cells if (header := _header(rows, words)) else []
+        return sum(bool(words.role(cell) or words.position(cell)) for cell in cells)
+
+    found = []
+    for sheet in read_sheets(content, reading, known_headings):
+        # Names hold spaces too often for those to separate cells, unless the user says so.
+        is_guess = sheet.separator == "space" and not reading.options.separator
+        if not is_guess and (header := _header(sheet.rows, words)):
+            found.append(AccountTable(sheet, header, list(sheet.rows)))
+    if len(found) > 1:
+        names = listed(str(table.sheet.name) for table in found)
+        detail = f"There are accounts in each of {names}. Say which sheet to read."
+        raise InvalidRequestError.at("sheet", detail=detail)
+    if not found:
+        detail = (
+            "No row has headings for an account and what it holds, such as account, "
+            f"{', '.join(words.holdings[-3:])}; or account, symbol, quantity, price. Say what "
+            "yours mean, as in --rename 'Client no=account'."
+        )
+        raise InvalidRequestError.at(detail=detail)
+    if not found[0].rows:
+        raise InvalidRequestError.at(detail="There is no account under the headings.")
+    return found[0]
+
+
+def _header(rows: Iterable[Row], words: Vocabulary) -> Row | None:
+    """Take rows up to the header. Titles may stand above it, even `Account, 1042, Ccy, EUR`."""
+    for row in islice(rows, HEAD_ROWS):
+        roles = {found[0] for cell in row.cells if (found := words.role(cell))}
+        if "account" in roles and (
+            roles & {"value", "quantity", "start_date", "starting_wealth", "locked", "peak_wealth"}
+            or any(map(words.position, row.cells))
+        ):
+            return row
+    return None
+
+
+def find_layout(table: AccountTable, words: Vocabulary, ignored: Sequence[str]) -> Layout:
+    headings = table.header.cells[: max(at for at, c in enumerate(table.header.cells) if c) + 1]
     skipped = {word.casefold() for word in ignored}
     kept = {
         at: heading
@@ -46,7 +96,7 @@ def find_layout(sheet: Sheet, words: Vocabulary, ignored: Sequence[str]) -> Layo
     }
     roles = _Roles(kept, words)
     named = {at: found for at, heading in kept.items() if (found := words.position(heading))}
-    known = {at: _known_holdings(sheet, at, words) for at in roles.all("holding")}
+    known = {at: _known_holdings(table, at, words) for at in roles.all("holding")}
     has_assets = any(name != CASH for name, _ in named.values())
     is_long = bool(known) and bool(roles.all("value") or roles.all("quantity"))
     is_long &= any(known.values()) or not has_assets
@@ -100,8 +150,8 @@ class _Roles:
         return chosen
 
 
-def _known_holdings(sheet: Sheet, column: int, words: Vocabulary) -> int:
-    return len({words.holding(cell) for cell in {row.at(column) for row in sheet.rows}} - {None})
+def _known_holdings(table: AccountTable, column: int, words: Vocabulary) -> int:
+    return len({words.holding(cell) for cell in {row.at(column) for row in table.rows}} - {None})
 
 
 def _require_plain_value(layout: Layout, roles: _Roles) -> None:

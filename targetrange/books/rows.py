@@ -6,11 +6,10 @@ from collections import Counter
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.books.account import Account
-from targetrange.books.layout import Layout
-from targetrange.books.sheets import Sheet
+from targetrange.books.layout import AccountTable, Layout
 from targetrange.books.words import Vocabulary, total_of
 from targetrange.tables.numbers import is_number
-from targetrange.tables.reading import Reading, Row, lines_of, quoted
+from targetrange.tables.reading import Row, lines_of, quoted
 from targetrange.tables.spreadsheet_text import unguarded
 
 _MARKS = re.compile(r"[,;\t|\r\n]")
@@ -19,24 +18,28 @@ _PROSE = re.compile(r"\S+ \S+ \S|: |^#|^[-=_* ]+$")
 
 
 def group_rows(
-    sheet: Sheet, layout: Layout, words: Vocabulary, fill_down: bool, reading: Reading
+    table: AccountTable, layout: Layout, words: Vocabulary, fill_down: bool
 ) -> list[Account]:
     """In the order of the file. A row that belongs to none stands as an account of its own."""
-    grouping = _Grouping(sheet, layout, words, fill_down)
-    for row in sheet.rows:
+    grouping = _Grouping(table, layout, words, fill_down)
+    for row in table.rows:
         grouping.take(row)
     if grouping.skipped:
-        reading.note(f"Skipped totals, remarks or headings on {lines_of(grouping.skipped)}")
+        table.sheet.reading.note(
+            f"Skipped totals, remarks or headings on {lines_of(grouping.skipped)}"
+        )
     return list(grouping.accounts.values())
 
 
 class _Grouping:
-    def __init__(self, sheet: Sheet, layout: Layout, words: Vocabulary, fill_down: bool) -> None:
-        self._header, self._layout, self._words = sheet.header, layout, words
+    def __init__(
+        self, table: AccountTable, layout: Layout, words: Vocabulary, fill_down: bool
+    ) -> None:
+        self._header, self._layout, self._words = table.header, layout, words
         self._fill_down = fill_down
-        lengths = Counter(len(row.cells) for row in sheet.rows if _is_full(row))
-        self._lengths = {len(sheet.header.cells), *(n for n, _ in lengths.most_common(1))}
-        sound = filter(self._is_sound, sheet.rows)
+        lengths = Counter(len(row.cells) for row in table.rows if _is_full(row))
+        self._lengths = {len(table.header.cells), *(n for n, _ in lengths.most_common(1))}
+        sound = filter(self._is_sound, table.rows)
         self._names = {unguarded(row.at(layout.account)) for row in sound} - {""}
         self._lines: dict[tuple[str, ...], int] = {}
         self._spellings: dict[str, Account] = {}

@@ -10,7 +10,8 @@ from api_schemas.dataset import DateOrder, DecimalMark, Separator, UploadOptions
 from api_schemas.errors import parse
 from targetrange.tables.reading import Reading
 
-_MOST_CELLS = 100_000_000
+_LIMITS = (100_000_000, 2**31)
+"""The most cells in a file, and the most bytes in a workbook once it is inflated."""
 
 
 def _iso(text: str) -> str:
@@ -50,4 +51,4 @@ class Terms(Request):
         """For the readers that files of history use too."""
         options: dict[str, Any] = self.model_dump(include=set(UploadOptions.model_fields))
         today = datetime.date.today()
-        return Reading(parse(UploadOptions, options | {"kind": "levels"}), today, _MOST_CELLS)
+        return Reading(parse(UploadOptions, options | {"kind": "levels"}), today, *_LIMITS)

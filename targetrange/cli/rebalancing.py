@@ -177,7 +177,7 @@ def _faults_in(path: Path | None, *, as_options: bool = True) -> Iterator[None]:
         fault = error.errors[0]
         field, *rest = fault.pointer.removeprefix("/").split("/")
         place = " ".join([_option(field), *rest]) if field and as_options else fault.pointer
-        detail = fault.detail.replace("Upload a", "Give a")
+        detail = _with_options(fault.detail.replace("Upload a", "Give a"))
         raise misuse(": ".join(filter(None, [str(path or ""), place, detail]))) from None
 
 
@@ -185,5 +185,7 @@ def _option(field: str) -> str:
     return f"--{_OPTION_OF.get(field, field).replace('_', '-')}"
 
 
-def _with_options(note: str) -> str:
-    return re.sub(r"(?<=Override with )(\w+)=", lambda found: _option(found[1]), note)
+def _with_options(text: str) -> str:
+    """Rewrite the parameters of an upload that a message names, as in `sheet=`, as options."""
+    names = r"\b(date|sheet|encoding|separator|decimal|date_order)=(\w*)"
+    return re.sub(names, lambda found: f"{_option(found[1])} {found[2]}".rstrip(), text)

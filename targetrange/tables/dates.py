@@ -2,10 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from calendar import monthrange
+from collections.abc import Callable, Mapping
 from datetime import date, datetime, timedelta
 from typing import Literal, NamedTuple
 
+from api_schemas.dataset import DateOrder
+from api_schemas.errors import InvalidRequestError
+from targetrange.tables.reading import EXCEL_EPOCH, Reading, quoted
 from targetrange.tables.words import MONTHS, folded
 
 Form = Literal[
@@ -62,7 +66,7 @@ def _day(form: Form, day: date) -> Spelling:
 
 
 def _from_serial(days: int) -> Spelling:
-    return _day("serial", date(1899, 12, 30) + timedelta(days))
+    return _day("serial", EXCEL_EPOCH + timedelta(days))
 
 
 def _from_unix(seconds: int) -> Spelling:
@@ -158,3 +162,45 @@ def _is_weekday(word: str) -> bool:
         donnerstag freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche
         lunes martes miercoles jueves viernes sabado domingo"""
     return len(word) > 1 and any(name.startswith(word) for name in weekdays.split())
+
+
+def days_of(
+    spelled: Mapping[str, Spelling], order: DateOrder, reading: Reading
+) -> dict[str, date | None]:
+    """Find the last day of what each cell names, or None if the calendar has no such day."""
+    days: dict[str, date | None] = {}
+    latest, epoch_shift = reading.latest_year, reading.epoch - EXCEL_EPOCH
+    for cell, (form, year, month, day) in spelled.items():
+        if form == "unordered" and day is not None:
+            if order == "month_first":
+                month, day = day, month
+            elif order == "year_first":
+                year, day = day, year
+        if year < 100:
+            year = latest - (latest - year) % 100
+        month = 12 if month is None else month
+        try:
+            found = date(year, month, monthrange(year, month)[1] if day is None else day)
+            days[cell] = found + epoch_shift if form == "serial" else found
+        except (ValueError, OverflowError):
+            days[cell] = None
+    return days
+
+
+def only_order(meanings: Mapping[DateOrder, Mapping[str, date | None]]) -> DateOrder:
+    """Choose the order of day, month and year under which most cells are dates.
+
+    Raises `InvalidRequestError` if another order fits as many and gives a cell another meaning.
+    """
+    counts = {order: sum(map(bool, days.values())) for order, days in meanings.items()}
+    first, *others = (order for order in meanings if counts[order] == max(counts.values()))
+    for other in others:
+        for cell, day in meanings[first].items():
+            if day != (alternative := meanings[other][cell]):
+                detail = (
+                    f"Dates such as {quoted(cell)} are ambiguous: nothing in the file tells "
+                    f"whether the day, month or year comes first. Give date_order={first} for "
+                    f"{day or 'no date'} or date_order={other} for {alternative or 'no date'}."
+                )
+                raise InvalidRequestError.at("date_order", detail=detail)
+    return first

@@ -3,15 +3,16 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
 
 from api_schemas.dataset import Separator
 from api_schemas.errors import InvalidRequestError
-from targetrange.tables.dates import spell
-from targetrange.tables.numbers import is_number
 from targetrange.tables.reading import HEAD_ROWS, MOST_COLUMNS, Reading, Row
+
+Score = Callable[[list[Row]], int]
+"""Says how well the first rows of a text fit the expected table. 0 means not at all."""
 
 # Ties go to the first: commas and spaces also occur inside numbers and dates.
 _SEPARATORS: dict[Separator, str] = {
@@ -22,7 +23,6 @@ _SEPARATORS: dict[Separator, str] = {
     "space": " ",
 }
 _SAMPLE_CHARACTERS = 2**20
-_SAMPLE_COLUMNS = 40
 _MOST_LINES_IN_A_ROW = 10
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+")
 _WRAPPED = re.compile(r'^"(?=[^\r\n]*?[,;\t|])((?:[^"\r\n]++|"")++)"[,;]*+(?=\r|$)', re.MULTILINE)
@@ -38,31 +38,34 @@ def unwrapped(text: str, reading: Reading) -> str:
     return _WRAPPED.sub(lambda found: found[1].replace('""', '"'), text)
 
 
-def find_separator(text: str, reading: Reading) -> Separator:
-    if reading.options.separator:
-        return reading.options.separator
+def find_separator(text: str, score: Score) -> Separator:
+    """Choose the separator whose first rows score highest, or else the one that is commonest."""
     sample = text[:_SAMPLE_CHARACTERS]
-    scores: dict[Separator, int] = {
-        name: _dated_rows(sample, name, reading) for name in _SEPARATORS if name != "space"
-    }
+
+    def scored(separator: Separator) -> int:
+        rows = []
+        with suppress(InvalidRequestError):  # Quotes make no sense with a wrong separator.
+            records = _records(io.StringIO(sample, None), separator)
+            for row in islice((row for row in records if any(row.cells)), HEAD_ROWS):
+                rows.append(row)
+        return score(rows)
+
+    scores: dict[Separator, int] = {name: scored(name) for name in _SEPARATORS if name != "space"}
     best = max(scores, key=scores.__getitem__)
-    if scores[best] < 2 and _dated_rows(sample, "space", reading) > max(scores[best], 1):
-        best = "space"
-    elif not scores[best]:
-        best = max(scores, key=lambda name: sample.count(_SEPARATORS[name]))
-    reading.note(f"Cells are separated by a {best}", "separator")
-    return best
+    if scores[best] < 2 and scored("space") > max(scores[best], 1):
+        return "space"
+    return best if scores[best] else max(scores, key=lambda name: sample.count(_SEPARATORS[name]))
 
 
 def split_rows(text: str, separator: Separator, reading: Reading) -> Iterator[Row]:
     """Lazy, so that a file can be refused on the sight of its first rows."""
     width = 1
-    for line, cells in _records(_lines(text, separator, reading), separator):
-        if len(cells) > width or line % 1024 == 0:
-            width = max(width, len(cells))
-            reading.require_within_limits(line, width)
-        if any(cells):
-            yield Row(line, cells)
+    for row in _records(_lines(text, separator, reading), separator):
+        if len(row.cells) > width or row.line % 1024 == 0:
+            width = max(width, len(row.cells))
+            reading.require_within_limits(row.line, width)
+        if any(row.cells):
+            yield row
 
 
 def _lines(text: str, separator: Separator, reading: Reading) -> Iterator[str]:
@@ -75,31 +78,16 @@ def _lines(text: str, separator: Separator, reading: Reading) -> Iterator[str]:
         yield line.strip() if separator == "space" else line
 
 
-def _records(lines: Iterator[str], separator: Separator) -> Iterator[tuple[int, list[str]]]:
+def _records(lines: Iterator[str], separator: Separator) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=_SEPARATORS[separator], skipinitialspace=True)
     line = 1
     with suppress(csv.Error):
         for cells in reader:
             if reader.line_num - line >= _MOST_LINES_IN_A_ROW:
                 break
-            yield line, [cell.strip(_PADDING) for cell in cells]
+            yield Row(line, [cell.strip(_PADDING) for cell in cells])
             line = reader.line_num + 1
         else:
             return
     detail = f"Line {line} has a quotation mark that is never closed, or no table cells. Mend it."
     raise InvalidRequestError.at(detail=detail)
-
-
-def _dated_rows(sample: str, separator: Separator, reading: Reading) -> int:
-    """How many of the first rows this separator cuts into a date and something to go with it."""
-    count = 0
-    with suppress(InvalidRequestError):
-        for _, cells in islice(_records(io.StringIO(sample, None), separator), HEAD_ROWS):
-            ends = cells if len(cells) <= _SAMPLE_COLUMNS else cells[:_SAMPLE_COLUMNS] + cells[-1:]
-            dated = next((cell for cell in ends if spell(cell, reading.options.date_format)), None)
-            if dated is not None:
-                ends.remove(dated)
-                count += any(
-                    is_number(cell) or spell(cell, reading.options.date_format) for cell in ends
-                )
-    return count

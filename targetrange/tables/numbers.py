@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from api_schemas.dataset import DecimalMark
+from api_schemas.errors import InvalidRequestError
 from targetrange.arrays import Flags, Floats
-from targetrange.tables.reading import Number
+from targetrange.tables.reading import Number, quoted
 from targetrange.tables.words import CURRENCIES, MISSING_WORDS, folded
 
 UNREADABLE = np.inf
@@ -115,6 +116,15 @@ def decimal_evidence(cells: Iterable[str], enough: int = 25) -> tuple[DecimalMar
                 if votes.total() >= enough:
                     break
     return (votes.most_common(1)[0][0] if votes else None), ambiguous
+
+
+def ambiguous_mark(cell: str) -> InvalidRequestError:
+    """Make the error for a file whose numbers, such as `cell`, fit either decimal mark."""
+    detail = (
+        f"Numbers such as {quoted(cell)} are ambiguous: the mark may set off thousands or "
+        "decimals. Give decimal=point (as in 1,234.5) or decimal=comma (as in 1.234,5)."
+    )
+    return InvalidRequestError.at("decimal", detail=detail)
 
 
 def read_numbers(cells: Sequence[str], mark: DecimalMark, missing: list[str] | None) -> Numbers:

@@ -6,20 +6,16 @@ from datetime import date
 from typing import NamedTuple, Self
 
 from api_schemas.dataset import UploadOptions
-from api_schemas.errors import InvalidRequestError
 
 MOST_COLUMNS = 30_000
-MOST_SERIES = 5_000
+EXCEL_EPOCH, MAC_EPOCH = date(1899, 12, 30), date(1904, 1, 1)
+"""The two days from which Excel may count its dates."""
 HEAD_ROWS = 500
 """A table must begin within this many rows, so that what is no table is refused at once."""
 
 
 class TooLargeError(ValueError):
     """The file is beyond a limit. Over HTTP this is a 413."""
-
-
-class NoTableError(InvalidRequestError):
-    """No dated numbers were found."""
 
 
 class Number(str):
@@ -51,7 +47,15 @@ class Reading:
     options: UploadOptions
     today: date
     max_cells: int
+    max_inflated_bytes: int
+    epoch: date = EXCEL_EPOCH
+    """The day that a date written as the plain number 0 stands for."""
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def latest_year(self) -> int:
+        """The last year that two digits can mean."""
+        return self.options.latest_year or self.today.year + 1
 
     def afresh(self) -> Self:
         """For an attempt whose findings may be thrown away."""
@@ -75,6 +79,13 @@ class Reading:
             raise TooLargeError(
                 f"The table spans more than {self.max_cells:,} cells. Drop rows, columns or stray "
                 "far-off cells, or have the service's TARGETRANGE_MAX_DATASET_CELLS raised."
+            )
+
+    def require_inflation_within_limit(self, size: int) -> None:
+        if size > self.max_inflated_bytes:
+            raise TooLargeError(
+                f"The workbook inflates to more than {self.max_inflated_bytes:,} bytes. Save the "
+                "table as CSV."
             )
 
 

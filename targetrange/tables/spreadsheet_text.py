@@ -6,8 +6,17 @@ from functools import lru_cache
 from targetrange.tables.dates import spell
 from targetrange.tables.numbers import is_number
 
+# Control, formatting and other characters that show nothing. Spreadsheets drop some when they open
+# a file, so that what follows them comes first in the cell.
+_INVISIBLE = (
+    r"\x00-\x1f\x7f-\x9f\xad\u034f\u0600-\u0605\u061c\u06dd\u070f\u0890\u0891\u08e2\u115f\u1160"
+    r"\u17b4\u17b5\u180b-\u180f\u200b-\u200f\u202a-\u202e\u2060-\u206f\u2800\u3164\ufe00-\ufe0f"
+    r"\ufeff\uffa0\ufff0-\ufffb\U000110bd\U000110cd\U00013430-\U0001343f\U0001bca0-\U0001bca3"
+    r"\U0001d173-\U0001d17a\U000e0000-\U000e0fff"
+)
+_ANY_INVISIBLE = re.compile(f"[{_INVISIBLE}]")
 # A spreadsheet that splits by another separator begins a cell after any of them.
-_FORMULA = r"""(?=[\s'"]*[-=+@\uff0b\uff0d\uff1d\uff20])"""
+_FORMULA = rf"""(?=[\s'"{_INVISIBLE}]*[-=+@\uff0b\uff0d\uff1d\uff20])"""
 _BEFORE_A_FORMULA = re.compile(rf"(?<=[,;\t\r\n]){_FORMULA}")
 _MARK_BEFORE_A_FORMULA = re.compile(rf"(?<=[,;\t\r\n])'{_FORMULA}")
 _CONVERTED = re.compile(
@@ -24,10 +33,15 @@ _AS_A_FORMULA = re.compile(r'="([^"]*)"')
 @lru_cache(maxsize=1024)
 def guarded(text: str) -> str:
     """Neither run as a formula, nor turned into a number or date that reads differently."""
-    is_changed = not _SHOWN_AS_WRITTEN.fullmatch(text) and bool(
+    forms = {text, _ANY_INVISIBLE.sub("", text)}
+    is_changed = bool(_ANY_INVISIBLE.match(text)) or any(map(_is_converted, forms))
+    return "'" * is_changed + _BEFORE_A_FORMULA.sub("'", text)
+
+
+def _is_converted(text: str) -> bool:
+    return not _SHOWN_AS_WRITTEN.fullmatch(text) and bool(
         _CONVERTED.match(text) or is_number(text) or spell(text)
     )
-    return "'" * is_changed + _BEFORE_A_FORMULA.sub("'", text)
 
 
 def unguarded(cell: str) -> str:

@@ -6,11 +6,11 @@ from itertools import zip_longest
 from typing import Literal
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.histories.files.date_columns import find_date_columns
+from targetrange.histories.files.date_columns import NoTableError, find_date_columns
 from targetrange.histories.files.stray_rows import finest, without_events
 from targetrange.tables.dates import NUMERIC_FORMS, Spelling, spell
 from targetrange.tables.numbers import is_blank, is_number
-from targetrange.tables.reading import NoTableError, Reading, Row, lines_of, listed, quoted
+from targetrange.tables.reading import Reading, Row, lines_of, listed, quoted
 from targetrange.tables.words import DATE_WORDS, NAME_WORDS, folded
 
 _MOST_HEADER_ROWS = 20

@@ -12,7 +12,6 @@ from targetrange.histories.files.labels import Heading, clean_name, label_of, wh
 from targetrange.histories.files.quotes import Quotes
 from targetrange.tables.numbers import is_blank, is_empty, is_number, is_text
 from targetrange.tables.reading import (
-    MOST_SERIES,
     Reading,
     Row,
     TooLargeError,
@@ -25,6 +24,8 @@ from targetrange.tables.words import (
     VALUE_WORDS,
     folded,
 )
+
+_MOST_SERIES = 5_000
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,8 @@ class Columns:
         keys = self._key_columns()
         chosen = self._value_columns([one for one in self._headings if one not in keys], keys)
         groups = self._groups(keys)
-        if len(groups) * len(chosen) > MOST_SERIES:
-            raise TooLargeError(f"The table holds more than {MOST_SERIES:,} series. Split it.")
+        if len(groups) * len(chosen) > _MOST_SERIES:
+            raise TooLargeError(f"The table holds more than {_MOST_SERIES:,} series. Split it.")
         tickers = Counter(heading.ticker for heading in chosen)
         sources = []
         for key, rows in groups.items():

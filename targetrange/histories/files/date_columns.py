@@ -10,7 +10,6 @@ from targetrange.tables.dates import NUMERIC_FORMS, Spelling, spell
 from targetrange.tables.numbers import is_number
 from targetrange.tables.reading import (
     HEAD_ROWS,
-    NoTableError,
     Reading,
     Row,
     listed,
@@ -25,6 +24,10 @@ _CALENDARS = {
     r"1[34]\d\d(?=[-/])|(?<=[-/])1[34]\d\d": "Persian or Islamic",
     r"^(?:[89]\d|1[01]\d)(?=[01]\d[0-3]\d$|[/年])": "Taiwanese (add 1911)",
 }
+
+
+class NoTableError(InvalidRequestError):
+    """No dated numbers were found."""
 
 
 @dataclass

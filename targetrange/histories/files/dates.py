@@ -1,6 +1,6 @@
 """From a column of dates to day numbers. The column as a whole settles what one cell cannot."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
 from typing import NamedTuple, get_args
 from unicodedata import normalize
@@ -12,9 +12,9 @@ from api_schemas.dataset import DateOrder
 from api_schemas.errors import InvalidRequestError
 from targetrange.arrays import Integers
 from targetrange.histories.series.clock import early_rows, time_of
-from targetrange.histories.series.days import day_number, iso, last_day, spacing_of
-from targetrange.tables.dates import TAIWANESE_EPOCH, Form, Spelling
-from targetrange.tables.reading import Reading, Row, lines_of, quoted
+from targetrange.histories.series.days import day_number, iso, spacing_of
+from targetrange.tables.dates import TAIWANESE_EPOCH, Form, Spelling, days_of, only_order
+from targetrange.tables.reading import EXCEL_EPOCH, Reading, Row, lines_of, quoted
 
 NO_DAY = np.iinfo(np.int64).min
 
@@ -42,9 +42,10 @@ def read_dates(
     spelled = {cell: spelling for cell in cells if (spelling := spellings[cell])}
     if any(spelling.form == "taiwanese" for spelling in spelled.values()):
         spelled = {cell: _as_taiwanese(spelling) for cell, spelling in spelled.items()}
-    latest_year = reading.options.latest_year or reading.today.year + 1
-    order = reading.options.date_order or _guess_order(spelled, latest_year, reading)
-    meanings = {cell: day_of(spelling, order, latest_year) for cell, spelling in spelled.items()}
+    order = reading.options.date_order or _guess_order(spelled, reading)
+    meanings = dict(
+        zip(spelled, _day_numbers(days_of(spelled, order, reading).values()), strict=True)
+    )
     if dated := [cell for cell, day in meanings.items() if day != NO_DAY]:
         meanings |= _local_days(dated, np.array([meanings[cell] for cell in dated]), reading)
     days = np.array([meanings.get(cell, NO_DAY) for cell in cells], dtype=np.int64)
@@ -65,12 +66,14 @@ def read_dates(
     cell, first = next(item for item in spelled.items() if meanings[item[0]] != NO_DAY)
     example = f"{quoted(cell)} is {iso(meanings[cell])[: first.precision]}"
     if first.form in _FORM_NOTES:
-        reading.note(f"Dates are read as {_FORM_NOTES[first.form]}: {example}", "date_format")
+        is_moved = first.form == "serial" and reading.epoch != EXCEL_EPOCH
+        form = _FORM_NOTES[first.form] + f" from {reading.epoch}, the workbook's epoch" * is_moved
+        reading.note(f"Dates are read as {form}: {example}", "date_format")
     elif first.year >= 100 and str(first.year) not in normalize("NFKC", cell):
         era = "the Thai Buddhist era, less 543" if str(first.year + 543) in cell else "an era"
         reading.note(f"Years are read as those of {era}: {example}", "date_format")
     if first.year < 100:
-        reading.note(f"Two-digit years end by {latest_year}: {example}", "latest_year")
+        reading.note(f"Two-digit years end by {reading.latest_year}: {example}", "latest_year")
     return Dates(days, max(spelling.precision for spelling in spelled.values()))
 
 
@@ -112,31 +115,16 @@ def _worded(order: DateOrder) -> str:
     return order.replace("_", " ")
 
 
-def day_of(spelling: Spelling, order: DateOrder, latest_year: int) -> int:
-    form, year, month, day = spelling
-    if form == "unordered" and day is not None:
-        if order == "month_first":
-            month, day = day, month
-        elif order == "year_first":
-            year, day = day, year
-    if year < 100:
-        year = latest_year - (latest_year - year) % 100
-    try:
-        if month is None or day is None:
-            return last_day(year, 12 if month is None else month)
-        return day_number(date(year, month, day))
-    except ValueError:
-        return NO_DAY
+def _day_numbers(days: Iterable[date | None]) -> Integers:
+    return np.array([day_number(day) if day else NO_DAY for day in days], dtype=np.int64)
 
 
-def _guess_order(spelled: dict[str, Spelling], latest_year: int, reading: Reading) -> DateOrder:
+def _guess_order(spelled: dict[str, Spelling], reading: Reading) -> DateOrder:
     unordered = [cell for cell, spelling in spelled.items() if spelling.form == "unordered"]
     if not unordered:
         return "day_first"
-    readings: dict[DateOrder, Integers] = {
-        order: np.array([day_of(spelling, order, latest_year) for spelling in spelled.values()])
-        for order in get_args(DateOrder)
-    }
+    meanings = {order: days_of(spelled, order, reading) for order in get_args(DateOrder)}
+    readings = {order: _day_numbers(days.values()) for order, days in meanings.items()}
     failures = {order: int((days == NO_DAY).sum()) for order, days in readings.items()}
     allowed = max(min(failures.values()), _tolerance(len(spelled)))
     left = [order for order in readings if failures[order] <= allowed]
@@ -147,24 +135,11 @@ def _guess_order(spelled: dict[str, Spelling], latest_year: int, reading: Readin
     if len(left) > 1 and max(scores.values()) > 0.8 and min(scores.values()) < 0.5:
         left = [order for order in left if scores[order] >= 0.5]
         reason = "only then are they evenly spaced"
-    left = [order for order in left if failures[order] == min(failures[other] for other in left)]
-    for rival in left[1:]:
-        if len(differing := np.flatnonzero(readings[left[0]] != readings[rival])):
-            both = [(order, readings[order][differing[0]]) for order in (left[0], rival)]
-            choices = " or ".join(
-                f"date_order={order} for {'no date' if day == NO_DAY else iso(day)}"
-                for order, day in both
-            )
-            cell = quoted(list(spelled)[differing[0]])
-            detail = (
-                f"Dates such as {cell} are ambiguous: nothing in the file tells whether the day, "
-                f"month or year comes first. Give {choices}."
-            )
-            raise InvalidRequestError.at("date_order", detail=detail)
+    order = only_order({order: meanings[order] for order in left})
     reading.note(
-        f"Dates such as {quoted(unordered[0])} are read {_worded(left[0])}: {reason}", "date_order"
+        f"Dates such as {quoted(unordered[0])} are read {_worded(order)}: {reason}", "date_order"
     )
-    return left[0]
+    return order
 
 
 def _is_sorted(days: Integers) -> bool:

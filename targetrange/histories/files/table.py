@@ -7,13 +7,13 @@ from itertools import islice
 
 import numpy as np
 
-from api_schemas.dataset import DatasetSummary, Separator, UploadOptions
+from api_schemas.dataset import DatasetSummary, UploadOptions
 from api_schemas.errors import InvalidRequestError
 from api_schemas.market import SeriesKind
 from targetrange.arrays import Integers
 from targetrange.histories.files.block import Blocks
 from targetrange.histories.files.columns import Columns, Source
-from targetrange.histories.files.date_columns import find_date_columns
+from targetrange.histories.files.date_columns import NoTableError, find_date_columns
 from targetrange.histories.files.dated_series import Series, check_series, one_per_day
 from targetrange.histories.files.dates import NO_DAY, Dates, read_dates
 from targetrange.histories.files.headings import read_header
@@ -28,19 +28,19 @@ from targetrange.histories.series.days import (
     shifted,
 )
 from targetrange.histories.series.flaws import notices_of
-from targetrange.tables.decoding import decode
-from targetrange.tables.delimited import find_separator, split_rows, unwrapped
-from targetrange.tables.numbers import Numbers
+from targetrange.tables.dates import spell
+from targetrange.tables.numbers import Numbers, is_number
 from targetrange.tables.reading import (
     HEAD_ROWS,
-    NoTableError,
     Percent,
     Reading,
     Row,
     listed,
     quoted,
 )
-from targetrange.tables.workbooks import Workbook, open_workbook
+from targetrange.tables.sheets import Sheet, read_sheets
+
+_SAMPLE_COLUMNS = 40
 
 
 @dataclass(frozen=True)
@@ -54,46 +54,48 @@ def read_table(
     content: bytes, options: UploadOptions, *, today: date, max_cells: int, max_inflated_bytes: int
 ) -> Table:
     """Raises `InvalidRequestError`, pointing at a query parameter, or `TooLargeError`."""
-    reading = Reading(options, today, max_cells)
-    if workbook := open_workbook(content, reading, max_inflated_bytes):
-        return _read_workbook(workbook, reading)
-    if options.sheet is not None:
-        raise InvalidRequestError.at("sheet", detail="Only a workbook has sheets. Remove this.")
-    return _read_text(decode(content, reading), reading)
-
-
-def _read_text(text: str, reading: Reading) -> Table:
-    text = unwrapped(text, reading)
-    separator = find_separator(text, reading)
-    remaining = split_rows(text, separator, reading)
-    rows = list(islice(remaining, HEAD_ROWS))
-    if len(rows) == HEAD_ROWS:  # What is no table is refused before the rest is split.
-        rehearsal = reading.afresh()
-        find_date_columns(reshape(rows, rehearsal), rehearsal)
-    return _read_rows([*rows, *remaining], separator, reading)
-
-
-def _read_workbook(workbook: Workbook, reading: Reading) -> Table:
-    causes = []
-    for name in (candidates := workbook.candidates(reading.options.sheet)):
-        attempt = reading.afresh()
-        if others := [other for other in workbook.names if other != name]:
-            attempt.note(f"Read the sheet {quoted(name)}, and not {listed(others)}", "sheet")
+    reading = Reading(options, today, max_cells, max_inflated_bytes)
+    tried, cause = [], ""
+    for sheet in read_sheets(
+        content, reading, lambda rows: _count_dated(rows, options.date_format)
+    ):
+        if sheet.name is None and options.sheet is not None:
+            raise InvalidRequestError.at("sheet", detail="Only a workbook has sheets. Remove this.")
+        rows = list(islice(sheet.rows, HEAD_ROWS))
         try:
-            rows = workbook.rows(name)
-            if rows and not any(any(row.cells[1:]) for row in rows):  # A CSV in one column.
-                return _read_text("\n".join(row.cells[0] for row in rows), attempt)
-            return _read_rows(rows, None, attempt)
+            return _read_sheet(sheet, rows)
         except NoTableError as error:
-            causes += [f"In {quoted(name)}: {error.errors[0].detail} "] * bool(rows)
+            if sheet.name is None:
+                raise
+            tried.append(sheet.name)
+            cause = cause or f"In {quoted(sheet.name)}: {error.errors[0].detail} " * bool(rows)
     detail = (
-        f"There is no table in {listed(candidates) or 'any sheet'}. {''.join(causes[:1])}"
+        f"There is no table in {listed(tried) or 'any sheet'}. {cause}"
         "Give sheet, and save formulas with their values."
     )
     raise InvalidRequestError.at("sheet", detail=detail)
 
 
-def _read_rows(rows: list[Row], separator: Separator | None, reading: Reading) -> Table:
+def _count_dated(rows: list[Row], date_format: str | None) -> int:
+    """Count the rows that have a date, and a number or another date to go with it."""
+    count = 0
+    for _, cells in rows:
+        ends = cells[:_SAMPLE_COLUMNS] + cells[_SAMPLE_COLUMNS:][-1:]
+        if dated := next((cell for cell in ends if spell(cell, date_format)), None):
+            ends.remove(dated)
+            count += any(is_number(cell) or spell(cell, date_format) for cell in ends)
+    return count
+
+
+def _read_sheet(sheet: Sheet, head: list[Row]) -> Table:
+    """Read the series of a sheet whose first rows, `head`, have been taken from it already."""
+    _, rest, separator, reading = sheet
+    if separator:
+        reading.note(f"Cells are separated by a {separator}", "separator")
+        if len(head) == HEAD_ROWS:  # What is no table is refused before the rest is split.
+            rehearsal = reading.afresh()
+            find_date_columns(reshape(head, rehearsal), rehearsal)
+    rows = [*head, *rest]
     if not rows:
         raise NoTableError.at(detail="The file is empty. Send a table as the request's body.")
     reading.require_within_limits(len(rows), max(len(row.cells) for row in rows))

@@ -10,6 +10,7 @@ from api_schemas.errors import InvalidRequestError
 from targetrange.tables.numbers import (
     UNREADABLE,
     Numbers,
+    ambiguous_mark,
     decimal_evidence,
     is_number,
     read_numbers,
@@ -120,8 +121,4 @@ def _by_separator(cell: str, separator: Separator | None) -> DecimalMark:
     # Spreadsheets separate by semicolons just where the comma is the decimal mark.
     if "." in cell and separator != "semicolon":
         return "point"
-    detail = (
-        f"Numbers such as {quoted(cell)} are ambiguous: the mark may set off thousands or "
-        "decimals. Give decimal=point (as in 1,234.5) or decimal=comma (as in 1.234,5)."
-    )
-    raise InvalidRequestError.at("decimal", detail=detail)
+    raise ambiguous_mark(cell)

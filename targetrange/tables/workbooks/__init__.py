@@ -7,18 +7,16 @@ from targetrange.tables.workbooks.ods import Ods
 from targetrange.tables.workbooks.xls import Xls
 from targetrange.tables.workbooks.xlsx import Xlsx
 
-__all__ = ["Workbook", "open_workbook"]
 
-
-def open_workbook(content: bytes, reading: Reading, max_inflated_bytes: int) -> Workbook | None:
+def open_workbook(content: bytes, reading: Reading) -> Workbook | None:
     """None for what may be text. Raises `InvalidRequestError` or `TooLargeError`."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         return Xls(content, reading)
     if not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return None
-    with open_archive(content, max_inflated_bytes) as archive:
+    with open_archive(content, reading) as archive:
         if "xl/workbook.xml" in archive.namelist():
-            return Xlsx(content, archive, reading, max_inflated_bytes)
+            return Xlsx(content, archive, reading)
         if "content.xml" in archive.namelist():
-            return Ods(archive, reading, max_inflated_bytes)
+            return Ods(archive, reading)
     raise not_a_table("a zip archive but no workbook; unpack it, or save it anew")

@@ -11,7 +11,15 @@ from xml.parsers import expat
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.tables.decoding import not_a_table
-from targetrange.tables.reading import Number, Percent, Row, TooLargeError, listed
+from targetrange.tables.reading import (
+    EXCEL_EPOCH,
+    Number,
+    Percent,
+    Reading,
+    Row,
+    TooLargeError,
+    listed,
+)
 
 _MOST_SHEETS_TRIED = 20
 _MOST_MEMBERS = 2_000
@@ -21,6 +29,8 @@ _LITERALS = re.compile(r'"[^"]*"|[\\_*].')
 class Workbook(ABC):
     names: list[str]
     visible: list[str]
+    epoch: date = EXCEL_EPOCH
+    """The day from which it counts dates."""
 
     @abstractmethod
     def rows(self, name: str) -> list[Row]: ...
@@ -65,20 +75,13 @@ def refusing_damage() -> Iterator[None]:
 
 
 @contextmanager
-def open_archive(content: bytes, max_inflated_bytes: int) -> Iterator[zipfile.ZipFile]:
+def open_archive(content: bytes, reading: Reading) -> Iterator[zipfile.ZipFile]:
     with refusing_damage(), zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
-        check_inflation(sum(one.file_size for one in members), max_inflated_bytes)
+        reading.require_inflation_within_limit(sum(one.file_size for one in members))
         if len(members) > _MOST_MEMBERS:
             raise TooLargeError(f"The workbook has over {_MOST_MEMBERS:,} parts. Save it as CSV.")
         yield archive
-
-
-def check_inflation(size: int, limit: int) -> None:
-    if size > limit:
-        raise TooLargeError(
-            f"The workbook inflates to more than {limit:,} bytes. Save the table as CSV."
-        )
 
 
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:

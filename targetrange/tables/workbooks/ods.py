@@ -5,20 +5,20 @@ takes a pass over every cell, which may as well read it.
 """
 
 import zipfile
+from datetime import date
 
 from targetrange.tables.reading import Reading, Row
 from targetrange.tables.workbooks.common import (
     Workbook,
     cell_of,
-    check_inflation,
     read_member,
     xml_parser,
 )
 
 
 class Ods(Workbook):
-    def __init__(self, archive: zipfile.ZipFile, reading: Reading, max_text: int) -> None:
-        self._reading, self._max_text = reading, max_text
+    def __init__(self, archive: zipfile.ZipFile, reading: Reading) -> None:
+        self._reading = reading
         self._sheets: dict[str, list[Row]] = {}
         self._rows: list[Row] = []
         self._cells: list[str] = []
@@ -54,6 +54,8 @@ class Ods(Workbook):
                 self._style = attributes.get("style:name", "")
             case "style:table-properties" if attributes.get("table:display") == "false":
                 self._hidden_styles.add(self._style)
+            case "table:null-date" if day := attributes.get("table:date-value"):
+                self.epoch = date.fromisoformat(day[:10])
             case "table:table":
                 name = attributes.get("table:name", str(len(self._sheets) + 1))
                 self._rows, self._line = self._sheets.setdefault(name, []), 1
@@ -77,7 +79,7 @@ class Ods(Workbook):
                     self._cell_count += self._repeats * len(self._cells)
                     self._text_length += self._repeats * sum(map(len, self._cells))
                     self._reading.require_within_limits(self._cell_count, 1)
-                    check_inflation(self._text_length, self._max_text)
+                    self._reading.require_inflation_within_limit(self._text_length)
                     self._rows += [Row(self._line + at, self._cells) for at in range(self._repeats)]
                 self._line += self._repeats
             case "office:annotation":

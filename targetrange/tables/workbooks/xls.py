@@ -9,7 +9,7 @@ from typing import Any
 
 import xlrd
 
-from targetrange.tables.reading import Reading, Row
+from targetrange.tables.reading import EXCEL_EPOCH, MAC_EPOCH, Reading, Row
 from targetrange.tables.workbooks.common import (
     Workbook,
     cell_of,
@@ -33,6 +33,7 @@ class Xls(Workbook):
                 shows_percents(book.format_map[style.format_key].format_str or "")
                 for style in book.xf_list
             ]
+        self.epoch = MAC_EPOCH if book.datemode else EXCEL_EPOCH
         self.names = book.sheet_names()
         # Only a loaded sheet offers this publicly.
         hidden = dict(zip(self.names, book._sheet_visibility, strict=False))

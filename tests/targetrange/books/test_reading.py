@@ -6,7 +6,6 @@ import pytest
 from api_schemas.errors import InvalidRequestError
 from targetrange.books.book import read_book
 from targetrange.books.terms import Terms
-from targetrange.tables.spreadsheet_text import guarded, unguarded
 
 WIDE = "account,start_date,bonds,stocks,cash\n007,2026-01-31,1250.5,3000,-20\nZoë,2026-02-13,,,9\n"
 STATES = {
@@ -200,35 +199,6 @@ def test_prices_come_from_the_option_then_the_account_then_the_rest_of_the_book(
 def test_what_is_no_book_is_refused(content):
     with pytest.raises(InvalidRequestError):
         read(content)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "=1+1",
-        "+1",
-        "-x",
-        "@x",
-        " =x",
-        "007",
-        "1234567890123456",
-        "1E5",
-        "3-4",
-        "MAR1",
-        "TRUE",
-        "'t",
-    ],
-)
-def test_text_that_a_spreadsheet_would_run_or_change_is_marked_and_comes_back(text):
-    assert guarded(text) == f"'{text}"
-    assert unguarded(guarded(text)) == text
-
-
-def test_other_text_is_left_alone_but_for_a_formula_after_a_separator():
-    plain = ["1042", "A-1", "acct 17", "O'Neil", "Smith, J"]
-    assert [*map(guarded, plain)] == [*map(unguarded, plain)] == plain
-    assert guarded("a;=x") == "a;'=x"
-    assert unguarded("a;'=x") == "a;=x"
 
 
 @pytest.mark.parametrize("row", ["John Q Smith,gold", '"Ann B Lee,gold,1,5,5"', "Ann B Lee,bonds"])

@@ -121,7 +121,7 @@ def test_terms_come_from_a_file_and_options_win(cli, policy_id):
         (HEADER + GOOD, ["--price", "bond=1"], "--price bond: Unknown name"),
         (HEADER + GOOD, ["--date", "30/04/2026"], "--date: Give a day"),
         ("account,cash\nA,1\n", [], "--start-date: Nothing says"),
-        ("account;cash\nA;1.250\n", ["--step", 0], "book.csv: --decimal: In numbers"),
+        ("account;cash\nA;1.250\n", ["--step", 0], "book.csv: --decimal: Numbers such"),
     ],
 )
 def test_a_fault_of_the_whole_run_writes_nothing(cli, policy_id, text, options, words):
@@ -160,3 +160,17 @@ def test_a_breach_sells_only_once_accepted_and_is_then_carried(cli, api):
     book("account,cash\nA,950\n")
     cli(*run, "--step", 2, "--accept", "breached", "--carry", "one-summary.csv")
     assert (table("orders.csv"), table("orders-summary.csv")[0]["breached"]) == ([], "true")
+
+
+def test_a_formula_behind_an_invisible_character_is_guarded_in_every_file(cli, policy_id):
+    names = ["\x01=1+1", "\u2060@sum(1)"]
+    rows = f'"=""\0=2+2""",1\n{names[0]},1\n{names[1]},N/A\n' + "".join(
+        f"a{n},1\n" for n in range(60)
+    )
+    cli("rebalance", policy_id, book("account,cash\n" + rows), "--step", 0)
+    written = {
+        name: [row["account"] for row in table(f"orders{name}.csv") if row["account"][0] != "a"]
+        for name in ("", "-review", "-summary")
+    }
+    assert written["-summary"] == ["'\0=2+2", *(f"'{name}" for name in names)]
+    assert {*written[""], *written["-review"]} == {*written["-summary"]}

@@ -1,0 +1,48 @@
+"""Turns the bytes of a file into sheets of cells: one for a text file, or those of a workbook."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from api_schemas.dataset import Separator
+from targetrange.tables.decoding import decode
+from targetrange.tables.delimited import Score, find_separator, split_rows, unwrapped
+from targetrange.tables.reading import Reading, Row, listed, quoted
+from targetrange.tables.workbooks import open_workbook
+
+
+class Sheet(NamedTuple):
+    name: str | None
+    """Its name in the workbook, or None for a text file."""
+    rows: Iterator[Row]
+    """Its rows. Text is split as they are taken, so the first few can be refused cheaply."""
+    separator: Separator | None
+    """What separates its cells, or None if a workbook stores them apart."""
+    reading: Reading
+    """The reading to go on with, which has this sheet's own notes and epoch."""
+
+
+def read_sheets(content: bytes, reading: Reading, score: Score) -> Iterator[Sheet]:
+    """Yield the sheets that may hold the table: the one asked for, or else those not hidden.
+
+    `score` says how well some rows fit the table that the caller expects, and so chooses the
+    separator of a text. Raises `InvalidRequestError` or `TooLargeError`.
+    """
+    workbook = open_workbook(content, reading)
+    if workbook is None:
+        yield _of_text(None, decode(content, reading), reading, score)
+        return
+    for name in workbook.candidates(reading.options.sheet):
+        own, rows = reading.afresh(), workbook.rows(name)
+        if others := [other for other in workbook.names if other != name]:
+            own.note(f"Read the sheet {quoted(name)}, and not {listed(others)}", "sheet")
+        if rows and not any(any(row.cells[1:]) for row in rows):  # A CSV pasted into one column.
+            yield _of_text(name, "\n".join(row.cells[0] for row in rows), own, score)
+        else:
+            yield Sheet(name, iter(rows), None, replace(own, epoch=workbook.epoch))
+
+
+def _of_text(name: str | None, text: str, reading: Reading, score: Score) -> Sheet:
+    text = unwrapped(text, reading)
+    separator = reading.options.separator or find_separator(text, score)
+    return Sheet(name, split_rows(text, separator, reading), separator, reading)
