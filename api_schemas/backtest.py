@@ -172,6 +172,10 @@ class WindowRun(Answer):
     cppi: WindowScore | None = NULL_LEFT_OUT
     """With a floor or a limit on drawdown: how the best CPPI under that model fared."""
 
+    def by_name(self) -> dict[str, WindowScore]:
+        """Give the scores of the policy and of the baselines that are present."""
+        return {name: score for name, score in self if isinstance(score, WindowScore)}
+
 
 class WindowSpan(Answer):
     """Where a window lies in the history."""
@@ -233,6 +237,10 @@ class Scores(Answer):
     cppi: Score | None = NULL_LEFT_OUT
     """Likewise the best CPPI; null without a floor or a limit on drawdown."""
 
+    def by_name(self) -> dict[str, Score]:
+        """Give the scores of the policy and of the baselines that are present."""
+        return {name: score for name, score in self if score}
+
 
 class BacktestSetup(Answer):
     """What was tested, with defaults filled in."""
@@ -259,6 +267,8 @@ class BacktestSetup(Answer):
     """Likewise, if any. Every amount is then in the money of its window's opening."""
     fees: Fees = Fees()
     """The spec's fees."""
+    has_withdrawals: bool | None = None
+    """Whether the spec takes money out on the way; null if stored without it."""
 
 
 class BacktestResult(Answer):

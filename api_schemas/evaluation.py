@@ -104,7 +104,12 @@ class Baselines(Answer):
     """With a floor or a limit on drawdown: the best one that meets the same limits."""
 
     def by_name(self) -> dict[str, Baseline]:
+        """Give the baselines that are present, by the name of their field."""
         return {name: baseline for name, baseline in self if baseline}
+
+    def evaluations(self) -> dict[str, Evaluation]:
+        """Give the evaluation of each baseline that is present, by the name of its field."""
+        return {name: baseline.evaluation for name, baseline in self.by_name().items()}
 
 
 class Profile(Answer):

@@ -5,6 +5,7 @@ from typing import Self
 
 from api_schemas.base import Answer, Notice
 from api_schemas.evaluation import Baselines, Evaluation
+from api_schemas.money import Schedule
 from api_schemas.spec import Horizon, JobSpec, Method, Payoff, Target
 from api_schemas.uncertainty import Uncertainty
 
@@ -92,37 +93,56 @@ class Policy(PolicySummary):
     """Those of its spec."""
 
 
-class PolicyOutline(Answer):
-    """What a policy aims at, and how it fares."""
+class MandateOutline(Answer):
+    """What must be known of a spec to read its figures."""
 
-    assets: list[str]
-    """The risky assets."""
     horizon: Horizon
     """The spec's horizon."""
     target: Target | None
     """The spec's target."""
     payoff: Payoff
     """The spec's payoff."""
+    relative: bool | None = None
+    """Whether the target bounds wealth minus a benchmark; null if it was stored without this."""
+    in_todays_money: bool | None = None
+    """Whether the spec has `inflation`, so that amounts are in the money of step 0. Likewise."""
+    has_withdrawals: bool | None = None
+    """Whether the spec takes money out on the way. Likewise."""
+
+    @staticmethod
+    def of_spec(spec: JobSpec) -> "MandateOutline":
+        flows = spec.cash_flows or []
+        amounts = (each.amount if isinstance(each, Schedule) else each for each in flows)
+        return MandateOutline(
+            horizon=spec.horizon,
+            target=spec.target,
+            payoff=spec.payoff,
+            relative=spec.benchmark is not None,
+            in_todays_money=spec.inflation is not None,
+            has_withdrawals=any(each < 0 for each in amounts),
+        )
+
+
+class PolicyOutline(MandateOutline):
+    """What a policy aims at, and how it fares."""
+
+    assets: list[str]
+    """The risky assets."""
     method: Method
     """How it was solved."""
     objective: float
     """Its mean payoff on fresh paths."""
     warnings: list[Notice]
     """What to know before relying on it."""
-    relative: bool | None = None
-    """Whether the target bounds wealth minus a benchmark; null if it was stored without this."""
 
     @classmethod
     def of(cls, summary: PolicySummary) -> Self:
         return cls(
+            **dict(cls.of_spec(summary.spec)),
             assets=summary.assets,
-            horizon=summary.spec.horizon,
-            target=summary.spec.target,
-            payoff=summary.spec.payoff,
             method=summary.spec.solver.method,
             objective=summary.evaluation.objective,
             warnings=summary.warnings,
-            relative=summary.spec.benchmark is not None,
         )
 
 

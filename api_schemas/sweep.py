@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, StringConstraints
 from api_schemas.base import NAME_PATTERN, Answer, Notice, Request
 from api_schemas.ending import JobError, PartStatus
 from api_schemas.evaluation import Baselines, Evaluation
+from api_schemas.policy import MandateOutline
 from api_schemas.spec import JobSpec
 
 FieldPath = Annotated[str, StringConstraints(min_length=1, max_length=300, pattern=NAME_PATTERN)]
@@ -48,6 +49,8 @@ class SweepPoint(Answer):
     """How it ended."""
     policy_id: str | None = None
     """Its policy, which stays when the job is cancelled or deleted."""
+    mandate: MandateOutline | None = None
+    """What that policy aims at; null if it was stored without this."""
     estimated_value: float | None = None
     """The solver's own estimate of the payoff at step 0. Rely on `evaluation` instead."""
     evaluation: Evaluation | None = None

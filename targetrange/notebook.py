@@ -27,6 +27,8 @@ from targetrange.models import Allocation, JobSpec, PolicySummary, Profile, Prog
 from targetrange.report_page import Report
 from targetrange.reports.policy.report import policy_report
 from targetrange.reports.search.report import search_page
+from targetrange.wording.policy import PolicyWords
+from targetrange.wording.search import lead as search_lead
 
 _POLICY_ID = "local"
 _Request = TypeVar("_Request", bound=Request)
@@ -41,8 +43,13 @@ class LocalPolicy:
 
     def __repr__(self) -> str:
         summary = self._solved.summary
+        words = PolicyWords(summary)
+        chances = "".join(
+            f"chance of {each.event} {each.text(summary.evaluation, words.styles)}, "
+            for each in words.leading
+        )
         return (
-            f"<LocalPolicy {summary.spec.solver.method} on {summary.assets}: "
+            f"<LocalPolicy {summary.spec.solver.method} on {summary.assets}: {chances}"
             f"mean payoff {summary.evaluation.objective:.6g}, "
             f"warnings {[warning.code for warning in summary.warnings]}>"
         )
@@ -131,7 +138,7 @@ class LocalSearch:
 
     def __repr__(self) -> str:
         codes = [warning.code for warning in self.warnings]
-        return f"<LocalSearch: {self.result.message} Warnings {codes}>"
+        return f"<LocalSearch: {search_lead(self.result)} Warnings {codes}>"
 
     def report(self) -> Report:
         """The report of the search. Its policy has one of its own."""

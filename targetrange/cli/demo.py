@@ -11,11 +11,11 @@ import typer
 
 import targetrange
 from targetrange.cli import display
-from targetrange.cli.display import percent, say
+from targetrange.cli.display import say
 from targetrange.cli.options import AsJson
 from targetrange.cli.temporary import temporary_service
-from targetrange.cli.views.policies import goal, print_outcomes
 from targetrange.launcher.signals import interrupt_on_stop_signals
+from targetrange.wording.formats import weight
 
 if TYPE_CHECKING:
     from targetrange import Allocation, Client, Job, Policy
@@ -77,12 +77,19 @@ def _solve(client: Client, label: str) -> _Result:
 
 
 def _print_comparison(results: Mapping[str, _Result]) -> None:
+    from targetrange.cli.views.results import print_comparison
+    from targetrange.wording.baselines import labelled
+    from targetrange.wording.policy import PolicyWords
+    from targetrange.wording.terms import opening
+
     policies = {method: result.policy for method, result in results.items()}
-    say(f"\n{goal(policies['auto'])} {_ABOUT}\n\n{_METHODS}\n")
-    print_outcomes(policies)
+    words = PolicyWords(policies["auto"])
+    say(f"\n{words.terms.goal}. {opening(words.spec)} {_ABOUT}\n\n{_METHODS}\n")
+    columns = {method: policy.evaluation for method, policy in policies.items()}
+    print_comparison(words, columns | labelled(words.summary.baselines.evaluations()))
     for method, policy in policies.items():
         display.print_warnings(policy.warnings, method)
     say()
     weights = [result.allocation.weights for result in results.values()]
-    rows = [[name, *(percent(each[name]) for each in weights)] for name in weights[0]]
+    rows = [[name, *(weight(each[name]) for each in weights)] for name in weights[0]]
     display.print_table(["Allocation at step 0", *results], rows)

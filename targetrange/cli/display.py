@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeVar
@@ -13,16 +14,17 @@ from rich import box
 from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
+from rich.table import Table as RichTable
 
 if TYPE_CHECKING:
     from targetrange import Client, Dataset, Job, Notice, Policy
     from targetrange.cli.options import Form
+    from targetrange.wording.tables import Table
 
 _Record = TypeVar("_Record", bound="Job | Policy | Dataset")
-Style = Callable[[float], str]
 
 _GAP = 2
+_HEADING_WIDTH = 14
 _UNWRAPPED = 1_000_000
 _LONG_QUEUE_SECONDS = 8.0
 _WHY_QUEUED = (
@@ -48,17 +50,17 @@ messages = _console(stderr=True)
 
 
 def printable(text: str) -> str:
-    """The text with its control characters spelled out, so that it cannot steer a terminal."""
+    """Spell out control characters, so that a user's text cannot steer a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def say(text: str = "") -> None:
-    """A part of the command's result."""
+    """Print a part of the command's result, on standard output."""
     output.print(printable(text))
 
 
 def tell(text: str, style: str | None = None) -> None:
-    """A remark beside the result, which a pipe does not get."""
+    """Print a remark beside the result, on standard error."""
     messages.print(printable(text), style=style)
 
 
@@ -96,7 +98,7 @@ def print_labels(labels: Mapping[str, str]) -> None:
 def print_records(
     headings: Sequence[str], rows: Sequence[Sequence[str]], labels: Sequence[Mapping[str, str]]
 ) -> None:
-    """A list of jobs or policies, with a column for their labels if any has one."""
+    """Print a list of jobs or policies, with a column for their labels if any has one."""
     if any(labels):
         headings = [*headings, "Labels"]
         rows = [[*row, _pairs(own)] for row, own in zip(rows, labels, strict=True)]
@@ -107,14 +109,21 @@ def _pairs(labels: Mapping[str, str]) -> str:
     return ", ".join(f"{key}={value}" for key, value in labels.items())
 
 
+def print_figures(table: Table) -> None:
+    """Print a table of `wording`, with long headings of figures folded to keep it narrow."""
+    text, figures = table.headings[: table.text_columns], table.headings[table.text_columns :]
+    folded = (textwrap.fill(each, _HEADING_WIDTH, break_long_words=False) for each in figures)
+    print_table([*text, *folded], table.rows, labels=table.text_columns)
+
+
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> None:
-    """The first `labels` columns are text and the rest figures. Nothing is ever cut off."""
+    """Print `labels` columns of text and then columns of figures, cutting nothing off."""
     cells = [[printable(cell) for cell in row] for row in (headings, *rows)]
     widths = _column_widths(list(zip(*cells, strict=True)))
     if widths is None:
         _print_as_records(cells[0], cells[1:])
         return
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for index, (heading, width) in enumerate(zip(cells[0], widths, strict=True)):
         table.add_column(heading, justify="left" if index < labels else "right", width=width)
     for row in cells[1:]:
@@ -123,7 +132,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, label
 
 
 def _column_widths(columns: Sequence[Sequence[str]]) -> list[int] | None:
-    """None if the table cannot fit. Rich would break an id or a figure, to be copied wrongly."""
+    """Fit the columns to the terminal, or give None if that would break an id or a figure."""
     texts = ["\n".join(column) for column in columns]
     widths = [max(map(cell_len, text.split("\n"))) for text in texts]
     least = [max(map(cell_len, text.split()), default=0) for text in texts]
@@ -167,28 +176,3 @@ def wait_with_progress_bar(
         return client.wait(job.id, timeout=timeout, on_progress=show)
     with bar:
         return client.wait(job.id, timeout=timeout, on_progress=show)
-
-
-def percent(share: float) -> str:
-    """A share that is not exactly none or all never reads as if it were."""
-    if 0 < share < 0.0005:
-        return "<0.1%"
-    return ">99.9%" if 0.9995 <= share < 1 else f"{share:z.1%}"
-
-
-def money(scale: float) -> Style:
-    """Amounts to the precision that suits a wealth of about `scale`, all alike."""
-    decimals = 0 if scale >= 10_000 else 2 if scale >= 100 else 4
-    return lambda amount: f"{amount:z,.{decimals}f}"
-
-
-def figure(value: float | None, style: Style) -> str:
-    return "" if value is None else style(value)
-
-
-def mix(weights: Mapping[str, float]) -> str:
-    return ", ".join(f"{percent(weight)} {name}" for name, weight in weights.items() if weight)
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

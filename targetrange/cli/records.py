@@ -10,8 +10,13 @@ import targetrange
 from targetrange.cli import display
 from targetrange.cli.options import AsJson, Form, JobId, PolicyId, Url, labels_of, misuse
 from targetrange.cli.views.datasets import print_dataset, print_datasets
-from targetrange.cli.views.jobs import print_job, print_jobs
-from targetrange.cli.views.policies import print_aliases, print_policies, print_policy
+from targetrange.cli.views.records import (
+    print_aliases,
+    print_job,
+    print_jobs,
+    print_policies,
+    print_policy,
+)
 
 _Item = TypeVar("_Item")
 _Limit = Annotated[

@@ -21,8 +21,7 @@ from targetrange.cli.options import (
     labels_of,
     misuse,
 )
-from targetrange.cli.views.jobs import print_job
-from targetrange.cli.views.policies import print_policy
+from targetrange.cli.views.records import print_job, print_policy
 from targetrange.errors import ApiError, JobFailedError
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from targetrange.cli.documents import read_bytes
 from targetrange.cli.histories import HistoryFile, upload_file
 from targetrange.cli.options import KINDS, AsJson, IdOnly, Key, PolicyId, Url, choose_form, misuse
 from targetrange.cli.views.datasets import print_dataset
-from targetrange.cli.views.policies import print_policy
+from targetrange.cli.views.records import print_policy
 from targetrange.files import write_whole
 
 _STANDARD_OUTPUT = Path("-")

@@ -1,5 +1,6 @@
 """The job that solves one spec at many settings. Each point is a part, and stores a policy."""
 
+from api_schemas.policy import MandateOutline
 from api_schemas.sweep import SweepPoint, SweepRequest, SweepResult
 from targetrange.engine.studies.sweep import Sweep
 from targetrange.jobs.kind import Admitted, Conclusion, Kind, Part, Product, Submission
@@ -23,6 +24,7 @@ def _admit(submission: Submission, request: SweepRequest) -> Admitted:
 def _run(part: Part) -> Product:
     policy = solve_part(part)
     figures = PointFigures.model_validate(policy.summary, from_attributes=True)
+    figures.mandate = MandateOutline.of_spec(policy.summary.spec)
     outcome = Outcome(policy_id=policy.id, warnings=policy.summary.warnings, point=figures)
     return Product(outcome, policy)
 

@@ -1,5 +1,5 @@
-"""Self-contained HTML reports of policies, sweeps and backtests.
+"""Self-contained HTML reports of policies, sweeps, searches, backtests and stress tests.
 
-Each `*_report` module chooses the words and tables of one page, and each `*_charts` module its
-charts. Neither writes HTML: the templates do, and they escape whatever they are given.
+Each package has a `report` module that gathers one page from the sentences and tables of `wording`
+and from its own charts. Only the templates write HTML, and they escape whatever they are given.
 """

@@ -1,8 +1,9 @@
-"""What pages are made of. `templates/blocks.html` has a macro for each."""
+"""What pages are made of, besides tables. `templates/blocks.html` has a macro for each."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
+
+from targetrange.wording.tables import Figure, Styles
 
 Json = dict[str, Any]
 Mark = Literal["area", "line", "dash", "dot", "ring"]
@@ -16,13 +17,10 @@ class Tile(NamedTuple):
     comparisons: Sequence[tuple[str, str]]
 
 
-@dataclass(frozen=True)
-class Table:
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    """The first cell of each names it."""
-    text_columns: int = 1
-    """How many columns hold words; figures follow."""
+def tile(label: str, figure: Figure, columns: Mapping[str, object], styles: Styles) -> Tile:
+    """Show a figure of the first column, compared with the other columns."""
+    (_, own), *others = [(name, figure.text(each, styles)) for name, each in columns.items()]
+    return Tile(label, own, others)
 
 
 class Key(NamedTuple):
@@ -33,8 +31,9 @@ class Key(NamedTuple):
     mark: Mark = "area"
 
 
-@dataclass(frozen=True)
-class Chart:
+class Chart(NamedTuple):
+    """A plotly figure, with its heading, legend and caption."""
+
     title: str
     traces: Sequence[Json]
     layout: Json

@@ -7,17 +7,19 @@ from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from targetrange.reports import formats
-from targetrange.reports.wording import in_plain_words, warning_title
+from targetrange.reports.plain_words import in_plain_words, warning_title
+from targetrange.wording.formats import count
+from targetrange.wording.terms import definitions
 
 
-def render(template: str, **content: object) -> str:
-    return _environment().get_template(template).render(content)
+def render(template: str, *, real: bool | None, **content: object) -> str:
+    """Fill a template. `real` tells whether amounts are after inflation, if that is known."""
+    return _environment().get_template(template).render(content, definitions=definitions(real=real))
 
 
 @cache
 def content_security_policy() -> str:
-    """Only the page's own two scripts may run. Plotly needs inline styles and data images."""
+    """Allow only the page's two scripts, and the inline styles and images that plotly needs."""
     digests = (hashlib.sha256(script.encode()).digest() for script in _scripts())
     hashes = " ".join(f"'sha256-{base64.b64encode(digest).decode()}'" for digest in digests)
     return (
@@ -47,7 +49,7 @@ def _environment() -> Environment:
     environment.filters |= {
         "warning_title": warning_title,
         "in_plain_words": in_plain_words,
-        "count": formats.count,
+        "count": count,
     }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

@@ -3,33 +3,34 @@
 import html
 import textwrap
 from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 from api_schemas.spec import Target
 from targetrange.reports.blocks import Json, Key
-from targetrange.reports.formats import Clock
+from targetrange.wording.baselines import POLICY, strategy
+from targetrange.wording.formats import Clock
+from targetrange.wording.terms import Terms
 
 INK = "#1b2733"
-POLICY = "#1f5f99"
-MIX = "#d9822b"
-CPPI = "#8a63b0"
-CASH_LINE = "#5b6875"
-SHORT = "#c2453d"
-TARGET_FILL = "#e2f2e7"
+BLUE = strategy(POLICY).colour
+ORANGE = "#d9822b"
+RED = "#c2453d"
 TARGET_EDGE = "#4b9a6a"
 SERIES = ("#1f5f99", "#3fa7a0", "#e9b949", "#d1603d", "#8a63b0", "#7fb3e0", "#6f9a3c", "#d98cb3")
 
+_TARGET_FILL = "#e2f2e7"
 _RULE = "#c5ccd3"
 _GRID = "rgba(27,39,51,0.08)"
 _HOVER_WIDTH = 40
 
 
 def plain(text: str) -> str:
-    """Plotly reads tags and entities in any text that it draws."""
+    """Escape text, since plotly reads tags and entities in whatever it draws."""
     return html.escape(text, quote=False)
 
 
 def hover(*lines: str) -> str:
-    """A tooltip whose first line is its heading, narrow enough for a phone."""
+    """Make a tooltip whose first line is its heading, narrow enough for a phone."""
     heading, *rest = ("<br>".join(map(plain, textwrap.wrap(line, _HOVER_WIDTH))) for line in lines)
     return "<br>".join([f"<b>{heading}</b>", *rest])
 
@@ -83,6 +84,13 @@ def share_axis(title: str = "", **options: object) -> Json:
     return axis(title, tickformat=".1~%", **options)
 
 
+def fitted_share_axis(shares: Sequence[float], title: str = "") -> Json:
+    """Make an axis around the shares. Plotly's own would run from -100% to 100% if all are 0."""
+    low, high = min(shares, default=0.0), max(shares, default=1.0)
+    margin = max(0.1 * (high - low), 0.005)
+    return share_axis(title, range=[max(low - margin, 0), min(high + margin, 1)])
+
+
 def time_axis(clock: Clock) -> Json:
     end = clock.position(clock.horizon.periods)
     whole_ticks = {"dtick": 1} if end <= 6 else {}
@@ -106,54 +114,60 @@ def layout(x: Json, y: Json, **options: object) -> Json:
     }
 
 
-def target_shapes(target: Target | None, along: str, ends: tuple[float, float]) -> list[Json]:
-    """The target as a band on the axis `along`, cut to the `ends` of what that axis shows."""
-    if target is None:
-        return []
-    across = "y" if along == "x" else "x"
+class Guides(NamedTuple):
+    """The target and the floor, as far as they belong on one axis.
 
-    def spanning(low: float, high: float) -> Json:
-        return {
-            f"{along}0": low,
-            f"{along}1": high,
-            f"{across}ref": "paper",
-            f"{across}0": 0,
-            f"{across}1": 1,
-            "layer": "below",
-        }
+    With a benchmark they bound different amounts, so no axis has both.
+    """
 
-    low = max(target.lower, ends[0])
-    high = ends[1] if target.upper is None else min(target.upper, ends[1])
-    band = {"type": "rect", "fillcolor": TARGET_FILL, "line": {"width": 0}} | spanning(low, high)
-    edges = [
-        {"type": "line", "line": {"color": TARGET_EDGE, "width": 1}} | spanning(edge, edge)
-        for edge in (target.lower, target.upper)
-        if edge is not None and ends[0] <= edge <= ends[1]
-    ]
-    return [band, *edges] if low <= high else []
+    target: Target | None
+    floor: float | None = None
 
+    @classmethod
+    def on_bounded_amount(cls, terms: Terms) -> Self:
+        """Choose those for an axis of wealth, less the benchmark if there is one."""
+        return cls(terms.target, None if terms.relative else terms.floor)
 
-def floor_lines(target: Target | None, clock: Clock) -> list[Json]:
-    if not (target and target.floor):
-        return []
-    times = [0, clock.position(clock.horizon.periods)]
-    return [line(times, [target.floor] * 2, SHORT, dash="dash", width=1.5)]
+    @classmethod
+    def on_wealth(cls, terms: Terms) -> Self:
+        """Choose those for an axis of wealth itself."""
+        return cls(None if terms.relative else terms.target, terms.floor)
 
+    def extent(self, values: Sequence[float], scale: float) -> tuple[float, float]:
+        """Find a range that shows the values, and the guides unless they would dwarf them."""
+        low, high = min(values), max(values)
+        reach = max(3 * (high - low), 0.25 * scale)
+        edges = [self.floor, *([self.target.lower, self.target.upper] if self.target else [])]
+        near = [edge for edge in edges if edge is not None and low - reach <= edge <= high + reach]
+        low, high = min([low, *near]), max([high, *near])
+        margin = max(0.08 * (high - low), 0.005 * scale)
+        return low - margin, high + margin
 
-def floor_keys(target: Target | None) -> list[Key]:
-    return [Key("Floor", SHORT, "dash")] if target and target.floor else []
+    def shapes(self, along: str, ends: tuple[float, float]) -> list[Json]:
+        """Draw the target as a band and the floor as a line, within `ends` of the axis `along`."""
+        across = "y" if along == "x" else "x"
 
+        def shape(kind: str, low: float, high: float, **pen: object) -> Json:
+            span = {f"{along}0": low, f"{along}1": high, f"{across}0": 0, f"{across}1": 1}
+            return {"type": kind, f"{across}ref": "paper", "layer": "below", "line": pen} | span
 
-def target_keys(target: Target | None, label: str = "Target") -> list[Key]:
-    return [Key(label, "#bfe0ca")] if target else []
+        def rule(at: float | None, **pen: object) -> list[Json]:
+            return (
+                [shape("line", at, at, **pen)]
+                if at is not None and ends[0] <= at <= ends[1]
+                else []
+            )
 
+        shapes = []
+        if target := self.target:
+            low = max(target.lower, ends[0])
+            high = ends[1] if target.upper is None else min(target.upper, ends[1])
+            if low <= high:
+                shapes.append(shape("rect", low, high, width=0) | {"fillcolor": _TARGET_FILL})
+            for edge in (target.lower, target.upper):
+                shapes += rule(edge, color=TARGET_EDGE, width=1)
+        return shapes + rule(self.floor, color=RED, width=1.5, dash="dash")
 
-def extent(values: Sequence[float], target: Target | None, scale: float) -> tuple[float, float]:
-    """A range that shows the values, and the target's edges unless they would dwarf them."""
-    low, high = min(values), max(values)
-    reach = max(3 * (high - low), 0.25 * scale)
-    edges = [target.lower, target.upper, target.floor] if target else []
-    near = [edge for edge in edges if edge is not None and low - reach <= edge <= high + reach]
-    low, high = min([low, *near]), max([high, *near])
-    margin = max(0.08 * (high - low), 0.005 * scale)
-    return low - margin, high + margin
+    def keys(self, target_label: str = "Target") -> list[Key]:
+        target, floor = Key(target_label, "#bfe0ca"), Key("Floor", RED, "dash")
+        return [target] * bool(self.target) + [floor] * bool(self.floor)

@@ -20,6 +20,7 @@ from api_schemas.base import Notice
 from api_schemas.ending import JobError
 from api_schemas.evaluation import Baselines, Evaluation
 from api_schemas.job import JobKind, JobStatus
+from api_schemas.policy import MandateOutline
 from api_schemas.search import SearchResult
 from api_schemas.stress import EvaluationResult
 from targetrange.store.errors import NewerFormatError
@@ -57,6 +58,7 @@ class PointFigures(BaseModel):
     evaluation: Evaluation
     baselines: Baselines
     limit_met: bool | None
+    mandate: MandateOutline | None = None
 
 
 class Outcome(BaseModel):

@@ -1,99 +1,138 @@
-"""The risk that matters most to a mandate, which reports, tables and warnings lead with.
-
-The chance of a loss will not do for all. It adds withdrawals back, so money can run out with no
-loss; and a fund can gain, yet fall behind what it owes.
-"""
+"""The chances that are reported, and which of them matters most to a mandate."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from targetrange.wording.tables import Figure, Unit
 
 if TYPE_CHECKING:
-    from api_schemas.backtest import Performance, Scores
-    from api_schemas.evaluation import Evaluation
-    from api_schemas.spec import Payoff, Target
-    from api_schemas.sweep import SweepPoint
+    from api_schemas.spec import Target
+    from targetrange.wording.terms import Traits
 
 
-class Risk(NamedTuple):
-    field: str
-    """Of an `Evaluation`, and of a backtest's `Performance`."""
+@dataclass(frozen=True, kw_only=True)
+class Probability(Figure):
+    """The chance of an event, or the share of windows in which it happened."""
+
+    unit: Unit = "probability"
     event: str
     """Follows "the chance of"."""
     outcome: str
     """Follows "the share of windows"."""
-    heading: str
-    """Of a narrow column."""
+    is_complement: bool = False
+    """Whether `field` holds the chance that it does not happen."""
 
-    def of(self, figures: object) -> float | None:
-        """Null for figures that were stored without it."""
-        share: float | None = getattr(figures, self.field)
-        return share
+    @property
+    def title(self) -> str:
+        return f"Chance of {self.event}"
+
+    def of(self, source: object) -> float | None:
+        share = super().of(source)
+        return 1 - share if self.is_complement and share is not None else share
 
 
-LOSS = Risk("probability_of_loss", "a loss", "with a loss", "Loss")
-RUIN = Risk("probability_of_ruin", "running out", "that ran out", "Runs out")
-TRAILING = Risk(
-    "probability_of_trailing", "trailing the benchmark", "behind the benchmark", "Trails"
+RUIN = Probability(
+    "Runs out of money",
+    "probability_of_ruin",
+    hides_zero=True,
+    event="running out",
+    outcome="that ran out",
 )
-BREACH = Risk("probability_of_breach", "a breach", "with a breach", "Breach")
-SHORT = Risk("probability_below", "ending short", "short of target", "Short")
-_MISSING = Risk(
-    "probability_below", "falling short against the benchmark", "short of target", "Short"
+TRAILING = Probability(
+    "Trails the benchmark",
+    "probability_of_trailing",
+    event="trailing the benchmark",
+    outcome="behind the benchmark",
+)
+BREACH = Probability(
+    "Has a breach", "probability_of_breach", event="a breach", outcome="with a breach"
+)
+SHORT = Probability(
+    "Ends short of the target", "probability_below", event="ending short", outcome="short of target"
+)
+ON_TARGET = Probability(
+    "Ends on target", "probability_within", event="ending on target", outcome="on target"
+)
+REACHED = Probability(
+    "Reaches the target",
+    "probability_below",
+    is_complement=True,
+    event="reaching the target",
+    outcome="that reached the target",
 )
 
 
-def limits_of(target: Target | None) -> dict[Risk, float]:
-    """The highest acceptable chance of each risk that the target limits."""
+def success(traits: Traits) -> Probability:
+    """Choose the chance of earning the payoff, which `probability_within` misses under a cap."""
+    return REACHED if traits.capped else ON_TARGET
+
+
+def on_target(figures: object, *, capped: bool) -> float | None:
+    """Read the chance of earning the payoff from an evaluation."""
+    return (REACHED if capped else ON_TARGET).of(figures)
+
+
+def loss(traits: Traits) -> Probability:
+    """Name `probability_of_loss` for what it measures under the mandate.
+
+    It adds withdrawals back and is measured after inflation. So a plan that pays every withdrawal
+    and ends on target may still count, which no one would call a loss.
+    """
+    real = " after inflation" * traits.real
+    label, event, outcome = "Ends with a loss", "a loss", "with a loss"
+    if traits.withdraws:
+        less = "less than was paid in"
+        label, event, outcome = f"Returns {less}", f"getting back {less}", f"that returned {less}"
+    return Probability(
+        label + real, "probability_of_loss", event=event + real, outcome=outcome + real
+    )
+
+
+def main_risk(compared: Iterable[object], traits: Traits) -> Probability:
+    """Choose one risk for evaluations that stand side by side, such as a policy's and baselines'.
+
+    With a benchmark it is trailing, and with withdrawals it is running out or else ending short.
+    Otherwise it is a loss, unless running out is more than half as likely for any of them.
+    """
+    sources = list(compared)
+    if traits.relative:
+        # Older releases did not measure the chance of trailing.
+        return SHORT if any(TRAILING.of(each) is None for each in sources) else TRAILING
+    if traits.withdraws:
+        return RUIN if traits.solvency or any(map(RUIN.of, sources)) else SHORT
+    losing = loss(traits)
+    is_grave = any(2 * (RUIN.of(each) or 0) > (losing.of(each) or 0) for each in sources)
+    return RUIN if is_grave else losing
+
+
+def leading_chances(compared: Iterable[object], traits: Traits) -> list[Probability]:
+    """List the chances to open with: the main risk, success and any breach, where they apply."""
+    sources = list(compared)
+    risk = main_risk(sources, traits)
+    if risk is SHORT and not traits.relative:
+        risk = RUIN  # The chance of success already tells that of ending short.
+    chances = [risk] if traits.solvency else [risk, success(traits)]
+    if traits.capped:
+        chances.reverse()
+    return [each for each in (*chances, BREACH) if any(each.of(one) is not None for one in sources)]
+
+
+def limits_of(target: Target | None) -> dict[Probability, float]:
+    """Give the highest acceptable chance of each risk that the target limits."""
     limits = {BREACH: target.limit_on_breach, SHORT: target.max_probability_below} if target else {}
     return {risk: limit for risk, limit in limits.items() if limit is not None}
 
 
-def limits_broken(target: Target | None, figures: object) -> dict[Risk, float]:
-    """The chance of each risk that is over its limit."""
+def limits_broken(target: Target | None, figures: object) -> dict[Probability, float]:
+    """Give the chance of each risk that is over its limit."""
     shares = ((risk, risk.of(figures) or 0, limit) for risk, limit in limits_of(target).items())
     return {risk: share for risk, share, limit in shares if share > limit}
 
 
-def is_alternative(target: Target | None, rival: object, policy: object) -> bool:
-    """A rival that scores by breaking a limit, and by more than the policy does, is none."""
-    broken = limits_broken(target, rival)
+def is_alternative(target: Target | None, baseline: object, policy: object) -> bool:
+    """Tell whether a baseline keeps to the limits, or breaks them by no more than the policy."""
+    broken = limits_broken(target, baseline)
     return all(share <= (risk.of(policy) or 0) for risk, share in broken.items())
-
-
-def is_capped(target: Target | None, payoff: Payoff) -> bool:
-    """Whether there is an upper target, and ending above it is a success."""
-    return payoff.above == "capped" and target is not None and target.upper is not None
-
-
-def on_target(figures: Evaluation | Performance, *, capped: bool) -> float | None:
-    below = figures.probability_below
-    return 1 - below if capped and below is not None else figures.probability_within
-
-
-def main_risk(contenders: Iterable[object], *, relative: bool) -> Risk:
-    """For figures that will stand side by side, such as a policy's and its baselines'."""
-    figures = list(contenders)
-    if relative:
-        return _MISSING if any(TRAILING.of(each) is None for each in figures) else TRAILING
-    # Running out is the graver, so it leads unless it is much the rarer for every contender.
-    grave = any(2 * (RUIN.of(each) or 0) > (LOSS.of(each) or 0) for each in figures)
-    return RUIN if grave else LOSS
-
-
-def risk_of_sweep(points: Iterable[SweepPoint]) -> Risk:
-    """One for all points, so that they can be compared."""
-    figures = []
-    for point in points:
-        if point.evaluation and point.baselines:
-            figures += [
-                point.evaluation,
-                *(each.evaluation for each in point.baselines.by_name().values()),
-            ]
-    return main_risk(figures, relative=all(each.excess for each in figures))
-
-
-def risk_of_backtest(scores: Scores) -> Risk:
-    sides = [side for _, score in scores if score for side in (score.promised, score.realised)]
-    return main_risk(sides, relative=scores.policy.realised.mean_excess is not None)

@@ -1,11 +1,10 @@
-"""A search in words."""
+"""A search in words and tables."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from api_schemas.search import Chance, Varied
+from api_schemas.search import Chance, SearchResult, Varied
+from targetrange.wording.formats import amount, chance, exact, percent, sentences
+from targetrange.wording.risks import REACHED
+from targetrange.wording.tables import Table
+from targetrange.wording.terms import Terms
 
 AMOUNT_NAMES: dict[Varied, str] = {
     "withdrawals": "first withdrawal",
@@ -18,3 +17,41 @@ EVENTS: dict[Chance, str] = {
     "probability_below": "ending below the target",
     "probability_of_ruin": "running out of money",
 }
+ABOUT_TRIALS = (
+    "Each trial has a policy solved for its own amounts. Its chance is the worse of those on two "
+    "sets of simulated paths, so it can be a little worse than the policy's own figure."
+)
+
+
+def lead(result: SearchResult) -> str:
+    """Give the answer. A capped target is searched by its misses, but told by its successes."""
+    if result.spec is None or result.probability is None:
+        return result.message
+    terms = Terms.of(result.spec)
+    reached = REACHED.of({result.until.chance: result.probability}) if terms.capped else None
+    return sentences(
+        ""
+        if reached is None
+        else f"The answer has a chance of {REACHED.event} of {chance(reached)}.",
+        result.message,
+        terms.money_note,
+    )
+
+
+def headings(result: SearchResult) -> tuple[str, str]:
+    """Name the amount that varies and the chance that is limited."""
+    return AMOUNT_NAMES[result.vary].capitalize(), f"Chance of {EVENTS[result.until.chance]}"
+
+
+def trials(result: SearchResult) -> Table:
+    rows = [
+        [
+            str(number),
+            "The answer" if trial.factor == result.factor else "Yes" if trial.met else "No",
+            exact(trial.factor),
+            amount(trial.amount),
+            percent(trial.probability, 2),
+        ]
+        for number, trial in enumerate(result.trials, 1)
+    ]
+    return Table(["Trial", "Meets", "Factor", *headings(result)], rows, 2)

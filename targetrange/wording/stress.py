@@ -1,66 +1,83 @@
-"""A stress test in words, alike in its report and on the command line."""
+"""A stress test in words and tables."""
 
-from __future__ import annotations
+from api_schemas.stress import EvaluationResult, RealWindow
+from targetrange.wording.baselines import labelled
+from targetrange.wording.figures import UNPAID, all_figures
+from targetrange.wording.formats import history, listing, sentences
+from targetrange.wording.risks import leading_chances
+from targetrange.wording.tables import Figure, Table, one_per_row, side_by_side
+from targetrange.wording.terms import Terms
 
-from typing import TYPE_CHECKING
-
-from targetrange.wording.formats import listing
-from targetrange.wording.risks import BREACH, LOSS, RUIN, SHORT, TRAILING, Risk, main_risk
-
-if TYPE_CHECKING:
-    from api_schemas.evaluation import Evaluation
-    from api_schemas.stress import EvaluationResult, RealWindow
-
-_RIVALS = {"cppi": "CPPI", "constant_mix": "Constant mix", "cash": "All cash"}
 _CHANGES = {
     "transaction_costs": "trading costs",
     "fees": "fees",
     "risk_free_rate": "return on cash",
 }
+_WINDOW_FIGURES = (
+    Figure("Final wealth", "wealth"),
+    Figure("Against benchmark", "excess"),
+    Figure("Lowest wealth", "lowest_wealth"),
+    Figure("Drawdown", "drawdown", "share"),
+    UNPAID,
+)
 
 
-def setting(result: EvaluationResult) -> str:
-    paths, window = f"{result.evaluation.paths:,}", result.market.window
-    source = "the market's stated figures"
-    if window:
-        dates = f" from {window.first_date} to {window.last_date}" if window.first_date else ""
-        source = f"{window.observations:,} periods of history{dates}"
-    how = {
-        "rows": f"along {paths} paths simulated from {source}",
-        "blocks": f"along {paths} paths made of runs of {result.block_length} from {source}",
-        "windows": f"through every real window, {paths} in all, of {source}",
-    }[result.sampling]
-    changed = listing(
-        [words for field, words in _CHANGES.items() if getattr(result, field) is not None]
-    )
-    told = f" It met the request's {changed}, and was not told." if changed else ""
-    return f"The policy was followed, unchanged, {how}.{told}"
+class StressWords:
+    """What a page and the terminal say of a stress test."""
+
+    def __init__(self, result: EvaluationResult) -> None:
+        self.result = result
+        # An older release's outline of the policy lacks these.
+        known = {
+            "relative": result.evaluation.excess is not None,
+            "in_todays_money": result.in_todays_money,
+        }
+        self.terms = Terms.of(result.policy.model_copy(update=known))
+        self.styles = self.terms.styles(result.promised.mean)
+        self.columns = {
+            "Policy, here": result.evaluation,
+            "In its own model": result.promised,
+            **labelled(result.baselines.evaluations()),
+        }
+
+    def lead(self) -> str:
+        result = self.result
+        changed = [words for field, words in _CHANGES.items() if getattr(result, field) is not None]
+        verdicts = [
+            f"The share of {'windows' if result.worst_windows else 'paths'} {each.outcome} was "
+            f"{each.text(result.evaluation, self.styles)}, where its own model said "
+            f"{each.text(result.promised, self.styles)}."
+            for each in leading_chances(self.columns.values(), self.terms)
+        ]
+        return sentences(
+            f"The policy was followed, unchanged, {self._paths()}.",
+            f"It met the request's {listing(changed)}, and was not told." * bool(changed),
+            *verdicts,
+            self.terms.money_note,
+        )
+
+    def _paths(self) -> str:
+        result = self.result
+        paths, window = f"{result.evaluation.paths:,}", result.market.window
+        source = history(window) if window else "the market's stated figures"
+        return {
+            "rows": f"along {paths} paths simulated from {source}",
+            "blocks": f"along {paths} paths made of runs of {result.block_length} from {source}",
+            "windows": f"through every real window, {paths} in all, of {source}",
+        }[result.sampling]
+
+    def comparison(self, *, in_full: bool) -> Table:
+        figures = all_figures(self.columns.values(), self.terms)
+        return side_by_side(figures, self.columns, self.styles, in_full=in_full)
+
+    def worst_windows(self) -> Table | None:
+        if not (windows := self.result.worst_windows):
+            return None
+        rows = [([_span(window)], window) for window in windows]
+        return one_per_row(["Periods ending"], rows, _WINDOW_FIGURES, self.styles)
 
 
-def columns(result: EvaluationResult) -> dict[str, Evaluation]:
-    rivals = result.baselines.by_name()
-    return {
-        "Policy, here": result.evaluation,
-        "In its own model": result.promised,
-        **{label: rivals[name].evaluation for name, label in _RIVALS.items() if name in rivals},
-    }
-
-
-def risks(result: EvaluationResult) -> list[Risk]:
-    """The main one first, then those that apply."""
-    figures = columns(result).values()
-    main = main_risk(figures, relative=result.evaluation.excess is not None)
-    others = [
-        risk
-        for risk in (RUIN, BREACH, SHORT, TRAILING, LOSS)
-        if risk.field != main.field and risk.of(result.evaluation) is not None
-        if risk is not RUIN or any(map(risk.of, figures))
-        if risk is not SHORT or any(SHORT.of(each) != main.of(each) for each in figures)
-    ]
-    return [main, *others]
-
-
-def span_of(window: RealWindow) -> str:
+def _span(window: RealWindow) -> str:
     if window.first_date is None:
         return f"From period {window.start_period + 1}"
     return f"{window.first_date} to {window.last_date}"

@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from targetrange.cli import display
-from targetrange.cli.display import figure, percent, print_table, say
-from targetrange.wording.formats import chance, holdings
+from targetrange.cli.display import print_table, say
+from targetrange.wording.formats import Style, chance, count, holdings, money_style, weight
+from targetrange.wording.risks import REACHED, RUIN
 
 if TYPE_CHECKING:
     from api_schemas.allocation import Orders
@@ -22,17 +23,21 @@ _MOST_ROWS_IN_FULL = 15
 
 def print_allocation(allocation: Allocation, wealth: float) -> None:
     trades = allocation.trades
-    money = display.money(max([wealth, *map(abs, (trades or {}).values())]))
+    money = money_style(max([wealth, *map(abs, (trades or {}).values())]))
     rows = [
-        [name, percent(weight), *([] if trades is None else [figure(trades.get(name), money)])]
-        for name, weight in allocation.weights.items()
-        if len(allocation.weights) <= _MOST_ROWS_IN_FULL or weight or (trades or {}).get(name)
+        [
+            name,
+            weight(share),
+            *([] if trades is None else [money(trades[name]) if name in trades else ""]),
+        ]
+        for name, share in allocation.weights.items()
+        if len(allocation.weights) <= _MOST_ROWS_IN_FULL or share or (trades or {}).get(name)
     ]
     headings = [f"Allocation at step {allocation.step}", "Weight"]
     print_table(headings if trades is None else [*headings, "Trade"], rows)
     say()
     if idle := len(allocation.weights) - len(rows):
-        say(f"The weight of the {display.count(idle, 'other')} is 0.")
+        say(f"The weight of the {count(idle, 'other')} is 0.")
     if trades is None:
         say("Give today's weights with --holding to see the trades.")
     elif any(trades.values()):
@@ -68,15 +73,14 @@ def _units(orders: Orders) -> str:
     return ", ".join(words) or "no order"
 
 
-def _print_outlook(outlook: Outlook, money: display.Style) -> None:
-    chances = {
-        "ending below the target": outlook.probability_below,
-        "ending within it": outlook.probability_within,
-        "running out of money": outlook.probability_of_ruin or None,
-    }
-    for event, probability in chances.items():
-        if probability is not None:
-            say(f"From here, the chance of {event} is {chance(probability)}.")
+def _print_outlook(outlook: Outlook, money: Style) -> None:
+    if (short := outlook.probability_below) is not None:
+        # An outlook does not say whether the payoff is capped, and this is true either way.
+        above = round(1 - short - (outlook.probability_within or 0), 9)
+        beyond = f", with a chance of {chance(above)} of ending above its top" * (above >= 0.001)
+        say(f"From here, the chance of {REACHED.event} is {chance(1 - short)}{beyond}.")
+    if outlook.probability_of_ruin:
+        say(f"From here, the chance of {RUIN.event} is {chance(outlook.probability_of_ruin)}.")
     low, high = (money(outlook.quantiles[level]) for level in ("0.05", "0.95"))
     say(f"Nine paths in ten end between {low} and {high}, in the target's money.")
     say(outlook.caution or "This assumes the policy's market model; it is no forecast.")
@@ -106,7 +110,7 @@ def _print_weights(labels: Sequence[str], allocations: Sequence[Allocation]) -> 
     in_words = len(names) > _MOST_COLUMNS
 
     def cells(weights: Mapping[str, float]) -> list[str]:
-        return [holdings(weights)] if in_words else [percent(weights[name]) for name in names]
+        return [holdings(weights)] if in_words else [weight(weights[name]) for name in names]
 
     rows = [
         [label, str(each.step), *cells(each.weights), "yes" * each.locked]

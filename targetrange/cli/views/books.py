@@ -7,8 +7,8 @@ from pathlib import Path
 from targetrange.books.account import Account
 from targetrange.books.outputs import orders_of, reasons_of
 from targetrange.cli import display
-from targetrange.cli.display import count, say
-from targetrange.wording.formats import amount
+from targetrange.cli.display import say
+from targetrange.wording.formats import amount, count, money_style
 
 _MOST_NAMED = 10
 
@@ -26,7 +26,7 @@ def print_book(accounts: Sequence[Account], policy_id: str, paths: Mapping[str, 
         sums: dict[str, dict[str, float]] = {}
         for order in orders:
             sums.setdefault(order.asset, {"buy": 0.0, "sell": 0.0})[order.side] += order.amount
-        money = display.money(max(account.wealth for account in ready))
+        money = money_style(max(account.wealth for account in ready))
         rows = [[asset, *map(money, sides.values())] for asset, sides in sorted(sums.items())]
         say()
         display.print_table(["Asset", "Buy", "Sell"], rows)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from targetrange.cli.display import figure, print_table, print_warnings, say
+from targetrange.cli.display import print_table, print_warnings, say
+from targetrange.wording.formats import optional
 
 if TYPE_CHECKING:
     from targetrange import Dataset
@@ -24,7 +25,7 @@ def print_dataset(dataset: Dataset) -> None:
             series.last_date,
             f"{series.observations:,}",
             f"{series.missing:,}",
-            figure(series.last_value, "{:.10g}".format),
+            optional(series.last_value, "{:.10g}".format),
         ]
         for series in dataset.series
     ]
@@ -32,9 +33,9 @@ def print_dataset(dataset: Dataset) -> None:
     figures = [
         [
             f"{series.name}:",  # So that a script still finds one row that opens with the name.
-            figure(series.annual_return, _PERCENT),
-            figure(series.volatility, _PERCENT),
-            figure(series.worst_return, _PERCENT),
+            optional(series.annual_return, _PERCENT),
+            optional(series.volatility, _PERCENT),
+            optional(series.worst_return, _PERCENT),
             series.worst_date,
         ]
         for series in dataset.series

@@ -17,7 +17,7 @@ from targetrange.wording.risks import (
     main_risk,
     on_target,
 )
-from targetrange.wording.terms import barriers
+from targetrange.wording.terms import Terms, barriers
 
 _OUT_OF_REACH = 0.05
 _LIKELY_RUIN = 0.1
@@ -90,7 +90,7 @@ class _Case:
         label, rival, allowed = max(ahead, key=lambda each: (each.allowed, _merit(each.figures)))
         measure = "payoff" if policy.certainty_equivalent is None else "certainty equivalent"
         contenders = (policy, *(each.figures for each in self._rivals))
-        risk = main_risk(contenders, relative=problem.mandate.has_benchmark)
+        risk = main_risk(contenders, Terms.of(problem.spec))
         mend = "The constraints forbid all cash."
         if self.cppi and rival is self.cppi.figures and not problem.mandate.portfolios.continuous:
             mend = (

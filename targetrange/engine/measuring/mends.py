@@ -6,7 +6,7 @@ from collections.abc import Collection
 from api_schemas.evaluation import Evaluation
 from targetrange.engine.problem.building import Problem
 from targetrange.wording.formats import listing
-from targetrange.wording.risks import BREACH, SHORT, Risk
+from targetrange.wording.risks import BREACH, SHORT, Probability
 
 _STEEP_PENALTY = 100
 """Beyond this a policy already gives up nearly anything to avoid a shortfall."""
@@ -68,7 +68,7 @@ def for_reach(problem: Problem, policy: Evaluation) -> str:
     return "Paths end on both sides of the range, so widen it."
 
 
-def for_limits(problem: Problem, broken: Collection[Risk]) -> str:
+def for_limits(problem: Problem, broken: Collection[Probability]) -> str:
     mandate, stages = problem.mandate, problem.mandate.stages
     short, breach = SHORT in broken, BREACH in broken
     is_cash_safe = all(notice.code != "cash_breaches" for notice in problem.notices)

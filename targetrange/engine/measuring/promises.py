@@ -6,12 +6,13 @@ from api_schemas.market import HistoryMarket
 from api_schemas.uncertainty import Interval, Uncertainty
 from targetrange.engine.problem.building import Problem
 from targetrange.wording.formats import chance, chance_in_words, figure
+from targetrange.wording.risks import loss
+from targetrange.wording.terms import Terms
 
 _EVENTS = {
     "probability_of_ruin": "running out",
     "probability_of_breach": "a breach",
     "probability_below": "ending below the target",
-    "probability_of_loss": "a loss",
 }
 _MANY_POINTS = 0.05
 _SOME_POINTS = 0.02
@@ -30,7 +31,8 @@ def _finding(problem: Problem, own: Evaluation, found: Uncertainty) -> str:
         "probability_below": problem.limit_below,
         "probability_of_breach": problem.limit_on_breach,
     }
-    for field, event in _EVENTS.items():
+    losing = loss(Terms.of(problem.spec))
+    for field, event in (_EVENTS | {losing.field: losing.event}).items():
         interval: Interval | None = getattr(found, field)
         if interval is None:
             continue

@@ -4,8 +4,11 @@ import math
 
 from api_schemas.backtest import BacktestResult, Performance
 from api_schemas.base import Notice
-from targetrange.wording.formats import chance, figure
-from targetrange.wording.risks import BREACH, is_alternative, risk_of_backtest
+from targetrange.wording.backtest import performances
+from targetrange.wording.baselines import strategy
+from targetrange.wording.formats import capitalised, chance, figure
+from targetrange.wording.risks import BREACH, REACHED, SHORT, Probability, is_alternative, main_risk
+from targetrange.wording.terms import Terms
 
 _ENOUGH_WINDOWS = 30
 _BY_LUCK = 0.025
@@ -38,26 +41,30 @@ def _more_windows(result: BacktestResult) -> str:
 
 
 def _promise_not_kept(result: BacktestResult) -> str:
-    """On the payoff, the main risk or breaches: good windows can make up one and hide the rest."""
-    policy, risk = result.summary.policy, risk_of_backtest(result.summary)
+    """Test the payoff and each leading chance apart, since good windows can make up the payoff."""
+    policy, terms = result.summary.policy, Terms.of_backtest(result)
     promised, realised, error = policy.promised, policy.realised, policy.objective_standard_error
     gap = promised.objective - realised.objective
     paid_less = error is not None and gap > 2 * error + 1e-9 * abs(promised.objective)
     windows = result.independent_windows
-    risks = [
-        (each, foreseen, each.of(realised) or 0)
-        for each in (risk, BREACH)
-        if (foreseen := each.of(promised)) is not None
-    ]
+    risks = [main_risk(performances(result), terms), BREACH]
+    risks = [each for each in risks if each.of(promised) is not None]
     riskier = any(
-        _luck(foreseen, int(met * windows + 1e-9), windows) < _BY_LUCK for _, foreseen, met in risks
+        _luck(each.of(promised) or 0, int((each.of(realised) or 0) * windows + 1e-9), windows)
+        < _BY_LUCK
+        for each in (*risks, *[SHORT] * terms.capped)
     )
     if not (paid_less or riskier):
         return ""
-    facts = [f"a payoff of {_merit(promised)}, and the windows delivered {_merit(realised)}"]
-    facts += [
-        f"a chance of {each.event} of {chance(foreseen)}, and met it in {chance(met)}"
-        for each, foreseen, met in risks
+
+    def kept(each: Probability) -> str:
+        foreseen, met = (chance(each.of(side) or 0) for side in (promised, realised))
+        return f"a chance of {each.event} of {foreseen}, and met it in {met}"
+
+    facts = [
+        *([kept(REACHED)] if terms.capped else []),
+        f"a payoff of {_merit(promised)}, and the windows delivered {_merit(realised)}",
+        *map(kept, risks),
     ]
     forecasts = any(each.run and each.run.shrinkage not in (None, 1) for each in result.windows)
     return (
@@ -80,29 +87,28 @@ def _luck(share: float, events: int, trials: int) -> float:
 
 
 def _baseline_realised_more(result: BacktestResult) -> str:
-    summary, risk = result.summary, risk_of_backtest(result.summary)
-    scores = {
-        "All cash": summary.cash,
-        "The constant mix": summary.constant_mix,
-        "CPPI": summary.cppi,
+    policy, terms = result.summary.policy, Terms.of_backtest(result)
+    alternatives = {
+        name: score.realised
+        for name, score in result.summary.by_name().items()
+        if score is not policy and is_alternative(terms.target, score.promised, policy.promised)
     }
-    rivals = {
-        label: score.realised
-        for label, score in scores.items()
-        if score and is_alternative(result.setup.target, score.promised, summary.policy.promised)
-    }
-    if not rivals:
+    if not alternatives:
         return ""
-    label = max(rivals, key=lambda name: rivals[name].objective)
-    rival, own = rivals[label], summary.policy.realised
-    gap, error = rival.objective - own.objective, summary.policy.objective_standard_error
+    name = max(alternatives, key=lambda each: alternatives[each].objective)
+    best, own = alternatives[name], policy.realised
+    gap, error = best.objective - own.objective, policy.objective_standard_error
     if gap <= 1e-9 * abs(own.objective):
         return ""
+    shares = [
+        f"Its share of windows {each.outcome} was {chance(each.of(best) or 0)} against "
+        f"{chance(each.of(own) or 0)}."
+        for each in (*[REACHED] * terms.capped, main_risk(performances(result), terms))
+    ]
     verdict = "is too large to put down to luck" if error and gap > 2 * error else "may be luck"
     return (
-        f"{label} realised a higher payoff than the policy, {_merit(rival)} against "
-        f"{_merit(own)}. Its share of windows {risk.outcome} was {chance(risk.of(rival) or 0)} "
-        f"against {chance(risk.of(own) or 0)}. The gap in payoff {verdict}."
+        f"{capitalised(strategy(name).phrase)} realised a higher payoff than the policy, "
+        f"{_merit(best)} against {_merit(own)}. {' '.join(shares)} The gap in payoff {verdict}."
     )
 
 

@@ -5,6 +5,7 @@ from bisect import bisect_left
 
 from api_schemas.backtest import BacktestRequest, BacktestSetup, WindowSpan
 from api_schemas.errors import InvalidRequestError
+from api_schemas.policy import MandateOutline
 from targetrange.engine.problem.building import build_problem
 from targetrange.engine.studies.backtest_window import Split, Timeline
 from targetrange.histories.joining.join import ISO_DATE_WANTED
@@ -53,6 +54,7 @@ class Schedule:
             risk_free_rate=spec.risk_free_rate,
             inflation=spec.inflation,
             fees=spec.fees,
+            has_withdrawals=MandateOutline.of_spec(spec).has_withdrawals,
         )
 
     def _split(self, start: int) -> Split:

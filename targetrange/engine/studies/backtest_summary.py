@@ -23,13 +23,12 @@ from targetrange.engine.rules.payoffs import EDGE, Payoff
 
 def summarise(setup: BacktestSetup, windows: list[BacktestWindow]) -> BacktestResult:
     """At least one of the windows must have succeeded."""
-    runs = [window.run for window in windows if window.run]
+    runs = [window.run.by_name() for window in windows if window.run]
     starts = [window.start_period for window in windows if window.run]
     independent = count_independent(starts, setup.horizon.periods)
     scores = {
-        name: _score([getattr(run, name) for run in runs], independent, setup.payoff.risk_aversion)
-        for name in Scores.model_fields
-        if getattr(runs[0], name)
+        name: _score([run[name] for run in runs], independent, setup.payoff.risk_aversion)
+        for name in runs[0]
     }
     return BacktestResult(
         setup=setup,

@@ -1,123 +1,134 @@
 """Promised against realised, window by window."""
 
-from targetrange.reports.backtest.subject import Read, Trial
+from api_schemas.backtest import WindowRun
 from targetrange.reports.blocks import Chart, Key, Mark
-from targetrange.reports.formats import optional
 from targetrange.reports.plotting import (
-    MIX,
-    POLICY,
-    SHORT,
+    BLUE,
+    ORANGE,
+    RED,
+    Guides,
     axis,
     dots,
-    extent,
-    floor_keys,
-    floor_lines,
     hover,
     layout,
     line,
     share_axis,
-    target_keys,
-    target_shapes,
     time_axis,
     trace,
 )
-from targetrange.wording.formats import chance
+from targetrange.wording.backtest import BacktestWords, opening_of, promised_amount, realised_amount
+from targetrange.wording.baselines import POLICY, in_order, labelled, strategy
+from targetrange.wording.formats import capitalised, chance
+from targetrange.wording.risks import RUIN, SHORT, Probability, loss
 
 _PROMISE = "#a9c6e0"
 
 
-def windows_chart(trial: Trial) -> Chart:
-    openings = [window.start_date or window.start_period for window, _ in trial.runs]
-    realised = [trial.realised(run.policy) for _, run in trial.runs]
-    promised = [trial.promised(run.policy) for _, run in trial.runs]
-    rival = [trial.realised(run.constant_mix) for _, run in trial.runs]
+def windows_chart(words: BacktestWords) -> Chart:
+    """Plot where each window ended, for the policy, its promise and each baseline."""
+    runs = [run for _, run in words.runs]
+    openings = [window.start_date or window.start_period for window, _ in words.runs]
+    promised = [promised_amount(run.policy) for run in runs]
+    ends = {
+        name: [realised_amount(run.by_name()[name]) for run in runs]
+        for name in in_order(runs[0].by_name())
+    }
     tips = [
         hover(
-            f"From {trial.opening(window)}",
-            f"Realised: {trial.money(own)}",
-            f"Promised on average: {trial.money(promise)}",
-            f"Constant mix: {trial.money(other)}",
+            f"From {opening_of(window)}",
+            f"Promised on average: {words.money(promised[at])}",
+            *(f"{label}: {words.money(each[at])}" for label, each in labelled(ends).items()),
         )
-        for (window, _), own, promise, other in zip(
-            trial.runs, realised, promised, rival, strict=True
-        )
+        for at, (window, _) in enumerate(words.runs)
     ]
-    colours = [SHORT if trial.fell_short(run) else POLICY for _, run in trial.runs]
-    ends = extent([*realised, *promised, *rival], trial.target, trial.scale)
-    dated = trial.runs[0][0].start_date is not None
+    guides = Guides.on_bounded_amount(words.terms)
+    shown = guides.extent(
+        [*promised, *(end for each in ends.values() for end in each)], words.scale
+    )
+    realised = ends.pop(POLICY)
+    ring = {"symbol": "circle-open", "size": 10, "line": {"width": 1.5}}
+    dated = words.runs[0][0].start_date is not None
     x = axis("Opening of the window" if dated else "Periods before the window")
     if len(openings) == 1:
         x["type"] = "category"
     return Chart(
-        f"Final {trial.amount} in each window",
+        f"Final {words.terms.bounded} in each window",
         [
-            line(openings, promised, POLICY, dash="dash", width=1.5)
+            line(openings, promised, BLUE, dash="dash", width=1.5)
             | {"mode": "lines+markers", "marker": {"size": 3}},
-            dots(openings, rival, MIX, (), symbol="circle-open", size=10, line={"width": 1.5}),
-            dots(openings, realised, colours, tips),
+            *(
+                dots(openings, each, strategy(name).colour, (), **ring)
+                for name, each in ends.items()
+            ),
+            dots(openings, realised, [RED if _missed(run) else BLUE for run in runs], tips),
         ],
-        layout(x, axis(range=ends), shapes=target_shapes(trial.target, "y", ends), hovermode="x"),
+        layout(x, axis(range=shown), shapes=guides.shapes("y", shown), hovermode="x"),
         [
-            *_ending_keys(trial, "dot"),
-            Key("Promised on average", POLICY, "dash"),
-            Key("Constant mix", MIX, "ring"),
-            *target_keys(trial.target),
+            *_ending_keys(words, "dot"),
+            Key("Promised on average", BLUE, "dash"),
+            *(Key(strategy(name).label, strategy(name).colour, "ring") for name in ends),
+            *guides.keys(),
         ],
     )
 
 
-def paths_chart(trial: Trial) -> Chart:
-    clock, traces, amounts = trial.clock, [], []
-    for window, run in sorted(trial.runs, key=lambda pair: trial.fell_short(pair[1])):
+def paths_chart(words: BacktestWords) -> Chart:
+    """Draw the policy's wealth through each window, with those that missed on top."""
+    clock, traces, amounts = words.terms.clock, [], []
+    for window, run in sorted(words.runs, key=lambda pair: _missed(pair[1])):
         wealth = [*(decision.wealth for decision in run.decisions), run.policy.realised.wealth]
         times = [clock.position(step) for step in range(len(wealth))]
-        tips = [hover(f"From {trial.opening(window)}", trial.money(each)) for each in wealth]
-        colour = SHORT if trial.fell_short(run) else POLICY
+        tips = [hover(f"From {opening_of(window)}", words.money(each)) for each in wealth]
+        colour = RED if _missed(run) else BLUE
         amounts += wealth
         traces.append(line(times, wealth, colour, tips, width=1.3) | {"opacity": 0.65})
-    # A relative target bounds wealth minus benchmark, which these paths are not.
-    target = None if trial.relative else trial.target
-    ends = extent(amounts, target, trial.scale)
+    guides = Guides.on_wealth(words.terms)
+    shown = guides.extent(amounts, words.scale)
     return Chart(
         "Wealth through each window",
-        [*traces, *floor_lines(target, clock)],
-        layout(
-            time_axis(clock),
-            axis(range=ends),
-            shapes=target_shapes(target, "y", ends),
-        ),
-        [*_ending_keys(trial, "line"), *target_keys(target), *floor_keys(target)],
+        traces,
+        layout(time_axis(clock), axis(range=shown), shapes=guides.shapes("y", shown)),
+        [*_ending_keys(words, "line"), *guides.keys()],
     )
 
 
-def chance_chart(trial: Trial, title: str, read: Read) -> Chart:
+def chance_chart(words: BacktestWords, event: Probability) -> Chart:
+    """Set the share of windows with an event beside its promised chance, for each strategy."""
     traces, shapes, top = [], [], 0.01
-    sides = {"promised": Key("Promised", _PROMISE), "realised": Key("Realised", POLICY)}
-    for side, (_, colour, _) in sides.items():
-        shares = [read(getattr(score, side)) for score in trial.contenders.values()]
+    sides = {"promised": Key("Promised", _PROMISE), "realised": Key("Realised", BLUE)}
+    for side, key in sides.items():
+        figures = [getattr(score, side) for score in words.scores.values()]
+        shares = [*map(event.of, figures)]
         top = max(top, *(share or 0 for share in shares))
-        labels = {
-            "text": [optional(s, chance) for s in shares],
-            "textposition": "outside",
-            "cliponaxis": False,
-        }
+        texts = [event.text(each, words.styles) for each in figures]
         traces.append(
-            trace("bar", list(trial.contenders), shares, marker={"color": colour}) | labels
+            trace("bar", [*words.scores], shares, marker={"color": key.colour})
+            | {"text": texts, "textposition": "outside", "cliponaxis": False}
         )
     keys = [*sides.values()]
-    if (expected := trial.result.summary.policy.expected) and (share := read(expected)) is not None:
-        keys.append(Key(f"Allowing for estimation error: {chance(share)}", MIX, "line"))
+    if (share := event.of(words.policy.expected)) is not None:
+        keys.append(Key(f"Allowing for estimation error: {chance(share)}", ORANGE, "line"))
         top = max(top, share)
         rule = {"type": "line", "x0": -0.42, "x1": 0.42, "y0": share, "y1": share}
-        shapes.append(rule | {"line": {"color": MIX, "width": 2.5}})
+        shapes.append(rule | {"line": {"color": ORANGE, "width": 2.5}})
     return Chart(
-        title,
+        f"Share of windows {event.outcome}",
         traces,
         layout(axis(ticks=""), share_axis(range=[0, 1.12 * top]), bargap=0.25, shapes=shapes),
         keys,
     )
 
 
-def _ending_keys(trial: Trial, mark: Mark) -> list[Key]:
-    bad = "Ran out" if trial.solvency else "Short of target" if trial.target else "With a loss"
-    return [Key("Realised", POLICY, mark), Key(bad, SHORT, mark)]
+def _missed(run: WindowRun) -> bool:
+    """Tell whether the policy ended short of its target or, without one, with a loss."""
+    end = run.policy.realised
+    return end.loss if end.below is None else end.below
+
+
+def _ending_keys(words: BacktestWords, mark: Mark) -> list[Key]:
+    terms = words.terms
+    miss = RUIN if terms.solvency else SHORT if terms.target else loss(terms)
+    return [
+        Key("Realised", BLUE, mark),
+        Key(capitalised(miss.outcome.removeprefix("that ")), RED, mark),
+    ]

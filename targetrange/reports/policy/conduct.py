@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from targetrange.reports.blocks import Table
-from targetrange.reports.formats import mix, percent
 from targetrange.reports.policy.holdings_map import (
+    BREACH_ASSUMED,
     Holding,
     holdings_at,
     peak_assumed,
     sampled_steps,
 )
 from targetrange.reports.policy.subject import Subject
+from targetrange.wording.formats import holdings, percent, sentences
+from targetrange.wording.tables import Table
 
 _STANDINGS = {
     "0.95": "1 path in 20 is at or above",
@@ -35,12 +36,16 @@ _LIKE_WEIGHTS = 0.06
 
 
 class Standing(NamedTuple):
+    """What is held at one step and amount."""
+
     step: int
     amount: float
     held: Holding
 
 
 class _Stretch(NamedTuple):
+    """A range of amounts over which the policy holds one portfolio, or about that."""
+
     step: int
     low: float
     high: float
@@ -48,17 +53,18 @@ class _Stretch(NamedTuple):
     is_exact: bool
 
 
-def behind(subject: Subject, step: int) -> list[Standing]:
-    """From the worst path in 100 up to the median, wherever there is money that may be invested."""
+def _behind(subject: Subject, step: int) -> list[Standing]:
+    """Ask the policy from the worst path in 100 up to the median, wherever it may still invest."""
     marks = [subject.profile.fan[quantile][step] for quantile in _BEHIND]
     places = np.linspace(0, len(marks) - 1, _LEVELS_BETWEEN * (len(marks) - 1) + 1)
     amounts = np.unique(np.interp(places, range(len(marks)), marks)).tolist()
-    found = zip(amounts, holdings_at(subject.unhurried, step, amounts), strict=True)
+    found = zip(amounts, holdings_at(subject.unlimited, step, amounts), strict=True)
     return [Standing(step, amount, held) for amount, held in found if held and not held.breached]
 
 
 def when_behind(subject: Subject) -> str:
-    by_step = [behind(subject, step) for step in sampled_steps(subject.spec.horizon)]
+    """Say how much risk it takes below the median, halfway and wherever it is much bolder."""
+    by_step = [_behind(subject, step) for step in sampled_steps(subject.spec.horizon)]
     # Where all paths stand together, or most have run out, none is behind.
     by_step = [each for each in by_step if len(each) > 1 and _has_median(subject, each)]
     if not by_step:
@@ -72,7 +78,8 @@ def when_behind(subject: Subject) -> str:
         words += f" It is bolder {moment}, {_describe(subject, overall)}."
     if subject.summary.predictors:
         words += " That is with the predictors at their starting values; others change it."
-    return f"{words} {peak_assumed(subject.policy)}".rstrip()
+    room = BREACH_ASSUMED * bool(subject.terms.relative and subject.terms.breach)
+    return sentences(words, peak_assumed(subject.spec), room)
 
 
 def _has_median(subject: Subject, standings: list[Standing]) -> bool:
@@ -86,28 +93,29 @@ def _at_one_date(subject: Subject, standings: list[Standing], boldest: _Stretch)
     solvent = " that can go on" * (standings[0].amount > subject.profile.fan[_BEHIND[0]][step])
     opening = (
         f"{subject.clock.moment(step)}, the paths behind the median{solvent} have "
-        f"{subject.amount} from about {money(standings[0].amount)} to "
+        f"{subject.terms.bounded} from about {money(standings[0].amount)} to "
         f"{money(standings[-1].amount)}."
     )
     if percent(least) == percent(most):
         verdict = "It does not ease off." if most else "It takes no more risk."
         return (
-            f"{verdict} {opening} Throughout, its {subject.risk} is {percent(most)} "
-            f"a year; on the median path it {subject.holds} {mix(standings[-1].held.weights)}."
+            f"{verdict} {opening} Throughout, its {subject.risk_measure} is {percent(most)} "
+            f"a year; on the median path it {subject.holds} "
+            f"{holdings(standings[-1].held.weights)}."
         )
     if most > _LIKE_RISK * typical:
         verdict = "It takes more risk."
     else:
         verdict = f"It takes {'less' if _LIKE_RISK * least < typical else 'much the same'} risk."
     return (
-        f"{verdict} {opening} Over that range its {subject.risk} runs from {percent(least)} to "
-        f"{percent(most)} a year, against {percent(typical)} at the median. It is boldest "
-        f"{_describe(subject, boldest)}.{_second_wind(subject, standings, boldest)}"
+        f"{verdict} {opening} Over that range its {subject.risk_measure} runs from "
+        f"{percent(least)} to {percent(most)} a year, against {percent(typical)} at the median. "
+        f"It is boldest {_describe(subject, boldest)}.{_bolder_again(subject, standings, boldest)}"
     )
 
 
-def _second_wind(subject: Subject, standings: list[Standing], boldest: _Stretch) -> str:
-    """A policy may ease off as it nears its target from above, and gamble once it is under."""
+def _bolder_again(subject: Subject, standings: list[Standing], boldest: _Stretch) -> str:
+    """Say so if the policy eases off as it falls toward its target, and gambles once under it."""
     calmest = min(reversed(standings), key=lambda each: each.held.risk)
     lower = [each for each in standings if each.amount < calmest.amount]
     if not lower or boldest.low < calmest.amount:
@@ -119,7 +127,7 @@ def _second_wind(subject: Subject, standings: list[Standing], boldest: _Stretch)
 
 
 def _boldest(standings: list[Standing]) -> _Stretch:
-    """The longest run of neighbours that hold the riskiest portfolio, or about that."""
+    """Find the longest run of neighbours that hold the riskiest portfolio, or about that."""
     peak = max(standings, key=lambda each: each.held.risk).held
 
     def is_alike(held: Holding) -> bool:
@@ -136,28 +144,32 @@ def _describe(subject: Subject, stretch: _Stretch) -> str:
     where = f"at {low}" if low == high else f"from {low} to {high}"
     return (
         f"{where}, where it {subject.holds} {'about ' * (not stretch.is_exact)}"
-        f"{mix(held.weights)} ({subject.risk} {percent(held.risk)})"
+        f"{holdings(held.weights)} ({subject.risk_measure} {percent(held.risk)})"
     )
 
 
 def midway(subject: Subject) -> Table | None:
-    """What it holds halfway, from the best paths to the worst. None while all stand together."""
+    """Tabulate what it holds halfway, from the best paths to the worst, unless all are alike."""
     step = _halfway(subject)
     amounts = [subject.profile.fan[quantile][step] for quantile in _STANDINGS]
     if subject.money(amounts[0]) == subject.money(amounts[-1]):
         return None
-    rows, flow = [], subject.policy.mandate.stages.flows[step] * subject.scale
+    rows, flow = [], subject.spec.flows[step]
     for label, amount, held in zip(
-        _STANDINGS.values(), amounts, holdings_at(subject.unhurried, step, amounts), strict=True
+        _STANDINGS.values(), amounts, holdings_at(subject.unlimited, step, amounts), strict=True
     ):
         if held:
-            holding = "Cash, after a breach" if held.breached else mix(held.weights)
+            holding = "Cash, after a breach" if held.breached else holdings(held.weights)
             holding = "Cash, locked in" if held.locked else holding
             rows.append([f"{label} {subject.money(amount)}", holding, percent(held.risk)])
-        elif not subject.relative and amount <= max(-flow, 0):
+        elif not subject.terms.relative and amount <= max(-flow, 0):
             rows.append([f"{label} {subject.money(amount)}", "Nothing: the money has run out", ""])
             break
-    headings = [subject.clock.moment(step), f"There it {subject.holds}", subject.risk.capitalize()]
+    headings = [
+        subject.clock.moment(step),
+        f"There it {subject.holds}",
+        subject.risk_measure.capitalize(),
+    ]
     return Table(headings, rows, text_columns=2) if rows else None
 
 

@@ -2,20 +2,15 @@
 
 from targetrange.reports.blocks import Chart, Key
 from targetrange.reports.plotting import (
-    POLICY,
-    SHORT,
+    BLUE,
+    RED,
     axis,
-    extent,
-    floor_keys,
-    floor_lines,
     hover,
     layout,
     line,
-    target_keys,
-    target_shapes,
     time_axis,
 )
-from targetrange.reports.policy.holdings_map import least_peaks
+from targetrange.reports.policy.holdings_map import lowest_peaks, price_levels
 from targetrange.reports.policy.subject import Subject
 
 _BANDS = (
@@ -25,6 +20,7 @@ _BANDS = (
 
 
 def fan(subject: Subject) -> Chart:
+    """Draw the quantiles of the amount that the target bounds, at each step."""
     quantiles, clock, money = subject.profile.fan, subject.clock, subject.money
     steps = range(len(quantiles["0.5"]))
     times = [clock.position(step) for step in steps]
@@ -42,25 +38,29 @@ def fan(subject: Subject) -> Chart:
         )
         for step in steps
     ]
-    ends, keys, note = usual_amounts(subject), floor_keys(subject.target), ""
-    traces += floor_lines(subject.target, clock)
+    ends, keys, note = usual_amounts(subject), subject.guides.keys("Final target"), ""
+    if subject.terms.relative and subject.terms.breach:
+        note = "A breach turns on wealth itself, so its limit has no place on this axis."
     if limits := _drawdown_limits(subject):
-        traces.append(line(times, limits, SHORT, width=1.5))
-        keys.append(Key("Limit on drawdown, with no new peak", SHORT, "line"))
+        traces.append(line(times, limits, RED, width=1.5))
+        keys.append(Key("Limit on drawdown, with no new peak", RED, "line"))
         note = "Each path has its own limit, which rises above this line with each new peak."
+        note += (
+            " A peak is in the money of its day, so expected inflation lowers the line."
+            * subject.terms.real
+        )
     return Chart(
-        f"{subject.amount.capitalize()} through time{subject.in_money}",
-        [*traces, line(times, quantiles["0.5"], POLICY, tips, width=2.5)],
+        f"{subject.terms.bounded.capitalize()} through time{subject.in_money}",
+        [*traces, line(times, quantiles["0.5"], BLUE, tips, width=2.5)],
         layout(
             time_axis(clock),
             axis(range=ends),
-            shapes=target_shapes(subject.target, "y", ends),
+            shapes=subject.guides.shapes("y", ends),
             hovermode="x",
         ),
         [
-            Key("Median", POLICY, "line"),
+            Key("Median", BLUE, "line"),
             *(Key(label, fill) for *_, fill, label in reversed(_BANDS)),
-            *target_keys(subject.target, "Final target"),
             *keys,
         ],
         note,
@@ -68,13 +68,17 @@ def fan(subject: Subject) -> Chart:
 
 
 def _drawdown_limits(subject: Subject) -> list[float]:
-    kept = 1 - subject.policy.mandate.stages.max_drawdown
-    return [kept * peak for peak in least_peaks(subject.policy)] if kept else []
+    """Give the wealth, in today's money, at which a path with no new peak breaches at each step."""
+    limit = subject.terms.max_drawdown
+    if not limit or subject.terms.relative:
+        return []
+    pairs = zip(lowest_peaks(subject.policy), price_levels(subject.summary), strict=True)
+    return [(1 - limit) * peak / prices for peak, prices in pairs]
 
 
 def usual_amounts(subject: Subject) -> tuple[float, float]:
-    """A range that holds nine paths in ten at every step, and what they must not breach."""
+    """Find a range that holds nine paths in ten at every step, and what they must not breach."""
     quantiles = subject.profile.fan
     shown = [*quantiles["0.05"], *quantiles["0.95"], *_drawdown_limits(subject)]
-    low, high = extent(shown, subject.target, subject.scale)
-    return (low if subject.relative else max(low, 0.0)), high
+    low, high = subject.guides.extent(shown, subject.scale)
+    return (low if subject.terms.relative else max(low, 0.0)), high

@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 
 from targetrange.reports.blocks import Chart, Json, Key
-from targetrange.reports.formats import mix, percent
 from targetrange.reports.plotting import (
     INK,
     TARGET_EDGE,
+    Guides,
     axis,
     hover,
     layout,
     line,
     share_axis,
-    target_shapes,
     time_axis,
     trace,
 )
 from targetrange.reports.policy.holdings_map import Holding, HoldingsMap, sampled_steps
 from targetrange.reports.policy.subject import Subject
+from targetrange.wording.formats import holdings, percent
 
 _LOCKED = "#9fd0b1"
 _BREACHED = "#b9c0c8"
@@ -31,7 +31,7 @@ def average_allocation(subject: Subject) -> Chart:
     steps = sampled_steps(subject.spec.horizon)
     portfolios = [{name: mean[name][step] for name in mean} for step in steps]
     tips = [
-        hover(clock.moment(step), mix(weights))
+        hover(clock.moment(step), holdings(weights))
         for step, weights in zip(steps, portfolios, strict=True)
     ]
     edges = [clock.position(step) for step in (*steps, subject.spec.horizon.periods)]
@@ -47,7 +47,7 @@ def average_allocation(subject: Subject) -> Chart:
         layout(time_axis(clock), share_axis(), barmode="relative"),
         _sleeve_keys(subject),
         "An average over paths, which no one path need resemble. Those that have locked in"
-        f"{', breached' * subject.policy.mandate.stages.can_breach} or run out count as cash.",
+        f"{', breached' * bool(subject.terms.breach)} or run out count as cash.",
     )
 
 
@@ -83,7 +83,7 @@ def risk_map(subject: Subject, held: HoldingsMap) -> Chart:
         traces.insert(0, trace("heatmap", edges, held.levels, z=breaches) | fill)
         in_cash.append(Key("In cash after a breach", _BREACHED))
     return Chart(
-        f"How much risk it takes: {subject.risk} a year",
+        f"How much risk it takes: {subject.risk_measure} a year",
         traces,
         _over_levels(subject, held, time_axis(clock)),
         [Key("Median path", INK, "line"), *in_cash, *_edge_keys(subject)],
@@ -91,7 +91,7 @@ def risk_map(subject: Subject, held: HoldingsMap) -> Chart:
 
 
 def mix_panels(subject: Subject, held: HoldingsMap) -> Chart:
-    """For a few dates side by side: the portfolio at each level of wealth, as a stacked bar."""
+    """For a few dates side by side, draw the portfolio at each amount as a stacked bar."""
     mapped = len(held.steps)
     chosen = sorted({min(mapped * part // (_PANELS - 1), mapped - 1) for part in range(_PANELS)})
     places, levels, tips, stacks = [], [], [], []
@@ -134,7 +134,7 @@ def mix_panels(subject: Subject, held: HoldingsMap) -> Chart:
 
 
 def _stacked(shares: Sequence[float]) -> list[tuple[float, float]]:
-    """The start and size of each share: long ones run right from 0, and short ones left."""
+    """Give the start and size of each share. Long ones run right from 0, and short ones left."""
     long = short = 0.0
     pieces = []
     for share in shares:
@@ -152,7 +152,9 @@ def _tip(subject: Subject, step: int, level: float, cell: Holding | None) -> str
         return hover(heading, "Locked in cash")
     if cell.breached:
         return hover(heading, "In cash after a breach")
-    return hover(heading, mix(cell.weights), f"{subject.risk.capitalize()} {percent(cell.risk)}")
+    return hover(
+        heading, holdings(cell.weights), f"{subject.risk_measure.capitalize()} {percent(cell.risk)}"
+    )
 
 
 def _level_gap(held: HoldingsMap) -> float:
@@ -163,10 +165,12 @@ def _over_levels(subject: Subject, held: HoldingsMap, x: Json) -> Json:
     ends = (held.levels[0] - _level_gap(held) / 2, held.levels[-1] + _level_gap(held) / 2)
     edges = [
         shape | {"layer": "above", "line": {"color": TARGET_EDGE, "width": 2, "dash": "dot"}}
-        for shape in target_shapes(subject.target, "y", ends)
+        for shape in Guides(subject.terms.target).shapes("y", ends)
         if shape["type"] == "line"
     ]
-    return layout(x, axis(subject.amount.capitalize(), range=ends, showgrid=False), shapes=edges)
+    return layout(
+        x, axis(subject.terms.bounded.capitalize(), range=ends, showgrid=False), shapes=edges
+    )
 
 
 def _fill(colour: str) -> Json:
@@ -178,4 +182,4 @@ def _sleeve_keys(subject: Subject) -> list[Key]:
 
 
 def _edge_keys(subject: Subject) -> list[Key]:
-    return [Key("Final target", TARGET_EDGE, "dash")] if subject.target else []
+    return [Key("Final target", TARGET_EDGE, "dash")] if subject.terms.target else []

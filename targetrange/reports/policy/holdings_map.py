@@ -8,10 +8,15 @@ import numpy as np
 
 from api_schemas.allocation import Allocation, State
 from api_schemas.policy import PolicySummary
-from api_schemas.spec import Horizon
+from api_schemas.spec import Horizon, JobSpec
 from targetrange.engine.policy.solved import SolvedPolicy
-from targetrange.engine.rules.payoffs import EDGE
+from targetrange.wording.formats import sentences
+from targetrange.wording.terms import Terms
 
+BREACH_ASSUMED = (
+    "A breach turns on wealth itself, so with the benchmark above or below its average the same "
+    "lead has more or less room, and gets another answer."
+)
 _MOST_STEPS = 48
 _LEVELS = 60
 
@@ -34,8 +39,8 @@ class HoldingsMap:
     """[step][level]; None where `holdings_at` has no answer."""
 
 
-def unhurried(policy: SolvedPolicy) -> SolvedPolicy:
-    """The policy with any limit on turnover lifted, so that it answers where it is heading.
+def without_turnover_limit(policy: SolvedPolicy) -> SolvedPolicy:
+    """Lift any limit on turnover, so that the policy answers where it is heading.
 
     One limited trade from the average holdings would make every state look like the average.
     """
@@ -52,7 +57,7 @@ def map_holdings(policy: SolvedPolicy, low: float, high: float) -> HoldingsMap:
 
 
 def sampled_steps(horizon: Horizon) -> list[int]:
-    """Every step, or on a long horizon few enough to draw, in step with the years if it can."""
+    """Choose every step or, on a long horizon, few enough to draw, at even dates of the year."""
     per_year = horizon.periods_per_year
     least = math.ceil(horizon.periods / _MOST_STEPS)
     tidy = (n for n in range(least, 2 * least) if per_year % n == 0 or n % per_year == 0)
@@ -60,10 +65,13 @@ def sampled_steps(horizon: Horizon) -> list[int]:
 
 
 def holdings_at(policy: SolvedPolicy, step: int, amounts: Sequence[float]) -> list[Holding | None]:
-    """None where the money is gone, or where the answer would be an extrapolation."""
-    profile, summary, inflation = policy.profile, policy.summary, policy.mandate.inflation
-    # A state is in the money of its day. With a series only the ratio counts, so any level will do.
-    prices = (inflation or 1.0) ** step
+    """Ask what the policy holds at each amount, in the state that `assumptions` describes.
+
+    Amounts are wealth less any benchmark, in today's money. The answer is None where the money is
+    gone, or where it would be an extrapolation.
+    """
+    profile, summary, terms = policy.profile, policy.summary, Terms.of(policy.summary.spec)
+    prices = price_levels(summary)[step]  # A state is in the money of its day.
     benchmark = profile.mean_benchmark[step] * prices if profile.mean_benchmark else None
     # `State` bounds what a client may send, which a simulated amount can exceed.
     typical = State.model_construct(
@@ -74,13 +82,13 @@ def holdings_at(policy: SolvedPolicy, step: int, amounts: Sequence[float]) -> li
         if step
         else None,
         benchmark_value=benchmark,
-        price_level=None if inflation else prices,
+        price_level=prices if isinstance(summary.spec.inflation, str) else None,
     )
     wealths = [amount * prices + (benchmark or 0.0) for amount in amounts]
     if step == 0:  # No plan starts below its floor.
-        least = (policy.mandate.stages.floor - policy.mandate.stages.flows[0]) * policy.mandate.unit
-        wealths = [wealth * (wealth >= least * (1 - EDGE)) for wealth in wealths]
-    peak = least_peaks(policy)[step] if step and policy.mandate.stages.limits_drawdown else None
+        least = (terms.floor or 0) - summary.spec.flows[0]
+        wealths = [wealth * (wealth >= least * (1 - 1e-9)) for wealth in wealths]
+    peak = lowest_peaks(policy)[step] if step and terms.max_drawdown else None
     states = [
         typical.model_copy(
             update={"wealth": wealth, "peak_wealth": None if peak is None else max(peak, wealth)}
@@ -98,56 +106,62 @@ def holdings_at(policy: SolvedPolicy, step: int, amounts: Sequence[float]) -> li
     return [next(held) if each else None for each in sound]
 
 
-def least_peaks(policy: SolvedPolicy) -> list[float]:
-    """At steps 0 to N: starting wealth, moved by the flows as they move the median path."""
-    mandate, median = policy.mandate, policy.profile.fan["0.5"]
-    peaks = [mandate.unit] * 2
-    for wealth, flow in zip(median[1:-1], mandate.stages.flows[1:].tolist(), strict=True):
-        peaks.append(peaks[-1] * max(1 + flow * mandate.unit / wealth, 0) if wealth > 0 else 0.0)
+def price_levels(summary: PolicySummary) -> list[float]:
+    """Give the price level at steps 0 to N, from 1. A series grows at its expected rate."""
+    given, horizon = summary.spec.inflation, summary.spec.horizon
+    rate = summary.market.expected_returns[given] if isinstance(given, str) else given or 0.0
+    return [(1 + rate) ** (step / horizon.periods_per_year) for step in range(horizon.periods + 1)]
+
+
+def lowest_peaks(policy: SolvedPolicy) -> list[float]:
+    """Give the peak of a path that sets no new one, at steps 0 to N, in the money of the day.
+
+    Each cash flow moves it in the proportion in which it moves the median path's wealth.
+    """
+    profile, flows = policy.profile, policy.summary.spec.flows
+    median = np.add(profile.fan["0.5"], profile.mean_benchmark or 0.0).tolist()
+    peaks = [policy.mandate.unit] * 2
+    for wealth, flow in zip(median[1:-1], flows[1:], strict=True):
+        peaks.append(peaks[-1] * max(1 + flow / wealth, 0) if wealth > 0 else 0.0)
     return peaks
 
 
-def peak_assumed(policy: SolvedPolicy) -> str:
-    if not policy.mandate.stages.limits_drawdown:
+def peak_assumed(spec: JobSpec) -> str:
+    """Say what `holdings_at` takes for the peak, if a limit on drawdown makes that matter."""
+    if not Terms.of(spec).max_drawdown:
         return ""
-    moved = ", moved with the cash flows," * bool(policy.mandate.stages.flows[1:].any())
+    moved = ", moved with the cash flows," * any(spec.flows[1:])
     return (
-        f"The peak is taken to be starting wealth{moved} or the amount itself if that is higher. "
+        f"The peak is taken to be starting wealth{moved} or wealth itself if that is higher. "
         "An account that has fallen from a higher peak has less room, and gets another answer."
     )
 
 
 def assumptions(policy: SolvedPolicy) -> str:
-    """What `holdings_at` takes for the rest of the state."""
-    parts = ["Wealth is before that date's cash flow and trade."]
-    if policy.summary.spec.inflation is not None:
-        parts.append("It is in today's money, whereas an allocation takes the money of its day.")
-    if policy.mandate.stages.can_breach:
-        parts += ["There has been no earlier breach.", peak_assumed(policy)]
-    if policy.mandate.has_costs:
-        parts.append(
-            "Since trading costs money, the answer also depends on what is already held: here, "
-            "the average holdings of the date before."
-        )
-    if policy.mandate.portfolios.max_turnover < math.inf:
-        parts.append(
-            "These are the portfolios that it trades toward. The limit on turnover spreads each "
-            "move over several dates, so an account may never get there."
-        )
-    if policy.summary.predictors:
-        parts.append("The predictors stay at their starting values, listed under the market.")
-    if policy.mandate.has_benchmark:
-        parts.append(
-            "The benchmark stands at its average value for each date, and tracking error is "
-            "against its starting weights."
-        )
-    return " ".join(filter(None, parts))
+    """Say what `holdings_at` takes for the rest of the state."""
+    spec, terms = policy.summary.spec, Terms.of(policy.summary.spec)
+    return sentences(
+        "Wealth is before that date's cash flow and trade.",
+        "It is in today's money, whereas an allocation takes the money of its day." * terms.real,
+        "There has been no earlier breach." * bool(terms.breach),
+        peak_assumed(spec),
+        "Since trading costs money, the answer also depends on what is already held: here, the "
+        "average holdings of the date before." * policy.mandate.has_costs,
+        "These are the portfolios that it trades toward. The limit on turnover spreads each move "
+        "over several dates, so an account may never get there."
+        * bool(spec.constraints.max_turnover),
+        "The predictors stay at their starting values, listed under the market."
+        * bool(policy.summary.predictors),
+        "The benchmark stands at its average value for each date, and tracking error is against "
+        "its starting weights." * terms.relative,
+        BREACH_ASSUMED * bool(terms.relative and terms.breach),
+    )
 
 
 def _holdings(allocations: Sequence[Allocation], summary: PolicySummary) -> list[Holding]:
     market, benchmark = summary.market, summary.spec.benchmark
-    names, rival = list(market.volatilities), benchmark.weights if benchmark else {}
-    bets = [[each.weights.get(n, 0.0) - rival.get(n, 0.0) for n in names] for each in allocations]
+    names, tracked = list(market.volatilities), benchmark.weights if benchmark else {}
+    bets = [[each.weights.get(n, 0.0) - tracked.get(n, 0.0) for n in names] for each in allocations]
     risks = np.reshape(bets, (-1, len(names))) * list(market.volatilities.values())
     correlations = np.array([[market.correlations[a][b] for b in names] for a in names])
     totals = np.sqrt((risks @ correlations * risks).sum(axis=1).clip(min=0)).tolist()

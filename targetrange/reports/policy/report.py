@@ -6,28 +6,27 @@ from targetrange.reports.policy import (
     conduct,
     fan_chart,
     holdings_charts,
+    market,
     outcome_charts,
     request,
     running_out,
     summary,
-    tables,
     uncertainty,
 )
 from targetrange.reports.policy.holdings_map import assumptions, map_holdings
 from targetrange.reports.policy.subject import Subject
-from targetrange.reports.wording import goal
 
 
 def policy_report(policy: SolvedPolicy, policy_id: str) -> str:
     subject = Subject(policy)
-    held = map_holdings(subject.unhurried, *fan_chart.usual_amounts(subject))
+    held = map_holdings(subject.unlimited, *fan_chart.usual_amounts(subject))
     return render(
         "policy.html",
-        title=goal(subject.spec.payoff, subject.target, subject.relative, subject.clock.length),
+        title=subject.terms.goal,
         reference=policy_id,
-        in_todays_money=subject.in_todays_money,
+        real=subject.terms.real,
         summary=policy.summary,
-        lead=summary.lead(subject),
+        lead=subject.lead(),
         tiles=summary.tiles(subject),
         plausible=uncertainty.section(subject),
         points=summary.points(subject),
@@ -42,11 +41,11 @@ def policy_report(policy: SolvedPolicy, policy_id: str) -> str:
         mix_panels=holdings_charts.mix_panels(subject, held),
         mapped_steps=len(held.steps),
         assumptions=assumptions(policy),
-        comparison=tables.comparison(subject),
-        market_story=tables.market_story(subject),
-        market=tables.market_table(subject),
-        correlations=tables.correlation_table(subject),
-        predictors=tables.predictor_table(subject),
+        comparison=subject.comparison(subject.columns, in_full=True),
+        market_story=market.story(subject),
+        market=market.returns_table(subject),
+        correlations=market.correlation_table(subject),
+        predictors=market.predictor_table(subject),
         spec_facts=request.facts(subject),
         spec_text=request.spec_text(subject.spec),
     )

@@ -1,9 +1,10 @@
 """When the money runs out, if it ever does."""
 
-from targetrange.reports.blocks import Chart, Table
-from targetrange.reports.plotting import SHORT, hover, layout, line, share_axis, time_axis
+from targetrange.reports.blocks import Chart
+from targetrange.reports.plotting import RED, hover, layout, line, share_axis, time_axis
 from targetrange.reports.policy.subject import Subject
 from targetrange.wording.formats import chance, listing
+from targetrange.wording.tables import Table
 
 _SHARES = {"0.5": "half of all paths", "0.1": "1 path in 10", "0.01": "1 path in 100"}
 _MOST_ROWS = 10
@@ -25,12 +26,12 @@ def in_words(subject: Subject) -> str:
 
 
 def _first_step(subject: Subject, quantile: str) -> int | None:
-    """By which that share of paths has run out."""
+    """Find the step by which that share of paths has run out."""
     if chances := subject.profile.probability_of_ruin:
         gone = [share >= float(quantile) for share in chances]
     else:
         # Stored without those. The fan shows it a step late, and not at all against a benchmark.
-        gone = [not subject.relative and each <= 0 for each in subject.profile.fan[quantile]]
+        gone = [not subject.terms.relative and each <= 0 for each in subject.profile.fan[quantile]]
     return next((step for step in range(1, len(gone)) if gone[step]), None)
 
 
@@ -42,7 +43,7 @@ def chart(subject: Subject) -> Chart | None:
     tips = [hover(clock.moment(step), chance(share)) for step, share in enumerate(chances)]
     return Chart(
         "Chance that the money has run out",
-        [line(times, chances, SHORT, tips, width=2.5, shape="hv")],
+        [line(times, chances, RED, tips, width=2.5, shape="hv")],
         layout(
             time_axis(clock), share_axis(range=[0, max(1.1 * chances[-1], 0.01)]), hovermode="x"
         ),
@@ -69,4 +70,6 @@ def table(subject: Subject) -> Table | None:
         ]
         for step in (*range(stride, horizon.periods, stride), horizon.periods)
     ]
-    return Table(["After", "Has run out", f"Median {subject.amount}", "1 in 10 at or below"], rows)
+    return Table(
+        ["After", "Has run out", f"Median {subject.terms.bounded}", "1 in 10 at or below"], rows
+    )

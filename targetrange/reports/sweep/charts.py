@@ -5,23 +5,24 @@ from collections.abc import Sequence
 from api_schemas.evaluation import Evaluation
 from api_schemas.sweep import SweepPoint
 from targetrange.reports.blocks import Chart, Json, Key
+from targetrange.reports.plain_words import setting_title
 from targetrange.reports.plotting import (
+    BLUE,
     INK,
-    MIX,
-    POLICY,
     axis,
     dots,
+    fitted_share_axis,
     hover,
     layout,
     plain,
-    share_axis,
 )
-from targetrange.reports.sweep.measures import Measure
 from targetrange.reports.sweep.settings import Sensitivity, describe_point
-from targetrange.reports.wording import capitalised, setting_name
+from targetrange.wording.baselines import in_order, strategy
+from targetrange.wording.sweep import SweepWords
+from targetrange.wording.tables import Figure
 
-# Without orange, which stands for the constant mix.
-_CURVES = (POLICY, "#3fa7a0", "#8a63b0", "#a8352f", "#6f9a3c", "#7fb3e0", "#d98cb3", INK)
+# Without orange, which stands for a baseline.
+_CURVES = (BLUE, "#3fa7a0", "#b8860b", "#a8352f", "#6f9a3c", "#7fb3e0", "#d98cb3", INK)
 _MOST_LABELS = 24
 _MOST_TICKS = 12
 
@@ -30,22 +31,23 @@ def curve_keys(sensitivity: Sensitivity) -> list[Key]:
     if 1 < len(sensitivity.curves) <= len(_CURVES):
         pairs = zip(sensitivity.curves, _colours(sensitivity), strict=True)
         return [Key(label, colour, "dot") for label, colour in pairs]
-    return [Key("Policies", POLICY, "dot")]
+    return [Key("Policies", BLUE, "dot")]
 
 
-def sensitivity_chart(sensitivity: Sensitivity, measure: Measure) -> Chart:
+def sensitivity_chart(words: SweepWords, sensitivity: Sensitivity, figure: Figure) -> Chart:
+    """Plot a figure against the setting that varies."""
     traces = [
         _curve(
             [sensitivity.positions[point.index] for point in points],
-            [measure.of(point.evaluation) for point in points],
+            [figure.of(point.evaluation) for point in points],
             colour,
-            [_tip(point, measure) for point in points],
+            [_tip(words, point, figure) for point in points],
             joined=sensitivity.ordered,
         )
         for points, colour in zip(sensitivity.curves.values(), _colours(sensitivity), strict=True)
     ]
-    title = capitalised(setting_name(sensitivity.setting)) if sensitivity.setting else "Point"
-    x = axis(f"{title}, in all" if sensitivity.summed else title)
+    title = setting_title(sensitivity.setting) if sensitivity.setting else "Point"
+    x = axis(f"{title}, net in all" if sensitivity.summed else title)
     if ticks := sensitivity.ticks:
         shown = range(0, len(ticks), -(-len(ticks) // _MOST_TICKS))
         x |= {
@@ -54,27 +56,34 @@ def sensitivity_chart(sensitivity: Sensitivity, measure: Measure) -> Chart:
             "range": [-0.5, len(ticks) - 0.5],
         }
     values = [value for curve in traces for value in curve["y"]]
-    return Chart(measure.label, traces, layout(x, _axis_of(measure, values)))
+    return Chart(figure.title, traces, layout(x, _axis_of(figure, values)))
 
 
-def frontier(sensitivity: Sensitivity, risk: Measure, reward: Measure) -> Chart:
-    everyone = [point for points in sensitivity.curves.values() for point in points]
-    mixes = {p.index: p.baselines.constant_mix.evaluation for p in everyone if p.baselines}
-    mix_tips = [
-        hover(f"Constant mix for point {index}", *_figures(each, risk, reward))
-        for index, each in mixes.items()
-    ]
-    rivals = list(map(risk.of, mixes.values())), list(map(reward.of, mixes.values()))
-    traces = [dots(*rivals, MIX, mix_tips, symbol="circle-open", line={"width": 1.5})]
+def frontier(words: SweepWords, sensitivity: Sensitivity, risk: Figure) -> Chart:
+    """Plot each point's average outcome against a risk, with its baselines as rings."""
+    reward, traces, keys = words.amounts.mean, [], curve_keys(sensitivity)
+    baselines: dict[str, dict[int, Evaluation]] = {}
+    for point in words.points:
+        for name, each in (point.baselines.evaluations() if point.baselines else {}).items():
+            baselines.setdefault(name, {})[point.index] = each
+    for name, by_point in in_order(baselines).items():
+        label, colour = strategy(name).label, strategy(name).colour
+        tips = [
+            hover(f"{label} for point {index}", *_figures(words, each, risk, reward))
+            for index, each in by_point.items()
+        ]
+        risks, rewards = ([*map(each.of, by_point.values())] for each in (risk, reward))
+        traces.append(dots(risks, rewards, colour, tips, symbol="circle-open", line={"width": 1.5}))
+        keys.append(Key(label, colour, "ring"))
     for points, colour in zip(sensitivity.curves.values(), _colours(sensitivity), strict=True):
         curve = _curve(
             [risk.of(point.evaluation) for point in points],
             [reward.of(point.evaluation) for point in points],
             colour,
-            [_tip(point, risk, reward) for point in points],
+            [_tip(words, point, risk, reward) for point in points],
             joined=sensitivity.ordered,
         )
-        if len(everyone) <= _MOST_LABELS:
+        if len(words.points) <= _MOST_LABELS:
             curve |= {
                 "mode": f"{curve['mode']}+text",
                 "text": [str(point.index) for point in points],
@@ -84,10 +93,10 @@ def frontier(sensitivity: Sensitivity, risk: Measure, reward: Measure) -> Chart:
         traces.append(curve)
     x, y = ([value for each in traces for value in each[name]] for name in "xy")
     return Chart(
-        f"{reward.label}, by {risk.label.lower()}",
+        f"{reward.title}, by {risk.title.lower()}",
         traces,
-        layout(_axis_of(risk, x, risk.label), _axis_of(reward, y)),
-        [*curve_keys(sensitivity), Key("Their constant mixes", MIX, "ring")],
+        layout(_axis_of(risk, x, risk.title), _axis_of(reward, y)),
+        keys,
     )
 
 
@@ -103,24 +112,19 @@ def _curve(
 
 def _colours(sensitivity: Sensitivity) -> Sequence[str]:
     size = len(sensitivity.curves)
-    return _CURVES[:size] if size <= len(_CURVES) else [POLICY] * size
+    return _CURVES[:size] if size <= len(_CURVES) else [BLUE] * size
 
 
-def _axis_of(measure: Measure, values: Sequence[float | None], title: str = "") -> Json:
-    if not measure.is_share:
+def _axis_of(figure: Figure, values: Sequence[float | None], title: str = "") -> Json:
+    if figure.unit not in ("probability", "share"):
         return axis(title)
-    # Left to itself, plotly would run from -100% to 100% around chances that are all 0.
-    known = [value for value in values if value is not None]
-    low, high = min(known, default=0.0), max(known, default=1.0)
-    margin = max(0.1 * (high - low), 0.005)
-    return share_axis(title, range=[max(low - margin, 0), min(high + margin, 1)])
+    return fitted_share_axis([value for value in values if value is not None], title)
 
 
-def _tip(point: SweepPoint, *measures: Measure) -> str:
-    return hover(
-        f"Point {point.index}", describe_point(point), *_figures(point.evaluation, *measures)
-    )
+def _tip(words: SweepWords, point: SweepPoint, *figures: Figure) -> str:
+    lines = _figures(words, point.evaluation, *figures)
+    return hover(f"Point {point.index}", describe_point(point), *lines)
 
 
-def _figures(evaluation: Evaluation | None, *measures: Measure) -> list[str]:
-    return [f"{each.label}: {each.text(evaluation)}" for each in measures]
+def _figures(words: SweepWords, evaluation: Evaluation | None, *figures: Figure) -> list[str]:
+    return [f"{each.title}: {each.text(evaluation, words.styles)}" for each in figures]

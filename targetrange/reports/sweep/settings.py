@@ -8,8 +8,8 @@ from typing import TypeGuard
 
 from api_schemas.money import Schedule
 from api_schemas.sweep import SweepPoint, SweepResult
-from targetrange.reports.formats import exact, sum_of_money
-from targetrange.reports.wording import setting_name
+from targetrange.reports.plain_words import setting_name
+from targetrange.wording.formats import amount, exact
 
 _LONGEST_VALUE = 80
 _LONGEST_TICK = 14
@@ -36,7 +36,7 @@ class Sensitivity:
 
 
 def sensitivities(result: SweepResult) -> list[Sensitivity]:
-    """One for each setting that varies while the others stand still, the richest first."""
+    """Make an axis of each setting that varies alone, with numbers and the fewest curves first."""
     found = [each for path in result.varied if (each := _along(path, result.points))]
     found.sort(key=lambda each: (not each.ordered, len(each.curves)))
     by_index = {point.index: float(point.index) for point in result.points}
@@ -63,7 +63,7 @@ def _words(value: object) -> str:
     if value is None or isinstance(value, bool):
         return {None: "none", True: "on", False: "off"}[value]
     if _is_number(value):
-        return sum_of_money(value) if abs(value) >= 100 else exact(float(f"{value:.6g}"))
+        return amount(value) if abs(value) >= 100 else exact(float(f"{value:.6g}"))
     if _is_schedule(value):
         return _schedule(value)
     if isinstance(value, dict):
@@ -79,7 +79,11 @@ def _words(value: object) -> str:
         return ", ".join(map(_nested, value)) or "none"
     if len(set(value)) == 1:
         return f"{_words(value[0])} each step"
-    return f"{_words(value[0])} at first, {_words(sum(value))} in all"
+    first, paid_in = _words(value[0]), sum(each for each in value if each > 0)
+    paid_out = -sum(each for each in value if each < 0)
+    if paid_in and paid_out:
+        return f"{first} at first, {_words(paid_in)} in and {_words(paid_out)} out in all"
+    return f"{first} at first, {_words(sum(value))} in all"
 
 
 def _is_schedule(value: object) -> TypeGuard[dict[str, float]]:

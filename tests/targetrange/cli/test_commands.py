@@ -33,7 +33,7 @@ def test_solve_shows_the_figures_of_its_policy_and_no_bar_in_a_pipe(cli, api, po
     policy = api.policy(policy_id)
     rivals = [policy, policy["baselines"]["constant_mix"], policy["baselines"]["cash"]]
     tails = [f"{each['evaluation']['expected_shortfall']:.4f}" for each in rivals]
-    assert row(done.out, "Mean of the worst 5%") == tails
+    assert row(done.out, "Average of worst 5%") == tails
     assert done.status == 0
     assert "\x1b" not in done.out + done.err
     assert "%" not in done.err
@@ -49,12 +49,12 @@ def test_solve_shows_the_figures_of_its_policy_and_no_bar_in_a_pipe(cli, api, po
         ),
         (
             {"target": {"lower": 0}, "benchmark": {"weights": {"stocks": 1}}},
-            "  in the worst 5%",
+            "Average of worst 5% against benchmark",
             "Trails the benchmark",
         ),
         (
             {"cash_flows": [0, -0.3, -0.3, -0.4], "target": {"lower": 0.01}},
-            "Ends with a loss",
+            "Returns less than was paid in",
             "Runs out of money",
         ),
     ],
@@ -77,7 +77,7 @@ def test_a_limit_on_drawdown_from_solving_to_a_breach(cli):
     policy = cli("solve", write_json("spec.json", spec), "--id").out.strip()
     out = cli("show", policy).out
     assert len(row(out, "Has a breach")) == 4
-    assert "breach is 0.5%. Over it: Constant mix" in out
+    assert re.search(r"limit of 0.5% on the chance of a breach is met.* it: the constant mix", out)
     ask = ("allocate", policy, "--step", "1", "--holding", "cash=1", "--wealth", "1.05")
     assert "pass --peak-wealth 1.05." in cli(*ask, "--peak-wealth", "1").out
     assert "This is a breach" in cli(*ask, "--peak-wealth", "1.2").out
@@ -88,7 +88,7 @@ def test_a_limit_on_drawdown_from_solving_to_a_breach(cli):
 def test_a_series_for_inflation_in_a_policy_an_allocation_and_a_backtest(cli):
     spec = write_json("spec.json", BACKTESTS["floor_in_real_terms"]["spec"])
     policy = cli("solve", spec, "--id").out.strip()
-    assert "Amounts are in today's money" in cli("show", policy).out
+    assert "All amounts are in today's money" in cli("show", policy).out
     ask = ("allocate", policy, "--step", "1", "--holding", "cash=1", "--wealth", "1", "--json")
     breached = [cli(*ask, "--price-level", level).json()["breached"] for level in ("1.01", "1.1")]
     assert breached == [False, True]
@@ -186,7 +186,7 @@ def test_sweep_and_backtest(cli, api):
     assert job["result"]["scored_windows"] == 2
     policy = job["result"]["summary"]["policy"]
     means = [f"{policy[side]['mean']:.4f}" for side in ("promised", "realised")]
-    assert row(cli("wait", job["id"]).out, "Mean final wealth")[:2] == means
+    assert row(cli("wait", job["id"]).out, "Average final wealth")[:2] == means
     assert cli("report", job["id"], "--json").json()["path"] == f"{job['id']}.html"
 
 

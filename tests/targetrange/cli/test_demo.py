@@ -16,8 +16,8 @@ def test_the_demo_starts_and_stops_a_service_of_its_own(tmp_path):
     for expected in (
         "up to a minute",
         "2003-09 to 2016-03",
-        "auto two_stage Constant mix Cash",
-        "Mean of the worst 5%",
+        "auto two_stage Constant mix All cash",
+        "Average of worst 5%",
         "Allocation at step 0",
     ):
         assert expected in text

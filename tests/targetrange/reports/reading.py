@@ -39,3 +39,9 @@ class Reading(HTMLParser):
             self._words.append(data)
         if self._within in ("th", "td"):
             self.rows[-1][-1] += data
+
+
+def floors(chart):
+    """The heights of the dashed rules that mark a floor."""
+    shapes = [each for each in chart["layout"]["shapes"] if each["line"].get("dash") == "dash"]
+    return [each["y0" if each.get("xref") == "paper" else "x0"] for each in shapes]

@@ -78,7 +78,10 @@ def test_a_saved_copy_works_offline_and_prints(api, visit, url_of, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "title", "point"),
-    [("markup", "Average allocation through time", 0), ("unlike_points", "Average outcome", 2)],
+    [
+        ("markup", "Average allocation through time", 0),
+        ("unlike_points", "Average final wealth", 2),
+    ],
 )
 def test_names_stay_text_in_tooltips(visit, url_of, name, title, point):
     page = visit(url_of(name))

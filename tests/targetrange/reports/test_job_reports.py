@@ -4,10 +4,9 @@ from api_schemas.ending import JobError
 from api_schemas.job import Job
 from api_schemas.sweep import SweepPoint, SweepResult
 from targetrange.reports.backtest.report import backtest_report
-from targetrange.reports.formats import MISSING
 from targetrange.reports.sweep.report import sweep_report
 from targetrange.reports.sweep.settings import sensitivities
-from targetrange.wording.formats import chance
+from targetrange.wording.formats import MISSING, chance
 from tests.targetrange.reports.reading import FIELD_NAME, Reading
 
 ERROR = JobError(code="deadline_exceeded", message="It took too long.")
@@ -33,7 +32,7 @@ def test_a_sweep_plots_its_table(read, job_of):
     chart = page.charts["Chance of a loss"]
     assert chart["layout"]["xaxis"]["ticktext"] == ["1.05", "1.1", "1.2", "none"]
     assert chart["data"][0]["y"] == [each["probability_of_loss"] for each in evaluations]
-    frontier = page.charts["Average outcome, by standard deviation"]["data"][-1]
+    frontier = page.charts["Average final wealth, by standard deviation"]["data"][-1]
     assert frontier["x"] == [each["standard_deviation"] for each in evaluations]
     assert frontier["y"] == [each["mean"] for each in evaluations]
 
@@ -43,9 +42,9 @@ def test_a_sweep_of_withdrawals_compares_running_out_and_sums_up_each_list(read,
     curve = page.charts["Chance of running out"]["data"][0]
     assert curve["y"] == [each["evaluation"]["probability_of_ruin"] for each in points[::-1]]
     assert curve["x"] == [sum(each["overrides"]["cash_flows"]) for each in points[::-1]]
-    assert page.row("0")[0].endswith(f"at first, \N{MINUS SIGN}{-curve['x'][-1]:,.0f} in all")
+    assert page.row("0")[0].endswith(f"at first, -{-curve['x'][-1]:,.0f} in all")
     assert "Lowest chance of running out" in page.text
-    assert {"Drawdown, 1 in 20", "Lowest wealth, 1 in 20"} <= page.charts.keys()
+    assert {"Drawdown, 1 path in 20", "Lowest wealth, 1 path in 20"} <= page.charts.keys()
     assert "Chance of a loss" not in page.text
 
 
@@ -83,7 +82,7 @@ def test_points_without_figures_leave_gaps(job_of):
     points = job.result.points
     points[1] = SweepPoint(index=1, overrides=points[1].overrides, status="failed", error=ERROR)
     page = Reading(sweep_report(job, job.result))
-    assert page.charts["Average outcome"]["data"][0]["y"][1] is None
+    assert page.charts["Average final wealth"]["data"][0]["y"][1] is None
     assert page.row("1 (failed)") == ["1.1", *[MISSING] * 8]
     assert ERROR.message in page.text
 

@@ -8,7 +8,7 @@ from api_schemas.allocation import State
 from targetrange.reports.policy.holdings_map import holdings_at
 from targetrange.reports.policy.report import policy_report
 from targetrange.wording.formats import chance
-from tests.targetrange.reports.reading import FIELD_NAME, Reading
+from tests.targetrange.reports.reading import FIELD_NAME, Reading, floors
 from tests.targetrange.reports.samples import BACKTESTS
 
 
@@ -45,15 +45,15 @@ def test_breaches_stand_beside_the_limit_and_every_baseline(read, solved):
     columns = [each.evaluation for each in (summary, rivals.cppi, rivals.constant_mix, rivals.cash)]
     assert page.row("Has a breach") == [chance(each.probability_of_breach) for each in columns]
     assert page.row("Fees") == [f"{each.fees_paid:.4f}" for each in columns]
-    assert "That mix breaks the limit: it breaches in" in page.text
-    assert [0.95, 0.95] in [each["y"] for each in page.charts["Wealth through time"]["data"]]
+    assert "Over it: the constant mix (" in page.text
+    assert floors(page.charts["Wealth through time"]) == [0.95]
 
 
 def test_ending_above_a_capped_range_is_a_success(read, solved):
     outcome = solved("liability").summary.evaluation
     assert outcome.probability_above > 0.1
     success = chance(1 - outcome.probability_below)
-    assert f"of ending on target or above is {success}" in read("liability").text
+    assert f"the chance of reaching the target is {success}" in read("liability").text
 
 
 def test_the_chance_of_running_out_is_told_by_year(read, solved):
@@ -110,5 +110,5 @@ def test_a_backtest_follows_the_real_rates_and_counts_breaches(api, job_of):
     page = Reading(api.get(f"/v1/jobs/{job['id']}/report").text)
     times = sum(window["run"]["policy"]["realised"]["breached"] for window in windows)
     assert f"Windows with a breach: {times} of {len(windows)}, where" in page.text
-    assert "Windows on target or above" in page.text
+    assert "Windows that reached the target" in page.text
     assert "CPPI, realised" in page.row("")

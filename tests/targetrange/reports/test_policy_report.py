@@ -2,11 +2,10 @@ import pytest
 
 from api_schemas.allocation import State
 from api_schemas.spec import Horizon
-from targetrange.reports.formats import Clock, mix, money_style
+from targetrange.reports.plain_words import in_plain_words
 from targetrange.reports.policy.holdings_map import holdings_at, map_holdings, sampled_steps
 from targetrange.reports.policy.report import policy_report
-from targetrange.reports.wording import in_plain_words
-from targetrange.wording.formats import chance
+from targetrange.wording.formats import Clock, chance, holdings, money_style
 from tests.targetrange.reports.reading import Reading
 from tests.targetrange.reports.samples import MARKUP
 
@@ -27,8 +26,8 @@ def read(solved):
         ("stays_in_cash", ["It stays there on every path", "On every path, wealth ends at 1.0200"]),
         ("locks_at_once", ["Hold cash for good", "That happens in 100% of paths"]),
         ("one_step", ["until the end", "with 1 decision"]),
-        ("limit_met", ["The limit Met.", "at most 10% was asked"]),
-        ("limit_not_met", ["Aiming for at least 1.08", "The limit Not met."]),
+        ("limit_met", ["The limit of 10% on the chance of ending short is met"]),
+        ("limit_not_met", ["Aiming for at least 1.08", "ending short is not met"]),
     ],
 )
 def test_each_kind_of_policy_is_told_in_its_own_terms(read, solved, name, phrases):
@@ -52,7 +51,7 @@ def test_the_figures_are_the_evaluations(read, solved):
     columns = [summary.evaluation, baselines.constant_mix.evaluation, baselines.cash.evaluation]
     assert page.row("Ends with a loss") == [chance(each.probability_of_loss) for each in columns]
     worst = [f"{each.expected_shortfall:.4f}" for each in columns]
-    assert page.row("Final wealth: average of worst 5%") == worst
+    assert page.row("Average of worst 5%") == worst
     curve = page.charts["Chance of ending below each amount"]["data"][-1]
     at_target = curve["y"][curve["x"].index(1.0)]
     assert at_target == pytest.approx(summary.evaluation.probability_below)
@@ -107,6 +106,6 @@ def test_rounding_hides_no_risk_and_no_holding():
     shown = [chance(share) for share in (0, 0.00005, 0.1234, 0.99995, 1)]
     assert shown == ["0%", "<0.1%", "12.3%", ">99.9%", "100%"]
     assert (money_style(1)(-1e-9), money_style(1e6)(1234567.8)) == ("0.0000", "1,234,568")
-    assert mix({"a": 0.2, "b": 0.0, "cash": 0.8}) == "80% cash and 20% a"
-    assert mix({"a": 1.5, "cash": -0.5}) == "150% a, with 50% borrowed"
-    assert mix(dict.fromkeys("abcde", 0.2), most=1) == "20% a and 80% in 4 others"
+    assert holdings({"a": 0.2, "b": 0.0, "cash": 0.8}) == "80% cash and 20% a"
+    assert holdings({"a": 1.5, "cash": -0.5}) == "150% a, with 50% borrowed"
+    assert holdings(dict.fromkeys("abcde", 0.2), most=1) == "20% a and 80% in 4 others"

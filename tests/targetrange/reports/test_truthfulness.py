@@ -10,11 +10,10 @@ import pytest
 
 from api_schemas.allocation import State
 from targetrange.engine.policy.solved import SolvedPolicy
-from targetrange.reports.formats import Clock, mix
+from targetrange.reports.plain_words import in_plain_words, setting_name
 from targetrange.reports.policy.report import policy_report
 from targetrange.reports.sweep.settings import value_text
-from targetrange.reports.wording import in_plain_words, setting_name
-from targetrange.wording.formats import amount, chance, holdings, remainder
+from targetrange.wording.formats import Clock, amount, chance, holdings, remainder
 from tests.support.specs import changed
 from tests.targetrange.engine.mandates import (
     PENSION,
@@ -35,7 +34,7 @@ SPECS = {
     "pension": PENSION,
     **{f"random {seed}": random_mandate(seed) for seed in range(9)},
 }
-NUMBER = r"(\N{MINUS SIGN}?[\d,]+(?:\.\d+)?)"
+NUMBER = r"(-?[\d,]+(?:\.\d+)?)"
 any_mandate = pytest.mark.parametrize("name", SPECS)
 
 
@@ -46,7 +45,7 @@ def opened(name):
 
 
 def value(text):
-    return float(text.replace(",", "").replace("\N{MINUS SIGN}", "-"))
+    return float(text.replace(",", ""))
 
 
 def asked(policy, step, level):
@@ -74,7 +73,7 @@ def test_the_first_move_is_the_first_allocation(name):
     weights, _ = asked(
         policy, 0, 0 if policy.mandate.has_benchmark else SPECS[name]["initial_wealth"]
     )
-    words = "cash" if weights["cash"] == 1 and "Hold cash" in page.text else mix(weights)
+    words = "cash" if weights["cash"] == 1 and "Hold cash" in page.text else holdings(weights)
     assert f"First move Hold {words}" in page.text
 
 
@@ -113,7 +112,7 @@ def test_what_is_said_of_being_behind_is_what_accounts_are_told(name):
             value(at or start) / 2 + value(at or end) / 2,
         )
         weights, measured = asked(policy, when, middle)
-        assert (mix(weights), measured) == (held, pytest.approx(value(risk), abs=0.06))
+        assert (holdings(weights), measured) == (held, pytest.approx(value(risk), abs=0.06))
 
 
 @any_mandate
@@ -127,7 +126,7 @@ def test_the_midway_table_is_what_accounts_are_told(name):
     }.items():
         for _, held, risk in (row for row in page.rows if row[0].startswith(label) and row[2]):
             weights, measured = asked(policy, step, policy.profile.fan[quantile][step])
-            assert held in (mix(weights), "Cash, locked in" * (weights["cash"] == 1))
+            assert held in (holdings(weights), "Cash, locked in" * (weights["cash"] == 1))
             assert value(risk[:-1]) == pytest.approx(measured, abs=0.06)
 
 
@@ -176,14 +175,14 @@ def test_a_limit_on_turnover_hides_nothing_of_where_the_policy_is_heading():
     state = {"step": step_of(policy, said[1]), "wealth": value(said[2]) - 0.001, "holdings": {}}
     for _ in range(30):
         state["holdings"] = policy.allocate(State(**state), "p").weights
-    assert said[3] == mix(state["holdings"])
+    assert said[3] == holdings(state["holdings"])
 
 
 def test_lowest_wealth_and_drawdown_are_shown_or_said_to_be_missing():
     policy, page = opened("protected")
     outcome = policy.summary.evaluation
-    assert page.row("Lowest wealth: 1 path in 100")[0] == f"{outcome.lowest_wealth['0.01']:.2f}"
-    assert page.row("Drawdown: 1 path in 20")[0] == f"{outcome.drawdown['0.95']:.1%}"
+    assert page.row("Lowest wealth, 1 path in 100")[0] == f"{outcome.lowest_wealth['0.01']:.2f}"
+    assert page.row("Drawdown, 1 path in 20")[0] == f"{outcome.drawdown['0.95']:.1%}"
     assert f"On {chance(outcome.probability_ever_below)} of paths, wealth is below 90" in page.text
     sample = Path(__file__).parents[1] / "engine/policy/samples/format1-wealth_grid.zip"
     old = Reading(policy_report(SolvedPolicy.from_bytes(sample.read_bytes()), "p"))
@@ -195,7 +194,7 @@ def test_an_older_relative_policy_still_leads_with_its_benchmark():
     summary = policy.summary.model_copy(deep=True)
     summary.evaluation.probability_of_trailing = None
     text = Reading(policy_report(replace(policy, summary=summary), "p")).text
-    assert f"short against the benchmark is {chance(summary.evaluation.probability_below)}" in text
+    assert f"ending short is {chance(summary.evaluation.probability_below)}" in text
 
 
 def test_the_histogram_draws_no_tail_as_a_spike_and_no_ruin_as_success():
@@ -227,7 +226,7 @@ def test_amounts_and_settings_are_written_for_people():
         "500",
         "1.05",
     ]
-    assert value_text([-40_000] * 30) == "\N{MINUS SIGN}40,000 each step"
+    assert value_text([-40_000] * 30) == "-40,000 each step"
     assert value_text([100, 200, 300, 400, 500.123]) == "100 at first, 1,500.12 in all"
     assert setting_name("market.expected_returns.BRK.B") == "the expected returns (BRK.B)"
     assert setting_name("constraints.bounds.us") == "the limits on weights (us)"

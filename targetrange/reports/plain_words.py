@@ -1,12 +1,9 @@
-"""The API's terms in plain words, where several pages need them."""
+"""The API's fields, codes and choices in plain words, for a reader who has never seen a spec."""
 
 import re
 
-from api_schemas.money import Fees
-from api_schemas.spec import JobSpec, Payoff, Target
-from targetrange.reports.formats import exact, rate, sum_of_money
-from targetrange.wording.formats import listing
-from targetrange.wording.risks import is_capped, limits_of
+from api_schemas.spec import JobSpec
+from targetrange.wording.formats import capitalised
 
 METHODS = {
     "auto": "The best method for the problem",
@@ -115,7 +112,7 @@ _FIELD = re.compile(
 
 
 def setting_name(path: str) -> str:
-    """A field of the spec, by its dotted path, for a reader who has never seen the spec."""
+    """Name a field of the spec, given its dotted path."""
     if schedule := re.fullmatch(r"cash_flows\.(\d+)\.([a-z_]+)", path):
         part = "spacing" if schedule[2] == "every" else schedule[2].replace("_", " ")
         return f"the {part} of cash flow {int(schedule[1]) + 1}"
@@ -128,106 +125,13 @@ def setting_name(path: str) -> str:
 
 
 def in_plain_words(message: str) -> str:
-    """A warning names fields for whoever wrote the spec. A report is for whoever signs it."""
+    """Replace the fields and choices that a warning names by their names in plain words."""
     return _FIELD.sub(lambda found: _CHOICES.get(found[0]) or setting_name(found[0]), message)
 
 
-def capitalised(words: str) -> str:
-    """As a heading, with names left as they are."""
-    words = words.removeprefix("the ")
-    return words[:1].upper() + words[1:]
+def setting_title(path: str) -> str:
+    return capitalised(setting_name(path).removeprefix("the "))
 
 
 def warning_title(code: str) -> str:
     return _WARNING_TITLES.get(code, code.replace("_", " ").capitalize())
-
-
-def amount_name(relative: bool) -> str:
-    """What the target bounds."""
-    return "wealth minus benchmark" if relative else "wealth"
-
-
-def success_name(capped: bool) -> str:
-    return "on target or above" if capped else "on target"
-
-
-def fees_in_words(fees: Fees) -> str:
-    """Empty without any."""
-    own = listing([f"{rate(fee)} on {name}" for name, fee in fees.assets.items() if fee])
-    if not fees.annual:
-        return own and f"Each year, {own}"
-    return f"{rate(fees.annual)} a year on all wealth" + (own and f", and a further {own}")
-
-
-def rate_in_words(given: float | str) -> str:
-    return f"That of the series {given}" if isinstance(given, str) else f"{rate(given)} a year"
-
-
-def is_solvency(target: Target | None, relative: bool) -> bool:
-    """Whether any money left at the end is on target, so that only running out misses."""
-    return target is not None and not relative and target.lower <= 0 and target.upper is None
-
-
-def goal(payoff: Payoff, target: Target | None, relative: bool, length: str) -> str:
-    if is_solvency(target, relative) and payoff.type == "flat":
-        return f"Making the money last for {length}"
-    if target is None or is_solvency(target, relative):
-        return f"Growing wealth over {length}"
-    if not relative:
-        return f"Aiming for {target_range(target, relative)} in {length}"
-    if target.lower >= 0:
-        margin = f" by {target_range(target, relative)}" if target.lower or target.upper else ""
-        return (
-            f"Aiming to {'beat' if margin else 'match or beat'} the benchmark{margin} in {length}"
-        )
-    if target.upper is None:
-        return f"Aiming to trail the benchmark by at most {sum_of_money(-target.lower)} in {length}"
-    return f"Aiming for {target_range(target, relative)} against the benchmark in {length}"
-
-
-def target_range(target: Target, relative: bool) -> str:
-    if target.upper is None:
-        return f"at least {sum_of_money(target.lower)}"
-    if target.lower == 0 or (target.lower < 0 and not relative):
-        return f"up to {sum_of_money(target.upper)}"
-    return f"{sum_of_money(target.lower)} to {sum_of_money(target.upper)}"
-
-
-def aim(payoff: Payoff, target: Target | None, relative: bool) -> str:
-    """What the payoff rewards, and what it overlooks."""
-    if target is None or payoff.type == "crra":
-        return (
-            "It weighs growth against risk by power utility, with a risk aversion of "
-            f"{exact(payoff.risk_aversion or 0)}. The certainty equivalent is the sure final "
-            "wealth that would be worth as much."
-        )
-    unpaid = ""
-    if payoff.unpaid_penalty:
-        unpaid = (
-            " Withdrawals that go unpaid are penalised, with a weight of "
-            f"{exact(payoff.unpaid_penalty)}, so running out late is better than early."
-        )
-    if is_solvency(target, relative):
-        if payoff.type == "skewed":
-            bound = (
-                ", within its limits" if limits_of(target) else ", whatever the risk" * (not unpaid)
-            )
-            return f"It seeks the highest average final wealth{bound}.{unpaid}"
-        return (
-            "It seeks the best chance of never running out, and gains nothing by leaving more."
-            + (unpaid or " Running out early counts no worse than running out late.")
-        )
-    if payoff.type == "flat":
-        reward = "It seeks the best chance of ending on target, and gains nothing by ending higher."
-    elif target.upper is None:
-        reward = "It seeks to end as far above the target as it can, on average."
-    else:
-        reward = "It seeks to end as high in the range as it can."
-    if is_capped(target, payoff):
-        reward += " Ending above the range counts as much as its top."
-    reward += unpaid
-    if payoff.shortfall_penalty and (relative or target.lower > 0):
-        penalty = exact(payoff.shortfall_penalty)
-        return f"{reward} Falling short is penalised by its depth, with a weight of {penalty}."
-    miss = "Beyond that, a wide miss" if unpaid else "A wide miss"
-    return f"{reward} {miss} counts no worse than a narrow one."
