@@ -26,6 +26,14 @@ Key = Annotated[
     str | None,
     typer.Option(metavar="KEY", help="A later run with this key gets the same one, not a new one."),
 ]
+Method = Annotated[
+    str | None,
+    typer.Option(
+        "--method",
+        metavar="METHOD",
+        help="For a spec that names none: auto, two_stage, classical or wealth_grid.",
+    ),
+]
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="The job's id.")]
 PolicyId = Annotated[str, typer.Argument(metavar="POLICY", help="The policy's id, or an alias.")]
 

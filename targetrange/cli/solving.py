@@ -1,17 +1,19 @@
 """Commands that run a job of each kind, and `wait` for one that was left."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
 import targetrange
+from targetrange.cli import display
 from targetrange.cli.documents import read_document
 from targetrange.cli.failures import DocumentError
 from targetrange.cli.options import (
     AsJson,
     IdOnly,
     JobId,
+    Method,
     PolicyId,
     Url,
     by_name,
@@ -26,9 +28,11 @@ SpecFile = Annotated[
 ]
 
 
-def solve(spec: SpecFile, run: Run) -> None:
+def solve(spec: SpecFile, *, method: Method = None, run: Run) -> None:
     """Solve a spec and show how its policy fares."""
-    run.carry_out("solve", _read_object(spec), spec)
+    request = _read_object(spec)
+    _prefer(method, request)
+    run.carry_out("solve", request, spec)
 
 
 def sweep(
@@ -38,13 +42,16 @@ def sweep(
         list[str] | None,
         typer.Option(metavar="PATH=VALUES", help="Such as target.upper=1.1,1.2,null. Repeat it."),
     ] = None,
+    method: Method = None,
     run: Run,
 ) -> None:
     """Solve a spec at many settings and compare them."""
-    request = _read_request(spec)
+    request = _read_request(spec, method)
     values = {path: _values(path, text) for path, text in by_name("--vary", vary).items()}
     if values and isinstance(in_file := request.setdefault("vary", {}), dict):
         in_file.update(values)
+    for changes in _solvers_replaced(request):
+        _prefer(method, changes)
     run.carry_out("sweep", request, spec)
 
 
@@ -63,12 +70,13 @@ def search(
             "probability_of_ruin=0.1 (at most).",
         ),
     ] = None,
+    method: Method = None,
     run: Run,
 ) -> None:
     """Find the most to spend, or the least to save, at a given chance."""
     limits = {name: _chance(name, text) for name, text in by_name("--until", until).items()}
     given = {name: value for name, value in {"vary": vary, "until": limits}.items() if value}
-    request = _read_request(spec) | given
+    request = _read_request(spec, method) | given
     if not {"vary", "until"} <= request.keys():
         raise misuse("Say what to find, as in --vary withdrawals --until probability_of_ruin=0.1.")
     run.carry_out("search", request, spec)
@@ -90,6 +98,7 @@ def backtest(
     training_periods: Annotated[
         int | None, typer.Option(metavar="N", help="Fit on the latest N periods, not all the past.")
     ] = None,
+    method: Method = None,
     run: Run,
 ) -> None:
     """Walk a spec through history: promised against realised."""
@@ -100,7 +109,7 @@ def backtest(
         "training_periods": training_periods,
     }
     given = {name: value for name, value in schedule.items() if value is not None}
-    run.carry_out("backtest", _read_request(spec) | given, spec)
+    run.carry_out("backtest", _read_request(spec, method) | given, spec)
 
 
 def evaluate(
@@ -145,14 +154,41 @@ def _read_object(path: Path) -> dict[str, Any]:
     return document
 
 
-def _read_request(path: Path) -> dict[str, Any]:
-    """The file holds either a spec or the route's whole body."""
+def _read_request(path: Path, method: str | None) -> dict[str, Any]:
+    """Read a study's request from a file that holds either a spec or the route's whole body."""
     document = _read_object(path)
-    if "spec" not in document:
-        return {"spec": document}
-    if not isinstance(document["spec"], dict):
+    request = document if "spec" in document else {"spec": document}
+    if not isinstance(request["spec"], dict):
         raise InvalidInputError.at("spec", detail="Give the job spec itself here, as an object.")
-    return document
+    _prefer(method, request["spec"])
+    return request
+
+
+def _prefer(method: str | None, spec: dict[str, Any]) -> None:
+    """Write `--method` into a spec, unless that names a method or sets an option of `two_stage`."""
+    if method is None:
+        return
+    from api_schemas import spec as schema  # Here, as pydantic would slow down `--help`.
+
+    if method not in (methods := get_args(schema.Method)):
+        raise misuse(f"--method: Use one of {', '.join(methods)}.")
+    if not isinstance(solver := spec.setdefault("solver", {}), dict):
+        return  # The service says what is wrong with it.
+    own = [name for name in ("method", "second_stage", "residual_deviation") if name in solver]
+    if not own:
+        solver["method"] = method
+    elif solver.get("method") != method:
+        display.tell(f"--method {method} does not apply, as the spec sets solver.{own[0]}.")
+
+
+def _solvers_replaced(sweep: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the overrides of a sweep that replace the whole `solver`, its method included."""
+    match sweep:
+        case {"vary": {"solver": list(solvers)}}:
+            return [{"solver": solver} for solver in solvers]
+        case {"points": list(points)}:
+            return [point for point in points if isinstance(point, dict) and "solver" in point]
+    return []
 
 
 def _chance(name: str, text: str) -> float:

@@ -14,6 +14,8 @@ from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError
 from api_schemas.job import Job, JobResult
 from api_schemas.spec import JobSpec
+from targetrange.engine.problem.choices import with_method_chosen, with_solver
+from targetrange.engine.problem.contradictions import method_faults
 from targetrange.engine.threads import Progress
 from targetrange.jobs.inlining import inline_datasets
 from targetrange.settings.service import ServiceSettings
@@ -37,7 +39,16 @@ class Submission:
     """The id or alias in the route's path, if it has one."""
 
     def complete(self, spec: JobSpec) -> tuple[JobSpec, list[Notice]]:
-        """Return the spec with its datasets copied in, and any warnings from joining them."""
+        """Return the spec with the service's default method, and its datasets copied in.
+
+        The warnings that come with it are from joining those datasets.
+        """
+        if (
+            method := self.settings.default_method
+        ) and "method" not in spec.solver.model_fields_set:
+            preferred = with_solver(spec, method=method)
+            if not any(method_faults(with_method_chosen(preferred))):
+                spec = preferred
         return inline_datasets(self.store.datasets, self.owner, spec)
 
 

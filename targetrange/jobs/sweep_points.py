@@ -26,6 +26,11 @@ class _Point(NamedTuple):
     effort: Effort
     warnings: list[Notice]
 
+    @property
+    def choices(self) -> tuple[object, object]:
+        """What admission chose for it: any method, and the notice of any change of mesh."""
+        return self.task["spec"].get("solver", {}).get("method"), self.task["notices"]
+
 
 class SweepAdmission:
     def __init__(self, submission: Submission, sweep: Sweep) -> None:
@@ -58,8 +63,7 @@ class SweepAdmission:
 
     def _of(self, cell: Cell) -> Iterator[tuple[int, _Point]]:
         first, *_ = corners = [*map(self._build, cell.corners)]
-        # They differ if some are too large for the default mesh, and take continuous weights.
-        are_alike = all(corner.task["notices"] == first.task["notices"] for corner in corners)
+        are_alike = all(corner.choices == first.choices for corner in corners)
         most = max((corner.effort for corner in corners), key=lambda effort: effort.core_seconds)
         most = most._replace(policy_bytes=max(corner.effort.policy_bytes for corner in corners))
         written = self._sweep.body(cell.corners[0])

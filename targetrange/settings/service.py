@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field, InstanceOf
 from pydantic_settings import NoDecode
 
+from api_schemas.spec import Method
 from targetrange.settings.api_keys import KeyRing
 from targetrange.settings.store import ENV_PREFIX, StoreSettings
 
@@ -19,6 +20,8 @@ def _key_ring(keys: object) -> object:
 class ServiceSettings(StoreSettings):
     api_keys: Annotated[InstanceOf[KeyRing], BeforeValidator(_key_ring), NoDecode] = KeyRing()
     """`owner:key`, separated by commas. With none, only this machine is served."""
+    default_method: Method | None = None
+    """The method for a spec that names none, in place of `two_stage`, wherever it can solve it."""
     policy_cache_bytes: int = Field(default=512 * _MIB, ge=0)
     """Memory for loaded policies, in each API process. The one last used is always kept."""
 

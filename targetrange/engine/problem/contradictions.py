@@ -15,7 +15,7 @@ _WIDEST_RATIO = 1e6
 def check_combinations(spec: JobSpec) -> None:
     payoff_faults = _utility_faults if spec.payoff.type == "crra" else _range_faults
     faults = [*_schedule_faults(spec), *_general_faults(spec), *payoff_faults(spec)]
-    faults += [*_method_faults(spec), *_breach_faults(spec)]
+    faults += [*method_faults(spec), *_breach_faults(spec)]
     if faults:
         raise InvalidRequestError([FieldError(pointer=at, detail=why) for at, why in faults])
 
@@ -72,7 +72,7 @@ def _general_faults(spec: JobSpec) -> _Faults:
             )
 
 
-def _method_faults(spec: JobSpec) -> _Faults:
+def method_faults(spec: JobSpec) -> _Faults:
     if spec.solver.residual_deviation != "constant" and spec.solver.method != "two_stage":
         yield (
             "/solver/residual_deviation",
