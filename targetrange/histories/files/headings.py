@@ -1,6 +1,7 @@
 """What the rows above a table say of each column: its label, and in a quote table its field."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +9,9 @@ from itertools import count, takewhile
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.histories.files.block import Block
-from targetrange.histories.files.labels import Heading, clean_name
 from targetrange.tables.dates import spell
 from targetrange.tables.numbers import is_number
-from targetrange.tables.reading import Reading, Row, lines_of, quoted
+from targetrange.tables.reading import Reading, Row, lines_of, listed, quoted
 from targetrange.tables.words import (
     DATE_WORDS,
     NAME_WORDS,
@@ -26,6 +26,35 @@ _JOINT = re.compile(r"[ ._:|/,-]+")
 _CORNER_WORDS = NAME_WORDS | DATE_WORDS | {""}
 """What stands above the dates in a row that names columns."""
 _PUNCTUATION = " ()'\""
+_LONGEST_NAME = 100
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ufeff]")
+
+
+@dataclass(frozen=True)
+class Heading:
+    column: int
+    label: str
+    """Empty if the file gives none."""
+    field: Field | None = None
+    ticker: str = ""
+
+
+def label_of(heading: Heading) -> str:
+    return heading.label or f"column {heading.column + 1}"
+
+
+def which_column(fact: str, headings: Sequence[Heading]) -> InvalidRequestError:
+    labels = [label_of(heading) for heading in headings]
+    if len(set(labels)) == 1:
+        labels = [str(heading.column + 1) for heading in headings]
+    detail = f"{fact}. Say which to read with column=, one of {listed(dict.fromkeys(labels), 20)}."
+    return InvalidRequestError.at("column", detail=detail)
+
+
+def clean_name(text: str) -> str:
+    """One line of printable text, short enough for a job to name."""
+    printable = _UNPRINTABLE.sub(" ", unicodedata.normalize("NFC", text[: 10 * _LONGEST_NAME]))
+    return " ".join(printable.split())[:_LONGEST_NAME].strip()
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Reading a file from start to finish."""
 
 from bisect import bisect_right
+from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import islice
@@ -8,16 +9,20 @@ from itertools import islice
 import numpy as np
 
 from api_schemas.dataset import DatasetSummary, UploadOptions
-from api_schemas.errors import InvalidRequestError
+from api_schemas.errors import InvalidRequestError, suggestion
 from api_schemas.market import SeriesKind
 from targetrange.arrays import Integers
 from targetrange.histories.files.block import Blocks
 from targetrange.histories.files.columns import Columns, Source
-from targetrange.histories.files.date_columns import NoTableError, find_date_columns
+from targetrange.histories.files.date_columns import (
+    NO_DAY,
+    Dates,
+    NoTableError,
+    find_date_columns,
+    read_dates,
+)
 from targetrange.histories.files.dated_series import Series, check_series, one_per_day
-from targetrange.histories.files.dates import NO_DAY, Dates, read_dates
 from targetrange.histories.files.headings import read_header
-from targetrange.histories.files.naming import final_names, kinds_of
 from targetrange.histories.files.reshaping import reshape
 from targetrange.histories.files.values import read_values
 from targetrange.histories.series.days import (
@@ -119,6 +124,40 @@ def _read_sheet(sheet: Sheet, head: list[Row]) -> Table:
         own_dates = dates[max(bisect_right(date_columns, source.column) - 1, 0)]
         assembly.add(name, kind, source, own_dates, numbers[source.column], cells[source.column])
     return assembly.table()
+
+
+def final_names(names: list[str], reading: Reading) -> list[str]:
+    wanted = reading.options.name
+    if len(names) == 1:
+        reading.note(f"The series is called {quoted(names[0])}", "name")
+        return [wanted or names[0]]
+    if wanted is not None:
+        detail = (
+            f"name is for a single series, and this file has {len(names)}: {listed(names)}. "
+            "Leave name out to keep them all, or choose one with column."
+        )
+        raise InvalidRequestError.at("name", detail=detail)
+    twins = [name for name, count in Counter(names).items() if count > 1]
+    if twins:
+        reading.note(f"Several series are called {listed(twins)}, so each is numbered")
+    taken, numbers = set(names), dict.fromkeys(twins, 0)
+    final = []
+    for name in names:
+        numbered = name
+        while name in numbers and numbered in taken:
+            numbers[name] += 1
+            numbered = f"{name[:90]} ({numbers[name]})"
+        taken.add(numbered)
+        final.append(numbered)
+    return final
+
+
+def kinds_of(names: list[str], reading: Reading) -> list[SeriesKind]:
+    overrides = reading.options.kinds_by_name
+    for name in overrides.keys() - set(names):
+        detail = f"The file has no series {quoted(name)}. {suggestion(name, names)}"
+        raise InvalidRequestError.at("kinds", detail=detail)
+    return [overrides.get(name, reading.options.kind) for name in names]
 
 
 class _Assembly:
