@@ -1,11 +1,11 @@
-"""Writing a user's files."""
+"""Writes a user's files."""
 
 from pathlib import Path
 from uuid import uuid4
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """A full disk or an interrupt leaves the old file, never half of the new one."""
+    """Replace a file at once, so that a full disk or an interrupt leaves the old one whole."""
     if path.exists() and not path.is_file():  # A device or a pipe cannot be replaced.
         path.write_bytes(content)
         return

@@ -1,4 +1,4 @@
-"""Solving in this process, with no server."""
+"""Solves in this process, with no server."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -189,7 +189,7 @@ def _reporter(on_progress: Callable[[Progress], None] | None) -> Callable[[str, 
 
 
 def _fitting_memory(problem: Problem) -> Effort:
-    """The system would kill the notebook, with all its work, rather than raise."""
+    """Estimate the effort, and refuse a problem for which the system would kill the notebook."""
     effort = estimate_effort(problem)
     if not hasattr(os, "sysconf"):
         return effort

@@ -1,4 +1,4 @@
-"""One account of a book, from its rows to its answer."""
+"""Holds one account of a book, from its rows to its answer."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,13 +13,13 @@ class Account:
     name: str
     rows: list[Row] = field(default_factory=list)
     totals: list[Row] = field(default_factory=list)
-    """Rows that give its sum."""
+    """The rows in which the custodian gives the account's total."""
     state: dict[str, Any] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
-    """Why it has no answer."""
+    """The reasons why it has no answer."""
     allocation: Allocation | None = None
     warnings: list[Notice] = field(default_factory=list)
-    """Those that nobody has accepted."""
+    """The warnings that nobody has accepted."""
     last_orders: dict[str, Any] = field(default_factory=dict)
     """What the carried summary says of its last orders, by column. If it is set apart in this run,
     the new summary passes this on unchanged."""
@@ -44,6 +44,6 @@ class Account:
         self.faults.append(f"Line {row.line}: {reason}" if row else reason)
 
     def learn(self, name: str, value: object, source: str) -> None:
-        """A field of its state, which all that give it must agree on."""
+        """Set a field of the state, or refuse the account if it already has another value."""
         if (known := self.state.setdefault(name, value)) != value:
             self.refuse(f"{source} gives {value} for {name}, but it is also given as {known}.")

@@ -1,4 +1,4 @@
-"""Asking a policy about every account of a book."""
+"""Asks a policy about every account of a book."""
 
 import datetime
 from collections.abc import Callable, Collection, Sequence
@@ -19,7 +19,7 @@ _OPTIONS = {"prices": "--price", "predictors": "--predictor", "lot_sizes": "--lo
 
 
 def complete_states(book: Book, terms: Terms, outlook: bool) -> None:
-    """The book's terms fill in what an account does not say itself."""
+    """Fill in from the book's terms whatever an account does not say itself."""
     shared = terms.model_dump(include={"predictors", "price_level"}, exclude_defaults=True)
     shared |= {"outlook": True} if outlook else {}
     start = terms.model_dump(include={"step", "start_date"}, exclude_none=True)
@@ -46,7 +46,7 @@ def complete_states(book: Book, terms: Terms, outlook: bool) -> None:
 
 
 def note_forgotten_breaches(book: Book) -> None:
-    """For a policy that can be breached."""
+    """Note accounts that do not say whether they have breached, for a policy that can be."""
     if any(a.allocation and a.allocation.step and "breached" not in a.state for a in book.accounts):
         book.notes.append(
             "Not every account says whether it has breached. One that has, and has recovered in "
@@ -55,7 +55,7 @@ def note_forgotten_breaches(book: Book) -> None:
 
 
 def _require_sizes(book: Book) -> None:
-    """Without its `starting_wealth`, an account is steered to the policy's own target."""
+    """Refuse accounts that lack the `starting_wealth` that others have, as it scales the target."""
     lacking = [each for each in book.accounts if "starting_wealth" not in each.state]
     if len(lacking) == len(book.accounts):
         book.notes.append("With no starting_wealth, every account has the policy's own target.")
@@ -66,7 +66,10 @@ def _require_sizes(book: Book) -> None:
 
 
 def answer_accounts(accounts: Sequence[Account], ask: Ask, accepted: Collection[str]) -> None:
-    """`accepted` are the codes of warnings that a person has seen and lets pass."""
+    """Get an allocation for each sound account, in batches of a size that the service takes.
+
+    `accepted` are the codes of warnings that a person has seen and lets pass.
+    """
     waiting = [account for account in accounts if not account.faults]
     values = max((_values(account.state) for account in waiting), default=1)
     size, done = max(min(_MOST_STATES, _MOST_VALUES // values), 1), 0
@@ -94,7 +97,7 @@ def _values(state: dict[str, Any]) -> int:
 
 
 def _is_about_size(refusal: InvalidInputError | ApiError) -> bool:
-    """A service may have lower limits than ours, and does not publish them."""
+    """Tell whether a batch was too large. A service does not publish its limits."""
     if isinstance(refusal, ApiError):
         return refusal.status == 413
     return all(error.pointer in ("/states", "/outlook") for error in refusal.errors)

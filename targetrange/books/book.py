@@ -1,4 +1,4 @@
-"""Reading a book from start to finish: each account gets a state, or its faults."""
+"""Reads a book from start to finish, so that each account gets a state or its faults."""
 
 import re
 from collections import Counter
@@ -46,18 +46,21 @@ class Book:
     notes: list[str]
     separator: Separator | None
     decimal: DecimalMark | None
-    """How the file was written, as far as it shows."""
+    """The file's decimal mark, or None if no number shows it."""
 
 
 def read_book(content: bytes, assets: Sequence[str], terms: Terms) -> Book:
-    """Raises `InvalidRequestError`, pointing at one of the terms, or `TooLargeError`."""
+    """Read each account's positions and fields from a custodian's file.
+
+    Raises `InvalidRequestError`, which points at one of the terms, or `TooLargeError`.
+    """
     reader = _Reader(content, assets, terms, carried=False)
     reader.read_positions()
     return reader.book()
 
 
 def read_carried(content: bytes, terms: Terms) -> Book:
-    """Of a table by account, such as the last summary, only what holds from step to step."""
+    """Read only what carries from step to step, from a summary or another table by account."""
     # The two files come from different programs, so the book's format is only a last resort.
     own = Terms(rename=terms.rename, date_order=terms.date_order)
     try:
@@ -183,7 +186,7 @@ class _Reader:
         )
 
     def _check_other_columns(self, account: Account, row: Row) -> None:
-        """In a row for each account, an amount under any other heading may be a holding."""
+        """Refuse an amount under an unknown heading, which may be a holding."""
         for at in self._layout.others:
             cell, heading = row.cells[at], self._layout.headings[at]
             if key_of(heading) in _NEVER_AMOUNTS:

@@ -1,4 +1,4 @@
-"""Numbers, days and flags. How the file writes them is settled once, by all its cells."""
+"""Reads a book's numbers, days and flags. All the file's cells settle how they are written."""
 
 import math
 import re
@@ -23,7 +23,7 @@ class CellError(ValueError):
 
 
 def is_void(cell: str) -> bool:
-    """Empty, or the dash that accountants write for nothing. `N/A` is not: it hides a figure."""
+    """Tell whether a cell is empty or an accountant's dash. `N/A` is not, as it hides a figure."""
     return not cell or bool(_DASH.fullmatch(cell))
 
 
@@ -73,7 +73,7 @@ def _decimal_mark(cells: list[str]) -> DecimalMark | None:
 
 
 def _days(cells: Collection[str], reading: Reading) -> dict[str, str]:
-    """Unlike a history's, a book's dates have no spacing that would tell their order."""
+    """Map each cell that is a day to its ISO text. Unlike a history's, these have no spacing."""
     spelled = {cell: found for cell in dict.fromkeys(cells) if (found := spell(cell)) and found.day}
     orders = [given] if (given := reading.options.date_order) else get_args(DateOrder)
     meanings = {order: days_of(spelled, order, reading) for order in orders}

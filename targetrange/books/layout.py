@@ -1,4 +1,4 @@
-"""What each column of a table of accounts holds."""
+"""Finds the table of accounts in a file, and what each of its columns holds."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -25,19 +25,21 @@ class AccountTable:
 
 @dataclass
 class Layout:
+    """The positions of a table's columns, counted from 0, by what they hold."""
+
     headings: list[str]
     account: int
     fields: dict[str, int]
-    """Of an account: those of a state, and its `total`."""
+    """The columns that describe an account: the fields of a state, and its `total`."""
     currency: int | None = None
     holdings: list[int] = field(default_factory=list)
     """With a row for each position, the columns that name it, the likeliest first."""
     measures: Measures = field(default_factory=dict)
-    """Those of that position."""
+    """With a row for each position, the columns of its value, quantity and so on."""
     positions: dict[str, Measures] = field(default_factory=dict)
-    """Holdings that have columns of their own."""
+    """The holdings that have columns of their own, by name."""
     others: list[int] = field(default_factory=list)
-    """Those that are neither understood nor to be ignored."""
+    """The columns that are neither understood nor to be ignored."""
 
     @property
     def figures(self) -> list[int]:
@@ -87,6 +89,7 @@ def _header(rows: Iterable[Row], words: Vocabulary) -> Row | None:
 
 
 def find_layout(table: AccountTable, words: Vocabulary, ignored: Sequence[str]) -> Layout:
+    """Decide whether rows are accounts or positions, and give each column its meaning."""
     headings = table.header.cells[: max(at for at, c in enumerate(table.header.cells) if c) + 1]
     skipped = {word.casefold() for word in ignored}
     kept = {
@@ -140,7 +143,7 @@ class _Roles:
         return self._ranks[column]
 
     def each_of(self, roles: Sequence[str]) -> dict[str, int]:
-        """The one column of each of these roles that has any."""
+        """Map each of these roles that has a column to its likeliest one. A tie is an error."""
         chosen = {}
         for role in filter(self.all, roles):
             best = min(map(self.rank, self.all(role)))

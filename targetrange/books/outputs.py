@@ -1,4 +1,4 @@
-"""The files of a rebalanced book: orders to place, accounts for a person, and a summary of all."""
+"""Writes the files of a rebalanced book: orders, accounts to review, and a summary of all."""
 
 import csv
 import io
@@ -28,13 +28,16 @@ class Order(NamedTuple):
 
 
 class Day(str):
-    """ISO text, which a spreadsheet is welcome to take for a date."""
+    """A day as ISO text, which is not guarded, since a spreadsheet may take it for a date."""
 
     __slots__ = ()
 
 
 def orders_of(account: Account) -> list[Order]:
-    """Sales come first, as they pay for the purchases. Without prices there are only amounts."""
+    """List an account's orders, with the sales first, as they pay for the purchases.
+
+    Without prices, an order has only an amount.
+    """
     if (allocation := account.allocation) is None:
         return []
     changes = allocation.orders.units if allocation.orders else allocation.trades or {}
@@ -55,7 +58,7 @@ def order_table(accounts: Sequence[Account]) -> Table:
 
 
 def review_table(accounts: Sequence[Account]) -> Table:
-    """Its trades are in words, so that no program takes it for a file of orders."""
+    """List the accounts set apart. Trades are in words, so no program takes them for orders."""
     yield ["account", "status", "code", "reason", "withheld"]
     for account in accounts:
         if account.status != "ready":
@@ -65,7 +68,7 @@ def review_table(accounts: Sequence[Account]) -> Table:
 
 
 def reasons_of(account: Account) -> list[tuple[str, str]]:
-    """Why it is set apart: a warning's code, or none for an error, and the words."""
+    """List why an account is set apart, as codes and messages. An error's code is empty."""
     if account.status == "error":
         return [("", fault) for fault in dict.fromkeys(account.faults)]
     return [(warning.code, warning.message) for warning in account.warnings]
@@ -121,7 +124,7 @@ def _in_words(order: Order) -> str:
 
 @dataclass(frozen=True)
 class Dialect:
-    """By default that for programs, in which text is exactly as given."""
+    """How to write a CSV file. The default suits programs, and leaves text exactly as given."""
 
     separator: str = ","
     decimal: str = "."
@@ -129,7 +132,7 @@ class Dialect:
 
     @classmethod
     def like(cls, book: Book) -> Self:
-        """So that the spreadsheet that saved the book reads the numbers rightly."""
+        """Match the book's marks, so that the spreadsheet that saved it reads ours rightly."""
         has_semicolons = book.separator == "semicolon"
         has_commas = book.decimal == "comma" or (has_semicolons and book.decimal is None)
         return cls(";" if has_semicolons or has_commas else ",", "," if has_commas else ".", True)

@@ -1,4 +1,4 @@
-"""What an account's positions are worth, and at which prices it trades."""
+"""Works out what an account's positions are worth, and the prices at which it trades."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -29,7 +29,7 @@ class Position(NamedTuple):
 
 
 def common_prices(positions: Iterable[Position]) -> dict[str, float]:
-    """For an account that does not hold an asset yet: its price, if the file has just one."""
+    """Find the prices that the whole file agrees on, for accounts that lack an asset so far."""
     found = defaultdict(list)
     for position in positions:
         if position.name != CASH and (price := position.own_price):
@@ -47,7 +47,10 @@ def value_positions(
     given: Mapping[str, float],
     common: Mapping[str, float],
 ) -> None:
-    """Gives its state `positions`, and any `prices` and `lot_sizes`. `given` prices come first."""
+    """Put `positions`, and any `prices` and `lot_sizes`, into an account's state.
+
+    A price that the user has `given` comes first, then the account's own, then the `common` one.
+    """
     own = {each.name: price for each in positions if (price := each.own_price)}
     prices = {**common, **own, **given, CASH: 1.0}
     values: dict[str, float] = {CASH: 0.0}
@@ -68,7 +71,7 @@ def value_positions(
 
 
 def check_total(account: Account, total: float, row: Row) -> None:
-    """The custodian's own sum shows a position that was missed or misread."""
+    """Compare wealth with the custodian's total, which shows a missed or misread position."""
     slack = _ROUNDING * (len(account.state["positions"]) + 1) + 1e-4 * abs(total)
     if abs(account.wealth - total) > slack:
         fact = f"The total is {total:,.2f}, but the positions add up to {account.wealth:,.2f}."
@@ -76,7 +79,10 @@ def check_total(account: Account, total: float, row: Row) -> None:
 
 
 def refuse_sums(accounts: list[Account]) -> None:
-    """`Total Return Trust` is an account and `Total North` is not. Only the figures can tell."""
+    """Refuse accounts that are named like a total and add up to the accounts above them.
+
+    The name alone cannot tell: `Total Return Trust` is an account, and `Total North` is not.
+    """
     above: list[Account] = []
     start = 0  # Of those since the last sum.
     for account in accounts:

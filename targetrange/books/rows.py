@@ -1,4 +1,4 @@
-"""Which account each row belongs to. A row that may hold a position is never passed over."""
+"""Gives each row to its account. A row that may hold a position is never passed over."""
 
 import re
 import unicodedata
@@ -20,7 +20,7 @@ _PROSE = re.compile(r"\S+ \S+ \S|: |^#|^[-=_* ]+$")
 def group_rows(
     table: AccountTable, layout: Layout, words: Vocabulary, fill_down: bool
 ) -> list[Account]:
-    """In the order of the file. A row that belongs to none stands as an account of its own."""
+    """List the accounts in the file's order. A row that belongs to none is an error of its own."""
     grouping = _Grouping(table, layout, words, fill_down)
     for row in table.rows:
         grouping.take(row)
@@ -87,7 +87,7 @@ class _Grouping:
         self._above, self._orphan = name, None
 
     def _tell_apart(self, account: Account, row: Row) -> None:
-        """Under two spellings, each part of an account would be traded as if it were the whole."""
+        """Refuse names that differ only in looks, lest each part be traded as a whole account."""
         first = self._spellings.setdefault(_as_seen(account.name), account)
         if first is not account:
             fault = (
@@ -117,7 +117,7 @@ class _Grouping:
         return is_header and row.cells != self._header.cells
 
     def _summed(self, row: Row, name: str) -> str | None:
-        """The account that the row is the total of; empty if of others, None if it is no total."""
+        """Name the account that a row totals: "" for a total of several, None for no total."""
         cells = [row.at(at) for at in self._layout.holdings]
         if any(map(self._words.holding, cells)) and total_of(name) != "":
             return None
@@ -145,6 +145,7 @@ class _Grouping:
         return _is_full(row) and not self._damage(row)
 
     def _damage(self, row: Row) -> str | None:
+        """Say why a row's cells may be out of place, or return None if they are sound."""
         width, length = len(self._layout.headings), len(row.cells)
         for cell in row.cells:
             if ("\n" in cell or "\r" in cell) and len(_MARKS.findall(cell)) >= width:
@@ -158,7 +159,7 @@ class _Grouping:
 
 
 def _as_seen(name: str) -> str:
-    """Without case, spaces, unseen characters, or the zeros that a spreadsheet drops."""
+    """Drop case, spaces, invisible characters and the leading zeros that a spreadsheet loses."""
     letters = unicodedata.normalize("NFKC", name).casefold()
     return "".join(each for each in letters if each.isprintable() and each != " ").lstrip("0")
 
@@ -168,7 +169,7 @@ def _is_full(row: Row) -> bool:
 
 
 def _pieces(row: Row) -> list[str]:
-    """Its cells, however they were meant to be separated."""
+    """Split a row's cells at every separator, whichever was meant."""
     return [
         unguarded(piece.strip(' "')) for cell in row.cells if cell for piece in _MARKS.split(cell)
     ]

@@ -1,4 +1,4 @@
-"""What holds for a whole book: the day's figures, and how its file is to be read."""
+"""Holds what applies to a whole book: the day's figures, and how its file is to be read."""
 
 import datetime
 from typing import Annotated, Any
@@ -36,9 +36,9 @@ class Terms(Request):
     min_trade: Annotated[float, Field(ge=0)] | None = None
 
     rename: dict[str, Name] = Field(default_factory=dict)
-    """From a heading or holding as the file has it to what it means."""
+    """What headings or holdings mean, by their spelling in the file."""
     ignore: list[str] = Field(default_factory=list)
-    """Columns, by heading or by number from 1."""
+    """The columns to skip, by heading or by number from 1."""
     fill_down: bool = False
     """Whether a row without an account belongs to that of the row above."""
     sheet: str | None = None
@@ -48,7 +48,7 @@ class Terms(Request):
     date_order: DateOrder | None = None
 
     def reading(self) -> Reading:
-        """For the readers that files of history use too."""
+        """Make the options and limits under which `tables` reads the book's file."""
         options: dict[str, Any] = self.model_dump(include=set(UploadOptions.model_fields))
         today = datetime.date.today()
         return Reading(parse(UploadOptions, options | {"kind": "levels"}), today, *_LIMITS)

@@ -1,4 +1,4 @@
-"""What a custodian's headings and names mean."""
+"""Knows what a custodian's headings and names mean."""
 
 import re
 from collections import Counter
@@ -15,11 +15,11 @@ AMOUNTS = ("starting_wealth", "cash_flow", "peak_wealth", "benchmark_value", "mi
 FIELDS = ("start_date", "date", *FLAGS, *AMOUNTS, "step", "price_level")
 """The columns that describe an account, named as in a state."""
 CARRIED = ("start_date", "starting_wealth", "locked", "breached", "peak_wealth")
-"""Those that hold from one step to the next."""
+"""The fields that a summary carries from one step to the next."""
 LAST_ORDERS = ("last_policy_id", "last_date", "last_step", "last_wealth", "last_cash_flow")
 """The columns in which a summary describes the last run that gave an account orders."""
 SUMMARY_VERSION = 2
-"""Version 1 has neither those columns nor `format_version`."""
+"""The format of a summary. Version 1 has neither `LAST_ORDERS` nor `format_version`."""
 
 # Words after the bar count only where no column has one of those before it.
 _HEADINGS = {
@@ -55,12 +55,12 @@ _IN_CURRENCY = re.compile(rf"[ _(\[]+(?:in )?(?:{CURRENCIES})[)\]]?$", re.IGNORE
 
 
 def key_of(text: str) -> str:
-    """`Market value (EUR)` is `marketvalue`. A share in percent is never taken for an amount."""
+    """Fold a heading without its currency. A `%` is kept as a word, lest it pass for an amount."""
     return folded(_IN_CURRENCY.sub("", text[:200]).replace("%", "percent"))
 
 
 def total_of(cell: str) -> str | None:
-    """What a cell such as `Total` or `1042 Total` may head the sum of; None for any other."""
+    """Say whose total a cell heads: "1042" for `1042 Total`, "" for `Total`, and else None."""
     found = _TOTAL_ROW.fullmatch(cell[:200])
     return found and (found[1] or found[2] or "")
 
@@ -80,17 +80,17 @@ class Vocabulary:
         return self._renamed.get(text.casefold(), text)
 
     def holding(self, text: str) -> str | None:
-        """`Cash (EUR)` is not known, since it may be beside cash in another currency."""
+        """Find the holding that text names. `Cash (EUR)` names none: there may be other cash."""
         text = self.meant(text)
         return text if text in self.holdings else self._holdings.get(folded(text.replace("%", "p")))
 
     def role(self, heading: str) -> tuple[str, int] | None:
-        """What a column holds, and a rank that is lower the surer that is."""
+        """Return what a column holds, with a rank that is lower the surer that is."""
         found = _ROLES.get(key_of(self.meant(heading)))
         return (found[0], -1) if found and heading.casefold() in self._renamed else found
 
     def position(self, heading: str) -> tuple[str, str] | None:
-        """The holding and the measure of a heading such as `bonds` or `bonds price`."""
+        """Return the holding and the measure of a heading such as `bonds` or `bonds price`."""
         text = self.meant(heading)
         if name := self.holding(heading) or self.holding(text := _IN_CURRENCY.sub("", text[:200])):
             return name, "value"

@@ -1,4 +1,4 @@
-"""Specs and states, read from JSON or YAML as people's editors save them."""
+"""Reads specs and states from JSON or YAML, as people's editors save them."""
 
 import json
 import sys
@@ -48,6 +48,7 @@ def _parse(text: str, suffix: str) -> Any:
 
 
 def parse_json(text: str) -> Any:
+    """Parse JSON, naming a fault by its line and refusing a key that is given twice."""
     try:
         return json.loads(text, object_pairs_hook=_without_repeats, parse_int=_integer)
     except json.JSONDecodeError as error:

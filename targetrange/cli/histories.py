@@ -1,4 +1,4 @@
-"""History straight from files: each is a dataset for as long as its job takes to submit."""
+"""Takes history straight from files. Each is a dataset only until its job is submitted."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _HOW_TO_OVERRIDE = (
 class HistoryFile(NamedTuple):
     path: Path
     options: Mapping[str, Any]
-    """The query of its upload."""
+    """The query parameters of its upload."""
 
 
 def files_from_options(histories: Sequence[str], kind: str | None) -> list[HistoryFile]:
@@ -43,7 +43,10 @@ def files_from_options(histories: Sequence[str], kind: str | None) -> list[Histo
 
 
 def take_files_from_spec(spec: dict[str, Any], folder: Path) -> list[HistoryFile]:
-    """Removes `market.files`, which only the command line knows. Its paths start at `folder`."""
+    """Remove and return `market.files`, which only the command line knows.
+
+    Relative paths start at `folder`.
+    """
     market = spec.get("market")
     entries = market.pop("files", []) if isinstance(market, dict) else []
     if not isinstance(entries, list):
@@ -63,7 +66,7 @@ def take_files_from_spec(spec: dict[str, Any], folder: Path) -> list[HistoryFile
 def upload_file(
     client: Client, file: HistoryFile, how_to_override: str = "", key: str | None = None
 ) -> Dataset:
-    """`how_to_override` follows a refusal that names a query parameter, as `date_order=`."""
+    """Upload a file. `how_to_override` is added to a refusal that names a query parameter."""
     from api_schemas.dataset import UploadOptions
     from api_schemas.errors import suggestion
 
@@ -85,7 +88,7 @@ def upload_file(
 def files_as_datasets(
     client: Client, spec: dict[str, Any], files: Sequence[HistoryFile]
 ) -> Iterator[None]:
-    """Within the block the spec's market lists the files' datasets. A job keeps its own copy."""
+    """Upload files as the spec's datasets, and delete them afterwards. A job keeps a copy."""
     if not files:
         yield
         return
@@ -122,7 +125,7 @@ def _discard(client: Client, dataset_id: str) -> None:
 
 
 def _in_files(fault: FieldError, file_names: Mapping[str, str]) -> FieldError:
-    """The fault with files in place of their datasets, which the user never saw."""
+    """Reword a fault to name files in place of their datasets, which the user never saw."""
     detail = fault.detail
     for dataset_id, name in file_names.items():
         detail = detail.replace(dataset_id, name)

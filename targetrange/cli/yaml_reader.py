@@ -1,4 +1,4 @@
-"""YAML as another way to write JSON.
+"""Reads YAML as another way to write JSON.
 
 PyYAML parses, but its YAML 1.1 types would misread a spec: the ticker `NO` as false, `1e-3` as
 text, `2016-03-31` as a date, `0700` as octal, and the last of two equal keys as the only one.
@@ -46,7 +46,7 @@ def parse_yaml(text: str) -> Any:
 
 
 def _mend(text: str, cause: str) -> str:
-    """Names the causes that an editor does not show."""
+    """Suggest a mend, naming the causes that an editor does not show."""
     if repr("\t") in cause:
         return "Indent with spaces, not tabs."
     if (at := text.find("\xa0")) >= 0:

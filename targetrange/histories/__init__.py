@@ -1,1 +1,1 @@
-"""From files and lists of past values to clean, joined series. It knows nothing of portfolios."""
+"""Turns files and lists of past values into clean, joined series. It knows no portfolios."""

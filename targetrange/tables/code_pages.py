@@ -1,7 +1,8 @@
-"""Which code page a few headings are in.
+"""Guesses the Windows code page of a file, often from a single heading.
 
-Detectors made for prose have too little to go on here. So each code page's reading is scored by
-the log of how likely its letters are in its languages, and by the rules of their spelling.
+Each code page's decoding is scored by the log-likelihood of its letters in its languages, less a
+penalty for breaking their rules of spelling. Detectors made for prose do worse on short Western
+names, which are the commonest case; chardet does better on Central European and Turkish ones.
 """
 
 # ruff: noqa: RUF001
@@ -50,7 +51,7 @@ _STRANGE = -12.0
 
 
 def likeliest_code_page(foreign: bytes) -> str:
-    """`foreign` are lines that hold bytes beyond ASCII."""
+    """Name the code page that best fits `foreign`, some lines with bytes beyond ASCII."""
     texts = {}
     for encoding in (*_LATIN, *_ALPHABETS, *_EVERYDAY):
         try:
@@ -65,6 +66,7 @@ def likeliest_code_page(foreign: bytes) -> str:
 
 
 def _known_words(text: str) -> int:
+    """Count the cells that read as a usual heading, or as an East Asian date or sign."""
     cells = re.split(r"[,;\t|\n]", text)[:200]
     foreign = [cell for cell in cells if any(c.isalpha() and not c.isascii() for c in cell)]
     words = sum(folded(cell) in DATE_WORDS or field_of(cell) is not None for cell in foreign)

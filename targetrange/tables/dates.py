@@ -1,4 +1,4 @@
-"""What one cell may mean as a date. Whatever takes the whole column to decide is in `dates`."""
+"""Reads dates: the parts that one cell spells out, and the days that a column of them means."""
 
 import re
 import unicodedata
@@ -16,26 +16,30 @@ Form = Literal[
     "plain", "quarter", "taiwanese", "unordered", "digits", "decimal_month", "serial", "unix"
 ]
 NUMERIC_FORMS: tuple[Form, ...] = ("digits", "decimal_month", "serial", "unix")
-"""Those that might just as well be numbers."""
+"""The forms of date that might just as well be numbers."""
 
 
 class Spelling(NamedTuple):
-    """Not yet checked against the calendar. An `unordered` one is given as if day first."""
+    """A date as written, not yet checked against the calendar.
+
+    The form `unordered`, as in 01/02/03, is given as if the day came first. The form `serial`, a
+    spreadsheet's day number, is given as if counted from 1900. `days_of` settles both.
+    """
 
     form: Form
     year: int
-    """Below 100 if written with two digits."""
+    """The year, which is below 100 if it was written with two digits."""
     month: int | None = None
     day: int | None = None
 
     @property
     def precision(self) -> int:
-        """The length of its ISO text."""
+        """The length of its ISO text: 4 for a year, 7 for a month and 10 for a day."""
         return 4 if self.month is None else 7 if self.day is None else 10
 
     @property
     def months(self) -> int:
-        """How many it spans; 0 for a day."""
+        """The number of months that it spans, or 0 for a day."""
         return 3 if self.form == "quarter" else {4: 12, 7: 1, 10: 0}[self.precision]
 
 
@@ -110,7 +114,7 @@ _COMPILED = [(re.compile(pattern, re.ASCII), build) for pattern, build in _PATTE
 
 
 def spell(cell: str, date_format: str | None = None) -> Spelling | None:
-    """None unless the cell looks like a date."""
+    """Split a cell into year, month and day, or return None if it does not look like a date."""
     if not 4 <= len(cell) <= _LONGEST:
         return None
     if date_format is not None:

@@ -1,4 +1,4 @@
-"""From the bytes of a text file to its text."""
+"""Decodes the bytes of a text file, and refuses a file that is plainly no table."""
 
 import codecs
 import re
@@ -31,6 +31,7 @@ _JSON = re.compile(r'\s*(?:\{\s*"|\[\s*[\[{])')
 
 
 def decode(content: bytes, reading: Reading) -> str:
+    """Decode by the given encoding, or else by a byte-order mark, as UTF-8, or by a guess."""
     for signature, what in _OTHER_FORMATS.items():
         if content.startswith(signature):
             raise not_a_table(what)
@@ -99,6 +100,7 @@ def _is_mostly_utf8(content: bytes) -> bool:
 
 
 def _foreign_lines(content: bytes, first_foreign: int) -> bytes:
+    """Collect up to 50 lines that are not ASCII, from the one that holds `first_foreign` on."""
     start = content.rfind(b"\n", 0, first_foreign) + 1
     lines = content[start : start + _SAMPLE_BYTES].splitlines()
     return b"\n".join([line for line in lines if not line.isascii()][:50])

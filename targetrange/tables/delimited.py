@@ -1,4 +1,4 @@
-"""From text to rows of cells."""
+"""Splits delimited text into rows of cells."""
 
 import csv
 import io
@@ -30,7 +30,7 @@ _PADDING = " \0\t\r\n\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 
 def unwrapped(text: str, reading: Reading) -> str:
-    """A spreadsheet that took each line for one cell saves it in quotes."""
+    """Take off the quotes that a spreadsheet puts around lines that it took for single cells."""
     lines = [line for line in text[:_SAMPLE_CHARACTERS].splitlines()[:HEAD_ROWS] if line]
     if 2 * sum(bool(_WRAPPED.match(line)) for line in lines) <= len(lines):
         return text
@@ -58,7 +58,7 @@ def find_separator(text: str, score: Score) -> Separator:
 
 
 def split_rows(text: str, separator: Separator, reading: Reading) -> Iterator[Row]:
-    """Lazy, so that a file can be refused on the sight of its first rows."""
+    """Yield the rows that are not blank, checking the limits on size along the way."""
     width = 1
     for row in _records(_lines(text, separator, reading), separator):
         if len(row.cells) > width or row.line % 1024 == 0:

@@ -1,4 +1,4 @@
-"""From cells to numbers, through currency signs, thousands marks and either decimal mark."""
+"""Reads numbers from cells, through currency signs, thousands marks and either decimal mark."""
 
 import re
 from collections import Counter
@@ -15,7 +15,7 @@ from targetrange.tables.reading import Number, quoted
 from targetrange.tables.words import CURRENCIES, MISSING_WORDS, folded
 
 UNREADABLE = np.inf
-"""Stands where a file had something other than one number. A missing value is NaN."""
+"""The value of a cell that holds something other than one number. A missing value is NaN."""
 LARGEST = 1e18
 
 _LONGEST = 64
@@ -52,19 +52,22 @@ _DIGIT = re.compile(r"\d")
 
 @dataclass
 class Numbers:
+    """The numbers of one column, and what was found around them."""
+
     values: Floats
-    """NaN where missing, `UNREADABLE` where a cell has digits but is no number."""
+    """One value for each cell: NaN if missing, `UNREADABLE` if it has digits but is no number."""
     is_percent: Flags
     marks: set[str] = field(default_factory=set)
-    """What stood for missing values, other than blanks."""
+    """The texts that stood for missing values, such as `N/A`."""
     sentinels: set[str] = field(default_factory=set)
-    """The same, of marks that are numbers."""
+    """The numbers that stood for missing values, such as -99.99."""
     currencies: set[str] = field(default_factory=set)
     triangles: dict[str, str] = field(default_factory=dict)
-    """The sign that each was taken for."""
+    """The sign, `+` or `-`, that each kind of triangle was taken for."""
 
 
 def _undress(cell: str) -> re.Match[str] | None:
+    """Split a cell into its digits and the signs before and after them, if it has that form."""
     if len(cell) > _LONGEST:
         return None
     text = cell if cell.isascii() else cell.translate(_VARIANTS)
@@ -81,7 +84,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_blank(cell: str) -> bool:
-    """Empty, or a usual mark for a missing value."""
+    """Tell whether a cell is empty, or has a usual mark for a missing value."""
     word = folded(cell)
     return not word or word in MISSING_WORDS or cell.startswith("#")
 
@@ -91,7 +94,7 @@ def is_empty(cells: Sequence[str]) -> bool:
 
 
 def is_text(cells: Sequence[str]) -> bool:
-    """Whether a column holds something other than numbers and marks for missing ones."""
+    """Tell whether a column holds something other than numbers and marks for missing ones."""
     filled = [cell for cell in dict.fromkeys(cells) if cell]
     sample = [cell for cell in filled[:: len(filled) // 30 + 1] if not is_blank(cell)]
     numbers = sum(map(is_number, sample))
@@ -99,7 +102,10 @@ def is_text(cells: Sequence[str]) -> bool:
 
 
 def decimal_evidence(cells: Iterable[str], enough: int = 25) -> tuple[DecimalMark | None, str]:
-    """The mark that most telling cells have; else a cell that can be read both ways, if any."""
+    """Find the decimal mark of most cells that fit only one, and a cell that fits both.
+
+    Either may be lacking. The search stops once `enough` cells have shown a mark.
+    """
     votes: Counter[DecimalMark] = Counter()
     ambiguous = ""
     for cell in cells:
@@ -128,6 +134,7 @@ def ambiguous_mark(cell: str) -> InvalidRequestError:
 
 
 def read_numbers(cells: Sequence[str], mark: DecimalMark, missing: list[str] | None) -> Numbers:
+    """Read a column. `missing` lists the cells that mean no value; None means -999 and the like."""
     numbers = _read_plain(cells, mark) or _read_dressed(cells, mark)
     values = numbers.values
     values[np.abs(values) > LARGEST] = UNREADABLE
@@ -149,7 +156,7 @@ def _mark_of(cell: str, otherwise: DecimalMark) -> DecimalMark:
 
 
 def _read_plain(cells: Sequence[str], mark: DecimalMark) -> Numbers | None:
-    """The quick way, for a column of nothing but bare numbers and blanks."""
+    """Read a column quickly if it has only bare numbers and blanks, or else return None."""
     if _PLAIN_CELLS[mark].fullmatch("".join(cells)):
         if mark == "comma":
             cells = [cell.replace(",", ".") for cell in cells]
@@ -183,7 +190,7 @@ def _read_dressed(cells: Sequence[str], mark: DecimalMark) -> Numbers:
 
 
 def _triangle_signs(cells: Sequence[str]) -> dict[str, str]:
-    """Triangles that point both ways are arrows. In Japan, one that points up is a minus."""
+    """Give each triangle a sign. They are arrows if any points down; else, as in Japan, a minus."""
     openings = {cell[:1].translate(_VARIANTS) for cell in set(cells)}
     ups, downs = sorted(openings & set("▲△")), sorted(openings & set("▼▽"))
     if downs:
@@ -192,6 +199,6 @@ def _triangle_signs(cells: Sequence[str]) -> dict[str, str]:
 
 
 def _sign(dress: str) -> float:
-    """Accountants put a negative amount in brackets."""
+    """Turn the marks around a number into 1 or -1. Accountants bracket a negative amount."""
     signs = "".join(letter for letter in dress if letter in f"+-(){_TRIANGLES}")
     return {"": 1.0, "+": 1.0, "-": -1.0, "()": -1.0, "(-)": -1.0}.get(signs, UNREADABLE)

@@ -1,4 +1,4 @@
-"""What all stages of reading one file share: its options, its limits and its notes."""
+"""Holds what all stages of reading one file share: its options, its limits and its notes."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,7 @@ MOST_COLUMNS = 30_000
 EXCEL_EPOCH, MAC_EPOCH = date(1899, 12, 30), date(1904, 1, 1)
 """The two days from which Excel may count its dates."""
 HEAD_ROWS = 500
-"""A table must begin within this many rows, so that what is no table is refused at once."""
+"""A table must begin within this many rows, so that other files are refused quickly."""
 
 
 class TooLargeError(ValueError):
@@ -25,7 +25,7 @@ class Number(str):
 
 
 class Percent(Number):
-    """One that the workbook shows as a percent: 0.0058 for 0.58%."""
+    """A number that the workbook shows as a percent, such as 0.0058 for 0.58%."""
 
     __slots__ = ()
 
@@ -34,9 +34,9 @@ class Row(NamedTuple):
     """A row that is not blank."""
 
     line: int
-    """In the file or sheet, from 1."""
+    """Its number in the file or sheet, counted from 1."""
     cells: list[str]
-    """Trimmed."""
+    """Its cells, without the spaces around them."""
 
     def at(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -44,6 +44,8 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
+    """The options and limits under which one file is read, and the notes made on the way."""
+
     options: UploadOptions
     today: date
     max_cells: int
@@ -58,11 +60,11 @@ class Reading:
         return self.options.latest_year or self.today.year + 1
 
     def afresh(self) -> Self:
-        """For an attempt whose findings may be thrown away."""
+        """Copy this without its notes, for an attempt that may be thrown away."""
         return replace(self, notes=[])
 
     def note(self, finding: str, parameter: str | None = None) -> None:
-        """A guess that `parameter` overrides is not noted if that parameter settled it."""
+        """Record a finding. A guess that `parameter` overrides is left out if that was given."""
         if parameter is None:
             text = f"{finding}."
         elif getattr(self.options, parameter) == UploadOptions.model_fields[parameter].default:

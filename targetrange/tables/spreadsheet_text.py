@@ -1,4 +1,4 @@
-"""Text that stays text when a spreadsheet opens a CSV file: an apostrophe goes before it."""
+"""Keeps text as text when a spreadsheet opens a CSV file, by putting an apostrophe before it."""
 
 import re
 from functools import lru_cache
@@ -32,7 +32,7 @@ _AS_A_FORMULA = re.compile(r'="([^"]*)"')
 
 @lru_cache(maxsize=1024)
 def guarded(text: str) -> str:
-    """Neither run as a formula, nor turned into a number or date that reads differently."""
+    """Mark text that a spreadsheet would run as a formula, or turn into a number or a date."""
     forms = {text, _ANY_INVISIBLE.sub("", text)}
     is_changed = bool(_ANY_INVISIBLE.match(text)) or any(map(_is_converted, forms))
     return "'" * is_changed + _BEFORE_A_FORMULA.sub("'", text)
@@ -45,7 +45,7 @@ def _is_converted(text: str) -> bool:
 
 
 def unguarded(cell: str) -> str:
-    """Undoes that, and also the `="00123"` by which others keep their zeros."""
+    """Undo `guarded`, and also the `="00123"` by which other programs keep leading zeros."""
     if found := _AS_A_FORMULA.fullmatch(cell):
         return found[1]
     if "'" not in cell:

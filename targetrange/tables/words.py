@@ -1,4 +1,4 @@
-"""Words that tables use, in the languages that downloads commonly come in."""
+"""Lists the words that tables use, in the languages that downloads commonly come in."""
 
 # ruff: noqa: RUF001
 
@@ -10,7 +10,7 @@ _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 
 
 def folded(text: str) -> str:
-    """Without case, accents, punctuation and spaces: `Adj. Close*` is `adjclose`."""
+    """Drop case, accents, punctuation and spaces, so that `Adj. Close*` becomes `adjclose`."""
     return _NOT_ALPHANUMERIC.sub("", unicodedata.normalize("NFKD", text[:200]).casefold())
 
 
@@ -42,7 +42,7 @@ CURRENCIES = (
     "USD|EUR|GBP|GBX|GBp|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|RMB|HKD|SGD|INR|KRW|BRL|"
     "MXN|ZAR|RUB|TRY|ILS|TWD"
 )
-"""As a regular expression."""
+"""The codes of the usual currencies, as a regular expression."""
 UNIT_WORDS = _words(
     """unit units currency einheit währung devise moneda percent pct index points pts level
     frequency source multiplier"""
@@ -93,17 +93,18 @@ _EVENT_WORDS = _words(
 
 
 def field_of(heading: str) -> Field | None:
+    """Find which column of a quote table a heading names, or None if it names none."""
     whole = _FIELDS.get(folded(heading))
     return _FIELDS.get(folded(_TRIMMINGS.sub("", heading[:200]))) if whole is None else whole
 
 
 def is_total_return(heading: str) -> bool:
-    """Whether it may head an index with dividends reinvested."""
+    """Tell whether a heading may be that of an index with dividends reinvested."""
     return bool(_TOTAL_RETURN.search(folded(heading)) or re.search(r"\b(?:TRI?|RI)\b", heading))
 
 
 def is_event(cell: str) -> bool:
-    """Such as `0.33 Dividend` or `2:1 Stock Split`, which some sites list among the prices."""
+    """Tell whether a cell is like `0.33 Dividend` or `2:1 Stock Split`, as listed among prices."""
     return not cell.startswith("#") and folded(_AMOUNT.sub("", cell[:200])) in _EVENT_WORDS
 
 

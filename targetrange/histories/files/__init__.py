@@ -1,6 +1,6 @@
-"""Reads dated series from a file as it was saved: bytes in, a table out.
+"""Reads dated series from the sheets of a file.
 
-Bytes become rows of text (`delimited`, `workbooks`), the rows' dated block is found (`block`), its
-headings say which columns are which series (`columns`), and those are read (`table`). Every guess
-on the way is noted, with the parameter that overrides it.
+`table` conducts the steps: `reshaping` makes the dates run down, `date_columns` finds and reads
+them, `block` cuts out the dated rows, `headings` and `columns` say which columns are which series,
+`values` reads those, and `dated_series` checks them.
 """

@@ -20,7 +20,7 @@ _SAMPLE_CELLS = 60
 
 _Role = Literal["dated", "misdated", "undated", "headings", "remark"]
 _Between = deque[tuple[Row, _Role]]
-"""The rows since the last dated one."""
+"""The rows since the last dated one, each with its role."""
 _EVENT_CELLS = 8
 _WORD = re.compile(r"[^\W\d_]{2}")
 _SPANS = {3: "quarterly", 12: "yearly"}
@@ -28,18 +28,20 @@ _SPANS = {3: "quarterly", 12: "yearly"}
 
 @dataclass
 class Block:
+    """One table of a file: a run of dated rows."""
+
     above: list[Row]
-    """The rows just before it, among which are its headings."""
+    """The rows just before the table, among which are its headings."""
     rows: list[Row] = field(default_factory=list)
-    """Its dated rows, and those among them whose date is unreadable."""
+    """The dated rows, and those among them whose date is unreadable."""
     skipped: list[int] = field(default_factory=list)
-    """The lines of other rows in its midst."""
+    """The line numbers of other rows in the table's midst."""
     precision: int = 0
     dates: set[str] = field(default_factory=set)
 
 
 class Blocks:
-    """The tables of a file, from the top."""
+    """Finds the tables of a file, from the top, and the columns that date them."""
 
     def __init__(self, rows: list[Row], reading: Reading) -> None:
         self._reading = reading
@@ -53,6 +55,7 @@ class Blocks:
         self._example = f": line {row.line} has {listed(self._beside_date(row), 3) or 'nothing'}"
 
     def chosen(self) -> Block:
+        """Return the table that the option `block` asks for, without its stray rows."""
         number, count = self._reading.options.block, len(self._blocks)
         if not count:
             detail = f"The file has dates, but no two rows of numbers by them{self._example}."
@@ -133,6 +136,7 @@ class Blocks:
         return blocks
 
     def _continues(self, block: Block, between: _Between, cell: str, spelling: Spelling) -> bool:
+        """Tell whether a dated row belongs to `block`, given the rows `between` the two."""
         same_precision = spelling.precision == block.precision
         if not between:
             return same_precision or spelling.form not in NUMERIC_FORMS or spelling.precision > 4
@@ -154,7 +158,7 @@ class Blocks:
         return same_precision and goes_on and is_prose
 
     def _resumes(self, block: Block, following: Row | None) -> bool:
-        """Whether the table goes on after a row for a whole year."""
+        """Tell whether the table goes on after a row that sums up a whole year."""
         spelling = self._date_of(following)[1] if following else None
         return spelling is not None and spelling.precision == block.precision
 
@@ -169,7 +173,7 @@ class Blocks:
         return Block(above, misdated[::-1], precision=spelling.precision)
 
     def _close(self, block: Block, below: _Between) -> None:
-        """Rows that go straight on under another spelling of dates are no footnotes."""
+        """Finish a table. Keep rows that go on with unreadable dates, and drop a date stamp."""
         while below and below[0][1] == "misdated" and self._follows_on(block, below[0][0]):
             block.rows.append(below.popleft()[0])
         if len(block.rows) > 2 and self._is_stamp(*block.rows[-3:]):
@@ -180,7 +184,7 @@ class Blocks:
         return row.line == block.rows[-1].line + 1 and letters <= 3
 
     def _is_stamp(self, before: Row, last: Row, row: Row) -> bool:
-        """The date of the download, alone below the table."""
+        """Tell whether `row` is only the date of the download, set off below the table."""
         is_set_off = row.line - last.line > last.line - before.line
         return not self._beside_date(row) and (is_set_off or len(row.cells) < len(last.cells))
 
@@ -193,7 +197,7 @@ class Blocks:
 def without_events(
     rows: list[Row], beside_date: Callable[[Row], list[str]], reading: Reading
 ) -> list[Row]:
-    """Dividends and splits that are listed as rows among the prices."""
+    """Drop the dividends and splits that are listed as rows among the prices."""
     sample = [beside_date(row) for row in rows[:: len(rows) // 50 + 1]]
     usual = median_high(sum(map(is_number, cells)) for cells in sample)
 
@@ -218,7 +222,7 @@ def without_events(
 
 
 def finest(rows: list[Row], spellings: list[Spelling | None], reading: Reading) -> list[Row]:
-    """Without the years and quarters that sum up finer rows of the same table."""
+    """Drop the rows for years and quarters that sum up finer rows of the same table."""
     years = defaultdict(set)
     for spelling in filter(None, spellings):
         years[max(spelling.months, 1)].add(spelling.year)

@@ -1,4 +1,8 @@
-"""Which columns hold which series: in a quote table, a wide table or a long one."""
+"""Decides which columns hold which series, in a wide table, a long one or one of quotes.
+
+A wide table has a column for each series. A long table has a column of names and one of values. A
+quote table has an open, a close, a volume and so on for each ticker, of which one is taken.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -47,7 +51,7 @@ class Source:
     name: str
     column: int
     rows: Integers | None = None
-    """In a long table, its own rows."""
+    """The series' own rows in a long table, or None if it has them all."""
 
 
 class Columns:
@@ -96,7 +100,7 @@ class Columns:
         raise InvalidRequestError.at(parameter, detail=detail)
 
     def _key_columns(self) -> list[Heading]:
-        """Those that say which series a row belongs to."""
+        """Find the columns that say which series a row belongs to. A wide table has none."""
         if self._options.name_column:
             return self._find(self._options.name_column, "name_column")[:1]
         dates = self.cells(self._date_column)
@@ -180,18 +184,20 @@ class Columns:
         return self._quotes.best(quotes) if quotes else self._find(wanted, "column")
 
     def _is_filler(self, heading: Heading) -> bool:
-        """Empty, or the row numbers that pandas and R write before the dates."""
+        """Tell whether a column is empty, or has the row numbers that pandas and R write."""
         cells = self.cells(heading.column)
         is_index = heading.column < self._date_column and all(map(str.isdecimal, cells))
         return is_index or is_empty(cells)
 
 
 class Quotes:
+    """Picks the column of a quote table that says best what a holder earned."""
+
     def __init__(self, cells: Callable[[int], list[str]], reading: Reading) -> None:
         self._cells, self._reading = cells, reading
 
     def best(self, headings: list[Heading]) -> list[Heading]:
-        """One for each ticker."""
+        """Pick one column for each ticker: its returns, or else its best closing price."""
         returns = [one for one in headings if folded(one.label) in RETURN_WORDS]
         labels = listed(dict.fromkeys(one.label for one in returns))
         if self._reading.options.kind != "prices":
@@ -228,7 +234,7 @@ class Quotes:
         return best[0]
 
     def _is_index(self, heading: Heading) -> bool:
-        """Of total returns: the same words may head the returns themselves."""
+        """Tell whether a column is a total return index. Its heading may suit returns too."""
         if not is_total_return(heading.label):
             return False
         values = self._sample(heading)
@@ -238,7 +244,7 @@ class Quotes:
         return bool(np.median(np.abs(np.diff(np.log(values)))) < 0.25)
 
     def unnamed_close(self, headings: list[Heading]) -> Heading | None:
-        """Beside an open, a high and a low, the one other column that stays within them."""
+        """Find the one unknown column that stays between a known high and low, if any."""
         known = [one for one in headings[:_MOST_FIELDS] if field_of(one.label) == Field.OTHER]
         if len(known) < 3 or len(headings) > _MOST_FIELDS:
             return None

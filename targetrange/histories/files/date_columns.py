@@ -1,4 +1,8 @@
-"""Finds the column of dates among a file's first rows."""
+"""Finds a file's columns of dates, and reads them as day numbers.
+
+The column as a whole settles what one cell cannot, such as whether the day or the month comes
+first.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -61,11 +65,13 @@ class NoTableError(InvalidRequestError):
 
 @dataclass
 class _Candidate:
+    """What the first rows show of a column that may hold dates."""
+
     column: int
     dates: list[Spelling] = field(default_factory=list)
     headings: list[str] = field(default_factory=list)
     numbers: int = 0
-    """Cells that are numbers and no dates."""
+    """The count of its cells that are numbers and no dates."""
 
     @property
     def is_headed(self) -> bool:
@@ -77,7 +83,7 @@ class _Candidate:
 
     @property
     def is_credible(self) -> bool:
-        """Numbers such as 2015 or 43831 are dates only if heading, place or order say so."""
+        """Whether it holds dates. Numbers such as 43831 need a heading or an order to count."""
         if len(self.dates) < 2:
             return False
         if self.is_unmistakable:  # Unless they are only dates of release, above a series.
@@ -99,7 +105,7 @@ class _Candidate:
 
 
 def find_date_columns(rows: Sequence[Row], reading: Reading) -> list[int]:
-    """More than one if tables stand side by side, each with its own dates."""
+    """Find the column of dates, or one for each table if several stand side by side."""
     candidates = _survey(rows[:HEAD_ROWS], reading)
     if wanted := reading.options.date_column:
         return [_named(wanted, candidates)]
@@ -188,15 +194,15 @@ def _each_has_values(chosen: list[_Candidate], candidates: list[_Candidate]) -> 
 
 class Dates(NamedTuple):
     days: Integers
-    """One for each row: the last day of what its date names, or `NO_DAY`."""
+    """For each row, the last day of the period that its date names, or `NO_DAY`."""
     precision: int
-    """The length of the ISO text that says all that the file does."""
+    """The length of ISO text that the dates need: 4 for years, 7 for months, 10 for days."""
 
 
 def read_dates(
     rows: Sequence[Row], column: int, spellings: dict[str, Spelling | None], reading: Reading
 ) -> Dates:
-    """`spellings` holds those of the column's cells."""
+    """Read one column of dates. `spellings` has the parts of each of its cells."""
     cells = [row.at(column) for row in rows]
     spelled = {cell: spelling for cell in cells if (spelling := spellings[cell])}
     if any(spelling.form == "taiwanese" for spelling in spelled.values()):
@@ -237,7 +243,7 @@ def read_dates(
 
 
 def _as_taiwanese(spelling: Spelling) -> Spelling:
-    """Its years had two digits until 2010."""
+    """Reread a date such as 99/12/31 in Taiwan's era, whose years had two digits until 2010."""
     form, day, month, year = spelling
     if form == "unordered" and year is not None and day < 100:
         return Spelling("taiwanese", year + TAIWANESE_EPOCH, month, day)
@@ -245,7 +251,7 @@ def _as_taiwanese(spelling: Spelling) -> Spelling:
 
 
 def _local_days(cells: list[str], days: Integers, reading: Reading) -> dict[str, int]:
-    """The cells whose time falls on another day where the market is."""
+    """Find the cells whose time falls on another day where the market is, and that day."""
     times = list(map(time_of, cells))
     if name := reading.options.time_zone:
         zone, epoch = ZoneInfo(name), datetime.fromtimestamp(0, ZoneInfo("UTC"))
@@ -266,7 +272,7 @@ def _local_days(cells: list[str], days: Integers, reading: Reading) -> dict[str,
 
 
 def _tolerance(rows: int) -> int:
-    """So many bad dates are slips; more mean that the column is misunderstood."""
+    """Say how many bad dates pass as typing errors. More mean that the column is misread."""
     return max(1, rows // 50)
 
 
@@ -279,6 +285,7 @@ def _day_numbers(days: Iterable[date | None]) -> Integers:
 
 
 def _guess_order(spelled: dict[str, Spelling], reading: Reading) -> DateOrder:
+    """Choose the order of day, month and year that fits the cells and spaces them evenly."""
     unordered = [cell for cell, spelling in spelled.items() if spelling.form == "unordered"]
     if not unordered:
         return "day_first"
@@ -307,7 +314,7 @@ def _is_sorted(days: Integers) -> bool:
 
 
 def _regularity(days: Integers) -> float:
-    """The share of the time spanned that passes in steps of about the usual length."""
+    """Measure the share of the time spanned that passes in steps of about the usual length."""
     ascending = np.unique(days[days != NO_DAY])
     if len(ascending) < 4:
         return 0.0

@@ -1,4 +1,4 @@
-"""One series of a file, in order of time, and the checks on what it is said to be."""
+"""Describes each series of a file, and checks it against the kind that it is declared to be."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _MOST_NOTED = 10
 
 @dataclass(frozen=True, kw_only=True)
 class Series(Observations):
-    """Its values are NaN where missing, and `UNREADABLE` where the file has no one number."""
+    """A series of a file. Its values are NaN where missing, and may be `UNREADABLE`."""
 
     precision: int
     """The length of its dates as ISO text."""
@@ -45,7 +45,7 @@ class Series(Observations):
         return described.model_copy(update=self._figures())
 
     def _figures(self) -> dict[str, float | str]:
-        """Prices that cannot be used are stepped over."""
+        """Work out the annual return, volatility and worst row, skipping unusable values."""
         usable = self.where(self.is_usable)
         if self.kind == "levels" or len(usable.days) < 3:
             return {}
@@ -67,7 +67,7 @@ class Series(Observations):
 
 
 def one_per_day(days: Integers, values: Floats) -> tuple[Integers, Floats, Integers]:
-    """The distinct days in order, their values, and the days that had different values."""
+    """Return the distinct days in order, their values, and the days whose values conflict."""
     order = np.argsort(days, kind="stable")
     distinct, starts = np.unique(days[order], return_index=True)
     low, high = (pick.reduceat(values[order], starts) for pick in (np.fmin, np.fmax))
@@ -75,7 +75,10 @@ def one_per_day(days: Integers, values: Floats) -> tuple[Integers, Floats, Integ
 
 
 def check_series(series: Sequence[Series], reading: Reading) -> list[Flaw]:
-    """Refuse a file of another kind. In a mixed one, only a job that uses such a series is."""
+    """List the flaws of a file's series, and refuse a file that is mostly of another kind.
+
+    If only a few series are of another kind, it is a job that uses them that is refused.
+    """
     filled = [one for one in series if np.isfinite(one.values).any()]
     if not filled:
         detail = f"There are no values in {listed(one.name for one in series)}. Choose a column."

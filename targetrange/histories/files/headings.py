@@ -1,4 +1,4 @@
-"""What the rows above a table say of each column: its label, and in a quote table its field."""
+"""Reads the rows above a table: each column's label and, among quotes, its field and ticker."""
 
 import re
 import unicodedata
@@ -24,7 +24,7 @@ from targetrange.tables.words import (
 
 _JOINT = re.compile(r"[ ._:|/,-]+")
 _CORNER_WORDS = NAME_WORDS | DATE_WORDS | {""}
-"""What stands above the dates in a row that names columns."""
+"""The words that may stand above the dates in a row that names columns."""
 _PUNCTUATION = " ()'\""
 _LONGEST_NAME = 100
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ufeff]")
@@ -34,7 +34,7 @@ _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\
 class Heading:
     column: int
     label: str
-    """Empty if the file gives none."""
+    """The column's name, which is empty if the file gives none."""
     field: Field | None = None
     ticker: str = ""
 
@@ -52,7 +52,7 @@ def which_column(fact: str, headings: Sequence[Heading]) -> InvalidRequestError:
 
 
 def clean_name(text: str) -> str:
-    """One line of printable text, short enough for a job to name."""
+    """Reduce text to one printable line that is short enough for a job to name."""
     printable = _UNPRINTABLE.sub(" ", unicodedata.normalize("NFC", text[: 10 * _LONGEST_NAME]))
     return " ".join(printable.split())[:_LONGEST_NAME].strip()
 
@@ -60,9 +60,9 @@ def clean_name(text: str) -> str:
 @dataclass(frozen=True)
 class Header:
     headings: list[Heading]
-    """Of the columns beside the dates."""
+    """The headings of all columns but those of dates."""
     width: int
-    """A row with more cells than this has them out of place."""
+    """The number of columns. A row with more cells has them out of place."""
 
 
 def read_header(block: Block, date_columns: list[int], reading: Reading) -> Header:
@@ -104,7 +104,7 @@ def _header_rows(block: Block, date_columns: list[int], reading: Reading) -> lis
 
 
 def _aligned(row: Row, block: Block, reading: Reading) -> Row:
-    """R, and tables set with spaces, write no heading over the dates."""
+    """Add the heading over the dates that R, and tables set with spaces, leave out."""
     sample = block.rows[:50]
     one_short = all(len(other.cells) == len(row.cells) + 1 for other in sample)
     if row is not block.above[-1] or not one_short or folded(row.cells[0]) in DATE_WORDS | {""}:
@@ -128,7 +128,7 @@ class _Finder:
         return [clean_name(row.at(column)) for column in self._columns]
 
     def _spread(self, row: Row) -> list[str]:
-        """A merged cell is written once, at the left of the columns that it spans."""
+        """List a row's labels, repeating each to its right, as merged cells are written once."""
         labels, current = [], ""
         for column in range(self._columns[-1] + 1):
             cell = row.at(column)
@@ -142,6 +142,7 @@ class _Finder:
         return self._corner(row) in UNIT_WORDS or words <= UNIT_WORDS
 
     def quote_headings(self) -> tuple[list[Row], list[Heading]] | None:
+        """Return the rows used and the headings if this is a quote table, or else None."""
         for row in reversed(self._rows):
             labels = self._labels(row) if row is self._rows[-1] else self._spread(row)
             fields = [field_of(label) for label in labels]
@@ -161,13 +162,13 @@ class _Finder:
         return self._compound_headings()
 
     def _is_part_of_stack(self, row: Row) -> bool:
-        """Whether its words are only the upper parts of headings: fields cover every column."""
+        """Tell whether a row holds only the upper words of headings that take several lines."""
         lowest = self._labels(self._rows[-1])
         above = [word for own, word in zip(lowest, self._spread(row), strict=True) if own]
         return bool(above) and (not all(above) or field_of(above[0]) is None)
 
     def stacked(self) -> dict[int, str]:
-        """By column, what the lowest headings say in full, if their words run down many lines."""
+        """Join the words of headings that run down several lines, by column. Else return none."""
         lowest = self._rows[-1]
         bare = {row.line: row for row in self._rows[:-1] if not self._corner(row)}
         stack = [bare[line] for line in takewhile(bare.__contains__, count(lowest.line - 1, -1))]
@@ -183,6 +184,7 @@ class _Finder:
     def _tickers_row(
         self, fields_row: Row, labels: list[str], fields: list[Field | None]
     ) -> Row | None:
+        """Find the row that says whose closing price each column is."""
         closes = [at for at, field in enumerate(fields) if field]
         is_single = len({labels[at] for at in closes}) == len(closes)
         fitting = []
@@ -206,7 +208,7 @@ class _Finder:
         return max(reversed(fitting), key=self._rank, default=None)
 
     def _compound_headings(self) -> tuple[list[Row], list[Heading]] | None:
-        """Such as `SPY.Close` or `Adj Close_SPY`."""
+        """Read headings that hold both a ticker and a field, such as `SPY.Close`."""
         row = self._rows[-1]
         headings = list(map(_split_heading, self._columns, self._labels(row)))
         fields = [heading.field for heading in headings]
@@ -218,12 +220,14 @@ class _Finder:
         return ([row], headings) if _is_quote_table(labels, fields) else None
 
     def _rank(self, row: Row) -> tuple[bool, ...]:
+        """Score how much a row looks like the one that names the series. Higher is likelier."""
         corner = self._corner(row)
         is_dates = any(spell(label) and not is_number(label) for label in self._labels(row)[:3])
         is_dated = corner in DATE_WORDS and (row is self._rows[-1] or not is_dates)
         return corner in TICKER_WORDS, is_dated, not (self._is_units(row) or is_dates)
 
     def plain_headings(self) -> tuple[list[Row], list[Heading]]:
+        """Return the rows used and the headings, for a table that is not of quotes."""
         filled = {row.line: sum(map(bool, self._labels(row))) for row in self._rows}
         most = max(filled.values())
         full = [row for row in self._rows if filled[row.line] == most or self._rank(row)[1]]
@@ -254,7 +258,7 @@ def _are_distinct(labels: Sequence[str]) -> bool:
 
 
 def _is_quote_table(labels: Sequence[str], fields: Sequence[Field | None]) -> bool:
-    """`LOW` and `OPEN` are tickers too, so one or two such words among many prove nothing."""
+    """Tell whether enough headings name quote fields. `LOW` and `OPEN` are tickers too."""
     known = [field for field in fields if field is not None]
     words = (folded(label) for label, field in zip(labels, fields, strict=True) if field is None)
     others = [word for word in words if word not in _CORNER_WORDS and word not in UNIT_WORDS]
@@ -265,7 +269,7 @@ def _is_quote_table(labels: Sequence[str], fields: Sequence[Field | None]) -> bo
 
 
 def _split_heading(column: int, label: str) -> Heading:
-    """At the joint that leaves the longest name of a field on one side."""
+    """Split a label into a ticker and a field, preferring the longest name of a field."""
     splits = []
     for joint in _JOINT.finditer(label):
         left, right = label[: joint.start()], label[joint.end() :]

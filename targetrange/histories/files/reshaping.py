@@ -29,6 +29,7 @@ _SEASONS = [
 
 
 def reshape(rows: list[Row], reading: Reading) -> list[Row]:
+    """Rearrange a grid of years by months, dates in several columns, or dates across the top."""
     if reading.options.date_column:
         return rows
     for position, row in enumerate(rows[:_HEADER_ROWS]):
@@ -47,7 +48,7 @@ def reshape(rows: list[Row], reading: Reading) -> list[Row]:
 
 
 def _grid(rows: list[Row], reading: Reading) -> list[Row] | None:
-    """Years by months or quarters, either way round, if the first row heads such a grid."""
+    """Unfold a grid of years by months or quarters, if the first row heads one either way round."""
     if len([cell for cell in rows[0].cells[1:_SAMPLE_CELLS] if _is_year(cell)]) > 1:
         side = [row.at(0) for row in rows[:_SAMPLE_CELLS]]
         if not (seasons := _seasons(side)) or len(seasons) < len(set(side) - {""}) / 2:
@@ -93,7 +94,7 @@ def _is_year(cell: str) -> bool:
 
 
 def _seasons(cells: Sequence[str]) -> dict[int, str]:
-    """By position, if the cells name the months or the quarters. A month may be misspelled."""
+    """Map positions to months or quarters, if the cells name those. A few may be misspelled."""
     words = [cell if "." in cell[:-1] or "-" in cell else folded(cell) for cell in cells]
     for names, count in _SEASONS:
         found = {at: names[word] for at, word in enumerate(words) if word in names}
@@ -103,7 +104,7 @@ def _seasons(cells: Sequence[str]) -> dict[int, str]:
 
 
 def _date_parts(words: list[str], below: Sequence[Row]) -> list[int]:
-    """The columns of year, month or quarter, and day, unless some column has whole dates."""
+    """Find the columns of year, month or quarter, and day, unless one has whole dates."""
     found = [
         next((column for column, word in enumerate(words) if word in wanted), None)
         for wanted in (YEAR_WORDS, MONTH_WORDS | QUARTER_WORDS, DAY_WORDS)
@@ -130,7 +131,7 @@ def _merge_parts(rows: list[Row], parts: list[int], is_quarter: bool) -> list[Ro
 
 def _dates_across(row: Row, below: Sequence[Row], reading: Reading) -> bool:
     def spelled(cells: Sequence[str]) -> list[bool]:
-        """For each date among the cells, whether it is unmistakable."""
+        """Say, for each date among the cells, whether it could not be a plain number."""
         found = (spell(cell, reading.options.date_format) for cell in cells)
         return [spelling.form not in NUMERIC_FORMS for spelling in found if spelling]
 

@@ -1,4 +1,4 @@
-"""Reading a file from start to finish."""
+"""Reads a file of history from start to finish."""
 
 from bisect import bisect_right
 from collections import Counter
@@ -52,13 +52,16 @@ _SAMPLE_COLUMNS = 40
 class Table:
     summary: DatasetSummary
     series: list[Series]
-    """As jobs use them: where `first_of_month` moves dates, they are moved here."""
+    """The series as jobs use them, with their dates moved if `first_of_month` says so."""
 
 
 def read_table(
     content: bytes, options: UploadOptions, *, today: date, max_cells: int, max_inflated_bytes: int
 ) -> Table:
-    """Raises `InvalidRequestError`, pointing at a query parameter, or `TooLargeError`."""
+    """Read the dated series of a file, from the first sheet that has any.
+
+    Raises `InvalidRequestError`, which points at a query parameter, or `TooLargeError`.
+    """
     reading = Reading(options, today, max_cells, max_inflated_bytes)
     tried, cause = [], ""
     for sheet in read_sheets(
@@ -127,6 +130,7 @@ def _read_sheet(sheet: Sheet, head: list[Row]) -> Table:
 
 
 def final_names(names: list[str], reading: Reading) -> list[str]:
+    """Give each series a name of its own: the option `name`, or a number where two are alike."""
     wanted = reading.options.name
     if len(names) == 1:
         reading.note(f"The series is called {quoted(names[0])}", "name")

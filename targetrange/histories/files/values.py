@@ -1,4 +1,4 @@
-"""Reads the columns that hold series, and notes what their numbers were dressed in."""
+"""Reads the columns that hold series, and notes how their numbers were written."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,7 @@ def read_values(
     separator: Separator | None,
     reading: Reading,
 ) -> dict[int, Numbers]:
-    """`columns` are the cells to read, by column; `width` is that of the headings."""
+    """Read the cells of `columns` as numbers, by column. `width` is the number of headings."""
     displaced = _displaced_rows(rows, width, separator, reading)
     marks = _decimal_marks(rows, columns, separator, reading)
     read = {
@@ -70,7 +70,7 @@ def _report_unreadable(
 def _displaced_rows(
     rows: Sequence[Row], width: int, separator: Separator | None, reading: Reading
 ) -> list[int]:
-    """Rows with a number too many or too few, whose values may stand in the wrong columns."""
+    """Find the rows with too many or too few cells, whose values may be in wrong columns."""
     long = [at for at, row in enumerate(rows) if any(map(is_number, row.cells[width:]))]
     short = [at for at, row in enumerate(rows) if len(row.cells) < width]
     displaced = sorted(long + short) if separator == "space" else long
@@ -97,7 +97,7 @@ def _decimal_marks(
     separator: Separator | None,
     reading: Reading,
 ) -> dict[int, DecimalMark]:
-    """A column's own cells decide; failing that, the other columns' do."""
+    """Choose each column's decimal mark by its own cells, or else by those of the others."""
     if reading.options.decimal:
         return dict.fromkeys(columns, reading.options.decimal)
     evidence = {column: decimal_evidence(cells) for column, cells in columns.items()}
@@ -117,7 +117,7 @@ def _decimal_marks(
 
 
 def _by_separator(cell: str, separator: Separator | None) -> DecimalMark:
-    """For a file in which every mark has three digits behind it."""
+    """Choose the decimal mark of a file in which every mark has three digits behind it."""
     # Spreadsheets separate by semicolons just where the comma is the decimal mark.
     if "." in cell and separator != "semicolon":
         return "point"

@@ -1,1 +1,1 @@
-"""Several series on the calendar of a job, over the window that they all cover."""
+"""Puts several series on the calendar of a job, over the window that they all cover."""

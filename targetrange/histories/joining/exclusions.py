@@ -1,4 +1,4 @@
-"""The spans of dates that a spec leaves out of its history."""
+"""Handles the spans of dates that a spec leaves out of its history."""
 
 from dataclasses import replace
 
@@ -18,12 +18,12 @@ class Exclusions:
         self._firsts, self._lasts = np.sort(spans.reshape(-1, 2), axis=0).T
 
     def touch(self, after: Integers, until: Integers) -> Flags:
-        """For each stretch of days (after, until], whether one of them is excluded."""
+        """Tell, for each stretch of days (after, until], whether any of them is excluded."""
         begun = np.searchsorted(self._firsts, until, side="right")
         return np.asarray(begun > np.searchsorted(self._lasts, after, side="right"))
 
     def blot(self, series: Observations) -> Observations:
-        """Excluded rows keep their dates, so that the calendar stays as it was."""
+        """Mark excluded values as unusable. Their dates stay, so the calendar does not change."""
         is_excluded = self.touch(series.days - 1, series.days)
         return replace(series, values=np.where(is_excluded, UNREADABLE, series.values))
 
@@ -42,6 +42,6 @@ def _span(text: str, position: int) -> tuple[int, int]:
 
 
 def spans_of(dates: list[str], is_left_out: Flags) -> list[str]:
-    """The runs of periods that are left out, as `market.exclude` spells them."""
+    """Write the runs of periods that are left out as `market.exclude` takes them."""
     edges = np.flatnonzero(np.diff(is_left_out, prepend=False, append=False)).reshape(-1, 2)
     return ["/".join(dict.fromkeys([dates[first], dates[stop - 1]])) for first, stop in edges]

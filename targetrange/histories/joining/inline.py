@@ -1,4 +1,4 @@
-"""From a spec's inline series to one row per period of log returns and levels."""
+"""Turns a spec's inline series into one row of log returns and levels for each period."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from targetrange.histories.series.observations import Observations
 
 
 def read_history(spec: HistoryMarket, needs: Needs) -> History:
-    """Raises `InvalidRequestError`."""
+    """Join the inline series that a job needs. Raises `InvalidRequestError`."""
     check_source(spec)
     if spec.series is None:
         detail = "Only the service holds datasets. Give the history as series."
@@ -68,7 +68,7 @@ def _read_dates(dates: list[str]) -> tuple[Integers, list[Notice]]:
 
 
 def _ordered_days(spec: HistoryMarket, written: Integers) -> tuple[Integers, Integers]:
-    """The distinct days in ascending order, and the position of each among those written."""
+    """Return the distinct days in ascending order, and where each stands among those written."""
     start, end = window_of(spec)
     positions: dict[int, int] = {}
     for position, day in enumerate(written.tolist()):

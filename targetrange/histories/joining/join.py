@@ -27,13 +27,13 @@ ISO_DATE_WANTED = "Give an ISO date, such as 2016-03-31 or 2016-03."
 @dataclass(frozen=True)
 class History:
     variables: list[str]
-    """In the order of `Market.variables`."""
+    """The names of the series, in the order of `Market.variables`."""
     rows: Floats
-    """[period, variable]: log returns, or levels."""
+    """Log returns or levels, shaped [period, variable]."""
     dates: list[str]
-    """The last day of each period, ISO. Empty for a history without dates."""
+    """The last day of each period, as ISO text. A history without dates has none."""
     left_out: list[str]
-    """The same of the periods that `market.exclude` took away, which have no row."""
+    """The last days of the periods that `market.exclude` took away, which have no row."""
     follows: Flags
     """For each row after the first, whether its period comes straight after the last row's."""
     is_level: list[bool]
@@ -41,7 +41,7 @@ class History:
 
 
 def window_of(spec: HistoryMarket) -> tuple[float, float]:
-    """The first and last day that the spec allows."""
+    """Return the first and last day that the spec allows, which are infinite by default."""
     edges = [-np.inf, np.inf]
     for side, field in enumerate(("start", "end")):
         if (text := getattr(spec, field)) is not None:
@@ -56,7 +56,7 @@ def window_of(spec: HistoryMarket) -> tuple[float, float]:
 
 
 def join_series(spec: HistoryMarket, needs: Needs, given: Sequence[Observations]) -> History:
-    """`given` are the job's variables, in order. Raises `InvalidRequestError`."""
+    """Join the job's variables, `given` in order. Raises `InvalidRequestError`."""
     is_dated = spec.datasets is not None or spec.dates is not None
     excluded = Exclusions(spec)
     given = [excluded.blot(one) for one in given]
@@ -127,8 +127,10 @@ def _within_window(spec: HistoryMarket, needs: Needs, given: Observations) -> Ob
 
 
 class CommonWindow:
+    """The periods that all of a job's series cover, and what each series holds in them."""
+
     def __init__(self, alignment: Alignment, excluded: Exclusions, rate: int | None) -> None:
-        """`rate` is the rows a year of a history without dates."""
+        """Find the window. `rate` is the rows in a year if there are no dates, and else None."""
         self._calendar, self._tracks = alignment.calendar, alignment.tracks
         self._excluded, self._rate, self._is_dated = excluded, rate, rate is None
         self._latest = max(self._tracks, key=lambda track: track.first + track.lead)
@@ -155,13 +157,16 @@ class CommonWindow:
         return [Flaw("doubtful_kind", message)]
 
     def flaws(self, track: Track, is_kept: Flags) -> list[Flaw]:
-        """`is_kept` says which of the periods are fitted."""
+        """Find a series' flaws in the periods that are fitted, which `is_kept` marks."""
         used = self._used(track)
         counted = np.isin(track.row_periods[used], self.periods[is_kept])
         return find_flaws(track.series.where(used), self._day_label, self._rate, counted)
 
     def column(self, track: Track) -> Floats:
-        """NaN for the periods that are excluded, or that begin at an excluded price."""
+        """Return a log return or level for each period, or raise if one is missing.
+
+        It is NaN for the periods that are excluded, or that begin at an excluded price.
+        """
         if not len(self.periods):
             return np.empty(0)
         offset = self._first - track.lead - track.first
@@ -199,7 +204,7 @@ class CommonWindow:
         return series.fault(detail, row)
 
     def limits(self) -> str:
-        """Which series bound the window, if they differ."""
+        """Say in words which series start late or end early, if any do."""
         latest, earliest = self._latest, self._earliest
         limits = []
         # Levels have a row more than the returns of the prices beside them, which is no loss.
@@ -210,6 +215,7 @@ class CommonWindow:
         return " and ".join(limits)
 
     def costs(self) -> list[Notice]:
+        """Warn of the periods that were dropped to make the window."""
         found = {}
         if limits := self.limits():
             lost = ", ".join(
@@ -237,7 +243,7 @@ class CommonWindow:
         return [Notice(code=code, message=message) for code, message in found.items()]
 
     def blank_returns(self, given: Sequence[Observations]) -> list[Notice]:
-        """Among daily returns, a blank may be a holiday or a return that was lost."""
+        """Warn of blanks among daily returns, which may be holidays or lost returns."""
         eve, end = self._calendar.end_of(np.array([self._first - 1, self._last]))
         facts = []
         for series in given:

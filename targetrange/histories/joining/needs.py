@@ -1,4 +1,4 @@
-"""What a job asks of its market: which series, and how often."""
+"""Says what a job asks of its market: which series, and how often."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from api_schemas.spec import JobSpec
 @dataclass(frozen=True)
 class Needs:
     assets: Sequence[str]
-    """In the spec's order, so that an error can point at one."""
+    """The assets in the spec's order, so that an error can point at one."""
     benchmark_series: Sequence[str]
     periods_per_year: int
     rates: Mapping[str, str] = field(default_factory=dict)

@@ -1,6 +1,6 @@
-"""One series, from its own dates to one value for each period of a job.
+"""Resamples each series from its own dates to one value for each period of a job.
 
-Prices and levels take the period's last value, and returns are compounded. Nothing is filled.
+Prices and levels take the period's last value, and returns are compounded. Nothing is filled in.
 """
 
 from collections.abc import Sequence
@@ -41,8 +41,9 @@ class Pace(NamedTuple):
     """How often a series is expected to have a value."""
 
     ticks: Calendar
+    """The series' own calendar: its months or weeks, or else days."""
     longest_step: int
-    """In ticks. A longer step from one row to the next skips something."""
+    """The most ticks from one row to the next that do not mean a missing value."""
 
 
 EVERY_ROW = Pace(Days(), 1)
@@ -53,17 +54,18 @@ class Track:
     """A series over the periods `first` to `last` of a calendar."""
 
     series: Observations
-    """Without its missing values."""
+    """The series as given, without its missing values."""
     row_periods: Integers
+    """The period that each of its rows falls in."""
     first: int
     values: Floats
-    """Prices, levels or log returns. NaN where the period is missing or flawed."""
+    """A price, level or log return for each period; NaN where it is missing or flawed."""
     flawed_rows: Integers
     """For each period, the row of a value that cannot be used, or -1."""
     unfinished: int | None
-    """A last period that was dropped."""
+    """The last period, if it was dropped because the data stop before it ends."""
     partial: int | None
-    """A first period that was dropped, since its returns begin after it does."""
+    """The first period, if it was dropped because the returns begin after it does."""
 
     @property
     def last(self) -> int:
@@ -71,12 +73,12 @@ class Track:
 
     @property
     def lead(self) -> int:
-        """Periods that go by before the first row of the history: a return takes two prices."""
+        """The number of periods before the first return: 1 for prices, and otherwise 0."""
         return int(self.series.kind == "prices")
 
 
 def pace_of(series: Observations, calendar: Months | Weeks, periods_per_year: int) -> Pace:
-    """Raises `InvalidRequestError` for data that cannot be cut into the calendar's periods."""
+    """Find how often a series has values. Raises `InvalidRequestError` if that is too seldom."""
     own, spacing = own_calendar(series.days), spacing_of(series.days)
     if own is not None and type(own) is type(calendar):
         if calendar.length % own.length == 0:
@@ -96,7 +98,7 @@ def pace_of(series: Observations, calendar: Months | Weeks, periods_per_year: in
 
 
 def resample(series: Observations, calendar: Calendar, pace: Pace) -> Track:
-    """`series` has at least one row, and no NaN."""
+    """Give a series one value for each period. It must have a row, and no NaN."""
     row_periods = calendar.period_of(series.days)
     periods = np.arange(row_periods[0], row_periods[-1] + 1)
     slots = row_periods - periods[0]
@@ -157,7 +159,7 @@ def _ends_early(
 
 
 def _last_row_is_interim(series: Observations, own: Calendar) -> bool:
-    """Whether monthly data, say, ends with the quote of the day on which it was downloaded."""
+    """Tell whether monthly data, say, end with the quote of the day of their download."""
     days = series.days
     ticks = own.period_of(days)
     ends = own.end_of(ticks)
@@ -180,7 +182,7 @@ class Alignment:
 
 @dataclass(frozen=True)
 class _SharedDays:
-    """Each period ends on a day on which every series has a value, as trading days do."""
+    """A calendar whose periods end on the days on which every series has a value."""
 
     ends: Integers
 
@@ -193,13 +195,14 @@ class _SharedDays:
 
 
 def align_rows(series: Sequence[Observations]) -> Alignment:
-    """For a history without dates, whose rows are the periods."""
+    """Line up a history without dates, whose rows are the periods."""
     return Alignment(Days(), [resample(one, Days(), EVERY_ROW) for one in series], [])
 
 
 def align_dates(
     series: Sequence[Observations], periods_per_year: int, excluded: Exclusions
 ) -> Alignment:
+    """Resample dated series to calendar months or weeks, or else to the days that they share."""
     calendar = _CALENDARS.get(periods_per_year)
     if calendar is None:
         return _align_shared_days(series, periods_per_year, excluded)
@@ -209,7 +212,7 @@ def align_dates(
 
 
 def _timing_notices(tracks: list[Track], paces: list[Pace], calendar: Calendar) -> list[Notice]:
-    """Where the values that stand for a period's end were not all taken then."""
+    """Warn where the values that stand for a period's end were not all taken then."""
     lags, firsts = {}, []
     for track, pace in zip(tracks, paces, strict=True):
         series = track.series
@@ -288,7 +291,7 @@ def _unshared_days(series: Sequence[Observations], ends: Integers) -> list[Notic
 
 
 def _rate(days: Integers) -> float:
-    """Rows a year."""
+    """Count the rows in a year, on average."""
     return (len(days) - 1) * DAYS_A_YEAR / int(days[-1] - days[0])
 
 

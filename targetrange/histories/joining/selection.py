@@ -1,4 +1,4 @@
-"""Which series of a history a job uses, and how many periods of them it needs."""
+"""Decides which series of a history a job uses, and how many periods of them it needs."""
 
 from collections.abc import Collection
 
@@ -30,7 +30,10 @@ def check_source(spec: HistoryMarket) -> None:
 def select_variables(
     spec: HistoryMarket, needs: Needs, known: Collection[str], place: str
 ) -> list[str]:
-    """The names used, in the order of `Market.variables`. `place` says where `known` are."""
+    """List the series used, in the order of `Market.variables`.
+
+    `known` are the names that the history has, and `place` says where, for the errors.
+    """
     for field in ("predictors", "initial_state"):
         if spec.dynamics == "iid" and getattr(spec, field):
             detail = f'Independent periods have no {field}. Set dynamics to "var", or remove this.'
@@ -50,7 +53,7 @@ def regressors_of(spec: HistoryMarket, needs: Needs) -> set[str]:
 
 
 def require_enough(spec: HistoryMarket, needs: Needs, rows: int, limits: str) -> None:
-    """`limits` says which series cut the window short, if any do."""
+    """Refuse a history with too few `rows` to fit. `limits` says which series cut it short."""
     regressors = len(regressors_of(spec, needs))
     needed = max(_FEWEST_ROWS, 2 * (regressors + 1) + 1)
     if rows >= needed:

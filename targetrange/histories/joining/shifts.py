@@ -11,18 +11,21 @@ from targetrange.histories.series.flaws import Flaw, notices_of
 from targetrange.histories.series.observations import Observations
 
 _FALSE_ALARMS = 1e-3
-"""The chance of one in a job whose series are all unrelated, at most."""
+"""The highest chance of a false alarm in a job whose series are all unrelated."""
 _LEAST_GAIN = 0.25
 _LEAST_CORRELATION = 0.5
-"""True series do lead each other a little, as oil does inflation."""
+"""A lagged correlation below this is no fault: oil does lead inflation a little."""
 _FOR_A_PREDICTOR = 0.8
-"""A predictor is there to lead returns, but none does so this well."""
+"""The same bar for a predictor, which is there to lead returns, but never does so this well."""
 
 
 def shift_notices(
     series: Sequence[Observations], rows: Floats, invested: int, is_daily: bool
 ) -> list[Notice]:
-    """`rows` are [period, series], and the first `invested` series are assets or benchmark."""
+    """Warn of pairs of series that correlate much better at a lag of one or two periods.
+
+    `rows` are shaped [period, series]. The first `invested` series are assets or the benchmark's.
+    """
     columns = [at for at, one in enumerate(series) if one.kind != "levels"]
     if len(columns) < 2:
         return []
@@ -50,7 +53,7 @@ def shift_notices(
 
 
 def _surprises(rows: Floats) -> Floats:
-    """Columns of length 1, less their own persistence, in which no lone crash counts for much."""
+    """Return each column's AR(1) residuals, scaled to a norm of 1, with outliers winsorised."""
     tamed = rows.clip(*np.quantile(rows, [0.025, 0.975], axis=0))
     centred = tamed - tamed.mean(axis=0)
     slopes = (centred[1:] * centred[:-1]).sum(axis=0) / ((centred**2).sum(axis=0) + 1e-24)

@@ -1,1 +1,1 @@
-"""One dated series: its calendar, its kind, and whether its numbers can be true."""
+"""Describes one dated series: its calendar, its kind, and whether its numbers can be true."""

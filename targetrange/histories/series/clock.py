@@ -1,4 +1,4 @@
-"""The day that a time stands for.
+"""Finds the day that a time stands for.
 
 Programs date a daily, weekly or monthly row by its market's midnight, and often save that in UTC.
 East of Greenwich it then falls on the evening before: a day, or a whole month, too early.
@@ -15,17 +15,17 @@ from targetrange.tables.dates import TIME
 
 _UNIX = re.compile(r"([12]\d{9}|[1-9]\d{8})(?:000|\.0)?", re.ASCII)
 _FURTHEST_EAST = 11 * 60
-"""New Zealand's midnight in summer."""
+"""The earliest local midnight, New Zealand's in summer, in minutes of the UTC day."""
 _MIDNIGHTS = [{1380, 0}, {1320, 1380}, {1110}, {900}, {780, 840}]
-"""London's, Europe's, India's, Japan's and Sydney's through the year, in minutes of UTC. Others
-fall when some market closes: China's is 16:00."""
+"""The midnights of London, Europe, India, Japan and Sydney through the year, in minutes of the UTC
+day. Others are left out, as they fall when some market closes: China's is 16:00."""
 
 
 class Time(NamedTuple):
     minute: int
-    """Of the day, as written."""
+    """The minute of the day, as written."""
     offset: int | None
-    """Minutes ahead of UTC, if it says."""
+    """The minutes ahead of UTC, or None if no zone is given."""
 
 
 def time_of(text: str) -> Time | None:
@@ -44,7 +44,7 @@ def time_of(text: str) -> Time | None:
 
 
 def early_rows(days: Integers, times: list[Time | None]) -> Flags:
-    """The rows that are local midnights saved further west, and so belong to the next day."""
+    """Mark the rows that are local midnights saved further west, and so belong to the next day."""
     # A time that says it is ahead of UTC is the market's own.
     known = [time if time and (time.offset or 0) <= 0 else Time(-1, 0) for time in times]
     minutes = np.array([time.minute - (time.offset or 0) for time in known])

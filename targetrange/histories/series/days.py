@@ -1,4 +1,4 @@
-"""Dates as whole days since 1970-01-01, and the calendars that group days into periods."""
+"""Counts dates as days since 1970-01-01, and groups days into the periods of a calendar."""
 
 import re
 from calendar import monthrange
@@ -12,7 +12,7 @@ from targetrange.arrays import Integers
 
 DAYS_A_YEAR = 365.25
 LONGEST_CLOSURE = 12
-"""Days from one close to the next across the longest holidays, such as the lunar new year."""
+"""The days from one close to the next across the longest holidays, such as the lunar new year."""
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _ISO = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[T ]\d\d:[\d:.+Z-]+)?)?)?", re.ASCII)
@@ -32,7 +32,7 @@ def last_day(year: int, month: int) -> int:
 
 
 def iso_span(text: str) -> tuple[int, int]:
-    """The first and last day of an ISO day, month or year. Raises `ValueError`."""
+    """Return the first and last day of an ISO day, month or year. Raises `ValueError`."""
     if not (match := _ISO.fullmatch(text)):
         raise ValueError(text)
     year, month, day = match.groups()
@@ -41,13 +41,13 @@ def iso_span(text: str) -> tuple[int, int]:
 
 
 def weekdays_between(after: Integers | int, until: Integers | int) -> Integers:
-    """How many of the days in (after, until] are Monday to Friday."""
+    """Count the days in (after, until] that are Monday to Friday."""
     first, stop = ((np.asarray(days) + 1).astype("datetime64[D]") for days in (after, until))
     return np.asarray(np.busday_count(first, stop), dtype=np.int64)
 
 
 class Calendar(Protocol):
-    """Numbers consecutive periods."""
+    """Maps days to consecutive period numbers, and each period to its last day."""
 
     def period_of(self, days: Integers) -> Integers: ...
 
@@ -82,7 +82,7 @@ class Weeks:
 
 
 class Days:
-    """Every day is a period. Also stands for the rows of a history without dates."""
+    """A calendar in which every day is a period. It also numbers the rows of an undated history."""
 
     def period_of(self, days: Integers) -> Integers:
         return days
@@ -92,7 +92,7 @@ class Days:
 
 
 def spacing_of(days: Integers) -> int:
-    """The usual number of days from one of these ascending days to the next; 0 for a single day."""
+    """Return the median gap between ascending days, or 0 for a single day."""
     return int(np.quantile(np.diff(days), 0.5, method="lower")) if len(days) > 1 else 0
 
 
@@ -102,7 +102,7 @@ def rows_a_year(days: Integers) -> float:
 
 
 def own_calendar(days: Integers) -> Months | Weeks | None:
-    """The calendar that has one of these days in each period; None for daily or uneven ones."""
+    """Find the calendar with one of these days in each period; None if they are daily or uneven."""
     spacing = spacing_of(days)
     months, weeks = round(spacing * 12 / DAYS_A_YEAR), round(spacing / 7)
     # The last Fridays of months are mostly four weeks apart too, but often five.
@@ -125,19 +125,19 @@ def frequency_of(days: Integers) -> str:
 
 
 def is_dated_the_first(days: Integers) -> bool:
-    """Whether monthly or coarser rows carry the first day of a month, as many downloads do."""
+    """Tell whether monthly or coarser rows carry the first of a month, as many downloads do."""
     months = Months(1)
     firsts = months.period_of(days) != months.period_of(days - 1)
     return isinstance(own_calendar(days), Months) and bool(firsts.mean() >= 0.75)
 
 
 def is_dated_sunday(days: Integers) -> bool:
-    """Whether weekly rows carry a Sunday, which closes our weeks but opens those of some sites."""
+    """Tell whether weekly rows carry a Sunday, which closes our weeks but opens some sites'."""
     return own_calendar(days) == Weeks(1) and bool((days % 7 == _A_MONDAY - 1).mean() >= 0.75)
 
 
 def shifted(days: Integers, rows: int) -> Integers:
-    """Later by so many of their own periods: months, weeks, weekdays or days."""
+    """Move days later by `rows` of their own periods: months, weeks, weekdays or days."""
     own = own_calendar(days)
     if isinstance(own, Months):
         months = Months(1)

@@ -1,8 +1,8 @@
-"""Marks of a broken history: bad ticks, changes of unit, splits, and values that stand still.
+"""Finds signs of a broken history: bad ticks, changes of unit, splits and stale values.
 
 A step is a log return from one row to the next. It is judged against the series' own steps, both
-overall and nearby, so that a crash or a coin is not held to the standard of a bond. A flaw is only
-ever reported: a true history can look broken, and only its owner knows.
+overall and nearby, so that a crash or a cryptocurrency is not held to the standard of a bond. A
+flaw is only ever reported: a true history can look broken, and only its owner knows.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -35,9 +35,9 @@ def find_flaws(
     rate: float | None = None,
     counted: Flags | None = None,
 ) -> list[Flaw]:
-    """`series` has no NaN. Only steps that end in a `counted` row are looked at.
+    """List the flaws of a series that has no NaN, in the steps that end in a `counted` row.
 
-    `rate` is the rows a year of a series without dates.
+    `label` writes a day for a message. `rate` is the rows in a year, for a series without dates.
     """
     steps = _Steps(series, label, rate, counted)
     if len(steps.sizes) < _FEWEST_STEPS:
@@ -48,7 +48,7 @@ def find_flaws(
 
 
 def notices_of(flaws: Iterable[Flaw]) -> list[Notice]:
-    """One for each code."""
+    """Gather flaws into one warning for each code."""
     by_code: dict[str, list[str]] = {}
     for code, message in flaws:
         by_code.setdefault(code, []).append(message)
@@ -61,7 +61,7 @@ def notices_of(flaws: Iterable[Flaw]) -> list[Notice]:
 
 
 def _scale(steps: Floats) -> float:
-    """The standard deviation, were the steps normal, from all but their wildest quarter."""
+    """Estimate the standard deviation of normal steps from the 75% quantile of their deviations."""
     return float(np.quantile(np.abs(steps - np.median(steps)), 0.75, method="lower")) / 1.15
 
 
@@ -95,6 +95,7 @@ class _Steps:
         return Flaw(code, f"{self._series.name!r} {fact}. {mend}.")
 
     def jumps(self, least: float) -> Iterator[Flaw]:
+        """Yield spikes, splits and changes of unit, among the steps larger than `least`."""
         sizes, overall = self.sizes, max(_scale(self.sizes), 1e-4)
         threshold = max(least, min(5 * overall, np.log(30)))
         explained = -1
@@ -118,7 +119,7 @@ class _Steps:
                 yield self._flaw("suspect_jump", fact, "Unless that is true, correct it", at, at)
 
     def _way_back(self, at: int, scale: float) -> int | None:
-        """The step that undoes this one, within a few rows."""
+        """Find the step that undoes this one within three rows, if any does."""
         size = self.sizes[at]
         if abs(size) < min(8 * scale, np.log(30)):
             return None
@@ -128,6 +129,7 @@ class _Steps:
         return None
 
     def _cause(self, at: int, scale: float) -> str | None:
+        """Name the likely cause of a lasting jump, or return None if it may be a true move."""
         size = self.sizes[at]
         factor, scales = np.exp(min(abs(size), 50)), abs(size) / scale
         slack = min(3 * scale + 0.01, 0.4)
@@ -162,7 +164,7 @@ class _Steps:
         return f"an unadjusted {kind}{other}"
 
     def rescaling(self) -> Iterator[Flaw]:
-        """Returns that are decimals in one part and percents in the other."""
+        """Yield a flaw if returns are decimals in one part and percents in the other."""
         moving = np.flatnonzero(self.sizes)
         if not self._series.is_return or len(moving) < 3 * _FEWEST_STEPS:
             return
@@ -182,6 +184,7 @@ class _Steps:
             yield self._flaw("suspect_jump", fact, "Write both parts in one unit", *span)
 
     def standstills(self) -> Iterator[Flaw]:
+        """Yield the runs of unchanged values that are too long to be chance or a holiday."""
         sizes, series = self.sizes, self._series
         is_still = sizes == 0
         if series.is_return:

@@ -1,4 +1,4 @@
-"""One series as its owner gave it, before any resampling."""
+"""Holds one series as its owner gave it, before any resampling."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -25,7 +25,7 @@ class Observations:
     name: str
     kind: SeriesKind
     days: Integers
-    """Strictly ascending. Row numbers, in a history without dates."""
+    """Day numbers, strictly ascending. In a history without dates they are row numbers."""
     values: Floats
     path: tuple[str | int, ...]
     """The field of the spec that brought the series in."""
@@ -43,7 +43,7 @@ class Observations:
         return (self.values > FLOORS[self.kind]) & (np.abs(self.values) <= LARGEST)
 
     def log_steps(self) -> Floats:
-        """The log return that ends in each row; NaN where there is none."""
+        """Return the log return that ends in each row, or NaN where there is none."""
         values = np.where(self.is_usable, self.values, np.nan)
         if self.kind == "log_returns":
             return values

@@ -1,4 +1,4 @@
-"""A series as bytes. Its layout is part of a stored dataset's format."""
+"""Packs a series as bytes. The layout is part of a stored dataset's format."""
 
 import numpy as np
 

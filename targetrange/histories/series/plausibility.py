@@ -1,4 +1,4 @@
-"""Whether numbers can be of the kind that they are declared to be.
+"""Judges whether numbers can be of the kind that they are declared to be.
 
 The measures are robust: one wild value is a flaw of its date, and says nothing of the kind.
 """
@@ -23,13 +23,14 @@ _MIDPOINTS = "The minus sign may only mark a bid-ask midpoint, as in CRSP, whose
 
 class Doubt(NamedTuple):
     reason: str
-    """Continues a sentence that begins with the series' name."""
+    """The evidence, as the rest of a sentence that begins with the series' name."""
     likely: str
     """The kind or kinds to declare instead."""
     is_certain: bool = True
 
 
 def doubt_kind(series: Observations, rows_a_year: float) -> Doubt | None:
+    """Say why a series does not look like its declared kind, or return None if it does."""
     values, kind = series.values[np.abs(series.values) <= LARGEST], series.kind
     if kind == "levels" or len(values) < 3:
         return None
@@ -43,7 +44,7 @@ def doubt_kind(series: Observations, rows_a_year: float) -> Doubt | None:
 
 
 def why_impossible(series: Observations, row: int, label: Callable[[int], str]) -> str:
-    """A sentence and a space on what a price of 0 or less may stand for; else nothing."""
+    """Suggest what a price of 0 or less stands for, in a sentence and a space, or return ""."""
     values = series.values
     if series.kind != "prices" or not (values > 0).any():
         return ""
@@ -107,7 +108,7 @@ def _doubt_returns(values: Floats, kind: SeriesKind, rows_a_year: float) -> Doub
 
 
 def _doubt_riskless(values: Floats, series: Observations, rows_a_year: float) -> Doubt | None:
-    """Returns that never surprise are those of cash, and cannot be large."""
+    """Doubt returns that are as steady as those of cash but too large, as a yield's would be."""
     if len(values) < 12 or rows_a_year < 2:
         return None
     is_slow = np.diff(values).var() <= 0.4 * values.var()  # An autocorrelation above 0.8.
@@ -134,5 +135,5 @@ def _doubt_riskless(values: Floats, series: Observations, rows_a_year: float) ->
 
 
 def _spread(values: Floats) -> float:
-    """The standard deviation, were the values normal, from their median absolute deviation."""
+    """Estimate the standard deviation of normal values from their median absolute deviation."""
     return 1.4826 * float(np.median(np.abs(values - np.median(values))))

@@ -1,4 +1,4 @@
-"""From a workbook to the rows of its sheets: xlsx, xls or ods."""
+"""Reads the sheets of an xlsx, xls or ods workbook as rows of text."""
 
 from targetrange.tables.decoding import not_a_table
 from targetrange.tables.reading import Reading
@@ -9,7 +9,10 @@ from targetrange.tables.workbooks.xlsx import Xlsx
 
 
 def open_workbook(content: bytes, reading: Reading) -> Workbook | None:
-    """None for what may be text. Raises `InvalidRequestError` or `TooLargeError`."""
+    """Open a workbook, or return None if the content may be text.
+
+    Raises `InvalidRequestError` or `TooLargeError`.
+    """
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         return Xls(content, reading)
     if not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):

@@ -1,4 +1,4 @@
-"""What the formats of workbooks share."""
+"""Holds what the readers of all formats of workbook share."""
 
 import io
 import re
@@ -36,7 +36,7 @@ class Workbook(ABC):
     def rows(self, name: str) -> list[Row]: ...
 
     def candidates(self, wanted: str | None) -> list[str]:
-        """The sheets to look for a table in, in order."""
+        """List the sheets to look for a table in: the one `wanted`, or else the visible ones."""
         if wanted is None:
             return self.visible[:_MOST_SHEETS_TRIED]
         by_number = {str(number): name for number, name in enumerate(self.names, start=1)}
@@ -48,6 +48,7 @@ class Workbook(ABC):
 
 
 def cell_of(value: object, is_percent: bool = False) -> str:
+    """Write a stored value as the text of a cell. Dates are ISO, and fractions are a `Number`."""
     if isinstance(value, float):
         if is_percent:
             return Percent(repr(value))
@@ -56,13 +57,13 @@ def cell_of(value: object, is_percent: bool = False) -> str:
 
 
 def shows_percents(number_format: str) -> bool:
-    """A percent sign in quotes is only appended, and multiplies nothing."""
+    """Tell whether a format multiplies by 100. A percent sign in quotes does not."""
     return "%" in _LITERALS.sub("", number_format[:1000])
 
 
 @contextmanager
 def refusing_damage() -> Iterator[None]:
-    """Readers raise whatever a damaged file happens to cause."""
+    """Turn whatever a library raises on a damaged workbook into one clear error."""
     try:
         yield
     except (TooLargeError, InvalidRequestError):

@@ -1,7 +1,7 @@
-"""OpenDocument spreadsheets.
+"""Reads OpenDocument spreadsheets.
 
-A row or cell may say that it repeats a million times, so sizes are checked before it does. That
-takes a pass over every cell, which may as well read it.
+A row or cell may say that it repeats a million times, so sizes must be checked before a library
+expands it. That takes a pass over every cell, which may as well read the cell too.
 """
 
 import zipfile

@@ -1,7 +1,6 @@
-"""Excel's workbooks until 2003.
+"""Reads xls, Excel's format until 2003, with xlrd.
 
-These are read in Python: the reader of xlsx files knows no formats, and allocates whatever a file
-asks for.
+Calamine could read it too, but it tells no number formats, and allocates whatever a file asks for.
 """
 
 import io
@@ -59,7 +58,7 @@ class Xls(Workbook):
 
 
 class _Chain(dict[int, int]):
-    """Each sector's successor, given once: xlrd would follow a circle of short sectors for ever."""
+    """Gives each sector's successor only once, as xlrd would follow a circle of them for ever."""
 
     def __getitem__(self, sector: int) -> int:
         return self.pop(sector)

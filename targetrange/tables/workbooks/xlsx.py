@@ -28,7 +28,7 @@ _REFERENCE = re.compile(r"([A-Za-z]{1,7})([0-9]{1,10})")
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 
 PercentCells = dict[int, list[int]]
-"""By row, the columns that are shown as percents. Both count from 1."""
+"""The columns that are shown as percents, by row. Both count from 1."""
 
 
 class Xlsx(Workbook):
@@ -58,7 +58,10 @@ class Xlsx(Workbook):
 
 
 def _survey_workbook(archive: zipfile.ZipFile, reading: Reading) -> dict[str, PercentCells]:
-    """By sheet. Raises `TooLargeError`, or anything else for an archive that is no sound xlsx."""
+    """Check the workbook's size, and find the cells of each sheet that are shown as percents.
+
+    Raises `TooLargeError`, or any other error for an archive that is no sound xlsx.
+    """
     survey = _Survey(reading, _percent_styles(archive))
     sheets, percents = _sheets_by_file(archive), {}
     members = archive.infolist()
