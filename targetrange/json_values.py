@@ -19,7 +19,7 @@ from targetrange import frames
 from targetrange.errors import InvalidInputError
 from targetrange.frames import Path
 
-_DEEPEST = 64
+_MAX_DEPTH = 64
 _BOUNDS = (("min", "max"), ("lower", "upper"), ("low", "high"))
 _VAR_ARRAYS = ("intercept", "coefficients", "covariance", "initial_state")
 _ALIGNED_IN_A_MARKET = {("market", field) for field in ("series", *_VAR_ARRAYS[:3])}
@@ -30,7 +30,7 @@ def to_plain(value: object, schema: type[BaseModel] | None = None, path: Path = 
 
     Raises `InvalidInputError`, which points at whatever JSON cannot hold.
     """
-    if len(path) > _DEEPEST:
+    if len(path) > _MAX_DEPTH:
         raise InvalidInputError.at(*path[:3], detail="This is nested too deeply, or holds itself.")
     match value:
         case None | bool() | int() | str():

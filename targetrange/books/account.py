@@ -43,7 +43,7 @@ class Account:
         self.allocation = None
         self.faults.append(f"Line {row.line}: {reason}" if row else reason)
 
-    def learn(self, name: str, value: object, source: str) -> None:
+    def set_field(self, name: str, value: object, source: str) -> None:
         """Set a field of the state, or refuse the account if it already has another value."""
         if (known := self.state.setdefault(name, value)) != value:
             self.refuse(f"{source} gives {value} for {name}, but it is also given as {known}.")

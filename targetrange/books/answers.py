@@ -13,8 +13,8 @@ from targetrange.errors import ApiError, InvalidInputError
 
 Ask = Callable[[list[dict[str, Any]]], AllocationBatch]
 
-_MOST_STATES = 10_000
-_MOST_VALUES = 500_000
+_MAX_STATES = 10_000
+_MAX_VALUES = 500_000
 _OPTIONS = {"prices": "--price", "predictors": "--predictor", "lot_sizes": "--lot-size"}
 
 
@@ -42,7 +42,7 @@ def complete_states(book: Book, terms: Terms, outlook: bool) -> None:
         raise InvalidRequestError.at("start_date", detail=detail)
     if is_today_used:
         book.notes.append(f"The date is taken to be today, {today}. Override with date=.")
-    _require_sizes(book)
+    _require_starting_wealth(book)
 
 
 def note_forgotten_breaches(book: Book) -> None:
@@ -54,7 +54,7 @@ def note_forgotten_breaches(book: Book) -> None:
         )
 
 
-def _require_sizes(book: Book) -> None:
+def _require_starting_wealth(book: Book) -> None:
     """Refuse accounts that lack the `starting_wealth` that others have, as it scales the target."""
     lacking = [each for each in book.accounts if "starting_wealth" not in each.state]
     if len(lacking) == len(book.accounts):
@@ -72,7 +72,7 @@ def answer_accounts(accounts: Sequence[Account], ask: Ask, accepted: Collection[
     """
     waiting = [account for account in accounts if not account.faults]
     values = max((_values(account.state) for account in waiting), default=1)
-    size, done = max(min(_MOST_STATES, _MOST_VALUES // values), 1), 0
+    size, done = max(min(_MAX_STATES, _MAX_VALUES // values), 1), 0
     while part := waiting[done : done + size]:
         try:
             batch = ask([account.state for account in part])

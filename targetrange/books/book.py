@@ -10,7 +10,7 @@ from api_schemas.base import CASH
 from api_schemas.dataset import DecimalMark, Separator
 from api_schemas.errors import InvalidRequestError, suggestion
 from targetrange.books.account import Account
-from targetrange.books.cells import CellError, Cells, is_void
+from targetrange.books.cells import CellError, Cells, is_empty_or_dash
 from targetrange.books.layout import Measures, find_layout, find_table
 from targetrange.books.positions import (
     Position,
@@ -30,7 +30,7 @@ from targetrange.books.words import (
     Vocabulary,
     key_of,
 )
-from targetrange.tables.dates import NUMERIC_FORMS, spell
+from targetrange.tables.dates import NUMERIC_FORMS, parse_date
 from targetrange.tables.numbers import is_number
 from targetrange.tables.reading import Row, listed, quoted
 from targetrange.tables.spreadsheet_text import unguarded
@@ -191,7 +191,7 @@ class _Reader:
             cell, heading = row.cells[at], self._layout.headings[at]
             if key_of(heading) in _NEVER_AMOUNTS:
                 continue
-            is_date = (found := spell(cell)) and found.form not in NUMERIC_FORMS
+            is_date = (found := parse_date(cell)) and found.form not in NUMERIC_FORMS
             is_amount = is_number(cell) or (_LIKE_AN_AMOUNT.match(cell) and not is_date)
             if is_amount and re.search("[1-9#]", cell):
                 mend = f"If it is no holding, give --ignore {quoted(heading or str(at + 1))}."
@@ -219,12 +219,12 @@ class _Reader:
 
     def _read_fields(self, account: Account, row: Row) -> None:
         for name, at in self._layout.fields.items():
-            if name != "total" and not is_void(row.cells[at]):
+            if name != "total" and not is_empty_or_dash(row.cells[at]):
                 cells = self._cells
                 read = cells.day if name in DAYS else cells.flag if name in FLAGS else cells.number
                 try:
                     value = row.cells[at] if name in _TEXTS else read(row.cells[at])
-                    account.learn(name, value, f"Line {row.line}")
+                    account.set_field(name, value, f"Line {row.line}")
                 except CellError as error:
                     account.refuse(f"Under {quoted(self._layout.headings[at])}, {error}", row)
 

@@ -42,10 +42,10 @@ def carry_over(book: Book, summary: Book, policy_id: str, terms: Terms) -> None:
         account.is_repeat = is_same_time and account.money(account.wealth) == last["last_wealth"]
         carried = {name: before.state[name] for name in CARRIED if name in before.state}
         if account.is_repeat:
-            last |= carried
+            last |= carried  # To be passed on as they were, should this run give no orders.
             _rewind(account, carried)
         for name, value in carried.items():
-            account.learn(name, value, "The file of --carry")
+            account.set_field(name, value, "The file of --carry")
     if known:
         book.notes.append(f"No longer in the book, and so not carried on: {listed(known)}.")
 

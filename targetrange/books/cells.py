@@ -7,7 +7,7 @@ from collections.abc import Collection
 from typing import get_args
 
 from api_schemas.dataset import DateOrder, DecimalMark
-from targetrange.tables.dates import days_of, only_order, spell
+from targetrange.tables.dates import days_of, only_order, parse_date
 from targetrange.tables.numbers import ambiguous_mark, decimal_evidence, read_numbers
 from targetrange.tables.reading import Number, Reading, quoted
 from targetrange.tables.words import folded
@@ -22,7 +22,7 @@ class CellError(ValueError):
     """A cell cannot be read."""
 
 
-def is_void(cell: str) -> bool:
+def is_empty_or_dash(cell: str) -> bool:
     """Tell whether a cell is empty or an accountant's dash. `N/A` is not, as it hides a figure."""
     return not cell or bool(_DASH.fullmatch(cell))
 
@@ -38,7 +38,7 @@ class Cells:
         self._days = _days(days, reading)
 
     def number(self, cell: str) -> float | None:
-        if is_void(cell):
+        if is_empty_or_dash(cell):
             return None
         value = float(cell) if type(cell) is Number else self._numbers.get(cell, math.nan)
         if not math.isfinite(value):
@@ -74,7 +74,9 @@ def _decimal_mark(cells: list[str]) -> DecimalMark | None:
 
 def _days(cells: Collection[str], reading: Reading) -> dict[str, str]:
     """Map each cell that is a day to its ISO text. Unlike a history's, these have no spacing."""
-    spelled = {cell: found for cell in dict.fromkeys(cells) if (found := spell(cell)) and found.day}
+    spelled = {
+        cell: found for cell in dict.fromkeys(cells) if (found := parse_date(cell)) and found.day
+    }
     orders = [given] if (given := reading.options.date_order) else get_args(DateOrder)
     meanings = {order: days_of(spelled, order, reading) for order in orders}
     return {cell: str(day) for cell, day in meanings[only_order(meanings)].items() if day}

@@ -119,8 +119,8 @@ def find_layout(table: AccountTable, words: Vocabulary, ignored: Sequence[str]) 
     elif "total" not in layout.fields and (value := roles.each_of(["value"])):
         layout.fields["total"] = value["value"]
     for at, (name, measure) in named.items():
-        if (rival := layout.positions.setdefault(name, {}).setdefault(measure, at)) != at:
-            raise _rivals([kept[rival], kept[at]], f"{measure} of {name}")
+        if (other := layout.positions.setdefault(name, {}).setdefault(measure, at)) != at:
+            raise _ambiguous_columns([kept[other], kept[at]], f"{measure} of {name}")
     used = {layout.account, layout.currency, *layout.fields.values(), *layout.holdings}
     layout.others = sorted(kept.keys() - used - {*layout.figures})
     return layout
@@ -147,9 +147,11 @@ class _Roles:
         chosen = {}
         for role in filter(self.all, roles):
             best = min(map(self.rank, self.all(role)))
-            chosen[role], *rivals = (at for at in self.all(role) if self.rank(at) == best)
-            if rivals:
-                raise _rivals([self._headings[at] for at in (chosen[role], *rivals)], role)
+            chosen[role], *alternatives = (at for at in self.all(role) if self.rank(at) == best)
+            if alternatives:
+                raise _ambiguous_columns(
+                    [self._headings[at] for at in (chosen[role], *alternatives)], role
+                )
         return chosen
 
 
@@ -168,6 +170,6 @@ def _require_plain_value(layout: Layout, roles: _Roles) -> None:
         raise InvalidRequestError.at("rename", detail=detail)
 
 
-def _rivals(headings: list[str], meaning: str) -> InvalidRequestError:
+def _ambiguous_columns(headings: list[str], meaning: str) -> InvalidRequestError:
     detail = f"Each of the columns {listed(headings)} could be the {meaning}. Ignore all but one."
     return InvalidRequestError.at("ignore", detail=detail)

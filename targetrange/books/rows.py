@@ -80,15 +80,15 @@ class _Grouping:
         elif (twin := self._lines.setdefault((name, *row.cells), row.line)) != row.line:
             account.refuse(f"It repeats line {twin}. Remove it, or add the two up.", row)
         if self._layout.holdings and not account.rows:
-            self._tell_apart(account, row)
+            self._refuse_lookalikes(account, row)
         if self._orphan and name != self._above:
             self._suspect(name, self._orphan)
         account.rows.append(row)
         self._above, self._orphan = name, None
 
-    def _tell_apart(self, account: Account, row: Row) -> None:
+    def _refuse_lookalikes(self, account: Account, row: Row) -> None:
         """Refuse names that differ only in looks, lest each part be traded as a whole account."""
-        first = self._spellings.setdefault(_as_seen(account.name), account)
+        first = self._spellings.setdefault(_normalised(account.name), account)
         if first is not account:
             fault = (
                 f"{quoted(account.name)} is so like {quoted(first.name)} on line "
@@ -158,7 +158,7 @@ class _Grouping:
         )
 
 
-def _as_seen(name: str) -> str:
+def _normalised(name: str) -> str:
     """Drop case, spaces, invisible characters and the leading zeros that a spreadsheet loses."""
     letters = unicodedata.normalize("NFKC", name).casefold()
     return "".join(each for each in letters if each.isprintable() and each != " ").lstrip("0")

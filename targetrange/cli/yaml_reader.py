@@ -12,7 +12,7 @@ import yaml
 
 from targetrange.cli.failures import DocumentError
 
-_MOST_VALUES = 2_000_000  # Aliases of aliases can make a few lines stand for billions.
+_MAX_VALUES = 2_000_000  # Aliases of aliases can make a few lines stand for billions.
 _TAG = "tag:yaml.org,2002:"
 _WHOLE = r"[-+]?(0|[1-9](_?[0-9]){0,40})"
 _SCALARS: dict[str, tuple[str, Callable[[str], object]]] = {
@@ -61,8 +61,8 @@ class _Builder:
 
     def build(self, node: yaml.Node) -> Any:
         self._values += 1
-        if self._values > _MOST_VALUES:
-            raise DocumentError(f"It stands for more than {_MOST_VALUES:,} values. Use fewer.")
+        if self._values > _MAX_VALUES:
+            raise DocumentError(f"It stands for more than {_MAX_VALUES:,} values. Use fewer.")
         kind = node.tag.removeprefix(_TAG)
         match node:
             case yaml.MappingNode() if kind == "map":

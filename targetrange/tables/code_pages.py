@@ -28,13 +28,13 @@ _ALPHABETS = {
     "cp1256": "اليمونرتةبدعسهقفكحأجصشإطخذضزغثىئءظؤآ",
 }
 # The two-byte codes of the characters in everyday use.
-_EVERYDAY = {
+_COMMON_CHARACTERS = {
     "cp932": (0x8140, 0x9872),
     "gb18030": (0xB0A1, 0xD7F9),
     "cp949": (0xB0A1, 0xC8FE),
     "cp950": (0xA440, 0xC67E),
 }
-_OF_FINANCE = set(
+_FINANCIAL_CHARACTERS = set(
     """日期年月股票债債券指数數基金价價格收盘盤益率净淨值国國台灣上证證黄黃报報酬加权權均平経株式
     投資资信託配当息美元円中银銀行货貨币幣市场場利现現公司電电油房产產成長长全球外内新
     주식채권가격수익률지종금펀드국코스피일자"""
@@ -47,13 +47,13 @@ _MISSPELLED = re.compile(
 )
 _WHOLE_WORD = re.compile(rb"[\x80-\xff]{3}|(?<![A-Za-z])(?:[\x80-\xff][\x40-\xff]){2}(?![A-Za-z])")
 _EASTERN_FIGURES = re.compile(r"[▲△▼▽] ?\d|\d[年년] ?\d")
-_STRANGE = -12.0
+_UNKNOWN_LETTER_SCORE = -12.0
 
 
 def likeliest_code_page(foreign: bytes) -> str:
     """Name the code page that best fits `foreign`, some lines with bytes beyond ASCII."""
     texts = {}
-    for encoding in (*_LATIN, *_ALPHABETS, *_EVERYDAY):
+    for encoding in (*_LATIN, *_ALPHABETS, *_COMMON_CHARACTERS):
         try:
             texts[encoding] = foreign.decode(encoding)[:2000]
         except UnicodeDecodeError:
@@ -77,23 +77,23 @@ def _score(text: str, encoding: str) -> float:
     foreign = [letter for letter in text if not letter.isascii()]
     # Plain letters count too, since a two-byte code may swallow one.
     score = -3.0 * len(re.findall("[@-~]", text))
-    if encoding in _EVERYDAY:
+    if encoding in _COMMON_CHARACTERS:
         return score + sum(_character_score(character, encoding) for character in foreign)
     letters = (_LATIN | _ALPHABETS)[encoding]
-    score += _STRANGE / 2 * len(_MISSPELLED.findall(text))
+    score += _UNKNOWN_LETTER_SCORE / 2 * len(_MISSPELLED.findall(text))
     for letter in foreign:
         rank = max(letters.find(letter), letters.find(letter.lower()))
-        score += _STRANGE if rank < 0 else -2.3 - 0.1 * rank - 0.5 * letter.isupper()
+        score += _UNKNOWN_LETTER_SCORE if rank < 0 else -2.3 - 0.1 * rank - 0.5 * letter.isupper()
     if encoding in _LATIN:  # Most letters of a Latin word are plain.
         score -= 2 * sum(len(run) for run in re.findall(r"[^\x00-\x7f]{3,}", text))
     return score
 
 
 def _character_score(character: str, encoding: str) -> float:
-    if character in _OF_FINANCE or (encoding == "cp932" and "ぁ" <= character <= "ー"):
+    if character in _FINANCIAL_CHARACTERS or (encoding == "cp932" and "ぁ" <= character <= "ー"):
         return -4.5
-    code, (first, last) = character.encode(encoding, "replace"), _EVERYDAY[encoding]
+    code, (first, last) = character.encode(encoding, "replace"), _COMMON_CHARACTERS[encoding]
     is_everyday = first <= int.from_bytes(code) <= last
     if encoding in ("gb18030", "cp949"):
         is_everyday &= code[-1] >= 0xA1
-    return -math.log(4000) if is_everyday else 1.5 * _STRANGE
+    return -math.log(4000) if is_everyday else 1.5 * _UNKNOWN_LETTER_SCORE

@@ -19,7 +19,7 @@ NUMERIC_FORMS: tuple[Form, ...] = ("digits", "decimal_month", "serial", "unix")
 """The forms of date that might just as well be numbers."""
 
 
-class Spelling(NamedTuple):
+class DateParts(NamedTuple):
     """A date as written, not yet checked against the calendar.
 
     The form `unordered`, as in 01/02/03, is given as if the day came first. The form `serial`, a
@@ -50,7 +50,7 @@ TIME = re.compile(
     r" ?(?:(?P<sign>[+-])(?P<hours>\d\d)(?::?(?P<minutes>\d\d))?)?$"
 )
 
-_LONGEST = 64
+_MAX_LENGTH = 64
 _YEAR = r"(1[6-9]\d\d|2[0-2]\d\d)"
 _MONTH = r"(0[1-9]|1[0-2])"
 _GAP = r"(?:[-/.] ?| )"
@@ -65,57 +65,57 @@ _JAPANESE_EPOCHS = {"昭和": 1925, "S": 1925, "平成": 1988, "H": 1988, "令�
 _TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th|er)?|([^\W\d_]+)")
 
 
-def _day(form: Form, day: date) -> Spelling:
-    return Spelling(form, day.year, day.month, day.day)
+def _day(form: Form, day: date) -> DateParts:
+    return DateParts(form, day.year, day.month, day.day)
 
 
-def _from_serial(days: int) -> Spelling:
+def _from_serial(days: int) -> DateParts:
     return _day("serial", EXCEL_EPOCH + timedelta(days))
 
 
-def _from_unix(seconds: int) -> Spelling:
+def _from_unix(seconds: int) -> DateParts:
     return _day("unix", date(1970, 1, 1) + timedelta(seconds // 86_400))
 
 
-def _from_week(year: int, week: int) -> Spelling:
+def _from_week(year: int, week: int) -> DateParts:
     return _day("plain", date.fromisocalendar(year, 1, 5) + timedelta(weeks=week - 1))
 
 
-_PATTERNS: list[tuple[str, Callable[..., Spelling]]] = [
-    (rf"{_YEAR}{_GAP}(\d\d?){_GAP}(\d\d?)\.?", lambda y, m, d: Spelling("plain", y, m, d)),
-    (rf"(\d\d?){_GAP}(\d\d?){_GAP}{_YEAR}\.?", lambda a, b, y: Spelling("unordered", y, b, a)),
-    (r"(\d\d?)[-/.](\d\d?)[-/.](\d\d)", lambda a, b, y: Spelling("unordered", y, b, a)),
-    (rf"{_YEAR}{_MONTH}([0-3]\d)(?:\.0)?", lambda y, m, d: Spelling("digits", y, m, d)),
-    (rf"{_YEAR}{_MONTH}(?:\.0)?", lambda y, m: Spelling("digits", y, m)),
-    (rf"{_YEAR}(?:\.0)?", lambda y: Spelling("digits", y)),
-    (rf"{_YEAR}[.,]{_MONTH}", lambda y, m: Spelling("decimal_month", y, m)),
+_PATTERNS: list[tuple[str, Callable[..., DateParts]]] = [
+    (rf"{_YEAR}{_GAP}(\d\d?){_GAP}(\d\d?)\.?", lambda y, m, d: DateParts("plain", y, m, d)),
+    (rf"(\d\d?){_GAP}(\d\d?){_GAP}{_YEAR}\.?", lambda a, b, y: DateParts("unordered", y, b, a)),
+    (r"(\d\d?)[-/.](\d\d?)[-/.](\d\d)", lambda a, b, y: DateParts("unordered", y, b, a)),
+    (rf"{_YEAR}{_MONTH}([0-3]\d)(?:\.0)?", lambda y, m, d: DateParts("digits", y, m, d)),
+    (rf"{_YEAR}{_MONTH}(?:\.0)?", lambda y, m: DateParts("digits", y, m)),
+    (rf"{_YEAR}(?:\.0)?", lambda y: DateParts("digits", y)),
+    (rf"{_YEAR}[.,]{_MONTH}", lambda y, m: DateParts("decimal_month", y, m)),
     # A spreadsheet drops the last zero of October 1871, written 1871.10.
-    (rf"{_YEAR}[.,]1", lambda y: Spelling("decimal_month", y, 10)),
-    (rf"{_YEAR}(?:[-/:]|[- ]?[Mm])(\d\d?)", lambda y, m: Spelling("plain", y, m)),
-    (rf"(\d\d?)[-/]{_YEAR}", lambda m, y: Spelling("plain", y, m)),
-    (rf"{_MONTH}\.{_YEAR}", lambda m, y: Spelling("decimal_month", y, m)),
-    (rf"{_YEAR}[-/: ]?[Qq]([1-4])", lambda y, q: Spelling("quarter", y, 3 * q)),
-    (rf"[Qq]([1-4])[-/ ]?{_YEAR}", lambda q, y: Spelling("quarter", y, 3 * q)),
+    (rf"{_YEAR}[.,]1", lambda y: DateParts("decimal_month", y, 10)),
+    (rf"{_YEAR}(?:[-/:]|[- ]?[Mm])(\d\d?)", lambda y, m: DateParts("plain", y, m)),
+    (rf"(\d\d?)[-/]{_YEAR}", lambda m, y: DateParts("plain", y, m)),
+    (rf"{_MONTH}\.{_YEAR}", lambda m, y: DateParts("decimal_month", y, m)),
+    (rf"{_YEAR}[-/: ]?[Qq]([1-4])", lambda y, q: DateParts("quarter", y, 3 * q)),
+    (rf"[Qq]([1-4])[-/ ]?{_YEAR}", lambda q, y: DateParts("quarter", y, 3 * q)),
     (rf"{_YEAR}-?W([0-5]\d)", _from_week),
-    (rf"{_YEAR} ?[年년] ?(\d\d?) ?[月월]", lambda y, m: Spelling("plain", y, m)),
+    (rf"{_YEAR} ?[年년] ?(\d\d?) ?[月월]", lambda y, m: DateParts("plain", y, m)),
     (
         rf"{_YEAR} ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]",
-        lambda y, m, d: Spelling("plain", y, m, d),
+        lambda y, m, d: DateParts("plain", y, m, d),
     ),
     (
         r"(1[0-4]\d)[-/.年](\d\d?)[-/.月](\d\d?)日?",
-        lambda y, m, d: Spelling("taiwanese", y + TAIWANESE_EPOCH, m, d),
+        lambda y, m, d: DateParts("taiwanese", y + TAIWANESE_EPOCH, m, d),
     ),
-    (rf"(1[0-4]\d)[/年]{_MONTH}月?", lambda y, m: Spelling("taiwanese", y + TAIWANESE_EPOCH, m)),
+    (rf"(1[0-4]\d)[/年]{_MONTH}月?", lambda y, m: DateParts("taiwanese", y + TAIWANESE_EPOCH, m)),
     (r"([1-6]\d{4})(?:[.,]\d+)?", _from_serial),
     (r"([12]\d{9}|[1-9]\d{8})(?:000|\.0)?", _from_unix),
 ]
 _COMPILED = [(re.compile(pattern, re.ASCII), build) for pattern, build in _PATTERNS]
 
 
-def spell(cell: str, date_format: str | None = None) -> Spelling | None:
+def parse_date(cell: str, date_format: str | None = None) -> DateParts | None:
     """Split a cell into year, month and day, or return None if it does not look like a date."""
-    if not 4 <= len(cell) <= _LONGEST:
+    if not 4 <= len(cell) <= _MAX_LENGTH:
         return None
     if date_format is not None:
         return _by_format(cell, date_format)
@@ -133,7 +133,7 @@ def spell(cell: str, date_format: str | None = None) -> Spelling | None:
     return _by_month_name(text) if _ONLY_WORDS_AND_DIGITS.fullmatch(text) else None
 
 
-def _by_format(cell: str, date_format: str) -> Spelling | None:
+def _by_format(cell: str, date_format: str) -> DateParts | None:
     try:
         moment = datetime.strptime(cell, date_format)
     except (ValueError, re.error):
@@ -141,10 +141,10 @@ def _by_format(cell: str, date_format: str) -> Spelling | None:
     has_day = re.search("%[djxc]", date_format)
     month = moment.month if has_day or re.search("%[mbB]", date_format) else None
     year = moment.year % 100 if "%y" in date_format else moment.year
-    return Spelling("plain", year, month, moment.day if has_day else None)
+    return DateParts("plain", year, month, moment.day if has_day else None)
 
 
-def _by_month_name(text: str) -> Spelling | None:
+def _by_month_name(text: str) -> DateParts | None:
     tokens = _TOKEN.findall(text)
     digits = [number for number, _ in tokens if number]
     if not 1 <= len(digits) <= 2:
@@ -158,7 +158,7 @@ def _by_month_name(text: str) -> Spelling | None:
     year, *day = digits if len(digits[0]) == 4 else digits[::-1]
     if not re.fullmatch(rf"\d\d|{_YEAR}", year) or any(len(number) > 2 for number in day):
         return None
-    return Spelling("plain", int(year), MONTHS[words[0]], int(day[0]) if day else None)
+    return DateParts("plain", int(year), MONTHS[words[0]], int(day[0]) if day else None)
 
 
 def _is_weekday(word: str) -> bool:
@@ -169,7 +169,7 @@ def _is_weekday(word: str) -> bool:
 
 
 def days_of(
-    spelled: Mapping[str, Spelling], order: DateOrder, reading: Reading
+    spelled: Mapping[str, DateParts], order: DateOrder, reading: Reading
 ) -> dict[str, date | None]:
     """Find the last day of what each cell names, or None if the calendar has no such day."""
     days: dict[str, date | None] = {}

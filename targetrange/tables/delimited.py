@@ -9,7 +9,7 @@ from itertools import islice
 
 from api_schemas.dataset import Separator
 from api_schemas.errors import InvalidRequestError
-from targetrange.tables.reading import HEAD_ROWS, MOST_COLUMNS, Reading, Row
+from targetrange.tables.reading import HEAD_ROWS, MAX_COLUMNS, Reading, Row
 
 Score = Callable[[list[Row]], int]
 """Says how well the first rows of a text fit the expected table. 0 means not at all."""
@@ -23,7 +23,7 @@ _SEPARATORS: dict[Separator, str] = {
     "space": " ",
 }
 _SAMPLE_CHARACTERS = 2**20
-_MOST_LINES_IN_A_ROW = 10
+_MAX_LINES_IN_A_ROW = 10
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+")
 _WRAPPED = re.compile(r'^"(?=[^\r\n]*?[,;\t|])((?:[^"\r\n]++|"")++)"[,;]*+(?=\r|$)', re.MULTILINE)
 _PADDING = " \0\t\r\n\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff"
@@ -73,7 +73,7 @@ def _lines(text: str, separator: Separator, reading: Reading) -> Iterator[str]:
     # Not through `StringIO`, whose copy takes four bytes for each character.
     for found in _LINE.finditer(text):
         line = found[0]
-        if len(line) > MOST_COLUMNS and separator != "space":
+        if len(line) > MAX_COLUMNS and separator != "space":
             reading.require_within_limits(1, line.count(_SEPARATORS[separator]))
         yield line.strip() if separator == "space" else line
 
@@ -83,7 +83,7 @@ def _records(lines: Iterator[str], separator: Separator) -> Iterator[Row]:
     line = 1
     with suppress(csv.Error):
         for cells in reader:
-            if reader.line_num - line >= _MOST_LINES_IN_A_ROW:
+            if reader.line_num - line >= _MAX_LINES_IN_A_ROW:
                 break
             yield Row(line, [cell.strip(_PADDING) for cell in cells])
             line = reader.line_num + 1

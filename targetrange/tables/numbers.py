@@ -18,11 +18,11 @@ UNREADABLE = np.inf
 """The value of a cell that holds something other than one number. A missing value is NaN."""
 LARGEST = 1e18
 
-_LONGEST = 64
+_MAX_LENGTH = 64
 _USUAL_SENTINELS = ["-99.99", "-999", "-999.99", "-9999", "-99999"]
 _SIGN = rf"[A-Z]{{0,2}}[$¢-¥\u20a0-\u20bf\uffe5]|{CURRENCIES}|kr\.?|Fr\.|zł|Kč|円|元"
 _TRIANGLES = "▲△▼▽"
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     rf"(?P<before>[-+({_TRIANGLES}]? ?(?:(?:{_SIGN}|%) ?)?[-+(]?) ?"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?(?:[eE][-+]?[0-9]{1,3})?)"
     rf"(?P<after>\)? ?(?:{_SIGN}|%)? ?[-)]?)"
@@ -66,12 +66,12 @@ class Numbers:
     """The sign, `+` or `-`, that each kind of triangle was taken for."""
 
 
-def _undress(cell: str) -> re.Match[str] | None:
+def _split_number(cell: str) -> re.Match[str] | None:
     """Split a cell into its digits and the signs before and after them, if it has that form."""
-    if len(cell) > _LONGEST:
+    if len(cell) > _MAX_LENGTH:
         return None
     text = cell if cell.isascii() else cell.translate(_VARIANTS)
-    return _DRESSED.fullmatch(text.lstrip("'=").strip('"'))
+    return _FORMATTED.fullmatch(text.lstrip("'=").strip('"'))
 
 
 def _marks_that_fit(digits: str) -> list[DecimalMark]:
@@ -79,7 +79,7 @@ def _marks_that_fit(digits: str) -> list[DecimalMark]:
 
 
 def is_number(cell: str) -> bool:
-    found = _undress(cell)
+    found = _split_number(cell)
     return found is not None and bool(_marks_that_fit(found["digits"]))
 
 
@@ -112,7 +112,7 @@ def decimal_evidence(cells: Iterable[str], enough: int = 25) -> tuple[DecimalMar
         if (
             ("." in cell or "," in cell)
             and not isinstance(cell, Number)
-            and (found := _undress(cell))
+            and (found := _split_number(cell))
         ):
             fitting = _marks_that_fit(found["digits"])
             if len(fitting) == 2:
@@ -135,14 +135,14 @@ def ambiguous_mark(cell: str) -> InvalidRequestError:
 
 def read_numbers(cells: Sequence[str], mark: DecimalMark, missing: list[str] | None) -> Numbers:
     """Read a column. `missing` lists the cells that mean no value; None means -999 and the like."""
-    numbers = _read_plain(cells, mark) or _read_dressed(cells, mark)
+    numbers = _read_plain(cells, mark) or _read_formatted(cells, mark)
     values = numbers.values
     values[np.abs(values) > LARGEST] = UNREADABLE
     for sentinel in _USUAL_SENTINELS if missing is None else missing:
         if missing is None:
             hits = values == float(sentinel)
         elif is_number(sentinel):
-            hits = values == _read_dressed([sentinel], _mark_of(sentinel, mark)).values[0]
+            hits = values == _read_formatted([sentinel], _mark_of(sentinel, mark)).values[0]
         else:
             hits = np.array([cell == sentinel for cell in cells])
         if hits.any():
@@ -166,7 +166,7 @@ def _read_plain(cells: Sequence[str], mark: DecimalMark) -> Numbers | None:
     return None
 
 
-def _read_dressed(cells: Sequence[str], mark: DecimalMark) -> Numbers:
+def _read_formatted(cells: Sequence[str], mark: DecimalMark) -> Numbers:
     numbers = Numbers(np.full(len(cells), np.nan), np.zeros(len(cells), dtype=np.bool_))
     grammar, to_plain = _GRAMMARS[mark], _TO_PLAIN[mark]
     numbers.triangles = _triangle_signs(cells)
@@ -174,13 +174,13 @@ def _read_dressed(cells: Sequence[str], mark: DecimalMark) -> Numbers:
     for row, cell in enumerate(cells):
         if isinstance(cell, Number):
             numbers.values[row] = float(cell)
-        elif (found := _undress(cell)) and grammar.fullmatch(found["digits"]):
+        elif (found := _split_number(cell)) and grammar.fullmatch(found["digits"]):
             value = float(found["digits"].translate(to_plain))
-            dress = (found["before"] + found["after"]).translate(signs)
-            numbers.values[row] = value * _sign(dress) if dress else value
-            if "%" in dress:
+            affixes = (found["before"] + found["after"]).translate(signs)
+            numbers.values[row] = value * _sign(affixes) if affixes else value
+            if "%" in affixes:
                 numbers.is_percent[row] = True
-            if currency := dress.strip(f"-+()% {_TRIANGLES}"):
+            if currency := affixes.strip(f"-+()% {_TRIANGLES}"):
                 numbers.currencies.add(currency)
         elif _DIGIT.search(cell) and not cell.startswith("#"):
             numbers.values[row] = UNREADABLE
@@ -198,7 +198,7 @@ def _triangle_signs(cells: Sequence[str]) -> dict[str, str]:
     return dict.fromkeys(ups, "-") if len(ups) == 1 and "-" not in openings else {}
 
 
-def _sign(dress: str) -> float:
+def _sign(affixes: str) -> float:
     """Turn the marks around a number into 1 or -1. Accountants bracket a negative amount."""
-    signs = "".join(letter for letter in dress if letter in f"+-(){_TRIANGLES}")
+    signs = "".join(letter for letter in affixes if letter in f"+-(){_TRIANGLES}")
     return {"": 1.0, "+": 1.0, "-": -1.0, "()": -1.0, "(-)": -1.0}.get(signs, UNREADABLE)

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 from api_schemas.dataset import UploadOptions
 
-MOST_COLUMNS = 30_000
+MAX_COLUMNS = 30_000
 EXCEL_EPOCH, MAC_EPOCH = date(1899, 12, 30), date(1904, 1, 1)
 """The two days from which Excel may count its dates."""
 HEAD_ROWS = 500
@@ -59,7 +59,7 @@ class Reading:
         """The last year that two digits can mean."""
         return self.options.latest_year or self.today.year + 1
 
-    def afresh(self) -> Self:
+    def without_notes(self) -> Self:
         """Copy this without its notes, for an attempt that may be thrown away."""
         return replace(self, notes=[])
 
@@ -75,8 +75,8 @@ class Reading:
             self.notes.append(text)
 
     def require_within_limits(self, rows: int, columns: int) -> None:
-        if columns > MOST_COLUMNS:
-            raise TooLargeError(f"The table has more than {MOST_COLUMNS:,} columns. Split it.")
+        if columns > MAX_COLUMNS:
+            raise TooLargeError(f"The table has more than {MAX_COLUMNS:,} columns. Split it.")
         if rows * columns > self.max_cells:
             raise TooLargeError(
                 f"The table spans more than {self.max_cells:,} cells. Drop rows, columns or stray "

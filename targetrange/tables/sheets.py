@@ -33,7 +33,7 @@ def read_sheets(content: bytes, reading: Reading, score: Score) -> Iterator[Shee
         yield _of_text(None, decode(content, reading), reading, score)
         return
     for name in workbook.candidates(reading.options.sheet):
-        own, rows = reading.afresh(), workbook.rows(name)
+        own, rows = reading.without_notes(), workbook.rows(name)
         if others := [other for other in workbook.names if other != name]:
             own.note(f"Read the sheet {quoted(name)}, and not {listed(others)}", "sheet")
         if rows and not any(any(row.cells[1:]) for row in rows):  # A CSV pasted into one column.

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from targetrange.tables.dates import spell
+from targetrange.tables.dates import parse_date
 from targetrange.tables.numbers import is_number
 
 # Control, formatting and other characters that show nothing. Spreadsheets drop some when they open
@@ -40,7 +40,7 @@ def guarded(text: str) -> str:
 
 def _is_converted(text: str) -> bool:
     return not _SHOWN_AS_WRITTEN.fullmatch(text) and bool(
-        _CONVERTED.match(text) or is_number(text) or spell(text)
+        _CONVERTED.match(text) or is_number(text) or parse_date(text)
     )
 
 

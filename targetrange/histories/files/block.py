@@ -10,12 +10,12 @@ from typing import Literal
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.histories.files.date_columns import NoTableError, find_date_columns
-from targetrange.tables.dates import NUMERIC_FORMS, Spelling, spell
+from targetrange.tables.dates import NUMERIC_FORMS, DateParts, parse_date
 from targetrange.tables.numbers import is_blank, is_number
 from targetrange.tables.reading import Reading, Row, lines_of, listed, quoted
 from targetrange.tables.words import DATE_WORDS, NAME_WORDS, folded, is_event
 
-_MOST_HEADER_ROWS = 20
+_MAX_HEADER_ROWS = 20
 _SAMPLE_CELLS = 60
 
 _Role = Literal["dated", "misdated", "undated", "headings", "remark"]
@@ -48,7 +48,7 @@ class Blocks:
         self._last_line = rows[-1].line
         self.date_columns = find_date_columns(rows, reading)
         cells = {row.at(column) for column in self.date_columns for row in rows}
-        self.spellings = {cell: spell(cell, reading.options.date_format) for cell in cells}
+        self.spellings = {cell: parse_date(cell, reading.options.date_format) for cell in cells}
         blocks = self._cut(rows)
         self._blocks = [block for block in blocks if self._has_values(block)]
         row = max((block.rows for block in blocks), key=len, default=rows)[0]
@@ -87,7 +87,7 @@ class Blocks:
         title = f" {quoted(titles[-1])}" if titles else ""
         return f"{index + 1}{title} at line {block.rows[0].line}"
 
-    def _date_of(self, row: Row) -> tuple[str, Spelling | None]:
+    def _date_of(self, row: Row) -> tuple[str, DateParts | None]:
         for column in self.date_columns:
             if spelling := self.spellings[cell := row.at(column)]:
                 return cell, spelling
@@ -135,7 +135,7 @@ class Blocks:
             self._close(blocks[-1], between)
         return blocks
 
-    def _continues(self, block: Block, between: _Between, cell: str, spelling: Spelling) -> bool:
+    def _continues(self, block: Block, between: _Between, cell: str, spelling: DateParts) -> bool:
         """Tell whether a dated row belongs to `block`, given the rows `between` the two."""
         same_precision = spelling.precision == block.precision
         if not between:
@@ -162,14 +162,14 @@ class Blocks:
         spelling = self._date_of(following)[1] if following else None
         return spelling is not None and spelling.precision == block.precision
 
-    def _open(self, blocks: list[Block], between: _Between, spelling: Spelling) -> Block:
+    def _open(self, blocks: list[Block], between: _Between, spelling: DateParts) -> Block:
         if blocks:
             self._close(blocks[-1], between)
         misdated: list[Row] = []
         # The first row of all is no slip: it may be headings that are numbers.
         while len(between) > 1 and between[-1][1] == "misdated":
             misdated.append(between.pop()[0])
-        above = [row for row, _ in between][-_MOST_HEADER_ROWS:]
+        above = [row for row, _ in between][-_MAX_HEADER_ROWS:]
         return Block(above, misdated[::-1], precision=spelling.precision)
 
     def _close(self, block: Block, below: _Between) -> None:
@@ -221,7 +221,7 @@ def without_events(
     return [row for row in rows if row.line not in left_out]
 
 
-def finest(rows: list[Row], spellings: list[Spelling | None], reading: Reading) -> list[Row]:
+def finest(rows: list[Row], spellings: list[DateParts | None], reading: Reading) -> list[Row]:
     """Drop the rows for years and quarters that sum up finer rows of the same table."""
     years = defaultdict(set)
     for spelling in filter(None, spellings):

@@ -39,9 +39,9 @@ from targetrange.tables.words import (
     is_total_return,
 )
 
-_MOST_SERIES = 5_000
+_MAX_SERIES = 5_000
 _SAMPLE_ROWS = 100
-_MOST_FIELDS = 30
+_MAX_FIELDS = 30
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,8 @@ class Columns:
         keys = self._key_columns()
         chosen = self._value_columns([one for one in self._headings if one not in keys], keys)
         groups = self._groups(keys)
-        if len(groups) * len(chosen) > _MOST_SERIES:
-            raise TooLargeError(f"The table holds more than {_MOST_SERIES:,} series. Split it.")
+        if len(groups) * len(chosen) > _MAX_SERIES:
+            raise TooLargeError(f"The table holds more than {_MAX_SERIES:,} series. Split it.")
         tickers = Counter(heading.ticker for heading in chosen)
         sources = []
         for key, rows in groups.items():
@@ -245,8 +245,8 @@ class Quotes:
 
     def unnamed_close(self, headings: list[Heading]) -> Heading | None:
         """Find the one unknown column that stays between a known high and low, if any."""
-        known = [one for one in headings[:_MOST_FIELDS] if field_of(one.label) == Field.OTHER]
-        if len(known) < 3 or len(headings) > _MOST_FIELDS:
+        known = [one for one in headings[:_MAX_FIELDS] if field_of(one.label) == Field.OTHER]
+        if len(known) < 3 or len(headings) > _MAX_FIELDS:
             return None
         samples = np.array([self._sample(one) for one in known])
         inside = []

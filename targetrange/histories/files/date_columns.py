@@ -23,11 +23,11 @@ from targetrange.histories.series.days import day_number, iso, spacing_of
 from targetrange.tables.dates import (
     NUMERIC_FORMS,
     TAIWANESE_EPOCH,
+    DateParts,
     Form,
-    Spelling,
     days_of,
     only_order,
-    spell,
+    parse_date,
 )
 from targetrange.tables.numbers import is_number
 from targetrange.tables.reading import (
@@ -41,8 +41,8 @@ from targetrange.tables.reading import (
 )
 from targetrange.tables.words import DATE_WORDS, folded
 
-_MOST_CELLS = 40_000
-_FEWEST_ROWS = 12
+_MAX_CELLS = 40_000
+_MIN_ROWS = 12
 _CALENDARS = {
     r"25\d\d(?![.,]\d+$)": "Thai, of the Buddhist era (subtract 543)",
     r"1[34]\d\d(?=[-/])|(?<=[-/])1[34]\d\d": "Persian or Islamic",
@@ -68,7 +68,7 @@ class _Candidate:
     """What the first rows show of a column that may hold dates."""
 
     column: int
-    dates: list[Spelling] = field(default_factory=list)
+    dates: list[DateParts] = field(default_factory=list)
     headings: list[str] = field(default_factory=list)
     numbers: int = 0
     """The count of its cells that are numbers and no dates."""
@@ -96,7 +96,7 @@ class _Candidate:
         keys = [date[1:] for date in self.dates if date.precision == first.precision]
         in_order = keys in (sorted(keys), sorted(keys, reverse=True)) and keys[0] != keys[-1]
         no_year_skipped = all(abs(a.year - b.year) <= 1 for a, b in pairwise(self.dates))
-        is_enough = first.month is None or len(keys) >= _FEWEST_ROWS
+        is_enough = first.month is None or len(keys) >= _MIN_ROWS
         return self.column <= 1 and in_order and no_year_skipped and is_enough
 
     @property
@@ -136,7 +136,7 @@ def find_date_columns(rows: Sequence[Row], reading: Reading) -> list[int]:
 
 def _why_undated(rows: Sequence[Row], candidates: list[_Candidate]) -> str:
     need = "A table needs a column of dates and two rows or more"
-    numeric = [row for row in rows if any(map(is_number, row.cells[:_FEWEST_ROWS]))]
+    numeric = [row for row in rows if any(map(is_number, row.cells[:_MIN_ROWS]))]
     if len(numeric) < 2:
         row = rows[len(rows) // 2]
         seen = f"line {row.line} has {listed(row.cells, 3)}"
@@ -158,13 +158,13 @@ def _survey(rows: Sequence[Row], reading: Reading) -> list[_Candidate]:
     candidates = [_Candidate(column) for column in range(max(len(row.cells) for row in rows))]
     cells = 0
     for count, row in enumerate(rows):
-        if cells > _MOST_CELLS and count > _FEWEST_ROWS:
+        if cells > _MAX_CELLS and count > _MIN_ROWS:
             break
         for candidate, cell in zip(candidates, row.cells, strict=False):
             if not cell:
                 continue
             cells += 1
-            if spelling := spell(cell, reading.options.date_format):
+            if spelling := parse_date(cell, reading.options.date_format):
                 candidate.dates.append(spelling)
             elif is_number(cell):
                 candidate.numbers += 1
@@ -200,7 +200,7 @@ class Dates(NamedTuple):
 
 
 def read_dates(
-    rows: Sequence[Row], column: int, spellings: dict[str, Spelling | None], reading: Reading
+    rows: Sequence[Row], column: int, spellings: dict[str, DateParts | None], reading: Reading
 ) -> Dates:
     """Read one column of dates. `spellings` has the parts of each of its cells."""
     cells = [row.at(column) for row in rows]
@@ -242,11 +242,11 @@ def read_dates(
     return Dates(days, max(spelling.precision for spelling in spelled.values()))
 
 
-def _as_taiwanese(spelling: Spelling) -> Spelling:
+def _as_taiwanese(spelling: DateParts) -> DateParts:
     """Reread a date such as 99/12/31 in Taiwan's era, whose years had two digits until 2010."""
     form, day, month, year = spelling
     if form == "unordered" and year is not None and day < 100:
-        return Spelling("taiwanese", year + TAIWANESE_EPOCH, month, day)
+        return DateParts("taiwanese", year + TAIWANESE_EPOCH, month, day)
     return spelling
 
 
@@ -284,7 +284,7 @@ def _day_numbers(days: Iterable[date | None]) -> Integers:
     return np.array([day_number(day) if day else NO_DAY for day in days], dtype=np.int64)
 
 
-def _guess_order(spelled: dict[str, Spelling], reading: Reading) -> DateOrder:
+def _guess_order(spelled: dict[str, DateParts], reading: Reading) -> DateOrder:
     """Choose the order of day, month and year that fits the cells and spaces them evenly."""
     unordered = [cell for cell, spelling in spelled.items() if spelling.form == "unordered"]
     if not unordered:

@@ -15,7 +15,7 @@ from targetrange.histories.series.plausibility import Doubt, doubt_kind, why_imp
 from targetrange.tables.numbers import UNREADABLE
 from targetrange.tables.reading import Reading, listed, quoted
 
-_MOST_NOTED = 10
+_MAX_NOTED = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +115,7 @@ def _doubt(series: Series) -> Doubt | None:
 
 def _note_impossible(series: Sequence[Series], reading: Reading) -> None:
     flawed = [(one, rows) for one in series if len(rows := _impossible_rows(one))]
-    for one, rows in flawed[:_MOST_NOTED]:
+    for one, rows in flawed[:_MAX_NOTED]:
         more = f", as are {len(rows) - 1} later values" if len(rows) > 1 else ""
         reading.note(
             f"{quoted(one.name)} is {one.values[rows[0]]:g} on {one.date(one.days[rows[0]])}, "

@@ -9,7 +9,7 @@ from itertools import count, takewhile
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.histories.files.block import Block
-from targetrange.tables.dates import spell
+from targetrange.tables.dates import parse_date
 from targetrange.tables.numbers import is_number
 from targetrange.tables.reading import Reading, Row, lines_of, listed, quoted
 from targetrange.tables.words import (
@@ -26,7 +26,7 @@ _JOINT = re.compile(r"[ ._:|/,-]+")
 _CORNER_WORDS = NAME_WORDS | DATE_WORDS | {""}
 """The words that may stand above the dates in a row that names columns."""
 _PUNCTUATION = " ()'\""
-_LONGEST_NAME = 100
+_MAX_NAME_LENGTH = 100
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ufeff]")
 
 
@@ -53,8 +53,8 @@ def which_column(fact: str, headings: Sequence[Heading]) -> InvalidRequestError:
 
 def clean_name(text: str) -> str:
     """Reduce text to one printable line that is short enough for a job to name."""
-    printable = _UNPRINTABLE.sub(" ", unicodedata.normalize("NFC", text[: 10 * _LONGEST_NAME]))
-    return " ".join(printable.split())[:_LONGEST_NAME].strip()
+    printable = _UNPRINTABLE.sub(" ", unicodedata.normalize("NFC", text[: 10 * _MAX_NAME_LENGTH]))
+    return " ".join(printable.split())[:_MAX_NAME_LENGTH].strip()
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def read_header(block: Block, date_columns: list[int], reading: Reading) -> Head
     if not rows:
         reading.note("There are no headings, so columns are named by number", "header_row")
         return Header([Heading(column, "") for column in columns], width)
-    finder = _Finder(rows, columns, date_columns[0])
+    finder = _HeaderRows(rows, columns, date_columns[0])
     used, headings = finder.quote_headings() or finder.plain_headings()
     reading.note(f"Headings are on {lines_of(sorted(row.line for row in used))}", "header_row")
     if used == rows[-1:] and (wholes := finder.stacked()):
@@ -115,7 +115,7 @@ def _aligned(row: Row, block: Block, reading: Reading) -> Row:
     return Row(row.line, ["", *row.cells])
 
 
-class _Finder:
+class _HeaderRows:
     """Picks, among the rows above a table, those that name its columns."""
 
     def __init__(self, rows: list[Row], columns: list[int], date_column: int) -> None:
@@ -127,7 +127,7 @@ class _Finder:
     def _labels(self, row: Row) -> list[str]:
         return [clean_name(row.at(column)) for column in self._columns]
 
-    def _spread(self, row: Row) -> list[str]:
+    def _filled_right(self, row: Row) -> list[str]:
         """List a row's labels, repeating each to its right, as merged cells are written once."""
         labels, current = [], ""
         for column in range(self._columns[-1] + 1):
@@ -144,7 +144,7 @@ class _Finder:
     def quote_headings(self) -> tuple[list[Row], list[Heading]] | None:
         """Return the rows used and the headings if this is a quote table, or else None."""
         for row in reversed(self._rows):
-            labels = self._labels(row) if row is self._rows[-1] else self._spread(row)
+            labels = self._labels(row) if row is self._rows[-1] else self._filled_right(row)
             fields = [field_of(label) for label in labels]
             if not _is_quote_table(labels, fields):
                 continue
@@ -156,7 +156,7 @@ class _Finder:
                 fields = [field_of(label) for label in labels]
                 if not any(field == Field.OTHER for field in fields):
                     continue  # A title such as "Data type, Price".
-            tickers = self._spread(tickers_row) if tickers_row else [""] * len(labels)
+            tickers = self._filled_right(tickers_row) if tickers_row else [""] * len(labels)
             headings = list(map(Heading, self._columns, labels, fields, tickers))
             return [row, *filter(None, [tickers_row])], headings
         return self._compound_headings()
@@ -164,7 +164,7 @@ class _Finder:
     def _is_part_of_stack(self, row: Row) -> bool:
         """Tell whether a row holds only the upper words of headings that take several lines."""
         lowest = self._labels(self._rows[-1])
-        above = [word for own, word in zip(lowest, self._spread(row), strict=True) if own]
+        above = [word for own, word in zip(lowest, self._filled_right(row), strict=True) if own]
         return bool(above) and (not all(above) or field_of(above[0]) is None)
 
     def stacked(self) -> dict[int, str]:
@@ -189,7 +189,7 @@ class _Finder:
         is_single = len({labels[at] for at in closes}) == len(closes)
         fitting = []
         for row in self._rows:
-            spread = self._spread(row)
+            spread = self._filled_right(row)
             tickers = {at: spread[at] for at in closes}
             if row is fields_row or not all(tickers.values()):
                 continue
@@ -222,7 +222,9 @@ class _Finder:
     def _rank(self, row: Row) -> tuple[bool, ...]:
         """Score how much a row looks like the one that names the series. Higher is likelier."""
         corner = self._corner(row)
-        is_dates = any(spell(label) and not is_number(label) for label in self._labels(row)[:3])
+        is_dates = any(
+            parse_date(label) and not is_number(label) for label in self._labels(row)[:3]
+        )
         is_dated = corner in DATE_WORDS and (row is self._rows[-1] or not is_dates)
         return corner in TICKER_WORDS, is_dated, not (self._is_units(row) or is_dates)
 
@@ -234,18 +236,20 @@ class _Finder:
         distinct = [row for row in full if _are_distinct(self._labels(row))]
         best = max(reversed(full), key=self._rank)
         is_dated = self._rank(best)[1]
-        rivals = [row for row in distinct if not is_dated or self._corner(row) in NAME_WORDS | {""}]
-        if best not in distinct and rivals:
-            best = max(reversed(rivals), key=self._rank)
+        alternatives = [
+            row for row in distinct if not is_dated or self._corner(row) in NAME_WORDS | {""}
+        ]
+        if best not in distinct and alternatives:
+            best = max(reversed(alternatives), key=self._rank)
         used, labels = [best], self._labels(best)
         position = self._rows.index(best)
         if best is self._rows[-1] and (wholes := self.stacked()):
-            twins = {label for label, times in Counter(labels).items() if times > 1}
+            repeated = {label for label, times in Counter(labels).items() if times > 1}
             pairs = zip(wholes.values(), labels, strict=True)
-            labels = [whole if label in twins else label for whole, label in pairs]
+            labels = [whole if label in repeated else label for whole, label in pairs]
         elif not _are_distinct(labels) and position:
             upper = self._rows[position - 1]
-            pairs = zip(self._spread(upper), labels, strict=True)
+            pairs = zip(self._filled_right(upper), labels, strict=True)
             joined = [clean_name(f"{a} / {b}") if a and b else b for a, b in pairs]
             if _are_distinct(joined):
                 used, labels = [upper, best], joined

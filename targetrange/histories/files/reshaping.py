@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.tables.dates import NUMERIC_FORMS, spell
+from targetrange.tables.dates import NUMERIC_FORMS, parse_date
 from targetrange.tables.numbers import is_text
 from targetrange.tables.reading import HEAD_ROWS, Reading, Row, quoted
 from targetrange.tables.words import (
@@ -21,7 +21,7 @@ _HEADER_ROWS = 30
 _SAMPLE_CELLS = 40
 _YEAR = re.compile(r"(?:1[6-9]\d\d|2[0-2]\d\d)(?:\.0|\*|年)?")
 _MONTH_SPELLINGS = ("{}", "{:02}", "m{}", "m{:02}", "{}月", "{}월")
-_SEASONS = [
+_SUBPERIODS = [
     ({word: f"{month:02}" for word, month in MONTHS.items()}, 9),
     *(({folded(form.format(m)): f"{m:02}" for m in range(1, 13)}, 12) for form in _MONTH_SPELLINGS),
     ({form.format(q): f"Q{q}" for q in range(1, 5) for form in ("q{}", "{}q", "qtr{}")}, 4),
@@ -51,10 +51,10 @@ def _grid(rows: list[Row], reading: Reading) -> list[Row] | None:
     """Unfold a grid of years by months or quarters, if the first row heads one either way round."""
     if len([cell for cell in rows[0].cells[1:_SAMPLE_CELLS] if _is_year(cell)]) > 1:
         side = [row.at(0) for row in rows[:_SAMPLE_CELLS]]
-        if not (seasons := _seasons(side)) or len(seasons) < len(set(side) - {""}) / 2:
+        if not (seasons := _subperiods(side)) or len(seasons) < len(set(side) - {""}) / 2:
             return None
         rows = _transpose(rows[: max(seasons) + 1])
-    if not (seasons := _seasons(rows[0].cells[:_SAMPLE_CELLS])):
+    if not (seasons := _subperiods(rows[0].cells[:_SAMPLE_CELLS])):
         return None
     labels = [at for at in range(len(rows[0].cells[:_SAMPLE_CELLS])) if at not in seasons]
     year_column = max(labels, key=lambda at: sum(_is_year(row.at(at)) for row in rows), default=0)
@@ -84,7 +84,7 @@ def _grid(rows: list[Row], reading: Reading) -> list[Row] | None:
                 for column, season in seasons.items()
             ]
         else:
-            is_heading = _seasons(row.cells[:_SAMPLE_CELLS])
+            is_heading = _subperiods(row.cells[:_SAMPLE_CELLS])
             unfolded.append(Row(row.line, heading if is_heading else [year or own_name]))
     return unfolded
 
@@ -93,10 +93,10 @@ def _is_year(cell: str) -> bool:
     return bool(_YEAR.fullmatch(cell))
 
 
-def _seasons(cells: Sequence[str]) -> dict[int, str]:
+def _subperiods(cells: Sequence[str]) -> dict[int, str]:
     """Map positions to months or quarters, if the cells name those. A few may be misspelled."""
     words = [cell if "." in cell[:-1] or "-" in cell else folded(cell) for cell in cells]
-    for names, count in _SEASONS:
+    for names, count in _SUBPERIODS:
         found = {at: names[word] for at, word in enumerate(words) if word in names}
         if len(found) == len(set(found.values())) >= count:
             return found
@@ -111,7 +111,7 @@ def _date_parts(words: list[str], below: Sequence[Row]) -> list[int]:
     ]
     if found[0] is None or found[1] is None or not below:
         return []
-    spellings = (spell(cell) for cell in below[len(below) // 2].cells[:_SAMPLE_CELLS])
+    spellings = (parse_date(cell) for cell in below[len(below) // 2].cells[:_SAMPLE_CELLS])
     if any(spelling and spelling.form not in NUMERIC_FORMS for spelling in spellings):
         return []
     return [column for column in found if column is not None]
@@ -132,7 +132,7 @@ def _merge_parts(rows: list[Row], parts: list[int], is_quarter: bool) -> list[Ro
 def _dates_across(row: Row, below: Sequence[Row], reading: Reading) -> bool:
     def spelled(cells: Sequence[str]) -> list[bool]:
         """Say, for each date among the cells, whether it could not be a plain number."""
-        found = (spell(cell, reading.options.date_format) for cell in cells)
+        found = (parse_date(cell, reading.options.date_format) for cell in cells)
         return [spelling.form not in NUMERIC_FORMS for spelling in found if spelling]
 
     cells = [cell for cell in row.cells[1:_SAMPLE_CELLS] if cell]

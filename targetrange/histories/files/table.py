@@ -33,7 +33,7 @@ from targetrange.histories.series.days import (
     shifted,
 )
 from targetrange.histories.series.flaws import notices_of
-from targetrange.tables.dates import spell
+from targetrange.tables.dates import parse_date
 from targetrange.tables.numbers import Numbers, is_number
 from targetrange.tables.reading import (
     HEAD_ROWS,
@@ -49,7 +49,7 @@ _SAMPLE_COLUMNS = 40
 
 
 @dataclass(frozen=True)
-class Table:
+class FileHistory:
     summary: DatasetSummary
     series: list[Series]
     """The series as jobs use them, with their dates moved if `first_of_month` says so."""
@@ -57,7 +57,7 @@ class Table:
 
 def read_table(
     content: bytes, options: UploadOptions, *, today: date, max_cells: int, max_inflated_bytes: int
-) -> Table:
+) -> FileHistory:
     """Read the dated series of a file, from the first sheet that has any.
 
     Raises `InvalidRequestError`, which points at a query parameter, or `TooLargeError`.
@@ -89,20 +89,20 @@ def _count_dated(rows: list[Row], date_format: str | None) -> int:
     count = 0
     for _, cells in rows:
         ends = cells[:_SAMPLE_COLUMNS] + cells[_SAMPLE_COLUMNS:][-1:]
-        if dated := next((cell for cell in ends if spell(cell, date_format)), None):
+        if dated := next((cell for cell in ends if parse_date(cell, date_format)), None):
             ends.remove(dated)
-            count += any(is_number(cell) or spell(cell, date_format) for cell in ends)
+            count += any(is_number(cell) or parse_date(cell, date_format) for cell in ends)
     return count
 
 
-def _read_sheet(sheet: Sheet, head: list[Row]) -> Table:
+def _read_sheet(sheet: Sheet, head: list[Row]) -> FileHistory:
     """Read the series of a sheet whose first rows, `head`, have been taken from it already."""
     _, rest, separator, reading = sheet
     if separator:
         reading.note(f"Cells are separated by a {separator}", "separator")
         if len(head) == HEAD_ROWS:  # What is no table is refused before the rest is split.
-            rehearsal = reading.afresh()
-            find_date_columns(reshape(head, rehearsal), rehearsal)
+            trial = reading.without_notes()
+            find_date_columns(reshape(head, trial), trial)
     rows = [*head, *rest]
     if not rows:
         raise NoTableError.at(detail="The file is empty. Send a table as the request's body.")
@@ -122,11 +122,11 @@ def _read_sheet(sheet: Sheet, head: list[Row]) -> Table:
     cells = {source.column: columns.cells(source.column) for source in sources}
     numbers = read_values(block.rows, cells, header.width, separator, reading)
 
-    assembly = _Assembly(reading)
+    collector = _SeriesCollector(reading)
     for source, name, kind in zip(sources, names, kinds_of(names, reading), strict=True):
         own_dates = dates[max(bisect_right(date_columns, source.column) - 1, 0)]
-        assembly.add(name, kind, source, own_dates, numbers[source.column], cells[source.column])
-    return assembly.table()
+        collector.add(name, kind, source, own_dates, numbers[source.column], cells[source.column])
+    return collector.table()
 
 
 def final_names(names: list[str], reading: Reading) -> list[str]:
@@ -141,10 +141,10 @@ def final_names(names: list[str], reading: Reading) -> list[str]:
             "Leave name out to keep them all, or choose one with column."
         )
         raise InvalidRequestError.at("name", detail=detail)
-    twins = [name for name, count in Counter(names).items() if count > 1]
-    if twins:
-        reading.note(f"Several series are called {listed(twins)}, so each is numbered")
-    taken, numbers = set(names), dict.fromkeys(twins, 0)
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        reading.note(f"Several series are called {listed(repeated)}, so each is numbered")
+    taken, numbers = set(names), dict.fromkeys(repeated, 0)
     final = []
     for name in names:
         numbered = name
@@ -164,7 +164,7 @@ def kinds_of(names: list[str], reading: Reading) -> list[SeriesKind]:
     return [overrides.get(name, reading.options.kind) for name in names]
 
 
-class _Assembly:
+class _SeriesCollector:
     """Collects the series, and what there is to say about them as a whole."""
 
     def __init__(self, reading: Reading) -> None:
@@ -220,7 +220,7 @@ class _Assembly:
             )
         )
 
-    def table(self) -> Table:
+    def table(self) -> FileHistory:
         reading, series = self._reading, self._series
         warnings = notices_of(check_series(series, reading))
         if self._conflicts:
@@ -238,7 +238,7 @@ class _Assembly:
             warnings=warnings,
             series=[one.describe() for one in series],
         )
-        return Table(summary, used)
+        return FileHistory(summary, used)
 
     def _dated_as_used(self, series: Series) -> Series:
         if is_dated_sunday(series.days) and not self._reading.options.shift:

@@ -22,7 +22,7 @@ class Exclusions:
         begun = np.searchsorted(self._firsts, until, side="right")
         return np.asarray(begun > np.searchsorted(self._lasts, after, side="right"))
 
-    def blot(self, series: Observations) -> Observations:
+    def masked(self, series: Observations) -> Observations:
         """Mark excluded values as unusable. Their dates stay, so the calendar does not change."""
         is_excluded = self.touch(series.days - 1, series.days)
         return replace(series, values=np.where(is_excluded, UNREADABLE, series.values))

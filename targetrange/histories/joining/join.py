@@ -12,7 +12,7 @@ from api_schemas.market import HistoryMarket
 from targetrange.arrays import Flags, Floats
 from targetrange.histories.joining.exclusions import Exclusions, spans_of
 from targetrange.histories.joining.needs import Needs
-from targetrange.histories.joining.resampling import Alignment, Track, align_dates, align_rows
+from targetrange.histories.joining.resampling import Alignment, Resampled, align_dates, align_rows
 from targetrange.histories.joining.selection import require_enough
 from targetrange.histories.joining.shifts import shift_notices
 from targetrange.histories.series.days import iso, iso_span, rows_a_year, spacing_of
@@ -59,7 +59,7 @@ def join_series(spec: HistoryMarket, needs: Needs, given: Sequence[Observations]
     """Join the job's variables, `given` in order. Raises `InvalidRequestError`."""
     is_dated = spec.datasets is not None or spec.dates is not None
     excluded = Exclusions(spec)
-    given = [excluded.blot(one) for one in given]
+    given = [excluded.masked(one) for one in given]
     series = [_within_window(spec, needs, one) for one in given]
     per_year = needs.periods_per_year
     alignment = align_dates(series, per_year, excluded) if is_dated else align_rows(series)
@@ -69,12 +69,12 @@ def join_series(spec: HistoryMarket, needs: Needs, given: Sequence[Observations]
     is_kept = ~np.isnan(rows.sum(axis=1))
     follows = np.diff(window.periods[is_kept]) == 1
     usable = is_kept.sum() - (~follows).sum() * (spec.dynamics == "var")
-    require_enough(spec, needs, int(usable), window.limits())
+    require_enough(spec, needs, int(usable), window.limiting_series())
     flaws = [flaw for track in alignment.tracks for flaw in window.flaws(track, is_kept)]
     notices = [
         *notices_of(doubts + flaws),
         *shift_notices(series, rows[is_kept], len(needs.returns), per_year > 52),
-        *window.costs(),
+        *window.dropped_periods(),
         *alignment.notices,
     ]
     dates = [iso(day) for day in alignment.calendar.end_of(window.periods)] if is_dated else []
@@ -144,10 +144,10 @@ class CommonWindow:
     def _day_label(self, day: int) -> str:
         return iso(day) if self._is_dated else f"row {day}"
 
-    def _used(self, track: Track) -> Flags:
+    def _used(self, track: Resampled) -> Flags:
         return (track.row_periods >= self._first - track.lead) & (track.row_periods <= self._last)
 
-    def check_kind(self, track: Track) -> list[Flaw]:
+    def check_kind(self, track: Resampled) -> list[Flaw]:
         series, rate = track.series, self._rate or rows_a_year(track.series.days)
         if not (doubt := doubt_kind(series.where(self._used(track)), rate)):
             return []
@@ -156,13 +156,13 @@ class CommonWindow:
             raise series.fault(message)
         return [Flaw("doubtful_kind", message)]
 
-    def flaws(self, track: Track, is_kept: Flags) -> list[Flaw]:
+    def flaws(self, track: Resampled, is_kept: Flags) -> list[Flaw]:
         """Find a series' flaws in the periods that are fitted, which `is_kept` marks."""
         used = self._used(track)
         counted = np.isin(track.row_periods[used], self.periods[is_kept])
         return find_flaws(track.series.where(used), self._day_label, self._rate, counted)
 
-    def column(self, track: Track) -> Floats:
+    def column(self, track: Resampled) -> Floats:
         """Return a log return or level for each period, or raise if one is missing.
 
         It is NaN for the periods that are excluded, or that begin at an excluded price.
@@ -174,11 +174,11 @@ class CommonWindow:
         ends = self._calendar.end_of(np.arange(self._first - track.lead - 1, self._last + 1))
         is_excluded = self._excluded.touch(ends[:-1], ends[1:])
         if len(holes := np.flatnonzero(np.isnan(values) & ~is_excluded)):
-            raise self._hole(track, offset + int(holes[0]), len(holes) - 1)
+            raise self._gap_error(track, offset + int(holes[0]), len(holes) - 1)
         column = np.diff(np.log(values)) if track.lead else values
         return np.where(is_excluded[track.lead :], np.nan, column)
 
-    def _hole(self, track: Track, slot: int, more: int) -> InvalidRequestError:
+    def _gap_error(self, track: Resampled, slot: int, more: int) -> InvalidRequestError:
         series, period = track.series, track.first + slot
         others = f" ({more} later periods are missing or flawed too)" if more else ""
         escape = ", or leave it out with market.start, end or exclude" if self._is_dated else ""
@@ -203,7 +203,7 @@ class CommonWindow:
         detail = f"{series.name!r} {flaw} on {day}{others}. {cause}Correct it{escape}."
         return series.fault(detail, row)
 
-    def limits(self) -> str:
+    def limiting_series(self) -> str:
         """Say in words which series start late or end early, if any do."""
         latest, earliest = self._latest, self._earliest
         limits = []
@@ -214,10 +214,10 @@ class CommonWindow:
             limits.append(f"{earliest.series.name!r} ends at {self._label(earliest.last)}")
         return " and ".join(limits)
 
-    def costs(self) -> list[Notice]:
+    def dropped_periods(self) -> list[Notice]:
         """Warn of the periods that were dropped to make the window."""
         found = {}
-        if limits := self.limits():
+        if limits := self.limiting_series():
             lost = ", ".join(
                 f"{track.series.name!r} loses {count}"
                 for track in self._tracks

@@ -37,7 +37,7 @@ _CALENDARS: dict[int, Months | Weeks] = {
 _RATE_TOLERANCE = 1.2
 
 
-class Pace(NamedTuple):
+class Frequency(NamedTuple):
     """How often a series is expected to have a value."""
 
     ticks: Calendar
@@ -46,11 +46,11 @@ class Pace(NamedTuple):
     """The most ticks from one row to the next that do not mean a missing value."""
 
 
-EVERY_ROW = Pace(Days(), 1)
+EVERY_ROW = Frequency(Days(), 1)
 
 
 @dataclass(frozen=True)
-class Track:
+class Resampled:
     """A series over the periods `first` to `last` of a calendar."""
 
     series: Observations
@@ -77,16 +77,18 @@ class Track:
         return int(self.series.kind == "prices")
 
 
-def pace_of(series: Observations, calendar: Months | Weeks, periods_per_year: int) -> Pace:
+def expected_frequency(
+    series: Observations, calendar: Months | Weeks, periods_per_year: int
+) -> Frequency:
     """Find how often a series has values. Raises `InvalidRequestError` if that is too seldom."""
     own, spacing = own_calendar(series.days), spacing_of(series.days)
     if own is not None and type(own) is type(calendar):
         if calendar.length % own.length == 0:
-            return Pace(own, 1)
+            return Frequency(own, 1)
     elif spacing <= 4:
-        return Pace(Days(), LONGEST_CLOSURE)
+        return Frequency(Days(), LONGEST_CLOSURE)
     elif 2 * spacing <= 366 / periods_per_year:
-        return Pace(Days(), spacing + 3)
+        return Frequency(Days(), spacing + 3)
     frequency = frequency_of(series.days).replace("_", "-")
     relation = "coarser than" if spacing > 366 / periods_per_year else "out of step with"
     detail = (
@@ -97,7 +99,7 @@ def pace_of(series: Observations, calendar: Months | Weeks, periods_per_year: in
     raise InvalidRequestError.at("horizon", "periods_per_year", detail=detail)
 
 
-def resample(series: Observations, calendar: Calendar, pace: Pace) -> Track:
+def resample(series: Observations, calendar: Calendar, pace: Frequency) -> Resampled:
     """Give a series one value for each period. It must have a row, and no NaN."""
     row_periods = calendar.period_of(series.days)
     periods = np.arange(row_periods[0], row_periods[-1] + 1)
@@ -127,7 +129,7 @@ def resample(series: Observations, calendar: Calendar, pace: Pace) -> Track:
     partial = series.is_return and _opens_late(series, pace, int(opening), int(ticks[0] - opens[0]))
     unfinished = _ends_early(series, calendar, pace, int(ending), int(closes[-1] - ticks[-1]))
     kept = slice(int(partial), len(periods) - int(unfinished))
-    return Track(
+    return Resampled(
         series=series,
         row_periods=row_periods,
         first=int(periods[0]) + kept.start,
@@ -138,7 +140,7 @@ def resample(series: Observations, calendar: Calendar, pace: Pace) -> Track:
     )
 
 
-def _opens_late(series: Observations, pace: Pace, eve: int, ticks_in: int) -> bool:
+def _opens_late(series: Observations, pace: Frequency, eve: int, ticks_in: int) -> bool:
     if pace.longest_step == 1:
         return ticks_in > 1
     if (spacing := spacing_of(series.days)) > 4:
@@ -148,7 +150,7 @@ def _opens_late(series: Observations, pace: Pace, eve: int, ticks_in: int) -> bo
 
 
 def _ends_early(
-    series: Observations, calendar: Calendar, pace: Pace, end: int, ticks_left: int
+    series: Observations, calendar: Calendar, pace: Frequency, end: int, ticks_left: int
 ) -> bool:
     if pace.longest_step == 1:
         return ticks_left > 0 or (pace != EVERY_ROW and _last_row_is_interim(series, pace.ticks))
@@ -176,7 +178,7 @@ def _last_row_is_interim(series: Observations, own: Calendar) -> bool:
 @dataclass(frozen=True)
 class Alignment:
     calendar: Calendar
-    tracks: list[Track]
+    tracks: list[Resampled]
     notices: list[Notice]
 
 
@@ -206,12 +208,14 @@ def align_dates(
     calendar = _CALENDARS.get(periods_per_year)
     if calendar is None:
         return _align_shared_days(series, periods_per_year, excluded)
-    paces = [pace_of(one, calendar, periods_per_year) for one in series]
+    paces = [expected_frequency(one, calendar, periods_per_year) for one in series]
     tracks = [resample(one, calendar, pace) for one, pace in zip(series, paces, strict=True)]
     return Alignment(calendar, tracks, _timing_notices(tracks, paces, calendar))
 
 
-def _timing_notices(tracks: list[Track], paces: list[Pace], calendar: Calendar) -> list[Notice]:
+def _timing_notices(
+    tracks: list[Resampled], paces: list[Frequency], calendar: Calendar
+) -> list[Notice]:
     """Warn where the values that stand for a period's end were not all taken then."""
     lags, firsts = {}, []
     for track, pace in zip(tracks, paces, strict=True):
@@ -269,7 +273,7 @@ def _align_shared_days(
         raise _wrong_period(fact, periods_per_year)
     calendar = _SharedDays(ends)
     inside = [one.where((one.days >= ends[0]) & (one.days <= ends[-1])) for one in series]
-    tracks = [resample(one, calendar, Pace(Days(), longest)) for one in inside]
+    tracks = [resample(one, calendar, Frequency(Days(), longest)) for one in inside]
     return Alignment(calendar, tracks, _unshared_days(series, ends))
 
 

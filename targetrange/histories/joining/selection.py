@@ -7,7 +7,7 @@ from api_schemas.market import HistoryMarket
 from api_schemas.names import require_distinct, require_known
 from targetrange.histories.joining.needs import Needs
 
-_FEWEST_ROWS = 12
+_MIN_ROWS = 12
 
 
 def check_source(spec: HistoryMarket) -> None:
@@ -55,7 +55,7 @@ def regressors_of(spec: HistoryMarket, needs: Needs) -> set[str]:
 def require_enough(spec: HistoryMarket, needs: Needs, rows: int, limits: str) -> None:
     """Refuse a history with too few `rows` to fit. `limits` says which series cut it short."""
     regressors = len(regressors_of(spec, needs))
-    needed = max(_FEWEST_ROWS, 2 * (regressors + 1) + 1)
+    needed = max(_MIN_ROWS, 2 * (regressors + 1) + 1)
     if rows >= needed:
         return
     model = f"an autoregression on {regressors} predictors" if regressors else "resampling"
@@ -64,6 +64,6 @@ def require_enough(spec: HistoryMarket, needs: Needs, rows: int, limits: str) ->
     detail = (
         f"There are {rows} periods of returns{f', since {limits}' if limits else ''}, and {model} "
         f"needs at least {needed}. Give a {'longer history' if field == source else 'wider window'}"
-        f"{', or fewer predictors' if needed > _FEWEST_ROWS else ''}."
+        f"{', or fewer predictors' if needed > _MIN_ROWS else ''}."
     )
     raise InvalidRequestError.at("market", field, detail=detail)

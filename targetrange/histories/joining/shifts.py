@@ -12,10 +12,10 @@ from targetrange.histories.series.observations import Observations
 
 _FALSE_ALARMS = 1e-3
 """The highest chance of a false alarm in a job whose series are all unrelated."""
-_LEAST_GAIN = 0.25
-_LEAST_CORRELATION = 0.5
+_MIN_GAIN = 0.25
+_MIN_CORRELATION = 0.5
 """A lagged correlation below this is no fault: oil does lead inflation a little."""
-_FOR_A_PREDICTOR = 0.8
+_MIN_PREDICTOR_CORRELATION = 0.8
 """The same bar for a predictor, which is there to lead returns, but never does so this well."""
 
 
@@ -29,17 +29,19 @@ def shift_notices(
     columns = [at for at, one in enumerate(series) if one.kind != "levels"]
     if len(columns) < 2:
         return []
-    news, count = _surprises(rows[:, columns]), len(columns)
-    together = news.T @ news
-    bar = np.tanh(np.sqrt(2 * np.log(count**2 / _FALSE_ALARMS) / (len(news) - 6)))
+    residuals, count = _residuals(rows[:, columns]), len(columns)
+    together = residuals.T @ residuals
+    bar = np.tanh(np.sqrt(2 * np.log(count**2 / _FALSE_ALARMS) / (len(residuals) - 6)))
     is_predictor = np.array(columns) >= invested
     is_sunday = np.array([is_dated_sunday(series[at].days) for at in columns])
-    least = np.where(is_sunday[:, None] & ~is_sunday, 0, _LEAST_CORRELATION)
-    bars = np.where(is_predictor[:, None] | is_predictor, _FOR_A_PREDICTOR, least).clip(min=bar)
+    least = np.where(is_sunday[:, None] & ~is_sunday, 0, _MIN_CORRELATION)
+    bars = np.where(is_predictor[:, None] | is_predictor, _MIN_PREDICTOR_CORRELATION, least).clip(
+        min=bar
+    )
     found = []
     for lag in (1, 2):
-        apart = news[:-lag].T @ news[lag:]
-        is_better = (np.abs(apart) > bars) & (np.abs(apart) - np.abs(together) > _LEAST_GAIN)
+        apart = residuals[:-lag].T @ residuals[lag:]
+        is_better = (np.abs(apart) > bars) & (np.abs(apart) - np.abs(together) > _MIN_GAIN)
         found += [(-abs(apart[a, b]), a, b, lag) for a, b in np.argwhere(is_better).tolist()]
     flaws: list[Flaw] = []
     told: set[int] = set()
@@ -52,13 +54,13 @@ def shift_notices(
     return notices_of(flaws)
 
 
-def _surprises(rows: Floats) -> Floats:
+def _residuals(rows: Floats) -> Floats:
     """Return each column's AR(1) residuals, scaled to a norm of 1, with outliers winsorised."""
-    tamed = rows.clip(*np.quantile(rows, [0.025, 0.975], axis=0))
-    centred = tamed - tamed.mean(axis=0)
+    winsorised = rows.clip(*np.quantile(rows, [0.025, 0.975], axis=0))
+    centred = winsorised - winsorised.mean(axis=0)
     slopes = (centred[1:] * centred[:-1]).sum(axis=0) / ((centred**2).sum(axis=0) + 1e-24)
-    news = centred[1:] - slopes * centred[:-1]
-    return np.asarray(news / (np.linalg.norm(news, axis=0) + 1e-12))
+    residuals = centred[1:] - slopes * centred[:-1]
+    return np.asarray(residuals / (np.linalg.norm(residuals, axis=0) + 1e-12))
 
 
 def _message(early: Observations, late: Observations, pair: Floats, lag: int, daily: bool) -> str:

@@ -15,9 +15,9 @@ from targetrange.arrays import Flags, Floats
 from targetrange.histories.series.days import LONGEST_CLOSURE, rows_a_year
 from targetrange.histories.series.observations import Observations
 
-_FEWEST_STEPS = 6
+_MIN_STEPS = 6
 _NEARBY = 12
-_MOST_TOLD = 8
+_MAX_MESSAGES = 8
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
 _UNITS = np.array([1e2, 1e3, 1e4, 1e6])
 # Annual volatilities.
@@ -40,11 +40,11 @@ def find_flaws(
     `label` writes a day for a message. `rate` is the rows in a year, for a series without dates.
     """
     steps = _Steps(series, label, rate, counted)
-    if len(steps.sizes) < _FEWEST_STEPS:
+    if len(steps.sizes) < _MIN_STEPS:
         return []
     if series.kind == "levels":  # Rates do stand still, and near 0 they multiply.
         return list(steps.jumps(least=np.log(50))) if (series.values > 0).all() else []
-    return list(steps.rescaling()) or [*steps.jumps(least=0.14), *steps.standstills()]
+    return list(steps.rescaling()) or [*steps.jumps(least=0.14), *steps.stale_runs()]
 
 
 def notices_of(flaws: Iterable[Flaw]) -> list[Notice]:
@@ -54,8 +54,8 @@ def notices_of(flaws: Iterable[Flaw]) -> list[Notice]:
         by_code.setdefault(code, []).append(message)
     notices = []
     for code, messages in by_code.items():
-        if (rest := len(messages) - _MOST_TOLD) > 0:
-            messages[_MOST_TOLD:] = [f"There are {rest} more like these."]
+        if (rest := len(messages) - _MAX_MESSAGES) > 0:
+            messages[_MAX_MESSAGES:] = [f"There are {rest} more like these."]
         notices.append(Notice(code=code, message=" ".join(messages)))
     return notices
 
@@ -105,7 +105,7 @@ class _Steps:
             scale = max(overall, _scale(sizes[max(at - _NEARBY, 0) : at + _NEARBY + 1]))
             if self._series.kind == "levels" and scale > 0.2:
                 continue
-            if back := self._way_back(at, scale):
+            if back := self._reversal(at, scale):
                 explained = back
                 fact = (
                     f"is {_times(sizes[at])} its neighbours on {self._date(at)}, and back on "
@@ -118,7 +118,7 @@ class _Steps:
                 fact = f"{move} to {_times(sizes[at])} its level on {self._date(at)}, like {cause}"
                 yield self._flaw("suspect_jump", fact, "Unless that is true, correct it", at, at)
 
-    def _way_back(self, at: int, scale: float) -> int | None:
+    def _reversal(self, at: int, scale: float) -> int | None:
         """Find the step that undoes this one within three rows, if any does."""
         size = self.sizes[at]
         if abs(size) < min(8 * scale, np.log(30)):
@@ -166,13 +166,13 @@ class _Steps:
     def rescaling(self) -> Iterator[Flaw]:
         """Yield a flaw if returns are decimals in one part and percents in the other."""
         moving = np.flatnonzero(self.sizes)
-        if not self._series.is_return or len(moving) < 3 * _FEWEST_STEPS:
+        if not self._series.is_return or len(moving) < 3 * _MIN_STEPS:
             return
         logs = np.log(np.abs(self.sizes[moving]))
         cut = int(np.abs(np.cumsum(logs - logs.mean())).argmax()) + 1
         parts = np.split(self.sizes[moving], [cut])
         # The returns of cash do change a hundredfold, but are seldom negative.
-        if any(len(part) < _FEWEST_STEPS or (part < 0).mean() < 0.15 for part in parts):
+        if any(len(part) < _MIN_STEPS or (part < 0).mean() < 0.15 for part in parts):
             return
         if abs(change := np.median(logs[cut:]) - np.median(logs[:cut])) > np.log(30):
             at = int(moving[cut])
@@ -183,14 +183,14 @@ class _Steps:
             span = (at, -1) if change < 0 else (0, at - 1)
             yield self._flaw("suspect_jump", fact, "Write both parts in one unit", *span)
 
-    def standstills(self) -> Iterator[Flaw]:
+    def stale_runs(self) -> Iterator[Flaw]:
         """Yield the runs of unchanged values that are too long to be chance or a holiday."""
         sizes, series = self.sizes, self._series
         is_still = sizes == 0
         if series.is_return:
             is_still[1:] |= sizes[1:] == sizes[:-1]
         moves = np.abs(sizes[~is_still])
-        if len(moves) < _FEWEST_STEPS or _scale(sizes[~is_still]) * np.sqrt(self._rate) < _CASH:
+        if len(moves) < _MIN_STEPS or _scale(sizes[~is_still]) * np.sqrt(self._rate) < _CASH:
             return
         edges = np.flatnonzero(np.diff(is_still, prepend=False, append=False)).reshape(-1, 2)
         is_found = False
@@ -204,7 +204,7 @@ class _Steps:
             is_holiday = self._rate > 200 and days <= LONGEST_CLOSURE
             if len(sizes) * chance**length < 1e-3 and not is_holiday:
                 is_found = True
-                yield self._standstill(first, stop - 1)
+                yield self._stale_run(first, stop - 1)
         if not is_found and is_still.mean() > 0.6 and np.median(moves) > 4 * moves.min():
             fact = (
                 f"moves in only {len(moves)} of {len(sizes)} rows, and stands still first on "
@@ -213,7 +213,7 @@ class _Steps:
             mend = "Give only the rows that were observed, and a period that suits them"
             yield Flaw("stale_values", f"{series.name!r} {fact}. {mend}.")
 
-    def _standstill(self, first: int, last: int) -> Flaw:
+    def _stale_run(self, first: int, last: int) -> Flaw:
         series = self._series
         value = series.values[self._rows[last]]
         state = f"is exactly {value:g}" if series.is_return else f"stands at {value:.10g}"

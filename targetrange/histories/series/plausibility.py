@@ -13,10 +13,10 @@ from targetrange.arrays import Floats
 from targetrange.histories.series.observations import LARGEST, Observations
 
 # Annual figures that no investment sustains, and that even bonds exceed when read 100 times over.
-_WILDEST_VOLATILITY = 2.0
-_WILDEST_GROWTH = 1.0
-_WILDEST_PRICE_VOLATILITY = 3.0
-_RICHEST_CASH = 0.12
+_MAX_VOLATILITY = 2.0
+_MAX_GROWTH = 1.0
+_MAX_PRICE_VOLATILITY = 3.0
+_MAX_CASH_RETURN = 0.12
 """The most a year that an investment earns without ever surprising, in a stable currency."""
 _MIDPOINTS = "The minus sign may only mark a bid-ask midpoint, as in CRSP, whose RET is unaffected"
 
@@ -58,7 +58,7 @@ def why_impossible(series: Observations, row: int, label: Callable[[int], str]) 
 
 
 def _doubt_prices(values: Floats, rows_a_year: float) -> Doubt | None:
-    likely = "returns" if _spread(values) < 0.25 else "percent_returns"
+    likely = "returns" if _robust_deviation(values) < 0.25 else "percent_returns"
     if (negative := int((values < 0).sum())) > max(1, 0.1 * len(values)):
         reason = f"is declared as prices, but {negative} of its {len(values)} values are negative"
         sizes = np.log(np.abs(values[values != 0]))
@@ -67,8 +67,8 @@ def _doubt_prices(values: Floats, rows_a_year: float) -> Doubt | None:
     logs = np.log(values[values > 0])
     if len(logs) < 12:
         return None
-    jump = _spread(np.diff(logs))
-    if jump * np.sqrt(rows_a_year) > _WILDEST_PRICE_VOLATILITY:
+    jump = _robust_deviation(np.diff(logs))
+    if jump * np.sqrt(rows_a_year) > _MAX_PRICE_VOLATILITY:
         reason = f"is declared as prices, but jumps by about {jump:.0%} a row, as returns do"
         return Doubt(reason, f"{likely} (or levels, for a predictor)")
     # Prices wander. Gross returns stay near 1, so that one step is as wide as their whole range.
@@ -82,10 +82,10 @@ def _doubt_prices(values: Floats, rows_a_year: float) -> Doubt | None:
 
 def _doubt_returns(values: Floats, kind: SeriesKind, rows_a_year: float) -> Doubt | None:
     decimals = values / 100 if kind == "percent_returns" else values
-    volatility = _spread(decimals) * np.sqrt(rows_a_year)
+    volatility = _robust_deviation(decimals) * np.sqrt(rows_a_year)
     least_growth = (decimals.mean() - 3 * decimals.std() / np.sqrt(len(values))) * rows_a_year
     wiped_out = (decimals <= -1).sum() > max(2, 0.1 * len(values))
-    if volatility > _WILDEST_VOLATILITY or least_growth > _WILDEST_GROWTH or wiped_out:
+    if volatility > _MAX_VOLATILITY or least_growth > _MAX_GROWTH or wiped_out:
         typical = float(np.median(np.abs(decimals)))
         reason = f"is declared as {kind}, which would make its usual move {typical:.0%} a row"
         if values.min() > 0.5:
@@ -121,19 +121,19 @@ def _doubt_riskless(values: Floats, series: Observations, rows_a_year: float) ->
     is_yield = (
         is_slow and np.diff(values).var() <= 0.1 * values.var() and (is_named or lowest < -0.02)
     )
-    if not is_yield and not ((is_slow or never_falls) and earned > _RICHEST_CASH):
+    if not is_yield and not ((is_slow or never_falls) and earned > _MAX_CASH_RETURN):
         return None
     traits = ["is slow to move"] * int(is_slow) + ["is never negative"] * int(values.min() >= 0)
     reason = (
         f"is declared as {series.kind}, but {' and '.join(traits)}, at about "
         f"{earned / rows_a_year:.2%} a row. It looks like a yield or an annual rate"
     )
-    if is_percent or earned / 100 > _RICHEST_CASH:
+    if is_percent or earned / 100 > _MAX_CASH_RETURN:
         return Doubt(reason, "levels", is_certain=False)
     reason += f", or like percents, which would earn {earned / 100:.1%} a year"
     return Doubt(reason, "percent_returns (or levels, for a yield)", is_certain=False)
 
 
-def _spread(values: Floats) -> float:
+def _robust_deviation(values: Floats) -> float:
     """Estimate the standard deviation of normal values from their median absolute deviation."""
     return 1.4826 * float(np.median(np.abs(values - np.median(values))))

@@ -21,8 +21,8 @@ from targetrange.tables.reading import (
     listed,
 )
 
-_MOST_SHEETS_TRIED = 20
-_MOST_MEMBERS = 2_000
+_MAX_SHEETS_TRIED = 20
+_MAX_MEMBERS = 2_000
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].')
 
 
@@ -38,7 +38,7 @@ class Workbook(ABC):
     def candidates(self, wanted: str | None) -> list[str]:
         """List the sheets to look for a table in: the one `wanted`, or else the visible ones."""
         if wanted is None:
-            return self.visible[:_MOST_SHEETS_TRIED]
+            return self.visible[:_MAX_SHEETS_TRIED]
         by_number = {str(number): name for number, name in enumerate(self.names, start=1)}
         choices = by_number | {name.casefold(): name for name in self.names}
         if wanted.casefold() not in choices:
@@ -80,8 +80,8 @@ def open_archive(content: bytes, reading: Reading) -> Iterator[zipfile.ZipFile]:
     with refusing_damage(), zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
         reading.require_inflation_within_limit(sum(one.file_size for one in members))
-        if len(members) > _MOST_MEMBERS:
-            raise TooLargeError(f"The workbook has over {_MOST_MEMBERS:,} parts. Save it as CSV.")
+        if len(members) > _MAX_MEMBERS:
+            raise TooLargeError(f"The workbook has over {_MAX_MEMBERS:,} parts. Save it as CSV.")
         yield archive
 
 

@@ -99,7 +99,7 @@ def test_one_policy_answers_a_book_that_is_split_while_its_alias_moves(
         return real(self, policy, states, **options)
 
     monkeypatch.setattr(Client, "allocate_batch", limited)
-    monkeypatch.setattr(answers, "_MOST_STATES", 4)
+    monkeypatch.setattr(answers, "_MAX_STATES", 4)
     rows = "".join(f"a{number},1.0{number}\n" for number in range(5))
     done = cli("rebalance", alias, book("account,cash\n" + rows), "--step", 1, "--json").json()
     assert (sizes, done["accounts"]["ready"]) == ([2, 2, 1], 5)
