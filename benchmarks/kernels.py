@@ -82,7 +82,7 @@ PROBES = [
         64,
         lambda *a: _active(a[4], a[5]) * a[3].shape[1] * (_CLOSED_FORM[64] + _TRADE),
     ),
-    Probe("_follow_each", "measuring.trials", 64, lambda *a: a[-1][0].size * len(a[4]) * 44),
+    Probe("_follow_each", "measuring.racing", 64, lambda *a: a[-1][0].size * len(a[4]) * 44),
     Probe("_average", "solvers.grid.plain_mean", 64, _cells_crossed),
     Probe(
         "_carry", "solvers.grid.expectation", 32, lambda *a: a[5][..., 0].size * a[4].size * 2.75

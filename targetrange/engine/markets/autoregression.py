@@ -1,34 +1,117 @@
-"""Fitting y[t+1] = intercept + coefficients @ x[t] + residual to history.
+"""The one market model behind all specs: z' = intercept + coefficients @ z + noise.
 
-Shrinkage s multiplies the least-squares coefficients of chosen equations by 1 - s. Each intercept
-then keeps its variable's sample mean, and the residuals are those of the shrunk fit.
+z lists the assets' log returns over one period, then the benchmark's other series and the
+predictors. Independent periods are the case coefficients = 0. Names are sorted within each of
+those groups, so the order in a spec changes nothing.
 """
 
-from typing import NamedTuple
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from targetrange.arrays import Floats
+from api_schemas.base import Notice
+from api_schemas.policy import Window
+from targetrange.arrays import Floats, Integers
+from targetrange.engine.markets.noise import Noise, square_root
+from targetrange.engine.markets.worlds import Evidence
+
+_SPREAD_PERIODS = 24
 
 
-class Fit(NamedTuple):
+@dataclass(frozen=True)
+class Provenance:
+    """Where a model came from, for the policy's description of it."""
+
+    data_hash: str
+    window: Window | None = None
+    shrinkage: float | None = None
+    out_of_sample_r2: dict[str, float] | None = None
+    notices: Sequence[Notice] = ()
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    variables: list[str]
+    predictors: list[str]
+    """The variables that a state must give; the others' columns of `coefficients` are zero."""
     intercept: Floats
     coefficients: Floats
-    """[equation, regressor]"""
-    residuals: Floats
+    noise: Noise
+    initial_state: Floats
+    provenance: Provenance
+    evidence: Callable[[], Evidence] | None = None
+    """Works out how far the parameters are to be believed; None if they are exact."""
+
+    @classmethod
+    def independent(
+        cls, variables: list[str], mean: Floats, noise: Noise, provenance: Provenance
+    ) -> "Autoregression":
+        unpredictable = np.zeros((len(variables), len(variables)))
+        return cls(variables, [], mean, unpredictable, noise, mean, provenance)
+
+    def columns(self, names: Sequence[str]) -> Integers:
+        return np.array([self.variables.index(name) for name in names], dtype=np.int64)
+
+    @cached_property
+    def predictor_columns(self) -> Integers:
+        return self.columns(self.predictors)
+
+    def forecast(self, states: Floats) -> Floats:
+        return self.intercept + states @ self.coefficients.T if self.predictors else self.intercept
+
+    def paths(self, start: Floats, periods: int, random: np.random.Generator) -> Iterator[Floats]:
+        """The states [path, variable] at steps 1 to `periods`, from those at step 0."""
+        # In full, as NumPy adds one short row to many slowly.
+        states, intercepts = start, np.tile(self.intercept, (len(start), 1))
+        for _ in range(periods):
+            forecast = intercepts + states @ self.coefficients.T if self.predictors else intercepts
+            states = forecast + self.noise.draw(len(start), random)
+            yield states
+
+    def today(self, paths: int) -> Floats:
+        return np.tile(self.initial_state, (paths, 1))
+
+    def around_today(self, paths: int, random: np.random.Generator) -> Floats:
+        """Starting states spread as widely as later ones, so that step 0 can be fitted too."""
+        toward_forecast = self.forecast(self.initial_state) - self.initial_state
+        centres = self.initial_state + random.random((paths, 1)) * toward_forecast
+        draws = random.standard_normal((paths, len(self.variables)))
+        return centres + draws @ square_root(self.covariance_after(_SPREAD_PERIODS))
+
+    def covariance_after(self, periods: int) -> Floats:
+        """Covariance of z that many periods ahead, with explosive growth held to a unit root."""
+        damped = self.coefficients / max(1.0, self.spectral_radius)
+        covariance = self.noise.covariance
+        for _ in range(periods - 1):
+            covariance = damped @ covariance @ damped.T + self.noise.covariance
+        return covariance
+
+    def mean_path(self, periods: int) -> Floats:
+        """Expected z at steps 0 to `periods`."""
+        path = [self.initial_state]
+        for _ in range(periods):
+            path.append(self.forecast(path[-1]))
+        return np.array(path)
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        return float(np.abs(np.linalg.eigvals(self.coefficients)).max())
+
+    def informative_predictors(self, returns: int) -> Integers:
+        """Positions in `predictors` of those that ever move the first `returns` variables."""
+        moves = self.coefficients != 0
+        matters = moves[:returns].any(axis=0)
+        for _ in self.variables:
+            matters = matters | moves[matters].any(axis=0)
+        return np.flatnonzero(matters[self.predictor_columns])
 
 
-def fit_autoregression(before: Floats, after: Floats, shrinkage: Floats) -> Fit:
-    """Regress `after` [row, equation] on `before` [row, regressor]; one shrinkage per equation."""
-    centre, mean = before.mean(axis=0), after.mean(axis=0)
-    units = standard_units(before)  # So that the regressors' rank does not depend on their own.
-    slopes = np.linalg.lstsq((before - centre) / units, after - mean, rcond=1e-8)[0]
-    coefficients = slopes.T / units * (1 - shrinkage[:, None])
-    intercept = mean - coefficients @ centre
-    return Fit(intercept, coefficients, after - intercept - before @ coefficients.T)
-
-
-def standard_units(columns: Floats) -> Floats:
-    """Each column's deviation; infinite for a constant one, which dividing then turns to zero."""
-    spread = columns.std(axis=0)
-    return np.where(spread > 1e-9 * np.abs(columns.mean(axis=0)), spread, np.inf)
+def fingerprint(names: Sequence[str], *arrays: Floats) -> str:
+    digest = hashlib.sha256("\n".join(names).encode())
+    for array in arrays:
+        # Rounded, so that prices and the returns made from them give one hash.
+        digest.update((np.round(array, 10) + 0.0).astype("<f8").tobytes())
+    return digest.hexdigest()

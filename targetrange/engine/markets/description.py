@@ -6,7 +6,7 @@ from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError
 from api_schemas.policy import FittedMarket
 from targetrange.arrays import Floats
-from targetrange.engine.markets.model import Market
+from targetrange.engine.markets.autoregression import Autoregression
 from targetrange.engine.markets.noise import correlation_of
 from targetrange.histories.joining.needs import Needs
 
@@ -15,7 +15,7 @@ _WILDEST_PERIOD = 2.0
 _WILDEST_HORIZON = 40.0
 
 
-def describe_market(market: Market, model: str, needs: Needs, periods: int) -> FittedMarket:
+def describe_market(market: Autoregression, model: str, needs: Needs, periods: int) -> FittedMarket:
     names, per_year = needs.returns, needs.periods_per_year
     count = len(names)
     growth, covariance = _per_period(market, count, periods)
@@ -38,7 +38,7 @@ def describe_market(market: Market, model: str, needs: Needs, periods: int) -> F
     )
 
 
-def _per_period(market: Market, count: int, periods: int) -> tuple[Floats, Floats]:
+def _per_period(market: Autoregression, count: int, periods: int) -> tuple[Floats, Floats]:
     """Of the first `count` variables, as simulated from today: the log of a holding's mean growth
     and the covariance of a period's log returns, both averaged over the horizon.
 
@@ -63,7 +63,7 @@ def _named(names: list[str], values: list[float]) -> dict[str, float]:
     return dict(zip(names, values, strict=True))
 
 
-def check_market(market: Market, needs: Needs, periods: int) -> list[Notice]:
+def check_market(market: Autoregression, needs: Needs, periods: int) -> list[Notice]:
     """Refuse returns that no market has; warn of an autoregression that runs away."""
     radius = market.spectral_radius
     if radius > 1 and periods * np.log(radius) > np.log(1e3):

@@ -10,9 +10,9 @@ from api_schemas.errors import InvalidRequestError
 from api_schemas.market import HistoryMarket, LognormalMarket, Prior, VarMarket
 from api_schemas.names import require_known
 from targetrange.arrays import Floats, Integers
+from targetrange.engine.markets.autoregression import Autoregression
 from targetrange.engine.markets.covariances import steadied, understatement, whitened
 from targetrange.engine.markets.means import CASH_LIKE, Means, Sample, judge_means
-from targetrange.engine.markets.model import Market
 from targetrange.engine.markets.noise import ResampledNoise, square_root
 from targetrange.engine.markets.worlds import Evidence, Slopes
 from targetrange.histories.joining.needs import Needs
@@ -96,7 +96,7 @@ def history_evidence(spec: HistoryMarket, needs: Needs, rows: Floats) -> Evidenc
 
 
 def with_slopes(
-    evidence: Evidence, needs: Needs, believed: Market, before: Floats, kept: float
+    evidence: Evidence, needs: Needs, believed: Autoregression, before: Floats, kept: float
 ) -> Evidence:
     """`believed` keeps the share of least squares that forecasts out of sample support.
 
@@ -123,7 +123,9 @@ def with_slopes(
     )
 
 
-def with_stated_evidence(spec: LognormalMarket | VarMarket, needs: Needs, market: Market) -> Market:
+def with_stated_evidence(
+    spec: LognormalMarket | VarMarket, needs: Needs, market: Autoregression
+) -> Autoregression:
     if (years := spec.years_of_evidence) is None:
         if spec.prior:
             detail = "Figures that are exact need no prior. Give market.years_of_evidence too."
@@ -134,7 +136,9 @@ def with_stated_evidence(spec: LognormalMarket | VarMarket, needs: Needs, market
     return replace(market, evidence=lambda: _stated_evidence(market, needs, years, spec.prior))
 
 
-def _stated_evidence(market: Market, needs: Needs, years: float, prior: Prior | None) -> Evidence:
+def _stated_evidence(
+    market: Autoregression, needs: Needs, years: float, prior: Prior | None
+) -> Evidence:
     count, rows = len(needs.returns), years * needs.periods_per_year
     run = int(np.clip(rows, 1, _LONGEST_RUN if market.spectral_radius <= 1 else 1))
     centre = market.mean_path(run)[:-1].mean(axis=0)

@@ -8,13 +8,13 @@ from api_schemas.errors import InvalidRequestError
 from api_schemas.market import VarMarket
 from api_schemas.names import require_distinct
 from targetrange.arrays import Floats
+from targetrange.engine.markets.autoregression import Autoregression, Provenance, fingerprint
 from targetrange.engine.markets.evidence import with_stated_evidence
-from targetrange.engine.markets.model import Market, Provenance, fingerprint
 from targetrange.engine.markets.noise import GaussianNoise, correlation_of, is_possible
 from targetrange.histories.joining.needs import Needs
 
 
-def build_explicit_var(spec: VarMarket, needs: Needs) -> Market:
+def build_explicit_var(spec: VarMarket, needs: Needs) -> Autoregression:
     require_distinct(spec.variables, "market", "variables")
     needs.require_among(spec.variables, "the market's variables")
     _check_sizes(spec)
@@ -23,7 +23,7 @@ def build_explicit_var(spec: VarMarket, needs: Needs) -> Market:
     intercept = np.array(spec.intercept)[order]
     coefficients = np.array(spec.coefficients)[np.ix_(order, order)]
     covariance = _checked_covariance(np.array(spec.covariance))[np.ix_(order, order)]
-    market = Market(
+    market = Autoregression(
         variables=variables,
         predictors=variables,
         intercept=intercept,

@@ -9,15 +9,14 @@ from api_schemas.errors import InvalidRequestError, suggestion
 from api_schemas.market import HistoryMarket
 from api_schemas.policy import Window
 from targetrange.arrays import Floats
-from targetrange.engine.markets.autoregression import fit_autoregression
+from targetrange.engine.markets.autoregression import Autoregression, Provenance, fingerprint
 from targetrange.engine.markets.evidence import (
     check_beliefs,
     chosen_means,
     history_evidence,
     with_slopes,
 )
-from targetrange.engine.markets.forecast_validation import Validation, walk_forward
-from targetrange.engine.markets.model import Market, Provenance, fingerprint
+from targetrange.engine.markets.fitting import Validation, fit_autoregression, walk_forward
 from targetrange.engine.markets.noise import ResampledNoise
 from targetrange.engine.markets.worlds import Evidence
 from targetrange.histories.joining.inline import read_history
@@ -33,7 +32,7 @@ _WILDEST_LOG_RETURN = 2.0
 _HARMFUL_R2 = -0.05
 
 
-def build_history(spec: HistoryMarket, needs: Needs) -> Market:
+def build_history(spec: HistoryMarket, needs: Needs) -> Autoregression:
     history = read_history(spec, needs)
     check_beliefs(spec, needs)
     regressors = regressors_of(spec, needs)
@@ -45,12 +44,12 @@ def build_history(spec: HistoryMarket, needs: Needs) -> Market:
     return resampled(spec, needs, history)
 
 
-def resampled(spec: HistoryMarket, needs: Needs, history: History) -> Market:
+def resampled(spec: HistoryMarket, needs: Needs, history: History) -> Autoregression:
     rows, mean = history.rows, history.rows.mean(axis=0)
     shift, notices = chosen_means(spec, needs, rows)
     provenance = _provenance(replace(history, notices=[*history.notices, *notices]))
     noise = ResampledNoise(rows - mean)
-    market = Market.independent(history.variables, mean + shift, noise, provenance)
+    market = Autoregression.independent(history.variables, mean + shift, noise, provenance)
     return replace(market, evidence=lambda: history_evidence(spec, needs, rows))
 
 
@@ -69,7 +68,7 @@ def _autoregressive(
     history: History,
     predictors: list[str],
     provenance: Provenance,
-) -> Market:
+) -> Autoregression:
     variables, assets = history.variables, sorted(needs.assets)
     columns = [variables.index(name) for name in predictors]
     before, after = history.rows[:-1, columns][history.follows], history.rows[1:][history.follows]
@@ -87,13 +86,15 @@ def _autoregressive(
     # Only returns that earn or are tracked are shrunk: a yield must keep its persistence.
     amounts = np.where(np.arange(len(variables)) < len(needs.returns), shrinkage, 0.0)
 
-    def fitted(amounts: Floats) -> Market:
+    def fitted(amounts: Floats) -> Autoregression:
         fit = fit_autoregression(before, after, amounts)
         coefficients = np.zeros((len(variables), len(variables)))
         coefficients[:, columns] = fit.coefficients
         intercept = fit.intercept + shift - coefficients @ shift
         noise = ResampledNoise(fit.residuals)
-        return Market(variables, predictors, intercept, coefficients, noise, today, provenance)
+        return Autoregression(
+            variables, predictors, intercept, coefficients, noise, today, provenance
+        )
 
     def evidence() -> Evidence:
         best = validation.best_shrinkage()

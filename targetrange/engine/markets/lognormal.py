@@ -9,8 +9,8 @@ import numpy as np
 from api_schemas.errors import InvalidRequestError, suggestion
 from api_schemas.market import LognormalMarket
 from targetrange.arrays import Floats
+from targetrange.engine.markets.autoregression import Autoregression, Provenance, fingerprint
 from targetrange.engine.markets.evidence import with_stated_evidence
-from targetrange.engine.markets.model import Market, Provenance, fingerprint
 from targetrange.engine.markets.noise import GaussianNoise, is_possible
 from targetrange.histories.joining.needs import Needs
 
@@ -18,7 +18,7 @@ _HIGHEST_RETURN = 1.5
 _HIGHEST_VOLATILITY = 1.5
 
 
-def build_lognormal(spec: LognormalMarket, needs: Needs) -> Market:
+def build_lognormal(spec: LognormalMarket, needs: Needs) -> Autoregression:
     needs.require_among(spec.expected_returns, "the market's expected_returns")
     _check_figures(spec)
     every_name = sorted(spec.expected_returns)
@@ -29,7 +29,7 @@ def build_lognormal(spec: LognormalMarket, needs: Needs) -> Market:
     mean = (growth - volatility**2 / 2) / needs.periods_per_year
     covariance = correlation * np.outer(volatility, volatility) / needs.periods_per_year
     provenance = Provenance(fingerprint(needs.returns, mean, covariance))
-    market = Market.independent(needs.returns, mean, GaussianNoise(covariance), provenance)
+    market = Autoregression.independent(needs.returns, mean, GaussianNoise(covariance), provenance)
     return with_stated_evidence(spec, needs, market)
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from targetrange.arrays import Floats, Integers
+from targetrange.engine.measuring.racing import Candidates, Scores, race
 from targetrange.engine.measuring.simulation import Investor
-from targetrange.engine.measuring.trials import Candidates, Trial, contest
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.decision import Decision, States
 from targetrange.engine.rules.mandate import Mandate
@@ -60,7 +60,7 @@ class ConstantMix:
 def simple_rules(problem: Problem, pool: ThreadPool) -> dict[str, ConstantMix]:
     """By the fields of `Baselines`. Each is the best of its kind on the training paths."""
     menu = problem.mandate.portfolios.weights
-    best, merits = contest(problem, Candidates(menu, menu[0], None), _by_merit, pool)
+    best, merits = race(problem, Candidates(menu, menu[0], None), _by_merit, pool)
     stages = {"cash": ConstantMix(np.zeros_like(menu[0])), "constant_mix": ConstantMix(menu[best])}
     if problem.mandate.stages.can_breach:
         # The best of each stretch of the menu, which runs from the least risk to the most.
@@ -79,25 +79,25 @@ def _best_cppi(
     safest = problem.mandate.portfolios.weights[0]
     mixes, multipliers = mixes.repeat(len(multipliers), axis=0), np.tile(multipliers, len(mixes))
 
-    def ranking(trial: Trial) -> Integers:
-        excess = np.zeros(len(trial.merit))
+    def ranking(scores: Scores) -> Integers:
+        excess = np.zeros(len(scores.merit))
         for limit, chance in (
-            (problem.limit_on_breach, trial.breach),
-            (problem.limit_below, trial.below),
+            (problem.limit_on_breach, scores.breach),
+            (problem.limit_below, scores.below),
         ):
             if limit is not None:
                 # Inside the limit by a standard error or two, so that fresh paths meet it too.
                 margin = 2 * math.sqrt(limit * (1 - limit) / problem.spec.solver.paths)
                 excess += np.maximum(chance - max(limit - margin, 0.0), 0.0)
-        return np.lexsort((-trial.merit.round(12), excess))
+        return np.lexsort((-scores.merit.round(12), excess))
 
     candidates = Candidates(mixes, safest, _paces(mixes, safest, multipliers))
-    best, _ = contest(problem, candidates, ranking, pool)
+    best, _ = race(problem, candidates, ranking, pool)
     return ConstantMix(mixes[best], float(multipliers[best]))
 
 
-def _by_merit(trial: Trial) -> Integers:
-    return np.argsort(-trial.merit.round(12), kind="stable")
+def _by_merit(scores: Scores) -> Integers:
+    return np.argsort(-scores.merit.round(12), kind="stable")
 
 
 def _paces(mixes: Floats, safest: Floats, multipliers: Floats | float) -> Floats:

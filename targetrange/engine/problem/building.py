@@ -11,8 +11,8 @@ from api_schemas.errors import InvalidRequestError
 from api_schemas.names import require_distinct, risky_weights
 from api_schemas.spec import JobSpec
 from targetrange.engine.markets import build_market
+from targetrange.engine.markets.autoregression import Autoregression
 from targetrange.engine.markets.description import check_market
-from targetrange.engine.markets.model import Market
 from targetrange.engine.problem.amounts import (
     cost_rates,
     in_units,
@@ -47,7 +47,7 @@ class Problem:
     spec: JobSpec
     """With defaults filled in."""
     mandate: Mandate
-    market: Market
+    market: Autoregression
     needs: Needs
     benchmark: Benchmark | None
     net_returns: NetReturns
@@ -155,7 +155,9 @@ def _with_payoff_above(spec: JobSpec) -> JobSpec:
     return spec.model_copy(update={"payoff": spec.payoff.model_copy(update={"above": "capped"})})
 
 
-def _usual_growth(market: Market, net_returns: NetReturns, steps: int) -> tuple[float, float]:
+def _usual_growth(
+    market: Autoregression, net_returns: NetReturns, steps: int
+) -> tuple[float, float]:
     """Of cash, and what the account's fee and inflation leave of any growth."""
     usual = market.mean_path(steps)[1:].mean(axis=0)
     cash = np.mean(net_returns.own(np.exp(net_returns.logs(usual))).cash)

@@ -13,10 +13,10 @@ from api_schemas.names import risky_weights
 from api_schemas.spec import JobSpec
 from api_schemas.stress import EvaluationRequest
 from targetrange.engine.markets import build_market
+from targetrange.engine.markets.autoregression import Autoregression
 from targetrange.engine.markets.description import check_market
 from targetrange.engine.markets.evidence import check_beliefs
 from targetrange.engine.markets.history import resampled
-from targetrange.engine.markets.model import Market
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.amounts import cost_rates, net_returns_of
 from targetrange.engine.problem.building import Problem
@@ -35,7 +35,7 @@ _SHORTEST_BLOCK = 3
 class Setting:
     problem: Problem
     """The policy's mandate under the test's costs, and a market with the policy's predictors."""
-    market: Market
+    market: Autoregression
     """The market as it moves."""
     real: RealRows | None
     dates: list[str]

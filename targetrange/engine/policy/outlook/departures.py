@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from api_schemas.evaluation import QUANTILES
 from targetrange.arrays import Flags, Floats, Integers
-from targetrange.engine.markets.model import Market
+from targetrange.engine.markets.autoregression import Autoregression
 from targetrange.engine.rules.cohort import Cohort, Rebalancing
 from targetrange.engine.rules.decision import Status
 from targetrange.engine.rules.payoffs import Payoff
@@ -55,7 +55,7 @@ class Departures(NamedTuple):
         state = self.wealth.copy(), self.weights, self.status.copy(), peak_ratio
         return Cohort(stages, *state, self.status == Status.BREACHED)
 
-    def market(self, market: Market) -> Floats:
+    def market(self, market: Autoregression) -> Floats:
         """Its states [row, variable]."""
         states = market.today(len(self.step))
         states[:, market.predictor_columns] = self.predictors

@@ -3,7 +3,7 @@
 from api_schemas.errors import InvalidRequestError
 from api_schemas.policy import FittedMarket, PolicySummary
 from targetrange.engine.markets import build_market
-from targetrange.engine.markets.model import Market
+from targetrange.engine.markets.autoregression import Autoregression
 from targetrange.engine.problem.amounts import net_returns_of
 from targetrange.engine.problem.building import Problem, benchmark_of
 from targetrange.engine.rules.mandate import Mandate
@@ -29,7 +29,7 @@ def problem_of(mandate: Mandate, summary: PolicySummary) -> Problem:
     return Problem(spec, mandate, market, needs, benchmark, net_returns, [])
 
 
-def _is_as_stored(market: Market, stored: FittedMarket) -> bool:
+def _is_as_stored(market: Autoregression, stored: FittedMarket) -> bool:
     found = market.provenance
     return (found.data_hash, found.shrinkage) == (stored.data_hash, stored.shrinkage)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from targetrange.arrays import Floats
-from targetrange.engine.markets.model import Market
+from targetrange.engine.markets.autoregression import Autoregression
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.benchmark import Benchmark
 from targetrange.engine.rules.net_returns import NetReturns
@@ -43,7 +43,11 @@ class Prospects:
 
 
 def return_moments(
-    market: Market, net_returns: NetReturns, benchmark: Benchmark | None, funding: float, steps: int
+    market: Autoregression,
+    net_returns: NetReturns,
+    benchmark: Benchmark | None,
+    funding: float,
+    steps: int,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The first four fields of `Prospects`. The benchmark starts at `funding` times wealth."""
     # The same draws for every seed, so that a seed changes no menu.

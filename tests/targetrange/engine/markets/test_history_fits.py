@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from targetrange.engine.markets.forecast_validation import walk_forward
+from targetrange.engine.markets.fitting import walk_forward
 from tests.targetrange.engine.support import measured, problem, small
 from tests.targetrange.histories.support import (
     fitted,

@@ -36,8 +36,8 @@ from targetrange.engine.rules.stages import Stages
 from targetrange.engine.threads import ThreadPool, chunks
 
 _CHUNK_PATHS = 500
-_HEAT_SHARE = 5
-_LEAST_HEAT = 4
+_FIRST_ROUND_SHARE = 5
+_FEWEST_FIRST_CHUNKS = 4
 _FINALISTS = LANES // 2
 """One vector of float64."""
 
@@ -50,7 +50,7 @@ class Candidates(NamedTuple):
     paces: Floats | None
 
 
-class Trial(NamedTuple):
+class Scores(NamedTuple):
     """Each is [candidate]."""
 
     merit: Floats
@@ -59,25 +59,30 @@ class Trial(NamedTuple):
     breach: Floats
 
 
-def contest(
-    problem: Problem, candidates: Candidates, ranking: Callable[[Trial], Integers], pool: ThreadPool
+def race(
+    problem: Problem,
+    candidates: Candidates,
+    ranking: Callable[[Scores], Integers],
+    pool: ThreadPool,
 ) -> tuple[int, Floats]:
     """The best candidate, and the merits of all in a heat. Only its best see the other paths."""
     parts = chunks(-(-problem.spec.solver.paths // _CHUNK_PATHS) * _CHUNK_PATHS, _CHUNK_PATHS)
-    heat = max(len(parts) // _HEAT_SHARE, _LEAST_HEAT)
-    first = _try_each(problem, candidates, parts[:heat], pool)
+    first_round = max(len(parts) // _FIRST_ROUND_SHARE, _FEWEST_FIRST_CHUNKS)
+    first = _try_each(problem, candidates, parts[:first_round], pool)
     rough = _overall(problem, first)
     finalists = np.sort(ranking(rough)[:_FINALISTS])
     mixes, safest, paces = candidates
     best = Candidates(mixes[finalists], safest, None if paces is None else paces[finalists])
-    results = [each[:, finalists] for each in first] + _try_each(problem, best, parts[heat:], pool)
+    results = [each[:, finalists] for each in first] + _try_each(
+        problem, best, parts[first_round:], pool
+    )
     return int(finalists[ranking(_overall(problem, results))[0]]), rough.merit
 
 
-def _overall(problem: Problem, results: list[Floats]) -> Trial:
+def _overall(problem: Problem, results: list[Floats]) -> Scores:
     payoff, (merit, below, breach) = problem.mandate.payoff, np.stack(results, axis=1)
     overall = payoff.log_certainty_equivalent(merit) if payoff.is_utility else merit.mean(axis=0)
-    return Trial(overall, below.mean(axis=0), breach.mean(axis=0))
+    return Scores(overall, below.mean(axis=0), breach.mean(axis=0))
 
 
 def _try_each(

@@ -1,19 +1,22 @@
-"""Walk-forward validation of forecasts, and the shrinkage that it supports.
+"""Fitting y[t+1] = intercept + coefficients @ x[t] + residual to history.
 
-Each later row is forecast from earlier rows alone. With e its distance from the mean so far and
-d that of the least-squares forecast, shrinkage s leaves the error e - (1 - s) d. The sum of its
-squares is least at 1 - s = sum(e d) / sum(d d). That ratio is itself noisy, and an optimiser
-exploits whatever noise is left in. So it is trusted only as far as sum(e d) stands clear of
-zero, which is Clark and West's (2007) test of nested forecasts.
+Shrinkage s multiplies the least-squares coefficients of chosen equations by 1 - s. Each intercept
+then keeps its variable's sample mean, and the residuals are those of the shrunk fit.
+
+Walk-forward validation chooses s, by forecasting each later row from earlier rows alone. With e
+the row's distance from the mean so far and d that of the least-squares forecast, shrinkage s leaves
+the error e - (1 - s) d. The sum of its squares is least at 1 - s = sum(e d) / sum(d d). That ratio
+is itself noisy, and an optimiser exploits whatever noise is left in. So it is trusted only as far
+as sum(e d) stands clear of zero, which is Clark and West's (2007) test of nested forecasts.
 """
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from targetrange.arrays import Floats
-from targetrange.engine.markets.autoregression import standard_units
 
 # In standard errors: no trust up to the one-sided 5% level, and full trust from the 0.5% level.
 _DOUBTED, _TRUSTED = 1.645, 2.576
@@ -21,6 +24,29 @@ _MOST_REFITS = 120
 _FEWEST_REFITS = 4
 _REFIT_BUDGET = 2e8
 """Refits times regressors cubed: keeps a submission with hundreds of predictors quick."""
+
+
+class Fit(NamedTuple):
+    intercept: Floats
+    coefficients: Floats
+    """[equation, regressor]"""
+    residuals: Floats
+
+
+def fit_autoregression(before: Floats, after: Floats, shrinkage: Floats) -> Fit:
+    """Regress `after` [row, equation] on `before` [row, regressor]; one shrinkage per equation."""
+    centre, mean = before.mean(axis=0), after.mean(axis=0)
+    units = standard_units(before)  # So that the regressors' rank does not depend on their own.
+    slopes = np.linalg.lstsq((before - centre) / units, after - mean, rcond=1e-8)[0]
+    coefficients = slopes.T / units * (1 - shrinkage[:, None])
+    intercept = mean - coefficients @ centre
+    return Fit(intercept, coefficients, after - intercept - before @ coefficients.T)
+
+
+def standard_units(columns: Floats) -> Floats:
+    """Each column's deviation; infinite for a constant one, which dividing then turns to zero."""
+    spread = columns.std(axis=0)
+    return np.where(spread > 1e-9 * np.abs(columns.mean(axis=0)), spread, np.inf)
 
 
 @dataclass(frozen=True)
