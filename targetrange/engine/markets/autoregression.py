@@ -16,7 +16,9 @@ from api_schemas.base import Notice
 from api_schemas.policy import Window
 from targetrange.arrays import Floats, Integers
 from targetrange.engine.markets.noise import Noise, square_root
+from targetrange.engine.markets.sources import Transitions, consecutive
 from targetrange.engine.markets.worlds import Evidence
+from targetrange.engine.randomness import Stream, generator
 
 _SPREAD_PERIODS = 24
 
@@ -61,6 +63,15 @@ class Autoregression:
 
     def forecast(self, states: Floats) -> Floats:
         return self.intercept + states @ self.coefficients.T if self.predictors else self.intercept
+
+    def forecast_from(self, predictors: Floats) -> Floats:
+        """Return the expected next state [path, variable], given `predictors` [path, predictor]."""
+        return self.intercept + predictors @ self.coefficients[:, self.predictor_columns].T
+
+    def sample(self, paths: slice, periods: int, seed: int, stream: Stream) -> Transitions:
+        """Simulate from today's state, as a `PathSource`."""
+        start, random = self.today(paths.stop - paths.start), generator(seed, stream, paths.start)
+        return consecutive(start, self.paths(start, periods, random))
 
     def paths(self, start: Floats, periods: int, random: np.random.Generator) -> Iterator[Floats]:
         """The states [path, variable] at steps 1 to `periods`, from those at step 0."""

@@ -5,7 +5,6 @@ what is left of the fitted ones, and R is a root of an inverse Wishart covarianc
 are the history's whitened rows, so that tails keep their shape.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +21,8 @@ from targetrange.engine.markets.covariances import (
 )
 from targetrange.engine.markets.means import Means
 from targetrange.engine.markets.noise import Noise, ResampledNoise, square_root
+from targetrange.engine.markets.sources import Transitions
+from targetrange.engine.randomness import Stream, generator
 
 
 class Slopes(NamedTuple):
@@ -52,8 +53,12 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Worlds:
-    """Arrays lead with the world."""
+    """Many plausible markets as one `PathSource`. Arrays lead with the world."""
 
+    start: Floats
+    """[variable]: today's state, in every world."""
+    paths_each: int
+    """World w has the paths from w times this. A chunk of paths must be of whole worlds."""
     means: Floats
     intercepts: Floats
     coefficients: Floats | None
@@ -61,25 +66,27 @@ class Worlds:
     shocks: Floats
     """[row, variable], shared by all worlds."""
     normal_directions: Floats
-    """Those that no row covers, in which shocks are Gaussian."""
+    """[direction, variable]: those that no row covers, in which shocks are Gaussian."""
 
-    def paths(
-        self, which: slice, start: Floats, periods: int, random: np.random.Generator
-    ) -> Iterator[Floats]:
-        """Like `Market.paths`. The paths are shared out evenly, and in order, among `which`."""
-        roots, states = self.roots[which], start
-        shape = (len(roots), -1, start.shape[1])
+    def sample(self, paths: slice, periods: int, seed: int, stream: Stream) -> Transitions:
+        which = slice(paths.start // self.paths_each, paths.stop // self.paths_each)
+        count, random = paths.stop - paths.start, generator(seed, stream, which.start)
+        shape, opening = (-1, self.paths_each, len(self.start)), np.tile(self.start, (count, 1))
         for _ in range(periods):
-            shocks = self.shocks.take(random.integers(len(self.shocks), size=len(start)), axis=0)
-            if count := len(self.normal_directions):
-                shocks += random.standard_normal((len(start), count)) @ self.normal_directions
-            moved = shocks.reshape(shape) @ roots + self.intercepts[which, None]
+            shocks = self.shocks.take(random.integers(len(self.shocks), size=count), axis=0)
+            if normals := len(self.normal_directions):
+                shocks += random.standard_normal((count, normals)) @ self.normal_directions
+            moved = shocks.reshape(shape) @ self.roots[which] + self.intercepts[which, None]
             if self.coefficients is not None:
-                moved += states.reshape(shape) @ self.coefficients[which].transpose(0, 2, 1)
-            yield (states := moved.reshape(start.shape))
+                moved += opening.reshape(shape) @ self.coefficients[which].transpose(0, 2, 1)
+            closing = moved.reshape(opening.shape)
+            yield opening, closing
+            opening = closing
 
 
-def draw_worlds(evidence: Evidence, count: int, random: np.random.Generator) -> Worlds:
+def draw_worlds(
+    evidence: Evidence, start: Floats, count: int, paths_each: int, random: np.random.Generator
+) -> Worlds:
     noise, size, rows = evidence.noise, len(evidence.centre), evidence.rows
     covariance, shocks, directions = noise.covariance, np.zeros((1, size)), np.eye(size)
     if isinstance(noise, ResampledNoise):
@@ -92,10 +99,10 @@ def draw_worlds(evidence: Evidence, count: int, random: np.random.Generator) -> 
     means[:, : drawn.shape[1]] = drawn
     roots = np.array([distortion(size, rows, random) @ root for _ in range(count)])
     if (slopes := evidence.slopes) is None:
-        return Worlds(means, means, None, roots, shocks, directions)
+        return Worlds(start, paths_each, means, means, None, roots, shocks, directions)
     coefficients = np.array([_draw_slopes(slopes, root, random) for _ in range(count)])
     intercepts = means - np.einsum("wij,wj->wi", coefficients, means + slopes.origin)
-    return Worlds(means, intercepts, coefficients, roots, shocks, directions)
+    return Worlds(start, paths_each, means, intercepts, coefficients, roots, shocks, directions)
 
 
 def _draw_slopes(slopes: Slopes, root: Floats, random: np.random.Generator) -> Floats:

@@ -1,4 +1,7 @@
-"""Many simple rules tried side by side on the training paths, a vector of rules at a time."""
+"""Racing: choosing the best of many simple rules without trying all of them on every path.
+
+All candidates are followed along the first of the training paths, and the best few along the rest.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from targetrange.arrays import Floats, Integers
-from targetrange.engine.compiled.jit import kernel
+from targetrange.engine.compiled.jit import formula, kernel
 from targetrange.engine.compiled.lanes import (
     LANES,
+    Lanes,
     lane_count,
     load,
     maximum,
@@ -43,20 +47,25 @@ _FINALISTS = LANES // 2
 
 
 class Candidates(NamedTuple):
-    """Each holds safest + stake (mix - safest). The stake is 1, or its pace times its cushion."""
+    """Rules that each hold safest + stake (mix - safest), with a stake from 0 to 1."""
 
     mixes: Floats
+    """[candidate, asset]"""
     safest: Floats
-    paces: Floats | None
+    """[asset]"""
+    gearings: Floats | None
+    """[candidate]: the stake per unit of cushion, for CPPI. With None the stake is always 1."""
 
 
 class Scores(NamedTuple):
-    """Each is [candidate]."""
+    """How each candidate fared. Arrays are [candidate]."""
 
     merit: Floats
     """The mean payoff or, for utility, the log certainty equivalent."""
     below: Floats
+    """The share of paths that end below the target."""
     breach: Floats
+    """The share of paths with a breach."""
 
 
 def race(
@@ -65,21 +74,30 @@ def race(
     ranking: Callable[[Scores], Integers],
     pool: ThreadPool,
 ) -> tuple[int, Floats]:
-    """The best candidate, and the merits of all in a heat. Only its best see the other paths."""
+    """Return the index of the best candidate, and the merit of each in the first round.
+
+    `ranking` lists the indexes of some candidates from the best to the worst.
+    """
     parts = chunks(-(-problem.spec.solver.paths // _CHUNK_PATHS) * _CHUNK_PATHS, _CHUNK_PATHS)
-    first_round = max(len(parts) // _FIRST_ROUND_SHARE, _FEWEST_FIRST_CHUNKS)
-    first = _try_each(problem, candidates, parts[:first_round], pool)
+    early = max(len(parts) // _FIRST_ROUND_SHARE, _FEWEST_FIRST_CHUNKS)
+    first = _try_each(problem, candidates, parts[:early], pool)
     rough = _overall(problem, first)
     finalists = np.sort(ranking(rough)[:_FINALISTS])
-    mixes, safest, paces = candidates
-    best = Candidates(mixes[finalists], safest, None if paces is None else paces[finalists])
-    results = [each[:, finalists] for each in first] + _try_each(
-        problem, best, parts[first_round:], pool
-    )
+    mixes, safest, gearings = candidates
+    best = Candidates(mixes[finalists], safest, None if gearings is None else gearings[finalists])
+    results = [each[:, finalists] for each in first] + _try_each(problem, best, parts[early:], pool)
     return int(finalists[ranking(_overall(problem, results))[0]]), rough.merit
 
 
+@formula
+def cushion(stages: Stages, wealth: Lanes, peak_ratio: Lanes) -> Lanes:
+    """Return the share of wealth that can be lost without a breach; negative beyond one."""
+    barrier = maximum(drawdown_barrier(stages, wealth, peak_ratio), stages.floor)
+    return 1.0 - barrier / maximum(wealth, 1e-300)
+
+
 def _overall(problem: Problem, results: list[Floats]) -> Scores:
+    """Pool the results of `_try_each` over its chunks of paths, which are of one size."""
     payoff, (merit, below, breach) = problem.mandate.payoff, np.stack(results, axis=1)
     overall = payoff.log_certainty_equivalent(merit) if payoff.is_utility else merit.mean(axis=0)
     return Scores(overall, below.mean(axis=0), breach.mean(axis=0))
@@ -88,38 +106,40 @@ def _overall(problem: Problem, results: list[Floats]) -> Scores:
 def _try_each(
     problem: Problem, candidates: Candidates, parts: list[slice], pool: ThreadPool
 ) -> list[Floats]:
-    """For each part of the paths, [field of `Trial`, candidate]."""
+    """Return, for each chunk of the training paths, the `Scores` [field, candidate]."""
     mandate, payoff = problem.mandate, problem.mandate.payoff
     width = -(-len(candidates.mixes) // _FINALISTS) * _FINALISTS
-    columns = padded(candidates.mixes.T)[:, :width].copy()
-    paces = np.zeros(0) if candidates.paces is None else padded(candidates.paces)
-    start = (mandate.initial_wealth, mandate.initial_holdings, mandate.initial_peak_ratio)
+    mixes = padded(candidates.mixes.T)[:, :width].copy()
+    gearings = np.zeros(0) if candidates.gearings is None else padded(candidates.gearings)
 
     def tried(part: slice) -> Floats:
-        returns = np.empty(
-            (mandate.steps, _CHUNK_PATHS, len(columns) + (not mandate.has_sure_cash))
-        )
+        returns = np.empty((mandate.steps, _CHUNK_PATHS, len(mixes) + (not mandate.has_sure_cash)))
         inflation = np.empty((mandate.steps, _CHUNK_PATHS))
         for step, period in enumerate(fresh_periods(problem, Stream.TRAINING, part)):
             returns[step], inflation[step] = period.gross_returns, period.inflation
-        ends, unpaid, breached = results = np.empty((3, _CHUNK_PATHS, columns.shape[1]))
-        stages = (columns, candidates.safest, paces)
+        ends, unpaid, breached = np.empty((3, _CHUNK_PATHS, width))
         _follow_each(
             mandate.stages,
-            *start,
-            stages,
-            returns,
-            inflation,
-            np.empty((len(columns), LANES)),
-            results,
+            initial_wealth=mandate.initial_wealth,
+            initial_holdings=mandate.initial_holdings,
+            initial_peak_ratio=mandate.initial_peak_ratio,
+            mixes=mixes,
+            safest=candidates.safest,
+            gearings=gearings,
+            returns=returns,
+            inflation=inflation,
+            held=np.empty((len(mixes), LANES)),
+            final_wealth=ends,
+            final_unpaid=unpaid,
+            final_breached=breached,
         )
         locked = np.isinf(ends)
         ends[locked] = 1.0
         if payoff.is_utility:
             logs = np.log(np.maximum(ends, 1e-300))
             return np.array([payoff.log_certainty_equivalent(logs), *np.zeros((2, len(logs.T)))])
-        rival = period.benchmark_after
-        amounts = ends if rival is None else ends - rival[:, None]
+        benchmark = period.benchmark_after
+        amounts = ends if benchmark is None else ends - benchmark[:, None]
         below = payoff.is_below(amounts, ends <= 0) & ~locked
         scores = payoff.score(amounts, locked, ends <= 0, unpaid)
         return np.array([each.mean(axis=0) for each in (scores, below, breached)])
@@ -133,18 +153,25 @@ def _follow_each(
     initial_wealth: float,
     initial_holdings: Floats,
     initial_peak_ratio: float,
-    candidates: tuple[Floats, Floats, Floats],
+    mixes: Floats,
+    safest: Floats,
+    gearings: Floats,
     returns: Floats,
     inflation: Floats,
     held: Floats,
-    results: Floats,
+    final_wealth: Floats,
+    final_unpaid: Floats,
+    final_breached: Floats,
 ) -> None:
-    """results[:, path, candidate]: final wealth (infinite if locked), what went unpaid, breach."""
-    columns, safest, paces = candidates
-    can_breach = breaches(stages, 0.0, 0.0)  # A kernel sees no property of the rules.
+    """Follow `mixes` [asset, candidate] along `returns` [step, path, asset], a vector at a time.
+
+    It fills the final arrays [path, candidate], where a path that locks has infinite wealth.
+    `held` is scratch space. No limit on turnover is applied.
+    """
+    can_breach = breaches(stages, 0.0, 0.0)  # A kernel cannot read `Stages.can_breach`.
     for path in range(returns.shape[1]):
-        for at in range(0, columns.shape[1], lane_count(columns)):
-            wealth = repeat(initial_wealth, load(columns, (0, at)))
+        for at in range(0, mixes.shape[1], lane_count(mixes)):
+            wealth = repeat(initial_wealth, load(mixes, (0, at)))
             unpaid = breached = locked = repeat(0.0, wealth)
             peak_ratio, stake = repeat(initial_peak_ratio, wealth), repeat(1.0, wealth)
             for asset in range(len(held)):
@@ -155,17 +182,15 @@ def _follow_each(
                 locked = where(
                     locks(stages, step, sale_proceeds(stages, opening, held, 0)), 1.0, locked
                 )
-                if len(paces):
-                    barrier = maximum(drawdown_barrier(stages, opening, peak_ratio), stages.floor)
-                    cushion = 1.0 - barrier / maximum(opening, 1e-300)
-                    stake = minimum(load(paces, at) * maximum(cushion, 0.0), 1.0)
+                if len(gearings):
+                    room = maximum(cushion(stages, opening, peak_ratio), 0.0)
+                    stake = minimum(load(gearings, at) * room, 1.0)
                 cost = repeat(0.0, wealth)
                 for asset in range(len(held)):
-                    weight = load(columns, (asset, at))
+                    weight = load(mixes, (asset, at))
                     if can_breach:
-                        weight = (safest[asset] + stake * (weight - safest[asset])) * (
-                            1.0 - breached
-                        )
+                        weight = safest[asset] + stake * (weight - safest[asset])
+                        weight *= 1.0 - breached
                     cost += asset_cost(stages.cost_rates[asset], weight - load(held, (asset, 0)))
                     store(held, (asset, 0), weight)
                 own = returns[step, path]
@@ -178,6 +203,6 @@ def _follow_each(
                         maximum(breached, 1.0 - locked),
                         breached,
                     )
-            store(results, (0, path, at), where(locked > 0.0, np.inf, wealth))
-            store(results, (1, path, at), unpaid)
-            store(results, (2, path, at), breached)
+            store(final_wealth, (path, at), where(locked > 0.0, np.inf, wealth))
+            store(final_unpaid, (path, at), unpaid)
+            store(final_breached, (path, at), breached)

@@ -14,16 +14,15 @@ from api_schemas.uncertainty import Interval, StatedPrior, Uncertainty
 from targetrange.arrays import Floats
 from targetrange.engine.markets.worlds import Evidence, Worlds, draw_worlds
 from targetrange.engine.measuring.evaluation import evaluate
-from targetrange.engine.measuring.simulation import Investor, Outcomes, follow
+from targetrange.engine.measuring.simulation import CHUNK_PATHS, Investor, Outcomes, follow
 from targetrange.engine.problem.building import Problem
-from targetrange.engine.problem.paths import market_periods
+from targetrange.engine.problem.paths import fresh_periods
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.decision import Strategy
 from targetrange.engine.threads import ThreadPool, chunks
 
 _USUAL_WORLDS = 100
 _FEWEST_PATHS = 100
-_CHUNK_PATHS = 2500
 
 
 def worlds_and_paths(problem: Problem) -> tuple[int, int]:
@@ -45,18 +44,17 @@ def measure_uncertainty(
     if not count or problem.market.evidence is None:
         return None
     mandate, seed, evidence = problem.mandate, problem.spec.solver.seed, problem.market.evidence()
-    worlds = draw_worlds(evidence, count, generator(seed, Stream.WORLDS))
+    today = problem.market.initial_state
+    worlds = draw_worlds(evidence, today, count, paths, generator(seed, Stream.WORLDS))
+    in_worlds, investors = problem.along(worlds), [Investor(strategy, mandate.stages)]
 
-    def run(which: slice) -> tuple[list[Evaluation], Floats]:
-        start = problem.market.today((which.stop - which.start) * paths)
-        random = generator(seed, Stream.WORLD_PATHS, which.start)
-        periods = market_periods(problem, start, worlds.paths(which, start, mandate.steps, random))
-        investors = [Investor(strategy, mandate.stages)]
-        (outcomes,) = follow(problem, investors, periods, len(start), 0, pool.check)
-        each = [evaluate(mandate, _among(outcomes, part)) for part in chunks(len(start), paths)]
+    def run(part: slice) -> tuple[list[Evaluation], Floats]:
+        periods, size = fresh_periods(in_worlds, Stream.WORLD_PATHS, part), part.stop - part.start
+        (outcomes,) = follow(problem, investors, periods, size, check=pool.check)
+        each = [evaluate(mandate, _among(outcomes, world)) for world in chunks(size, paths)]
         return each, outcomes.wealth
 
-    parts = pool.map(run, chunks(count, max(_CHUNK_PATHS // paths, 1)))
+    parts = pool.map(run, chunks(count * paths, max(CHUNK_PATHS // paths, 1) * paths))
     found = [evaluation for part, _ in parts for evaluation in part]
     ends = np.sort(np.concatenate([wealth for _, wealth in parts])) * mandate.unit
     errors = [each.standard_errors | {"objective": each.objective_standard_error} for each in found]

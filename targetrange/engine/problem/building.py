@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from api_schemas.base import Notice
+from api_schemas.base import CASH, Notice
 from api_schemas.errors import InvalidRequestError
-from api_schemas.names import require_distinct, risky_weights
+from api_schemas.names import cash_weight, require_distinct, risky_weights
 from api_schemas.spec import JobSpec
+from targetrange.arrays import Floats
 from targetrange.engine.markets import build_market
 from targetrange.engine.markets.autoregression import Autoregression
 from targetrange.engine.markets.description import check_market
+from targetrange.engine.markets.sources import PathSource
 from targetrange.engine.problem.amounts import (
     cost_rates,
     in_units,
@@ -55,6 +57,23 @@ class Problem:
     """Warnings that are known before solving."""
     breach_penalty: float = 0.0
     """The price of a breach, at which a limit on its chance is met."""
+    other_source: PathSource | None = None
+    """Where paths come from, if not from `market`. It has the same variables."""
+
+    @property
+    def source(self) -> PathSource:
+        """The source of the paths along which strategies are chosen and measured."""
+        return self.other_source or self.market
+
+    def along(self, source: PathSource) -> "Problem":
+        """Return the same problem, with its paths taken from another source."""
+        return replace(self, other_source=source)
+
+    def by_name(self, weights: Floats) -> dict[str, float]:
+        """Return risky weights [asset] by name in the spec's order, with the weight of cash."""
+        shares = dict(zip(self.mandate.assets, weights.tolist(), strict=True))
+        named = {name: shares[name] for name in self.spec.assets}
+        return named | {CASH: cash_weight(shares.values())}
 
     @property
     def limit_on_breach(self) -> float | None:

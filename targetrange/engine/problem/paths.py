@@ -7,8 +7,9 @@ import numpy as np
 
 from targetrange.arrays import Floats
 from targetrange.engine.compiled.elementary import exp_of_sum
+from targetrange.engine.markets.sources import Transitions, consecutive
 from targetrange.engine.problem.building import Problem
-from targetrange.engine.randomness import Stream, generator
+from targetrange.engine.randomness import Stream
 from targetrange.engine.rules.benchmark import BenchmarkPaths
 
 _NO_INFLATION = np.ones(1)
@@ -34,6 +35,13 @@ class Period(NamedTuple):
     """
 
 
+def fresh_periods(problem: Problem, stream: Stream, part: slice) -> Iterator[Period]:
+    """Yield periods 0 to N-1 of the problem's source, for one chunk of a stream's paths."""
+    mandate = problem.mandate
+    transitions = problem.source.sample(part, mandate.steps, problem.spec.solver.seed, stream)
+    return _periods(problem, transitions, np.full(part.stop - part.start, mandate.benchmark_start))
+
+
 def market_periods(
     problem: Problem,
     start: Floats,
@@ -41,35 +49,34 @@ def market_periods(
     benchmark_start: Floats | None = None,
     first_step: int = 0,
 ) -> Iterator[Period]:
-    """The periods between the market's `start` and each of its `states`, all [path, variable]."""
+    """Yield the periods from the market's `start` through its `states`, all [path, variable].
+
+    `benchmark_start` [path] is the benchmark's value before the flow of `first_step`.
+    """
+    if benchmark_start is None:
+        benchmark_start = np.full(len(start), problem.mandate.benchmark_start)
+    return _periods(problem, consecutive(start, states), benchmark_start, first_step)
+
+
+def _periods(
+    problem: Problem, transitions: Transitions, benchmark_start: Floats, first_step: int = 0
+) -> Iterator[Period]:
     mandate, net_returns, benchmark = problem.mandate, problem.net_returns, problem.benchmark
-    rival = None
-    if benchmark:
-        value = np.full(len(start), mandate.benchmark_start)
-        rival = BenchmarkPaths(benchmark, value if benchmark_start is None else benchmark_start)
+    tracked = BenchmarkPaths(benchmark, benchmark_start) if benchmark else None
+    predictors = problem.market.columns(mandate.predictors)
     columns = [*range(len(mandate.assets)), *([] if net_returns.has_sure_cash else [-1])]
     is_nominal = mandate.stages.limits_drawdown and mandate.inflation != 1
-    opening, offsets = start, net_returns.logs(np.zeros_like(start))
-    for step, closing in enumerate(states, first_step):
+    offsets = net_returns.logs(np.zeros((len(benchmark_start), len(problem.market.variables))))
+    for step, (opening, closing) in enumerate(transitions, first_step):
         gross = exp_of_sum(net_returns.changes(closing), offsets)
-        before, weights = (rival.value, rival.weights) if rival else (None, None)
-        if rival:
-            rival.advance(step, mandate.stages.flows[step], net_returns.before_fees(gross))
+        before, weights = (tracked.value, tracked.weights) if tracked else (None, None)
+        if tracked:
+            tracked.advance(step, mandate.stages.flows[step], net_returns.before_fees(gross))
         yield Period(
-            opening.take(problem.market.predictor_columns, axis=1),
-            gross if len(columns) == gross.shape[1] else gross.take(columns, axis=1),
-            before,
-            rival.value if rival else None,
-            None if benchmark and benchmark.rebalanced else weights,
-            net_returns.price_growth(closing) if is_nominal else _NO_INFLATION,
+            predictors=opening.take(predictors, axis=1),
+            gross_returns=gross if len(columns) == gross.shape[1] else gross.take(columns, axis=1),
+            benchmark_before=before,
+            benchmark_after=tracked.value if tracked else None,
+            benchmark_weights=None if benchmark and benchmark.rebalanced else weights,
+            inflation=net_returns.price_growth(closing) if is_nominal else _NO_INFLATION,
         )
-        opening = closing
-
-
-def fresh_periods(problem: Problem, stream: Stream, part: slice) -> Iterator[Period]:
-    """Simulated periods from today's state, for one chunk of a stream's paths."""
-    start = problem.market.today(part.stop - part.start)
-    random = generator(problem.spec.solver.seed, stream, part.start)
-    return market_periods(
-        problem, start, problem.market.paths(start, problem.mandate.steps, random)
-    )

@@ -8,22 +8,16 @@ from importlib.metadata import version
 
 import numpy as np
 
-from api_schemas.base import CASH, Notice, merged
-from api_schemas.evaluation import Baseline, Baselines, Cppi, Evaluation, Profile
-from api_schemas.names import cash_weight
+from api_schemas.base import Notice, merged
 from api_schemas.policy import PolicySummary
 from api_schemas.spec import JobSpec
 from targetrange.engine.markets.description import describe_market
-from targetrange.engine.measuring.advice import advise
-from targetrange.engine.measuring.baselines import ConstantMix, simple_rules
-from targetrange.engine.measuring.evaluation import evaluate, profile
+from targetrange.engine.measuring.measurement import measure
 from targetrange.engine.measuring.promises import promise_uncertain
-from targetrange.engine.measuring.simulation import Investor, Outcomes, simulate
 from targetrange.engine.measuring.uncertainty import measure_uncertainty, worlds_and_paths
 from targetrange.engine.policy.archive import FORMAT_VERSION
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.building import Problem, build_problem
-from targetrange.engine.randomness import Stream
 from targetrange.engine.rules.cohort import Cohort
 from targetrange.engine.rules.decision import Status, Strategy
 from targetrange.engine.rules.mandate import Mandate
@@ -52,7 +46,7 @@ def solve(
             mandate, solution = optimise(problem, pool.part(0, 0.75, "solving"))
             strategy = solution.function.strategy(mandate)
         with _timed(timings, "evaluating"):
-            evaluation, baselines, charts = _measure(
+            evaluation, baselines, charts, advice = measure(
                 problem, strategy, pool.part(0.75, evaluated, "evaluating")
             )
             uncertainty = measure_uncertainty(
@@ -76,7 +70,7 @@ def solve(
         warnings=[
             *merged(notices, problem.notices),
             *promise_uncertain(problem, evaluation, uncertainty),
-            *advise(problem, evaluation, baselines),
+            *advice,
         ],
         versions=_versions(),
         timings=timings,
@@ -92,37 +86,6 @@ def optimise(problem: Problem, pool: ThreadPool) -> tuple[Mandate, Solution]:
         return problem.mandate, solver.solve(problem, pool)
     found = solve_within_limit(problem, solver, problem.limit_below, pool)
     return found.mandate, found.solution
-
-
-def _measure(
-    problem: Problem, strategy: Strategy, pool: ThreadPool
-) -> tuple[Evaluation, Baselines, Profile]:
-    mandate = problem.mandate
-    mixes = simple_rules(problem, pool.part(0, 0.2))
-    investors = {"policy": Investor(strategy, mandate.stages)}
-    investors |= {name: mix.investor(mandate) for name, mix in mixes.items()}
-    paths = problem.spec.solver.evaluation_paths
-    results = simulate(
-        problem, list(investors.values()), Stream.EVALUATION, paths, pool.part(0.2, 1)
-    )
-    outcomes = dict(zip(investors, results, strict=True))
-    charts = pool.executor.submit(profile, mandate, outcomes)
-    baselines = {name: _baseline(problem, mix, outcomes[name]) for name, mix in mixes.items()}
-    return (
-        evaluate(mandate, outcomes["policy"]),
-        Baselines.model_validate(baselines),
-        charts.result(),
-    )
-
-
-def _baseline(problem: Problem, mix: ConstantMix, outcomes: Outcomes) -> Baseline:
-    shares = dict(zip(problem.mandate.assets, mix.weights.tolist(), strict=True))
-    weights = {name: shares[name] for name in problem.spec.assets}
-    weights[CASH] = cash_weight(shares.values())
-    evaluation = evaluate(problem.mandate, outcomes)
-    if mix.multiplier is None:
-        return Baseline(weights=weights, evaluation=evaluation)
-    return Cppi(weights=weights, evaluation=evaluation, multiplier=mix.multiplier)
 
 
 def _estimated_value(mandate: Mandate, strategy: Strategy) -> float:

@@ -8,19 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from api_schemas.backtest import Performance, Realisation, WindowDecision, WindowRun, WindowScore
-from api_schemas.base import CASH, Notice
+from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError
-from api_schemas.evaluation import Cppi, Evaluation
+from api_schemas.evaluation import Evaluation
 from api_schemas.market import HistoryMarket
-from api_schemas.names import cash_weight
 from api_schemas.policy import Window
 from api_schemas.spec import JobSpec
 from api_schemas.uncertainty import Intervals
-from targetrange.engine.measuring.baselines import ConstantMix
+from targetrange.engine.markets.sources import Windows
+from targetrange.engine.measuring.baselines import restore_baselines
 from targetrange.engine.measuring.evaluation import evaluate
 from targetrange.engine.measuring.simulation import Investor, Outcomes, follow
-from targetrange.engine.problem.building import build_problem
-from targetrange.engine.problem.paths import market_periods
+from targetrange.engine.problem.building import Problem, build_problem
+from targetrange.engine.problem.paths import fresh_periods
+from targetrange.engine.randomness import Stream
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solving.solve import solve
 from targetrange.engine.threads import Progress
@@ -90,19 +91,17 @@ def run_window(
     spec = timeline.past_spec(split)
     solved = solve(spec, progress=progress, threads=threads)
     summary, mandate = solved.summary, solved.mandate
-    promises = {"policy": summary.evaluation}
+    baselines = restore_baselines(mandate, summary.baselines)
     investors = [Investor(solved.strategy, mandate.stages)]
-    for name, baseline in summary.baselines.by_name().items():
-        promises[name] = baseline.evaluation
-        weights = np.array([baseline.weights[asset] for asset in mandate.assets])
-        multiplier = baseline.multiplier if isinstance(baseline, Cppi) else None
-        investors.append(ConstantMix(weights, multiplier).investor(mandate))
+    investors += [baseline.investor(mandate) for baseline in baselines.values()]
+    stored = summary.baselines.by_name()
+    promises = {"policy": summary.evaluation} | {name: stored[name].evaluation for name in stored}
 
     problem, history = build_problem(spec), timeline.history
     columns = [history.variables.index(name) for name in problem.market.variables]
-    # [state 0 to N, one path, variable]: the last row of the past is the state at step 0.
-    states = history.rows[split.start - 1 : split.start + mandate.steps, None, columns]
-    outcomes = follow(problem, investors, market_periods(problem, states[0], states[1:]), paths=1)
+    future = Windows(history.rows[:, columns], np.array([split.start]))
+    periods = fresh_periods(problem.along(future), Stream.EVALUATION, slice(0, 1))
+    outcomes = follow(problem, investors, periods, paths=1, tracked=1)
 
     scores = {
         name: WindowScore(promised=_promised(promise), realised=_realised(mandate, outcome))
@@ -117,7 +116,7 @@ def run_window(
             observations=split.start - split.training_start,
         ),
         shrinkage=summary.market.shrinkage,
-        decisions=_decisions(timeline, split, mandate, outcomes[0]),
+        decisions=_decisions(timeline, split, problem, outcomes[0]),
         mix_weights=summary.baselines.constant_mix.weights,
         **scores,
     )
@@ -159,14 +158,15 @@ def _realised(mandate: Mandate, outcomes: Outcomes) -> Realisation:
 
 
 def _decisions(
-    timeline: Timeline, split: Split, mandate: Mandate, outcomes: Outcomes
+    timeline: Timeline, split: Split, problem: Problem, outcomes: Outcomes
 ) -> list[WindowDecision]:
-    wealth = (outcomes.amount_by_step + outcomes.benchmark_by_step)[:, 0] * mandate.unit
-    decisions = []
-    for step, chosen in enumerate(outcomes.weights_by_step[:, :, 0].tolist()):
-        shares = dict(zip(mandate.assets, chosen, strict=True))
-        weights = {name: shares[name] for name in timeline.spec.assets}
-        weights[CASH] = cash_weight(chosen)
-        date = timeline.date_after(split.start + step)
-        decisions.append(WindowDecision(step=step, date=date, wealth=wealth[step], weights=weights))
-    return decisions
+    wealth = (outcomes.amount_by_step + outcomes.benchmark_by_step)[:, 0] * problem.mandate.unit
+    return [
+        WindowDecision(
+            step=step,
+            date=timeline.date_after(split.start + step),
+            wealth=wealth[step],
+            weights=problem.by_name(weights),
+        )
+        for step, weights in enumerate(outcomes.weights_by_step[:, :, 0])
+    ]

@@ -11,19 +11,18 @@ from api_schemas.policy import PolicyOutline
 from api_schemas.stress import EvaluationRequest, EvaluationResult, RealWindow
 from targetrange.arrays import Integers
 from targetrange.engine.markets.description import describe_market
-from targetrange.engine.measuring.baselines import ConstantMix
+from targetrange.engine.markets.sources import Blocks, Windows
+from targetrange.engine.measuring.baselines import restore_baselines
 from targetrange.engine.measuring.evaluation import evaluate
-from targetrange.engine.measuring.simulation import Investor, Outcomes, follow, joined
+from targetrange.engine.measuring.simulation import Investor, Outcomes, simulate
 from targetrange.engine.policy.solved import SolvedPolicy
-from targetrange.engine.problem.paths import market_periods
-from targetrange.engine.randomness import Stream, generator
+from targetrange.engine.randomness import Stream
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.studies.backtest_summary import count_independent
 from targetrange.engine.studies.stress_setting import CHANGES, Setting, set_up, stressed_spec
-from targetrange.engine.threads import Progress, ThreadPool, chunks, thread_pool
+from targetrange.engine.threads import Progress, thread_pool
 from targetrange.wording.formats import chance
 
-_CHUNK_PATHS = 2500
 _WORST = 10
 _FEW_WINDOWS = 30
 _SHORT_OF_LOCK = 1e-6
@@ -41,25 +40,25 @@ def stress_test(
     summary = policy.summary
     setting = set_up(policy, request, stressed_spec(summary.spec, request))
     problem, mandate = setting.problem, setting.problem.mandate
-    rivals = summary.baselines.by_name()
+    source, stored = problem.source, summary.baselines.by_name()
+    baselines = restore_baselines(mandate, summary.baselines)
     investors = [Investor(policy.strategy, mandate.stages)]
-    for rival in rivals.values():
-        weights = np.array([rival.weights[asset] for asset in mandate.assets])
-        investors.append(ConstantMix(weights, getattr(rival, "multiplier", None)).investor(mandate))
-    starts, independent = None, None
-    if setting.real and request.sampling == "windows":
-        starts = setting.real.window_starts(mandate.steps)
+    investors += [baseline.investor(mandate) for baseline in baselines.values()]
+    paths, starts, independent = problem.spec.solver.evaluation_paths, None, None
+    if isinstance(source, Windows):
+        paths, starts = len(source.starts), source.starts
         independent = count_independent(starts.tolist(), mandate.steps)
     with thread_pool(threads, progress) as pool:
-        followed = _follow_all(setting, investors, starts, pool.part(0, 1, "evaluating"))
+        share = pool.part(0, 1, "evaluating")
+        followed = simulate(problem, investors, Stream.EVALUATION, paths, share, tracked_paths=0)
         market = describe_market(
-            setting.market, problem.spec.market.model, problem.needs, mandate.steps
+            problem.market, problem.spec.market.model, problem.needs, mandate.steps
         )
     outcomes = [_without_failed_locks(mandate, each) for each in followed]
     own, *others = (_evaluated(mandate, each, independent) for each in outcomes)
-    baselines = {
-        name: rival.model_copy(update={"evaluation": figures})
-        for (name, rival), figures in zip(rivals.items(), others, strict=True)
+    records = {
+        name: stored[name].model_copy(update={"evaluation": figures})
+        for name, figures in zip(baselines, others, strict=True)
     }
     result = EvaluationResult(
         policy_id=policy_id,
@@ -67,40 +66,16 @@ def stress_test(
         in_todays_money=summary.spec.inflation is not None,
         promised=summary.evaluation,
         sampling=request.sampling,
-        block_length=setting.block_length,
+        block_length=source.length if isinstance(source, Blocks) else None,
         market=market,
         **{field: getattr(request, field) for field in CHANGES},
         evaluation=own,
-        baselines=Baselines.model_validate(baselines),
+        baselines=Baselines.model_validate(records),
         independent_windows=independent,
         worst_windows=None if starts is None else _worst(setting, starts, outcomes[0]),
     )
     failed_locks = float((followed[0].locked & ~outcomes[0].locked).mean())
     return result, [*_advise(policy, setting, result, failed_locks), *problem.notices]
-
-
-def _follow_all(
-    setting: Setting, investors: list[Investor], starts: Integers | None, pool: ThreadPool
-) -> list[Outcomes]:
-    problem, real = setting.problem, setting.real
-    steps, solver = problem.mandate.steps, problem.spec.solver
-
-    def run(part: slice) -> list[Outcomes]:
-        paths = part.stop - part.start
-        random = generator(solver.seed, Stream.EVALUATION, part.start)
-        if real is None:
-            start = setting.market.today(paths)
-            periods = market_periods(problem, start, setting.market.paths(start, steps, random))
-        elif starts is None:
-            picks = real.blocks(paths, steps, setting.block_length or 1, random)
-            periods = real.periods(problem, picks)
-        else:
-            periods = real.periods(problem, starts[part] + np.arange(steps)[:, None])
-        return follow(problem, investors, periods, paths, False, pool.check)
-
-    total = solver.evaluation_paths if starts is None else len(starts)
-    parts = pool.map(run, chunks(total, _CHUNK_PATHS))
-    return [joined(pieces) for pieces in zip(*parts, strict=True)]
 
 
 def _without_failed_locks(mandate: Mandate, outcomes: Outcomes) -> Outcomes:
@@ -141,7 +116,7 @@ def _worst(setting: Setting, starts: Integers, outcomes: Outcomes) -> list[RealW
 def _advise(
     policy: SolvedPolicy, setting: Setting, result: EvaluationResult, failed_locks: float
 ) -> list[Notice]:
-    found, spec = {}, setting.problem.spec
+    found, spec, is_replayed = {}, setting.problem.spec, result.sampling != "rows"
     if failed_locks:
         found["lock_not_secure"] = (
             f"On {chance(failed_locks)} of paths the policy locked, and then cash, after fees, "
@@ -152,12 +127,12 @@ def _advise(
             f"Of the {result.evaluation.paths} windows, at most {count} share no period. "
             "Read them as what has happened, and not as the chance that it will."
         )
-    if setting.real and _overlap(policy, result):
+    if is_replayed and _overlap(policy, result):
         found["tested_on_own_history"] = (
             "The policy was fitted to some or all of these periods, which flatters it. This tests "
             "the order in which returns came; a backtest tests it on returns that it has not seen."
         )
-    if setting.real and isinstance(spec.inflation, float) and spec.inflation:
+    if is_replayed and isinstance(spec.inflation, float) and spec.inflation:
         found["inflation_assumed"] = (
             f"Prices rise by the policy's own {spec.inflation:.1%} a year, whatever they did then. "
             "To meet real inflation, solve with the name of a series as inflation."

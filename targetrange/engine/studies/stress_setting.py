@@ -2,26 +2,24 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError
 from api_schemas.market import HistoryMarket
-from api_schemas.names import risky_weights
 from api_schemas.spec import JobSpec
 from api_schemas.stress import EvaluationRequest
 from targetrange.engine.markets import build_market
-from targetrange.engine.markets.autoregression import Autoregression
 from targetrange.engine.markets.description import check_market
 from targetrange.engine.markets.evidence import check_beliefs
 from targetrange.engine.markets.history import resampled
+from targetrange.engine.markets.sources import Blocks, PathSource, RealRows, Windows
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.amounts import cost_rates, net_returns_of
-from targetrange.engine.problem.building import Problem
-from targetrange.engine.rules.benchmark import Benchmark
-from targetrange.engine.studies.stress_paths import RealRows
+from targetrange.engine.problem.building import Problem, benchmark_of
 from targetrange.engine.threads import serial_algebra
 from targetrange.histories.joining.inline import read_history
 from targetrange.histories.joining.needs import Needs
@@ -31,15 +29,11 @@ CHANGES = ("transaction_costs", "fees", "risk_free_rate")
 _SHORTEST_BLOCK = 3
 
 
-@dataclass(frozen=True)
-class Setting:
+class Setting(NamedTuple):
     problem: Problem
-    """The policy's mandate under the test's costs, and a market with the policy's predictors."""
-    market: Autoregression
-    """The market as it moves."""
-    real: RealRows | None
+    """The policy's mandate under the test's costs and rates, along the test's paths."""
     dates: list[str]
-    block_length: int | None
+    """The date of each row of a history that is replayed, if it has dates."""
 
 
 def stressed_spec(own: JobSpec, request: EvaluationRequest) -> JobSpec:
@@ -107,7 +101,7 @@ def _check_fields(request: EvaluationRequest) -> None:
 
 def _set_up(policy: SolvedPolicy, request: EvaluationRequest, spec: JobSpec) -> Setting:
     needs, mandate = Needs.of(spec), policy.mandate
-    real, length, dates = None, None, []
+    source, dates = None, []
     if request.sampling == "rows" or not isinstance(spec.market, HistoryMarket):
         market = build_market(spec.market, needs)
     else:
@@ -115,8 +109,7 @@ def _set_up(policy: SolvedPolicy, request: EvaluationRequest, spec: JobSpec) -> 
         check_beliefs(spec.market, needs)
         market, dates = resampled(spec.market, needs, history), history.dates
         rows = history.rows + (market.intercept - history.rows.mean(axis=0))
-        real = RealRows(rows, history.follows, bool(mandate.predictors))
-        length = _checked_length(request, real, spec)
+        source = _replay(request, RealRows(rows, history.follows, bool(mandate.predictors)), spec)
     if missing := [name for name in mandate.predictors if name not in market.variables]:
         detail = (
             f"The policy reads {listing([*map(repr, missing)], 4)}, which this market does not "
@@ -130,28 +123,24 @@ def _set_up(policy: SolvedPolicy, request: EvaluationRequest, spec: JobSpec) -> 
     stages = mandate.stages._replace(cost_rates=cost_rates(spec))
     if net_returns.has_sure_cash:
         stages = stages._replace(cash_growth=float(net_returns.own(np.ones(1)).cash))
-    benchmark = None
-    if spec.benchmark:
-        weights = np.array(risky_weights(spec.benchmark.weights, needs.returns, "benchmark"))
-        benchmark = Benchmark(weights, spec.benchmark.rebalanced or not 0 < weights.max() < 1)
-    seen = replace(market, predictors=mandate.predictors)
-    mandate = replace(mandate, stages=stages)
-    problem = Problem(spec, mandate, seen, needs, benchmark, net_returns, notices)
-    return Setting(problem, market, real, dates, length)
+    mandate, benchmark = replace(mandate, stages=stages), benchmark_of(spec, needs)
+    problem = Problem(spec, mandate, market, needs, benchmark, net_returns, notices)
+    return Setting(problem.along(source or market), dates)
 
 
-def _checked_length(request: EvaluationRequest, real: RealRows, spec: JobSpec) -> int | None:
-    steps, rows = spec.horizon.periods, len(real.usable)
+def _replay(request: EvaluationRequest, history: RealRows, spec: JobSpec) -> PathSource:
+    """Return the windows or the blocks of a history, or refuse it as too short for them."""
+    steps, rows = spec.horizon.periods, len(history.usable)
     if request.sampling == "windows":
-        if not len(real.window_starts(steps)):
+        if not len(starts := history.window_starts(steps)):
             detail = (
                 f"The history has {rows} periods, and no unbroken stretch of the policy's {steps}. "
                 'Give a longer one as market, or use "blocks".'
             )
             raise InvalidRequestError.at("sampling", detail=detail)
-        return None
+        return Windows(history.rows, starts)
     length = request.block_length or min(max(spec.horizon.periods_per_year, _SHORTEST_BLOCK), rows)
     if length > rows:
         detail = f"The history has only {rows} periods. Lower this."
         raise InvalidRequestError.at("block_length", detail=detail)
-    return length
+    return Blocks(history, length)

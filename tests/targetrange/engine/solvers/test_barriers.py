@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.engine.measuring.baselines import ConstantMix
+from targetrange.engine.measuring.baselines import Cppi
 from targetrange.engine.measuring.simulation import simulate
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.randomness import Stream
@@ -105,7 +105,7 @@ def test_both_limits_hold_together():
 def test_cppi_has_the_mean_of_its_lognormal_cushion():
     spec = spec_of(floor=0.9) | {"market": small()["market"], "risk_free_rate": 0}
     built = problem(changed(spec, horizon={"periods": 52, "periods_per_year": 52}, solver__mesh=1))
-    cppi = ConstantMix(np.ones(1), multiplier=2).investor(built.mandate)
+    cppi = Cppi(np.ones(1), multiplier=2).investor(built.mandate)
     with thread_pool(1) as pool:
         (ends,) = simulate(built, [cppi], Stream.EVALUATION, 10_000, pool)
     cushion = np.log(ends.wealth - 0.9)
