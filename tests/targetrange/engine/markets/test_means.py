@@ -114,7 +114,9 @@ def test_worlds_do_not_depend_on_the_means_that_were_fitted():
         problem(spec_of({"stocks": STOCKS, "bonds": BONDS}, market__means=means)).market
         for means in ("sample", "shrunk")
     ]
-    first, second = (draw_worlds(m.evidence(), 10, np.random.default_rng(0)) for m in markets)
+    first, second = (
+        draw_worlds(m.evidence(), None, 10, 1, np.random.default_rng(0)) for m in markets
+    )
     assert np.array_equal(first.means, second.means)
 
 
