@@ -26,7 +26,7 @@ from targetrange.json_values import batch_of, to_plain
 from targetrange.models import Allocation, JobSpec, PolicySummary, Profile, Progress, State
 from targetrange.report_page import Report
 from targetrange.reports.policy.report import policy_report
-from targetrange.reports.search.report import search_page
+from targetrange.reports.search import search_page
 from targetrange.wording.policy import PolicyWords
 from targetrange.wording.search import lead as search_lead
 

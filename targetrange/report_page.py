@@ -22,5 +22,5 @@ class Report(str):
         )
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
-        """Without it, a notebook would keep the megabytes a second time as plain text."""
+        """Give a short plain text, or a notebook would store the whole page a second time."""
         return {"text/plain": f"<Report of {len(self):,} characters>"}

@@ -104,7 +104,7 @@ def allocate(
 
 
 def _is_about_the_start(state: dict[str, Any]) -> bool:
-    """With no step and no wealth, the question is about the start."""
+    """Tell whether a state has neither step nor wealth. One without the other is refused."""
     if state.keys() & {"wealth", "positions"}:
         if not state.keys() & {"step", "start_date"}:
             raise misuse(

@@ -26,6 +26,7 @@ class DocumentError(ValueError):
 
 
 def explain(error: Exception) -> tuple[str, int]:
+    """Give the message and the exit status for an error that ended a command."""
     if isinstance(error, TargetRangeError):
         return str(error), _STATUSES.get(type(error), _OTHER_FAILURE)
     if isinstance(error, OSError) and error.strerror:

@@ -7,7 +7,7 @@ from typing import Any
 
 
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
-    """The command with the fields of each dataclass that it takes as options of its own."""
+    """Wrap a command so that each field of a dataclass that it takes becomes an option."""
     own = signature(command, eval_str=True).parameters
     groups: dict[str, Any] = {
         name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)

@@ -49,7 +49,7 @@ def choose_form(as_json: bool, id_only: bool) -> Form:
 
 
 def split_pair(option: str, text: str) -> tuple[str, str]:
-    """The two sides of `NAME=VALUE`. A name may hold `=` itself, as the ticker GC=F does."""
+    """Split `NAME=VALUE` in two. A name may hold `=` itself, as the ticker GC=F does."""
     name, _, value = text.rpartition("=")
     if not name:
         raise misuse(f"{option} takes NAME=VALUE, not {text!r}.")
@@ -57,7 +57,7 @@ def split_pair(option: str, text: str) -> tuple[str, str]:
 
 
 def by_name(option: str, texts: Sequence[str] | None) -> dict[str, str]:
-    """The values of an option that is repeated once for each name."""
+    """Collect the values of an option that is repeated once for each name."""
     values: dict[str, str] = {}
     for name, value in (split_pair(option, text) for text in texts or ()):
         if name in values:
@@ -67,7 +67,7 @@ def by_name(option: str, texts: Sequence[str] | None) -> dict[str, str]:
 
 
 def labels_of(texts: Sequence[str] | None) -> dict[str, str]:
-    """Each is split at its first `=` or, as in a URL, `:`. A value may hold more of either."""
+    """Split each label at its first `=` or, as in a URL, `:`. A value may hold more of either."""
     labels: dict[str, str] = {}
     for text in texts or ():
         key, *value = re.split("[=:]", text, maxsplit=1)

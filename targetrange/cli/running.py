@@ -65,7 +65,7 @@ class Run:
     def carry_out(
         self, kind: JobKind, request: dict[str, Any], source: Path, policy_id: str | None = None
     ) -> None:
-        """`source` is the file that the request was read from."""
+        """Submit a request that was read from `source`, wait for it and print its result."""
         form = choose_form(self.as_json, self.id_only)
         with targetrange.Client(self.url) as client:
             job = self._submit(client, kind, request, source.parent, policy_id)

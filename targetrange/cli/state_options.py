@@ -10,6 +10,8 @@ from targetrange.cli.options import numbers_by_name
 
 @dataclass(frozen=True)
 class Day:
+    """The options that say when it is, and what the market and its prices are."""
+
     step: Annotated[
         int | None, typer.Option(metavar="N", help="Periods since the start, from 0.")
     ] = None
@@ -43,7 +45,7 @@ class Day:
     ] = False
 
     def fields(self) -> dict[str, Any]:
-        """As in a state, and None where not given."""
+        """Give the options as fields of a state, with None for those that were not given."""
         return {
             "step": self.step,
             "start_date": self.start_date,

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def temporary_service() -> Iterator[Client]:
+    """Start a service on loopback in a temporary folder, and yield a client of it."""
     from targetrange.launcher.launch import running_service
 
     display.tell("Starting the API, a worker and a store.")

@@ -64,7 +64,7 @@ def report(
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Save the HTML report of a policy, sweep or backtest."""
+    """Save the HTML report of a policy or a study."""
     with targetrange.Client(url) as client:
         fetch = client.job_report if record_id.startswith("job_") else client.policy_report
         page = fetch(record_id)

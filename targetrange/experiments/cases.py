@@ -21,7 +21,7 @@ _SETTINGS = {"state_dependent": "solver.residual_deviation", "lock_aware": "solv
 def base_spec(
     market: Mapping[str, Any], assets: Sequence[str], solver: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The paper's setting: a least-squares autoregression, cash at 2% and costs of 0.1%."""
+    """Make the paper's spec: a least-squares autoregression, cash at 2% and costs of 0.1%."""
     return {
         "assets": list(assets),
         "market": {"model": "history", "dynamics": "var", "shrinkage": 0, **market},
@@ -34,20 +34,20 @@ def base_spec(
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """Equal cases are solved once, however many experiments use them."""
+    """One problem. Equal ones are solved once, however many experiments use them."""
 
     payoff: Literal["skewed", "flat", "crra"] = "skewed"
     lower: float | None = 1.0
     upper: float | None = None
     risk_aversion: float | None = None
     relative: bool = False
-    """To equal weights in the assets, bought and held."""
+    """Whether there is a benchmark: equal weights in the assets, bought and held."""
     stop_profit: bool = False
     months: int = 12
     method: Method = "two_stage"
 
     def overrides(self, assets: Sequence[str]) -> dict[str, Any]:
-        """The case as a point of a sweep over `base_spec`."""
+        """Write the case as a point of a sweep over `base_spec`."""
         point: dict[str, Any] = {"horizon.periods": self.months, "payoff.type": self.payoff}
         point[_SETTINGS.get(self.method, "solver.method")] = self.method
         if self.payoff == "crra":
@@ -67,7 +67,7 @@ class Case:
 
 
 def ranged(lower: float, upper: float | None, **settings: Any) -> Case:
-    """As in the paper, stop-profit is on wherever there is an upper target."""
+    """Make a case with a target range and, as in the paper, stop-profit if it has a top."""
     return Case(lower=lower, upper=upper, stop_profit=upper is not None, **settings)
 
 
@@ -76,10 +76,12 @@ def crra(risk_aversion: float, **settings: Any) -> Case:
 
 
 class Solved(NamedTuple):
+    """The result of one case."""
+
     point: SweepPoint
     evaluation: Evaluation
     profile: Profile
 
 
 Results = Mapping[Case, Solved]
-"""A case that failed is left out."""
+"""The results by case. One that failed is left out."""

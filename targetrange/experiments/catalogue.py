@@ -8,16 +8,15 @@ from dataclasses import dataclass
 from itertools import chain
 
 from targetrange.experiments.cases import METHOD_NAMES, Case, Results, Solved, crra, ranged
-from targetrange.experiments.charts import Axis, Chart, curves, fan, histogram
+from targetrange.experiments.charts import curves, fan, histogram
+from targetrange.reports.blocks import Chart
+from targetrange.wording.figures import CERTAINTY_EQUIVALENT, PAYOFF, WEALTH
+from targetrange.wording.tables import Figure
 
-_PAYOFF = Axis("Mean payoff", "objective")
-_MEAN = Axis("Mean wealth", "mean")
-_DEVIATION = Axis("Standard deviation", "standard_deviation")
-_LOSS = Axis("Chance of loss", "probability_of_loss", ".1%")
-_EQUIVALENT = Axis("Certainty equivalent", "certainty_equivalent")
-_UPPER = Axis("Upper target", "upper")
-_LOWER = Axis("Lower target", "lower")
-_AVERSION = Axis("Risk aversion", "risk_aversion")
+_LOSS = Figure("Chance of a loss", "probability_of_loss", "probability")
+_UPPER = Figure("Upper target", "upper")
+_LOWER = Figure("Lower target", "lower")
+_AVERSION = Figure("Risk aversion", "risk_aversion")
 
 _TABLE_UPPERS = (1.1, 1.2, 1.3, 1.4, 1.5, 1.6, None)
 _AVERSIONS = (2, 5, 10, 20, 30, 50, 75, 100)
@@ -25,8 +24,10 @@ _AVERSIONS = (2, 5, 10, 20, 30, 50, 75, 100)
 
 @dataclass(frozen=True)
 class Experiment:
+    """A set of problems, and how to draw their results."""
+
     name: str
-    """Names its table's file."""
+    """The name of its table's file."""
     title: str
     summary: str
     cases: list[Case]
@@ -46,7 +47,7 @@ def _compared(
     name: str,
     title: str,
     summary: str,
-    axes: Sequence[tuple[Axis, Axis]],
+    axes: Sequence[tuple[Figure, Figure]],
     series: Mapping[str, Sequence[Case]],
 ) -> Experiment:
     def draw(results: Results) -> list[Chart]:
@@ -61,7 +62,7 @@ EXPERIMENTS = [
         "Four methods at seven upper targets",
         "The paper's table, and our lock-aware second stage. The figures leave out the row without "
         "an upper target.",
-        [(_UPPER, _PAYOFF), (_UPPER, _LOSS)],
+        [(_UPPER, PAYOFF), (_UPPER, _LOSS)],
         {
             name: [ranged(1.0, upper, method=method) for upper in _TABLE_UPPERS]
             for method, name in METHOD_NAMES.items()
@@ -71,7 +72,7 @@ EXPERIMENTS = [
         "without_stop_profit",
         "Two-stage against classical, without stop-profit",
         "The same problems when a path that reaches the upper target must go on investing.",
-        [(_UPPER, _PAYOFF), (_UPPER, _LOSS)],
+        [(_UPPER, PAYOFF), (_UPPER, _LOSS)],
         {
             METHOD_NAMES[method]: [Case(upper=upper, method=method) for upper in _TABLE_UPPERS]
             for method in ("classical", "two_stage")
@@ -80,7 +81,7 @@ EXPERIMENTS = [
     _one_chart_each(
         "distributions",
         "Terminal wealth",
-        "Dashed lines mark the target. The outermost bins take the tails.",
+        "The outermost bins take the tails.",
         histogram,
         [ranged(1.0, upper) for upper in (1.05, 1.1, 1.2, 1.3)],
     ),
@@ -95,21 +96,21 @@ EXPERIMENTS = [
         "upper_sensitivity",
         "Sensitivity to the upper target",
         "The lower target is 1.",
-        [(_UPPER, figure) for figure in (_MEAN, _DEVIATION, _LOSS)],
+        [(_UPPER, figure) for figure in (WEALTH.mean, WEALTH.deviation, _LOSS)],
         {"": [ranged(1.0, upper) for upper in (1.05, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.8, 2.0)]},
     ),
     _compared(
         "lower_sensitivity",
         "Sensitivity to the lower target",
         "The upper target is 1.2, which is our choice.",
-        [(_LOWER, figure) for figure in (_MEAN, _DEVIATION, _LOSS)],
+        [(_LOWER, figure) for figure in (WEALTH.mean, WEALTH.deviation, _LOSS)],
         {"": [ranged(lower, 1.2) for lower in (0.8, 0.9, 0.95, 1.0, 1.05, 1.1)]},
     ),
     _compared(
         "risk_aversion",
         "Stability in risk aversion",
         "Power utility, as the sure wealth that is worth as much. Cash alone is worth 1.02.",
-        [(_AVERSION, _EQUIVALENT), (_AVERSION, _LOSS)],
+        [(_AVERSION, CERTAINTY_EQUIVALENT), (_AVERSION, _LOSS)],
         {
             METHOD_NAMES[method]: [crra(aversion, method=method) for aversion in _AVERSIONS]
             for method in ("classical", "two_stage")
@@ -126,7 +127,7 @@ EXPERIMENTS = [
         "frontiers",
         "Frontiers over three months",
         "Each target range's curve runs over its upper target. The grid of settings is our choice.",
-        [(_DEVIATION, _MEAN), (_LOSS, _MEAN)],
+        [(WEALTH.deviation, WEALTH.mean), (_LOSS, WEALTH.mean)],
         {"CRRA": [crra(aversion, months=3) for aversion in (0, *_AVERSIONS)]}
         | {
             f"Lower target {lower:g}": [

@@ -12,8 +12,9 @@ from targetrange.client import Client
 from targetrange.errors import InvalidInputError
 from targetrange.experiments.cases import Case, Results, Solved
 from targetrange.experiments.catalogue import EXPERIMENTS, Experiment
-from targetrange.experiments.page import render_page
-from targetrange.experiments.tables import records, write_csv
+from targetrange.experiments.tables import for_reading, records, write_csv
+from targetrange.reports.page import render
+from targetrange.wording.formats import history, listing
 
 PAGE_NAME = "index.html"
 
@@ -21,7 +22,7 @@ _PAPERS_ASSETS = ["AGG", "SPY", "EFA", "EEM"]
 
 
 def choose_experiments(names: Sequence[str]) -> list[Experiment]:
-    """All of them, unless some are named."""
+    """Choose the experiments that are named, or all if none is."""
     known = [experiment.name for experiment in EXPERIMENTS]
     _require_among(names, known, "--only", "an experiment")
     return [experiment for experiment in EXPERIMENTS if experiment.name in (names or known)]
@@ -30,7 +31,7 @@ def choose_experiments(names: Sequence[str]) -> list[Experiment]:
 def choose_series(
     dataset: Dataset, assets: Sequence[str], predictors: Sequence[str]
 ) -> tuple[list[str], list[str]]:
-    """By default the paper's four funds are the assets, and all other series predict them."""
+    """Choose assets and predictors: by default the paper's four funds, and all other series."""
     known = [series.name for series in dataset.series]
     if not assets and not set(_PAPERS_ASSETS) <= set(known):
         raise InvalidInputError.at(
@@ -60,7 +61,7 @@ def submit_cases(client: Client, spec: Mapping[str, Any], cases: Sequence[Case])
 
 
 def collect(client: Client, cases: Sequence[Case], job: Job) -> Results:
-    """From the sweep of these cases, once it has succeeded."""
+    """Fetch the results of these cases from their sweep, which must have succeeded."""
     assert isinstance(job.result, SweepResult)
     return {
         case: Solved(point, point.evaluation, client.profile(point.policy_id))
@@ -72,8 +73,22 @@ def collect(client: Client, cases: Sequence[Case], job: Job) -> Results:
 def write_findings(
     client: Client, experiments: Sequence[Experiment], results: Results, folder: Path
 ) -> None:
-    """A table for each experiment, and one page with them all."""
+    """Write a CSV file for each experiment, and one page with them all."""
     for experiment in experiments:
         write_csv(folder / f"{experiment.name}.csv", records(experiment.cases, results))
-    example = client.get_policy(str(next(iter(results.values())).point.policy_id))
-    (folder / PAGE_NAME).write_text(render_page(experiments, results, example), encoding="utf-8")
+    # All policies share their market and solver settings, so any one can tell them.
+    policy = client.get_policy(str(next(iter(results.values())).point.policy_id))
+    assert policy.market.window is not None
+    page = render(
+        "experiments.html",
+        title="The target range experiments",
+        reference="",
+        real=False,
+        lead="The numerical experiments of Zhang, Langrené, Tian, Zhu, Klebaner and Hamza (2018), "
+        f"rerun on {history(policy.market.window)}. The assets are {listing(policy.assets)}, "
+        f"with cash at 2%, and the predictors {listing(policy.predictors)}. Trades cost 0.1%, and "
+        "wealth starts at 1.",
+        solver=policy.spec.solver,
+        sections=[(e, e.draw(results), for_reading(e.cases, results)) for e in experiments],
+    )
+    (folder / PAGE_NAME).write_text(page, encoding="utf-8")

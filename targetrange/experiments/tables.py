@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from targetrange.experiments.cases import METHOD_NAMES, Case, Results, Solved
+from targetrange.wording.tables import Table
 
 _HEADINGS = {
     "estimated_value": ("Own estimate", ".4g"),
@@ -35,7 +36,7 @@ def _figures(solved: Solved | None) -> dict[str, float | None]:
 
 
 def records(cases: Sequence[Case], results: Results) -> list[dict[str, Any]]:
-    """Settings and figures at full precision. A case that failed has no figures."""
+    """Give settings and figures at full precision. A case that failed has no figures."""
     return [asdict(case) | _figures(results.get(case)) for case in cases]
 
 
@@ -46,14 +47,14 @@ def write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
         writer.writerows(rows)
 
 
-def for_reading(cases: Sequence[Case], results: Results) -> list[list[str]]:
-    """Headings, then rounded rows, without the columns that apply to no case."""
+def for_reading(cases: Sequence[Case], results: Results) -> Table:
+    """Tabulate rounded figures, without the columns that apply to no case."""
     figures = [_figures(results.get(case)) for case in cases]
     shown = [field for field in _HEADINGS if any(row[field] is not None for row in figures)]
     has_methods = len({case.method for case in cases}) > 1
-    lines = [["Problem", *(_HEADINGS[field][0] for field in shown)]]
+    lines = []
     for case, row in zip(cases, figures, strict=True):
         label = f"{METHOD_NAMES[case.method]}: {case.label}" if has_methods else case.label
         cells = ("" if row[at] is None else format(row[at], _HEADINGS[at][1]) for at in shown)
         lines.append([label if case in results else f"{label} (failed)", *cells])
-    return lines
+    return Table(["Problem", *(_HEADINGS[field][0] for field in shown)], lines)

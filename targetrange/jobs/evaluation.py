@@ -7,7 +7,7 @@ from targetrange.engine.studies.stress import stress_test
 from targetrange.engine.studies.stress_setting import faults_in_request, set_up, stressed_spec
 from targetrange.jobs.kind import Admitted, Conclusion, Kind, Part, Product, Submission
 from targetrange.jobs.limits import admit_sizes, admit_stress_test
-from targetrange.reports.stress.report import stress_report
+from targetrange.reports.stress import stress_report
 from targetrange.store.job_records import JobRecord, Outcome
 from targetrange.store.orders import Order, StressOrder
 

@@ -16,7 +16,7 @@ from targetrange.jobs.kind import (
     faults_in_spec,
 )
 from targetrange.jobs.limits import admit_spec
-from targetrange.reports.search.report import search_report
+from targetrange.reports.search import search_report
 from targetrange.settings.service import limit_hint
 from targetrange.store.job_records import JobRecord, Outcome
 from targetrange.store.orders import Order, Question

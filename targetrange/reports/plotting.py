@@ -2,13 +2,14 @@
 
 import html
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 from api_schemas.spec import Target
 from targetrange.reports.blocks import Json, Key
 from targetrange.wording.baselines import POLICY, strategy
 from targetrange.wording.formats import Clock
+from targetrange.wording.tables import Figure
 from targetrange.wording.terms import Terms
 
 INK = "#1b2733"
@@ -22,6 +23,11 @@ _TARGET_FILL = "#e2f2e7"
 _RULE = "#c5ccd3"
 _GRID = "rgba(27,39,51,0.08)"
 _HOVER_WIDTH = 40
+_BANDS = (
+    ("0.25", "0.75", "rgba(31,95,153,0.34)", "Half of all paths"),
+    ("0.05", "0.95", "rgba(31,95,153,0.16)", "9 paths in 10"),
+    ("0.01", "0.99", "rgba(31,95,153,0.08)", "98 in 100"),
+)
 
 
 def plain(text: str) -> str:
@@ -66,6 +72,29 @@ def dots(
     )
 
 
+def curve(
+    x: Sequence[object], y: Sequence[object], colour: str, tips: Sequence[str], joined: bool = True
+) -> Json:
+    return dots(x, y, colour, tips) | {
+        "mode": "lines+markers" if joined else "markers",
+        "line": {"color": colour, "width": 1.5},
+        "cliponaxis": False,
+    }
+
+
+def bands(
+    times: Sequence[float], fan: Mapping[str, Sequence[float]], *, tails: bool = False
+) -> tuple[list[Json], list[Key]]:
+    """Shade the ranges between quantiles through time, out to 1% and 99% with `tails`."""
+    shown = _BANDS if tails else _BANDS[:-1]
+    traces = [
+        line([*times, *times[::-1]], [*fan[low], *fan[high][::-1]], fill, width=0)
+        | {"fill": "toself", "fillcolor": fill}
+        for low, high, fill, _ in shown
+    ]
+    return traces, [Key(label, fill) for *_, fill, label in shown]
+
+
 def axis(title: str = "", **options: object) -> Json:
     return {
         "title": {"text": plain(title), "standoff": 8},
@@ -89,6 +118,12 @@ def fitted_share_axis(shares: Sequence[float], title: str = "") -> Json:
     low, high = min(shares, default=0.0), max(shares, default=1.0)
     margin = max(0.1 * (high - low), 0.005)
     return share_axis(title, range=[max(low - margin, 0), min(high + margin, 1)])
+
+
+def figure_axis(figure: Figure, values: Sequence[float | None], title: str = "") -> Json:
+    if figure.unit not in ("probability", "share"):
+        return axis(title)
+    return fitted_share_axis([value for value in values if value is not None], title)
 
 
 def time_axis(clock: Clock) -> Json:
@@ -122,16 +157,18 @@ class Guides(NamedTuple):
 
     target: Target | None
     floor: float | None = None
+    capped: bool = False
+    """Whether the band goes on above the upper target, as ending there is a success."""
 
     @classmethod
     def on_bounded_amount(cls, terms: Terms) -> Self:
         """Choose those for an axis of wealth, less the benchmark if there is one."""
-        return cls(terms.target, None if terms.relative else terms.floor)
+        return cls(terms.target, None if terms.relative else terms.floor, terms.capped)
 
     @classmethod
     def on_wealth(cls, terms: Terms) -> Self:
         """Choose those for an axis of wealth itself."""
-        return cls(None if terms.relative else terms.target, terms.floor)
+        return cls(None if terms.relative else terms.target, terms.floor, terms.capped)
 
     def extent(self, values: Sequence[float], scale: float) -> tuple[float, float]:
         """Find a range that shows the values, and the guides unless they would dwarf them."""
@@ -161,7 +198,7 @@ class Guides(NamedTuple):
         shapes = []
         if target := self.target:
             low = max(target.lower, ends[0])
-            high = ends[1] if target.upper is None else min(target.upper, ends[1])
+            high = ends[1] if target.upper is None or self.capped else min(target.upper, ends[1])
             if low <= high:
                 shapes.append(shape("rect", low, high, width=0) | {"fillcolor": _TARGET_FILL})
             for edge in (target.lower, target.upper):

@@ -28,9 +28,9 @@ _STRATEGIES = {
         "CPPI",
         "#8a63b0",
         lambda cppi: (
-            "CPPI is the best constant proportion portfolio insurance found for the same limits. "
-            f"Starting from the least risky portfolio, it moves {cppi.multiplier:.3g} times its "
-            f"room above a breach toward {holdings(cppi.weights)}, and never goes beyond that."
+            "The best CPPI (constant proportion portfolio insurance) for the same limits starts "
+            f"from the least risky portfolio, and moves {cppi.multiplier:.3g} times its room above "
+            f"a breach toward {holdings(cppi.weights)}, never going beyond that."
         ),
     ),
     "constant_mix": Strategy(

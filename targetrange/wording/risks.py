@@ -86,6 +86,7 @@ def loss(traits: Traits) -> Probability:
     if traits.withdraws:
         less = "less than was paid in"
         label, event, outcome = f"Returns {less}", f"getting back {less}", f"that returned {less}"
+        real = real and f",{real}"
     return Probability(
         label + real, "probability_of_loss", event=event + real, outcome=outcome + real
     )

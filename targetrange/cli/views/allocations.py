@@ -103,7 +103,7 @@ def print_allocations(allocations: Sequence[Allocation]) -> None:
 
 
 def _print_weights(labels: Sequence[str], allocations: Sequence[Allocation]) -> None:
-    """A column for each asset or, if too many are held for that, each portfolio in words."""
+    """Print a column for each asset or, if too many are held, each portfolio in words."""
     names = [*allocations[0].weights]
     if len(names) > _MOST_COLUMNS:
         names = [name for name in names if any(each.weights[name] for each in allocations)]

@@ -5,6 +5,7 @@ from targetrange.reports.plotting import (
     BLUE,
     RED,
     axis,
+    bands,
     hover,
     layout,
     line,
@@ -13,22 +14,13 @@ from targetrange.reports.plotting import (
 from targetrange.reports.policy.holdings_map import lowest_peaks, price_levels
 from targetrange.reports.policy.subject import Subject
 
-_BANDS = (
-    ("0.05", "0.95", "rgba(31,95,153,0.16)", "9 paths in 10"),
-    ("0.25", "0.75", "rgba(31,95,153,0.34)", "Half of all paths"),
-)
-
 
 def fan(subject: Subject) -> Chart:
     """Draw the quantiles of the amount that the target bounds, at each step."""
     quantiles, clock, money = subject.profile.fan, subject.clock, subject.money
     steps = range(len(quantiles["0.5"]))
     times = [clock.position(step) for step in steps]
-    traces = [
-        line([*times, *times[::-1]], [*quantiles[low], *quantiles[high][::-1]], fill, width=0)
-        | {"fill": "toself", "fillcolor": fill}
-        for low, high, fill, _ in _BANDS
-    ]
+    traces, band_keys = bands(times, quantiles)
     tips = [
         hover(
             clock.moment(step),
@@ -58,11 +50,7 @@ def fan(subject: Subject) -> Chart:
             shapes=subject.guides.shapes("y", ends),
             hovermode="x",
         ),
-        [
-            Key("Median", BLUE, "line"),
-            *(Key(label, fill) for *_, fill, label in reversed(_BANDS)),
-            *keys,
-        ],
+        [Key("Median", BLUE, "line"), *band_keys, *keys],
         note,
     )
 

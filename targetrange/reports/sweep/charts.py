@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 
+from api_schemas.base import CASH
 from api_schemas.evaluation import Evaluation
 from api_schemas.sweep import SweepPoint
-from targetrange.reports.blocks import Chart, Json, Key
+from targetrange.reports.blocks import Chart, Key
 from targetrange.reports.plain_words import setting_title
 from targetrange.reports.plotting import (
     BLUE,
     INK,
     axis,
+    curve,
     dots,
-    fitted_share_axis,
+    figure_axis,
     hover,
     layout,
     plain,
@@ -37,7 +39,7 @@ def curve_keys(sensitivity: Sensitivity) -> list[Key]:
 def sensitivity_chart(words: SweepWords, sensitivity: Sensitivity, figure: Figure) -> Chart:
     """Plot a figure against the setting that varies."""
     traces = [
-        _curve(
+        curve(
             [sensitivity.positions[point.index] for point in points],
             [figure.of(point.evaluation) for point in points],
             colour,
@@ -55,8 +57,8 @@ def sensitivity_chart(words: SweepWords, sensitivity: Sensitivity, figure: Figur
             "ticktext": [plain(ticks[at]) for at in shown],
             "range": [-0.5, len(ticks) - 0.5],
         }
-    values = [value for curve in traces for value in curve["y"]]
-    return Chart(figure.title, traces, layout(x, _axis_of(figure, values)))
+    values = [value for each in traces for value in each["y"]]
+    return Chart(figure.title, traces, layout(x, figure_axis(figure, values)))
 
 
 def frontier(words: SweepWords, sensitivity: Sensitivity, risk: Figure) -> Chart:
@@ -64,8 +66,9 @@ def frontier(words: SweepWords, sensitivity: Sensitivity, risk: Figure) -> Chart
     reward, traces, keys = words.amounts.mean, [], curve_keys(sensitivity)
     baselines: dict[str, dict[int, Evaluation]] = {}
     for point in words.points:
-        for name, each in (point.baselines.evaluations() if point.baselines else {}).items():
-            baselines.setdefault(name, {})[point.index] = each
+        for name, each in (point.baselines.by_name() if point.baselines else {}).items():
+            if each.weights[CASH] != 1:  # Cash lies so far off that it would squeeze the rest.
+                baselines.setdefault(name, {})[point.index] = each.evaluation
     for name, by_point in in_order(baselines).items():
         label, colour = strategy(name).label, strategy(name).colour
         tips = [
@@ -76,7 +79,7 @@ def frontier(words: SweepWords, sensitivity: Sensitivity, risk: Figure) -> Chart
         traces.append(dots(risks, rewards, colour, tips, symbol="circle-open", line={"width": 1.5}))
         keys.append(Key(label, colour, "ring"))
     for points, colour in zip(sensitivity.curves.values(), _colours(sensitivity), strict=True):
-        curve = _curve(
+        drawn = curve(
             [risk.of(point.evaluation) for point in points],
             [reward.of(point.evaluation) for point in points],
             colour,
@@ -84,41 +87,25 @@ def frontier(words: SweepWords, sensitivity: Sensitivity, risk: Figure) -> Chart
             joined=sensitivity.ordered,
         )
         if len(words.points) <= _MOST_LABELS:
-            curve |= {
-                "mode": f"{curve['mode']}+text",
+            drawn |= {
+                "mode": f"{drawn['mode']}+text",
                 "text": [str(point.index) for point in points],
                 "textposition": "top left",
                 "textfont": {"color": colour},
             }
-        traces.append(curve)
+        traces.append(drawn)
     x, y = ([value for each in traces for value in each[name]] for name in "xy")
     return Chart(
         f"{reward.title}, by {risk.title.lower()}",
         traces,
-        layout(_axis_of(risk, x, risk.title), _axis_of(reward, y)),
+        layout(figure_axis(risk, x, risk.title), figure_axis(reward, y)),
         keys,
     )
-
-
-def _curve(
-    x: Sequence[object], y: Sequence[object], colour: str, tips: list[str], *, joined: bool
-) -> Json:
-    return dots(x, y, colour, tips) | {
-        "mode": "lines+markers" if joined else "markers",
-        "line": {"color": colour, "width": 1.5},
-        "cliponaxis": False,
-    }
 
 
 def _colours(sensitivity: Sensitivity) -> Sequence[str]:
     size = len(sensitivity.curves)
     return _CURVES[:size] if size <= len(_CURVES) else [BLUE] * size
-
-
-def _axis_of(figure: Figure, values: Sequence[float | None], title: str = "") -> Json:
-    if figure.unit not in ("probability", "share"):
-        return axis(title)
-    return fitted_share_axis([value for value in values if value is not None], title)
 
 
 def _tip(words: SweepWords, point: SweepPoint, *figures: Figure) -> str:

@@ -31,8 +31,8 @@ def row(text, label):
 def test_solve_shows_the_figures_of_its_policy_and_no_bar_in_a_pipe(cli, api, policy_id):
     done = cli("solve", write_json("spec.json", small_spec()))
     policy = api.policy(policy_id)
-    rivals = [policy, policy["baselines"]["constant_mix"], policy["baselines"]["cash"]]
-    tails = [f"{each['evaluation']['expected_shortfall']:.4f}" for each in rivals]
+    columns = [policy, policy["baselines"]["constant_mix"], policy["baselines"]["cash"]]
+    tails = [f"{each['evaluation']['expected_shortfall']:.4f}" for each in columns]
     assert row(done.out, "Average of worst 5%") == tails
     assert done.status == 0
     assert "\x1b" not in done.out + done.err

@@ -49,8 +49,8 @@ def test_every_case_is_a_sound_spec_that_says_what_its_row_says():
 def test_a_case_that_failed_keeps_its_row_and_breaks_no_chart():
     for experiment in EXPERIMENTS:
         assert all(row["mean"] is None for row in records(experiment.cases, {}))
-        assert all(row[0].endswith("(failed)") for row in for_reading(experiment.cases, {})[1:])
-        assert not any(line.x for chart in experiment.draw({}) for line in chart.figure.data)
+        assert all(row[0].endswith("(failed)") for row in for_reading(experiment.cases, {}).rows)
+        assert not any(line["x"] for chart in experiment.draw({}) for line in chart.traces)
 
 
 def test_the_table_holds_what_the_papers_problem_gives_as_a_job(service, history, tmp_path):

@@ -41,8 +41,11 @@ def test_each_is_told_in_its_own_terms(read, solved, name, phrases):
 
 def test_breaches_stand_beside_the_limit_and_every_baseline(read, solved):
     page, summary = read("floor"), solved("floor").summary
-    rivals = summary.baselines
-    columns = [each.evaluation for each in (summary, rivals.cppi, rivals.constant_mix, rivals.cash)]
+    baselines = summary.baselines
+    columns = [
+        each.evaluation
+        for each in (summary, baselines.cppi, baselines.constant_mix, baselines.cash)
+    ]
     assert page.row("Has a breach") == [chance(each.probability_of_breach) for each in columns]
     assert page.row("Fees") == [f"{each.fees_paid:.4f}" for each in columns]
     assert "Over it: the constant mix (" in page.text

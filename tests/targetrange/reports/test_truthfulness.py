@@ -51,10 +51,15 @@ def value(text):
 def asked(policy, step, level):
     """The weights and their risk, in the state that the report says it assumes."""
     profile, spec = policy.profile, policy.summary.spec
-    rival = profile.mean_benchmark[step] if spec.benchmark else None
+    benchmark = profile.mean_benchmark[step] if spec.benchmark else None
     held = {name: profile.mean_weights[name][step - 1] for name in spec.assets} if step else None
-    state = State(step=step, wealth=level + (rival or 0), holdings=held, benchmark_value=rival)
-    weights, tracked = policy.allocate(state, "p").weights, spec.benchmark.weights if rival else {}
+    state = State(
+        step=step, wealth=level + (benchmark or 0), holdings=held, benchmark_value=benchmark
+    )
+    weights, tracked = (
+        policy.allocate(state, "p").weights,
+        spec.benchmark.weights if benchmark else {},
+    )
     bonds, stocks, owed = (
         volatility * (weights.get(name, 0) - tracked.get(name, 0))
         for name, volatility in {"bonds": 0.04, "stocks": 0.16, "owed": 0.11}.items()
@@ -200,10 +205,10 @@ def test_an_older_relative_policy_still_leads_with_its_benchmark():
 def test_the_histogram_draws_no_tail_as_a_spike_and_no_ruin_as_success():
     policy, page = opened("retiree")
     ruin, shares = policy.summary.evaluation.probability_of_ruin, policy.profile.shares
-    bars, ruined, rival, *_ = page.charts["Share of paths that end at each amount"]["data"]
+    bars, ruined, mix, *_ = page.charts["Share of paths that end at each amount"]["data"]
     assert ruined["y"] == [ruin]
     assert sum(bars["y"]) == pytest.approx(1 - ruin, abs=0.01)
-    assert shares["constant_mix"][-1] > 0.1 > max(rival["y"])
+    assert shares["constant_mix"][-1] > 0.1 > max(mix["y"])
     assert re.search(r"off the axis: .*for the constant mix, \d\d\.\d% above", page.text)
     curve = page.charts["Chance of ending below each amount"]["data"][-1]
     assert curve["y"][curve["x"].index(0)] == ruin
