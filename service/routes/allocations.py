@@ -53,9 +53,9 @@ async def allocate(request: Request, policy_id: str) -> Response:
     state = parse_state(body) if is_small else await run_in_threadpool(parse_state, body)
     if state.outlook:
         async with _turns:
-            answer = await run_in_threadpool(policy.tell, state, policy_id)
+            answer = await run_in_threadpool(policy.answer, state, policy_id)
     else:
-        answer = policy.tell(state, policy_id)
+        answer = policy.answer(state, policy_id)
     using.metrics.traffic.allocations.inc()
     return Response(_json(answer), media_type=_JSON)
 
@@ -74,7 +74,7 @@ async def allocate_batch(request: Request, policy_id: str) -> Response:
     def answer() -> Response:
         states, on_error = read_batch(body, using.settings.max_batch_states)
         content, faults, answered = bytearray(b'{"allocations":['), bytearray(b',"errors":['), 0
-        for answers, errors in policy.tell_batch(states, policy_id, on_error, validate_state):
+        for answers, errors in policy.answer_in_parts(states, policy_id, on_error, validate_state):
             _extend(content, answers)
             _extend(faults, errors)
             answered += len(answers) - len(errors)

@@ -1,108 +1,141 @@
-"""Answers to clients' states: one step of a cohort, told in names and currency."""
+"""Answers clients' states.
+
+The accounts at each step go through that step together, as a `Cohort`, under the same rules as the
+paths of an evaluation. The result is then put in the client's names and currency.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import count
-from typing import Any
+from struct import Struct
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from api_schemas.base import CASH, Notice
 from api_schemas.evaluation import QUANTILES
 from api_schemas.names import cash_weight
-from api_schemas.spec import JobSpec
-from targetrange.engine.policy.cautions import cautions
-from targetrange.engine.policy.endings import Endings
+from api_schemas.policy import PolicySummary
+from targetrange.engine.policy.account import Account
+from targetrange.engine.policy.benchmark import AccountBenchmark
+from targetrange.engine.policy.flow_warnings import flow_warnings
+from targetrange.engine.policy.in_cash import InCash
 from targetrange.engine.policy.orders import OrderWriter
-from targetrange.engine.policy.outlook import Outlooks
-from targetrange.engine.policy.ranges import Ranges
-from targetrange.engine.policy.rebalanced import Rebalanced, Rebalancer
-from targetrange.engine.policy.states import Reading
-from targetrange.engine.policy.strays import outside_constraints
+from targetrange.engine.policy.outlook import Departures, Outlooks
+from targetrange.engine.policy.peak import AccountPeak
+from targetrange.engine.policy.ranges import RangeChecks
+from targetrange.engine.policy.reader import AccountReader
+from targetrange.engine.policy.weight_limits import outside_constraints
+from targetrange.engine.rules.cohort import Cohort, Rebalancing
 from targetrange.engine.rules.decision import Status, Strategy
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.solvers.interface import Coverage
 
-Told = dict[str, Any]
-"""The fields of an `Allocation`. To build that model would take longer than to decide."""
+AllocationFields = dict[str, Any]
+"""The fields of an `Allocation`. Building that model would take longer than deciding."""
 
 _ACTIVE, _LOCKED = Status.ACTIVE.value, Status.LOCKED.value
 _QUANTILES = [*map(str, QUANTILES)]
 _NO_TRADE = 1e-13
-"""Of wealth. Not trading must read as exactly 0, whatever the rounding of a flow left over."""
+"""A trade of less than this share of wealth is only rounding, and is reported as exactly 0."""
+
+
+class _Group(NamedTuple):
+    """Accounts at one step, their cohort after its trade, and what that trade was."""
+
+    accounts: Sequence[Account]
+    cohort: Cohort
+    done: Rebalancing
 
 
 class Allocator:
+    """Answers the accounts that its `reader` makes of one policy's states."""
+
     def __init__(
         self,
         mandate: Mandate,
         strategy: Strategy,
-        ranges: Ranges,
+        coverage: Coverage,
+        summary: PolicySummary,
         outlooks: Outlooks,
-        spec: JobSpec,
     ) -> None:
-        self._mandate, self._ranges, self._outlooks = mandate, ranges, outlooks
-        self._assets = [(name, mandate.assets.index(name)) for name in spec.assets]
-        self._rebalancer = Rebalancer(mandate, strategy, spec)
-        self._endings = Endings(mandate, ranges.benchmark_growth)
-        self._orders = OrderWriter(mandate, spec.assets)
+        self._mandate, self._strategy, self._outlooks = mandate, strategy, outlooks
+        self._peak, self._benchmark = AccountPeak(mandate), AccountBenchmark(mandate, summary)
+        self.reader = AccountReader(mandate, summary, [self._peak, self._benchmark])
+        self._ranges = RangeChecks(mandate, coverage, summary, self._benchmark.returns)
+        self._in_cash = InCash(mandate, self._peak, self._benchmark)
+        self._orders = OrderWriter(mandate, summary.spec.assets)
+        self._assets = [(name, mandate.assets.index(name)) for name in summary.spec.assets]
+        self._all_cash = [0.0] * len(mandate.assets)
+        self._row = Struct(f"{4 + len(mandate.assets) + len(mandate.predictors)}d")
 
-    def answer(self, readings: Sequence[Reading], policy_id: str) -> list[Told]:
-        if len(readings) == 1 and not readings[0].state.outlook:
-            return self._told(self._rebalancer.rebalance(readings), policy_id)
+    def answer(self, accounts: Sequence[Account], policy_id: str) -> list[AllocationFields]:
+        """Return the allocation of each account, in order. They may be at different steps."""
+        if len(accounts) == 1 and not accounts[0].state.outlook:
+            return self._report(self._rebalance(accounts), policy_id)
         by_step = defaultdict(list)
-        for reading in readings:
-            by_step[reading.step].append(reading)
-        answers, groups = {}, []
-        for step, group in by_step.items():
-            taken = self._rebalancer.rebalance(group)
-            groups.append((taken, told := self._told(taken, policy_id)))
-            answers[step] = iter(told)
-        if any(reading.state.outlook for reading in readings):
-            self._add_outlooks(groups)
-        return [next(answers[reading.step]) for reading in readings]
+        for account in accounts:
+            by_step[account.step].append(account)
+        groups = [self._rebalance(same_step) for same_step in by_step.values()]
+        reports = [self._report(group, policy_id) for group in groups]
+        if any(account.state.outlook for account in accounts):
+            self._add_outlooks(groups, [answer for report in reports for answer in report])
+        answers = dict(zip(by_step, map(iter, reports), strict=True))
+        return [next(answers[account.step]) for account in accounts]
 
-    def _add_outlooks(self, groups: list[tuple[Rebalanced, list[Told]]]) -> None:
-        accounts = [
-            pair for taken, told in groups for pair in zip(taken.readings, told, strict=True)
+    def _rebalance(self, accounts: Sequence[Account]) -> _Group:
+        """Take accounts that are at one step through its flow and its trade."""
+        all_cash, pack = self._all_cash, self._row.pack
+        # Packed bytes become an array several times sooner than lists do.
+        rows = [
+            pack(a.wealth, a.flow, a.benchmark, a.peak_ratio, *(a.held or all_cash), *a.predictors)
+            for a in accounts
         ]
-        rows = [row for row, (reading, _) in enumerate(accounts) if reading.state.outlook]
-        departures = self._rebalancer.departures([taken for taken, _ in groups])
-        *chances, quantiles = self._outlooks.of(departures.among(np.array(rows)))
-        columns = [[None] * len(rows) if each is None else each.tolist() for each in chances]
-        amounts = quantiles * np.array([accounts[row][0].size for row in rows])[:, None]
-        for row, below, within, ruin, ends in zip(rows, *columns, amounts.tolist(), strict=True):
-            accounts[row][1]["outlook"] = {
-                "probability_below": below,
-                "probability_within": within,
-                "probability_of_ruin": ruin,
-                "quantiles": dict(zip(_QUANTILES, ends, strict=True)),
-                "caution": self._outlooks.caution,
-            }
+        table, end = np.frombuffer(b"".join(rows)).reshape(len(rows), -1), 4 + len(all_cash)
+        columns = table[:, :end].T.copy()
+        wealth, flows, benchmark, peak_ratio = columns[0], columns[1], columns[2], columns[3]
+        held, predictors = columns[4:], table[:, end:].copy()
+        status, breached = np.zeros(len(rows), np.int8), np.zeros(len(rows), np.bool_)
+        for row, account in enumerate(accounts):
+            if account.breached or account.state.locked:
+                status[row], breached[row] = _LOCKED * account.state.locked, account.breached
+        cohort = Cohort(self._mandate.stages, wealth, held, status, peak_ratio, breached)
+        is_relative = self._benchmark.is_tracked
+        done = cohort.rebalance(
+            accounts[0].step,
+            self._strategy,
+            predictors,
+            benchmark if is_relative else None,
+            self._benchmark.drifted_weights(accounts) if is_relative else None,
+            flows,
+        )
+        return _Group(accounts, cohort, done)
 
-    def _told(self, taken: Rebalanced, policy_id: str) -> list[Told]:
-        (readings, cohort, done), mandate, ranges = taken, self._mandate, self._ranges
-        before, step, assets = done.before, done.before.step, self._assets
-        lock_floor, has_peak = mandate.stages.lock_floor.item(step), mandate.stages.limits_drawdown
-        in_currency, odd = mandate.payoff.in_currency, ranges.with_odd_predictors(before.predictors)
-        strays = outside_constraints(mandate, done.weights.T)
-        opened = (cohort.status, cohort.breached, before.wealth, before.benchmark)
-        columns = map(np.ndarray.tolist, (*opened, done.cost, done.value, done.weights.T))
+    def _report(self, group: _Group, policy_id: str) -> list[AllocationFields]:
+        """Put what a group did in names and currency, with each account's warnings and orders."""
+        (accounts, cohort, done), mandate, ranges = group, self._mandate, self._ranges
+        before, step, assets, peak = done.before, done.before.step, self._assets, self._peak
+        lock_floor, in_currency = mandate.stages.lock_floor.item(step), mandate.payoff.in_currency
+        unseen = ranges.rows_with_unseen_predictors(before.predictors)
+        broken_limits = outside_constraints(mandate, done.weights.T)
+        after_flow = (cohort.status, cohort.breached, before.wealth, before.benchmark)
+        columns = map(np.ndarray.tolist, (*after_flow, done.cost, done.value, done.weights.T))
         answers = []
-        for row, reading, status, breached, wealth, benchmark, cost, value, weights in zip(
-            count(), readings, *columns
+        for row, account, status, breached, wealth, benchmark, cost, value, weights in zip(
+            count(), accounts, *columns
         ):
-            state, held, unit, invested = reading.state, reading.held, reading.unit, wealth - cost
-            warnings = ranges.unreachable(reading)
+            state, held, unit, invested = account.state, account.held, account.unit, wealth - cost
+            warnings = ranges.unreachable(account)
             if status == _ACTIVE:
-                warnings = warnings or ranges.unfamiliar(reading, wealth, benchmark, row in odd)
-                if row in strays:
-                    warnings.append(strays[row])
+                warnings = warnings or ranges.unseen(account, wealth, benchmark, row in unseen)
+                if row in broken_limits:
+                    warnings.append(broken_limits[row])
             else:
-                value, warnings = self._in_cash(reading, status, invested, benchmark, warnings)
+                value, warnings = self._stopped(account, status, invested, benchmark, warnings)
             if state.step is None or state.cash_flow is not None or step == 0:
-                warnings += cautions(mandate, reading, status)
+                warnings += flow_warnings(mandate, account, status)
             shares, trades = {}, {}
-            opening, least = reading.wealth, _NO_TRADE * wealth
+            opening, least = account.wealth, _NO_TRADE * wealth
             for name, at in assets:
                 shares[name] = weight = weights[at]
                 if held:
@@ -117,11 +150,11 @@ class Allocator:
                 "weights": shares,
                 "trades": trades or None,
                 "cost": cost * unit,
-                "cash_flow": reading.cash_flow,
-                "value": value * reading.size if in_currency else value,
+                "cash_flow": account.cash_flow,
+                "value": value * account.starting_wealth if in_currency else value,
                 "locked": locked,
                 "breached": breached,
-                "peak_wealth": _peak(reading, wealth) if has_peak else None,
+                "peak_wealth": peak.after_flow(account, wealth) if peak.is_tracked else None,
                 "surplus": max(invested - lock_floor, 0.0) * unit if locked else 0.0,
                 "warnings": warnings,
             }
@@ -130,23 +163,45 @@ class Allocator:
             answers.append(answer)
         return answers
 
-    def _in_cash(
-        self, reading: Reading, status: int, cash: float, benchmark: float, warnings: list[Notice]
+    def _stopped(
+        self, account: Account, status: int, cash: float, benchmark: float, warnings: list[Notice]
     ) -> tuple[float, list[Notice]]:
-        if status == Status.SAFE:
-            return self._mandate.payoff.at_upper, warnings
-        if status == Status.RUINED:
-            value, notices = self._endings.ruined(reading, benchmark)
+        """Return the value of an account that holds only cash, and `warnings` with its own."""
+        if status == _LOCKED:
+            value, notices = self._in_cash.locked(account, cash)
+        elif status == Status.SAFE:
+            value, notices = self._mandate.payoff.at_upper, []
+        elif status == Status.BREACHED:
+            value, notices = self._in_cash.breached(account, cash)
+        else:
+            value, notices = self._in_cash.ruined(account, benchmark)
             return value, notices + warnings
-        ending = self._endings.locked if status == _LOCKED else self._endings.breached
-        value, notices = ending(reading, cash)
         return value, warnings + notices
 
-
-def _peak(reading: Reading, wealth: float) -> float | None:
-    """In currency, for wealth after the flow. A ruined account keeps the peak that it had."""
-    return (
-        wealth / reading.peak_ratio * reading.unit
-        if wealth * reading.peak_ratio > 0
-        else reading.state.peak_wealth
-    )
+    def _add_outlooks(self, groups: list[_Group], answers: list[AllocationFields]) -> None:
+        """Add an outlook to each answer that asks for one. `answers` follow the groups' order."""
+        accounts = [account for group in groups for account in group.accounts]
+        cohorts, steps = [group.cohort for group in groups], [group.done for group in groups]
+        departures = Departures(
+            step=np.array([account.step for account in accounts]),
+            wealth=np.concatenate([cohort.wealth for cohort in cohorts]),
+            cost=np.concatenate([done.cost for done in steps]),
+            weights=np.concatenate([done.weights for done in steps], axis=1),
+            status=np.concatenate([cohort.status for cohort in cohorts]),
+            peak_ratio=np.concatenate([cohort.peak_ratio for cohort in cohorts]),
+            predictors=np.concatenate([done.before.predictors for done in steps]),
+            benchmark=np.concatenate([done.before.benchmark for done in steps]),
+            benchmark_weights=self._benchmark.drifted_weights(accounts),
+        )
+        rows = [row for row, account in enumerate(accounts) if account.state.outlook]
+        *chances, quantiles = self._outlooks.of(departures.among(np.array(rows)))
+        columns = [[None] * len(rows) if each is None else each.tolist() for each in chances]
+        amounts = quantiles * np.array([accounts[row].starting_wealth for row in rows])[:, None]
+        for row, below, within, ruin, ends in zip(rows, *columns, amounts.tolist(), strict=True):
+            answers[row]["outlook"] = {
+                "probability_below": below,
+                "probability_within": within,
+                "probability_of_ruin": ruin,
+                "quantiles": dict(zip(_QUANTILES, ends, strict=True)),
+                "caution": self._outlooks.caution,
+            }

@@ -31,6 +31,7 @@ class PolicyFileError(ValueError):
 
 
 def pack(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> bytes:
+    """Return the file that holds a JSON header and arrays of floats, by name."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         labelled = {"format": _FORMAT, "format_version": FORMAT_VERSION, **header}
@@ -45,6 +46,7 @@ def pack(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> bytes
 
 
 def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    """Return the header and the arrays of a file, or raise `PolicyFileError`."""
     if not data.startswith(b"PK\x03\x04") or data[30 : 30 + len(_HEADER)] != _HEADER.encode():
         raise PolicyFileError("This is not a policy file. Send one as the export route gave it.")
     try:
@@ -92,7 +94,7 @@ def _check_version(header: Any) -> None:
 
 
 def _array(data: bytes) -> NDArray[Any]:
-    """Unlike `numpy.load`, allocates no more than the bytes that are really there."""
+    """Read a `.npy` file. Unlike `numpy.load`, allocate no more than the bytes that it has."""
     stream = io.BytesIO(data)
     np.lib.format.read_magic(stream)
     shape, by_columns, dtype = np.lib.format.read_array_header_1_0(stream)

@@ -1,11 +1,11 @@
-"""Many states, read a part at a time so that memory does not grow with the batch."""
+"""Reads a batch of states a part at a time, so that memory does not grow with the batch."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 
 from api_schemas.allocation import OnError, State, StateError
 from api_schemas.errors import InvalidRequestError
-from targetrange.engine.policy.states import Reading
+from targetrange.engine.policy.account import Account
 
 _MOST_BAD_STATES = 100
 
@@ -13,34 +13,35 @@ _MOST_BAD_STATES = 100
 def read_in_parts(
     states: Iterable[object],
     validate: Callable[[object], State],
-    read: Callable[[State], Reading],
+    read: Callable[[State], Account],
     on_error: OnError,
     size: int,
-) -> Iterator[tuple[list[Reading | None], list[StateError]]]:
-    """A bad state reads as None or, unless that is to be reported, refuses the batch.
+) -> Iterator[tuple[list[Account | None], list[StateError]]]:
+    """Yield the accounts of `size` states at a time, with the errors of the bad ones.
 
-    The part in which an outlook is first asked for runs to the end, since the limit on their work
-    holds for each part.
+    With `on_error` "report" a bad state's account is None. With "refuse" it raises
+    `InvalidRequestError`, once the other bad states are known too. The first part that asks for an
+    outlook takes in all later states, because the limit on the work of outlooks applies to a part.
     """
-    readings: list[Reading | None] = []
+    accounts: list[Account | None] = []
     bad: list[StateError] = []
     refuses = on_error == "refuse"
     for index, state in enumerate(states):
         try:
-            readings.append(read(validate(state)))
+            accounts.append(read(validate(state)))
         except InvalidRequestError as error:
-            readings.append(None)
+            accounts.append(None)
             bad.append(StateError(index=index, reference=_reference(state), errors=error.errors))
             if refuses and len(bad) > _MOST_BAD_STATES:
                 break
-        if len(readings) == size and not any(r and r.state.outlook for r in readings):
+        if len(accounts) == size and not any(a and a.state.outlook for a in accounts):
             if not (refuses and bad):
-                yield readings, bad
+                yield accounts, bad
                 bad = []
-            readings = []
+            accounts = []
     if refuses and bad:
         raise _refusal(bad)
-    yield readings, bad
+    yield accounts, bad
 
 
 def _refusal(bad: list[StateError]) -> InvalidRequestError:
@@ -55,7 +56,7 @@ def _refusal(bad: list[StateError]) -> InvalidRequestError:
 
 
 def _reference(state: object) -> str | None:
-    """Of a state that may be anything at all."""
+    """Return the reference of a bad state, which may not even be a mapping, if it has one."""
     if isinstance(state, Mapping):
         with suppress(ValueError):
             return State(reference=state.get("reference")).reference

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from calendar import isleap
 from datetime import date
 
+from api_schemas.allocation import State
 from api_schemas.errors import InvalidRequestError
 from api_schemas.spec import Horizon
 
@@ -16,8 +17,22 @@ _MOST_COUNTED_IN_MONTHS = 24
 _MONTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
+def step_of(state: State, horizon: Horizon) -> tuple[int, float]:
+    """Apply `step_on` to a state that gives a date, or that gives no step."""
+    if state.step is not None:
+        detail = "start_date and date take the place of step. Remove this, or the dates."
+        raise InvalidRequestError.at("step", detail=detail)
+    if state.date and state.start_date:
+        return step_on(state.date, state.start_date, horizon)
+    if state.date or state.start_date:
+        detail = "The step is counted from start_date to date. Give both."
+        raise InvalidRequestError.at("start_date" if state.date else "date", detail=detail)
+    detail = "This field is required. Add it, or give start_date and date."
+    raise InvalidRequestError.at("step", detail=detail)
+
+
 def step_on(today: date, start: date, horizon: Horizon) -> tuple[int, float]:
-    """The nearest step, the earlier if two are as near, and the periods since the start."""
+    """Return the nearest step, or the earlier of two as near, and the periods since the start."""
     if today < start:
         detail = f"{today} is before the start, {start}. Check both dates, or wait until then."
         raise InvalidRequestError.at("date", detail=detail)
@@ -37,7 +52,7 @@ def step_on(today: date, start: date, horizon: Horizon) -> tuple[int, float]:
 
 
 def day_of(step: int, start: date, horizon: Horizon) -> date:
-    """The first day by which so many periods have passed."""
+    """Return the first day by which `step` periods have passed."""
 
     def periods(day: int) -> float:
         return periods_between(start, date.fromordinal(day), horizon.periods_per_year)
@@ -47,6 +62,7 @@ def day_of(step: int, start: date, horizon: Horizon) -> date:
 
 
 def periods_between(start: date, today: date, per_year: int) -> float:
+    """Return the periods between two days, in the calendar unit that suits their length."""
     if per_year in _DAYS_A_PERIOD:
         return (today - start).days / _DAYS_A_PERIOD[per_year]
     if per_year <= _MOST_COUNTED_IN_MONTHS:
@@ -58,7 +74,7 @@ def periods_between(start: date, today: date, per_year: int) -> float:
 
 
 def _months(start: date, today: date) -> float:
-    """A month from 31 January ends on the last day of February."""
+    """Return the months between two days. One from 31 January ends on February's last day."""
     month = 12 * today.year + today.month - 1
     whole, length = month - (12 * start.year + start.month - 1), _length(month)
     late = today.day - min(start.day, length)
@@ -68,11 +84,11 @@ def _months(start: date, today: date) -> float:
 
 
 def _length(month: int) -> int:
-    """In days. Months count from January of year 0."""
+    """Return the days in a month, which is counted from January of year 0."""
     return _MONTHS[month % 12] + (month % 12 == 1 and isleap(month // 12))
 
 
 def _weekdays(day: date) -> int:
-    """Since 1 January of year 1, which was a Monday."""
+    """Return the weekdays since 1 January of year 1, which was a Monday."""
     weeks, days = divmod(day.toordinal(), 7)
     return 5 * weeks + min(days, 5)

@@ -1,4 +1,4 @@
-"""An account's trades as orders at its own prices, and what rounding them leaves amiss."""
+"""Turns an account's trades into orders at its own prices, and warns of what rounding does."""
 
 import math
 from decimal import Decimal
@@ -9,22 +9,27 @@ from api_schemas.allocation import State
 from api_schemas.base import CASH, Notice
 from api_schemas.errors import InvalidRequestError
 from api_schemas.names import ROUNDING, cash_weight, require_known
-from targetrange.engine.policy.lots import Line, whole_lots
-from targetrange.engine.policy.strays import RoundedLimits
+from targetrange.engine.policy.account import Account
+from targetrange.engine.policy.lots import OrderLine, whole_lots
+from targetrange.engine.policy.weight_limits import RoundedLimits
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.engine.rules.period import asset_cost
 from targetrange.wording.formats import amount, listing
 
 _ONE = 10**48
-"""A unit of currency, in the whole numbers that money is counted in here."""
+"""One unit of currency. Money is counted in integers here, so that sums are exact."""
 _NOISE = 10**14
 """A position is a float, so may miss the lots that it stands for by one part in this."""
 _FAR = 0.02
+"""Orders that miss a weight by more than this get a warning."""
 _WORTHWHILE = 0.005
+"""The share of wealth by which orders must come nearer, to depart from plain rounding."""
 _MOST_NAMES = 4
 
 
-def check_terms(state: State, assets: list[str], *, held_is_known: bool) -> None:
-    """Of a state that gives any of the terms of an order."""
+def check_order_fields(account: Account, assets: list[str]) -> None:
+    """Check a state that gives `prices`, `lot_sizes` or `min_trade`."""
+    state = account.state
     if state.prices is None:
         detail = "This applies to orders, which need prices. Give prices, or remove it."
         field = "min_trade" if state.lot_sizes is None else "lot_sizes"
@@ -39,14 +44,15 @@ def check_terms(state: State, assets: list[str], *, held_is_known: bool) -> None
             f"missing: {listing(missing, _MOST_NAMES)}."
         )
         raise InvalidRequestError.at("prices", missing[0], detail=detail)
-    if not held_is_known:
+    if account.held is None:
         detail = "Orders start from what is held. Give positions, or holdings."
         raise InvalidRequestError.at("holdings", detail=detail)
 
 
 class OrderWriter:
+    """Writes the orders of one policy, for the assets in the order of `names`."""
+
     def __init__(self, mandate: Mandate, names: list[str]) -> None:
-        """`names` are the assets, in the order of an answer."""
         limits, rates = mandate.portfolios.limits, mandate.stages.cost_rates.tolist()
         low, high = limits.low.tolist(), limits.high.tolist()
         places = {name: mandate.assets.index(name) for name in names}
@@ -57,12 +63,14 @@ class OrderWriter:
     def write(
         self, state: State, held: list[float], answer: dict[str, Any], *, is_active: bool
     ) -> None:
-        """Adds `orders` to the answer, and any warnings. `held` are the state's weights."""
+        """Add `orders` and their warnings to the answer. `held` are the state's weights."""
         positions, cash = self._opening(state, held)
         cash += _exact(answer["cash_flow"])
         wealth, weights = cash + sum(positions), answer["weights"]
         lines, sizes = self._lines(state, positions, answer, max(wealth / _ONE - answer["cost"], 0))
-        lots = whole_lots(lines, cash - self._kept(weights[CASH], wealth), _WORTHWHILE * wealth)
+        lots = whole_lots(
+            lines, cash - self._cash_to_keep(weights[CASH], wealth), _WORTHWHILE * wealth
+        )
         cost = sum([abs(count) * line.fee for count, line in zip(lots, lines, strict=True)])
         units, shares, wealth = {}, {}, wealth - cost
         for name, position, line, size, count in zip(
@@ -84,7 +92,7 @@ class OrderWriter:
         answer["warnings"] += self._limits.broken(shares, weights) if is_active else []
 
     def _opening(self, state: State, held: list[float]) -> tuple[list[int], int]:
-        """The risky positions and the cash, before the flow."""
+        """Return the risky positions and the cash, before the flow."""
         if (given := state.positions) is not None:
             positions = [_exact(given.get(name, 0.0)) for name, *_ in self._assets]
             return positions, _exact(given.get(CASH, 0.0))
@@ -93,8 +101,8 @@ class OrderWriter:
         cash = _exact(wealth) - sum(positions)
         return positions, cash * (abs(cash) * _NOISE > _exact(wealth))
 
-    def _kept(self, weight: float, wealth: int) -> int:
-        """The least cash: what the bounds demand, and no more debt than the policy's weights."""
+    def _cash_to_keep(self, weight: float, wealth: int) -> int:
+        """Return the least cash that the bounds demand, with no more debt than `weight` has."""
         share = min(max(self._least_cash, 0.0), weight)
         if share == 0 or share < 0 <= self._least_cash or wealth <= 0:
             return 0
@@ -102,7 +110,8 @@ class OrderWriter:
 
     def _lines(
         self, state: State, positions: list[int], answer: dict[str, Any], invested: float
-    ) -> tuple[list[Line], list[int]]:
+    ) -> tuple[list[OrderLine], list[int]]:
+        """Return the orders that each asset allows, and the units in a lot of each."""
         prices, lot_sizes = state.prices or {}, state.lot_sizes or {}
         min_trade = _exact(state.min_trade or 0.0)
         lines, sizes = [], []
@@ -113,20 +122,20 @@ class OrderWriter:
             owned = (abs(position) + abs(position) // _NOISE) // value
             buys, nearest = wanted > 0, round(abs(wanted))
             is_worth_placing = nearest > 0 and abs(wanted) * value * (1 + 1e-12) >= min_trade
-            # Toward 0 if the nearest order would pass a bound, or turn a long and a short about.
+            # Toward 0 if the nearest order would pass a bound, or swap long and short.
             room = (abs((high if buys else low) - weight) + ROUNDING) * invested / price
             best = min(max(nearest, smallest), math.floor(abs(wanted) + room))
             if (position < 0 and weight <= 0) if buys else (weight >= 0):
                 best = min(best, owned if buys or position > 0 else 0)
             best = (best if buys else -best) if is_worth_placing and best >= smallest else 0
             least = min(-owned if position > 0 else 0, best)
-            lines.append(Line(wanted, best, least, smallest, value, fee))
+            lines.append(OrderLine(wanted, best, least, smallest, value, fee))
             sizes.append(size)
         return lines, sizes
 
 
 def _exact(number: float) -> int:
-    """As it was written: 0.1 is a tenth."""
+    """Return a number in units of 1 / `_ONE`, as it was written: 0.1 is exactly a tenth."""
     if number.is_integer():
         return int(number) * _ONE
     top, bottom = Decimal(repr(number)).as_integer_ratio()
@@ -135,9 +144,9 @@ def _exact(number: float) -> int:
 
 @lru_cache(maxsize=1024)
 def _lot(price: float, units: float, rate: float) -> tuple[int, int, int]:
-    """Its units, value and fee. The accounts of a book have theirs in common."""
+    """Return a lot's units, value and fee. They are cached, as a book's accounts share them."""
     value = _exact(price) * _exact(units) // _ONE
-    return _exact(units), value, value * _exact(rate) // _ONE
+    return _exact(units), value, asset_cost(_exact(rate), value) // _ONE
 
 
 def _short_of_cash(lacking: float) -> Notice:

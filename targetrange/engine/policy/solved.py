@@ -13,14 +13,12 @@ from api_schemas.coefficients import Coefficients, PayoffTerms, WeightLimit
 from api_schemas.errors import InvalidRequestError, parse
 from api_schemas.evaluation import QUANTILES, Profile
 from api_schemas.policy import PolicySummary
-from targetrange.engine.policy.allocation import Allocator, Told
+from targetrange.engine.policy.allocation import AllocationFields, Allocator
 from targetrange.engine.policy.archive import PolicyFileError, pack, unpack
 from targetrange.engine.policy.batches import read_in_parts
 from targetrange.engine.policy.fields import Restorer, flatten
 from targetrange.engine.policy.migration import migrate
 from targetrange.engine.policy.outlook import Outlooks
-from targetrange.engine.policy.ranges import Ranges
-from targetrange.engine.policy.states import Reader
 from targetrange.engine.rules.decision import Strategy
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solvers import SOLVERS
@@ -32,6 +30,8 @@ _parse_state = partial(parse, State)
 
 @dataclass(frozen=True)
 class SolvedPolicy:
+    """A value function with the mandate that it solves, and the figures measured of it."""
+
     summary: PolicySummary
     profile: Profile
     mandate: Mandate
@@ -48,34 +48,33 @@ class SolvedPolicy:
 
     @cached_property
     def _allocator(self) -> Allocator:
-        ranges = Ranges(self.mandate, self.coverage, self.summary)
-        return Allocator(self.mandate, self.strategy, ranges, self._outlooks, self.summary.spec)
+        return Allocator(self.mandate, self.strategy, self.coverage, self.summary, self._outlooks)
 
-    @cached_property
-    def _reader(self) -> Reader:
-        # Format 1 left any empty account in cash, and a stored policy's weights never change.
-        refills = self.summary.versions.get("format") != "1"
-        return Reader(self.mandate, self.summary.spec.horizon, refills=refills)
+    def answer(self, state: State, policy_id: str) -> AllocationFields:
+        """Return the fields of a state's allocation, or raise `InvalidRequestError`."""
+        allocator = self._allocator
+        return allocator.answer([allocator.reader.read(state)], policy_id)[0]
 
-    def tell(self, state: State, policy_id: str) -> Told:
-        return self._allocator.answer([self._reader.read(state)], policy_id)[0]
-
-    def tell_batch(
+    def answer_in_parts(
         self,
         states: Iterable[object],
         policy_id: str,
         on_error: OnError,
         validate: Callable[[object], State] = _parse_state,
-    ) -> Iterator[tuple[list[Told | None], list[StateError]]]:
-        """In parts. States may be decoded JSON, so that faults of form are named too."""
+    ) -> Iterator[tuple[list[AllocationFields | None], list[StateError]]]:
+        """Yield the answers and errors of a batch, a part at a time (see `read_in_parts`).
+
+        States may be decoded JSON, which `validate` parses, so that its errors are named too.
+        """
         # Few enough to stay in the processor's cache, and enough to share each step's fixed cost.
         size = min(max(50 * self.mandate.steps, 500), 5000)
-        for readings, errors in read_in_parts(states, validate, self._reader.read, on_error, size):
-            answers = iter(self._allocator.answer([*filter(None, readings)], policy_id))
-            yield [next(answers) if reading else None for reading in readings], errors
+        read = self._allocator.reader.read
+        for accounts, errors in read_in_parts(states, validate, read, on_error, size):
+            answers = iter(self._allocator.answer([*filter(None, accounts)], policy_id))
+            yield [next(answers) if account else None for account in accounts], errors
 
     def allocate(self, state: State, policy_id: str) -> Allocation:
-        return Allocation(**self.tell(state, policy_id))
+        return Allocation(**self.answer(state, policy_id))
 
     def allocate_batch(self, states: Iterable[object], policy_id: str) -> list[Allocation]:
         return [*filter(None, self.allocate_each(states, policy_id, "refuse").allocations)]
@@ -84,13 +83,13 @@ class SolvedPolicy:
         self, states: Iterable[object], policy_id: str, on_error: OnError
     ) -> AllocationBatch:
         batch = AllocationBatch(allocations=[])
-        for answers, errors in self.tell_batch(states, policy_id, on_error):
+        for answers, errors in self.answer_in_parts(states, policy_id, on_error):
             batch.allocations += [Allocation(**answer) if answer else None for answer in answers]
             batch.errors += errors
         return batch
 
     def coefficients(self, step: int | None = None) -> Coefficients:
-        """Of one step, or of all steps from 0 as far as they make a body that a client can take."""
+        """Describe one step, or as many steps from 0 as make a body that a client can take."""
         mandate, payoff = self.mandate, self.mandate.payoff
         if step is None:
             count = sum(array.size for array in self._flattened()[1].values())
@@ -132,7 +131,7 @@ class SolvedPolicy:
 
     @cached_property
     def nbytes(self) -> int:
-        """Roughly the memory that the policy takes once it has answered."""
+        """A rough estimate of the memory that the policy takes once it has answered."""
         arrays = sum(array.size * max(array.itemsize, 3) for array in self._flattened()[1].values())
         derived = 2000 * self.mandate.steps
         return 2 * arrays + 4 * len(self.summary.model_dump_json()) + derived
@@ -145,7 +144,7 @@ class SolvedPolicy:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "SolvedPolicy":
-        """Raises `PolicyFileError` for anything but a whole policy of a known format."""
+        """Open a policy file. Raises `PolicyFileError` unless it is whole and of a known format."""
         header, arrays = unpack(data)
         try:
             migrate(header)
@@ -178,7 +177,7 @@ class SolvedPolicy:
 
 
 def _check_profile(stored: Profile, mandate: Mandate) -> None:
-    """Raises ValueError unless `stored` has the shape that the reports draw."""
+    """Raise ValueError unless `stored` has the shape that the reports draw."""
     tables = {
         "shares": (
             ["policy", "cash", "constant_mix", *["cppi"] * mandate.stages.can_breach],

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from targetrange.engine.policy.lots import Line, whole_lots
+from targetrange.engine.policy.lots import OrderLine, whole_lots
 
 
 def random_case(seed):
@@ -20,7 +20,7 @@ def random_case(seed):
     for value, target, lots in zip(values, targets.tolist(), owned.tolist(), strict=True):
         wanted, smallest = target / value - lots, max(int(-(-min_trade // value)), 1)
         best = round(wanted) if min(abs(wanted), abs(round(wanted))) >= smallest - 0.5 else 0
-        lines.append(Line(wanted, best, -lots, smallest, value, value // 200))
+        lines.append(OrderLine(wanted, best, -lots, smallest, value, value // 200))
     return lines, cash, held + cash
 
 

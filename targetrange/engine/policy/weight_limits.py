@@ -1,4 +1,4 @@
-"""Answers that break a limit on weights, for the limit on turnover or for whole lots."""
+"""Warnings of weights that break a bound or a group, because of turnover or of whole lots."""
 
 import math
 
@@ -16,7 +16,10 @@ _MOST_NAMES = 4
 
 
 def outside_constraints(mandate: Mandate, weights: Floats) -> dict[int, Notice]:
-    """By the row of risky `weights` [state, asset] that breaks a bound or a group."""
+    """Return a warning for each row of risky `weights` [account, asset] that breaks a limit.
+
+    Only a limit on turnover can keep a policy from reaching admissible weights.
+    """
     if mandate.portfolios.max_turnover == math.inf:
         return {}
     limits = mandate.portfolios.limits
@@ -30,8 +33,8 @@ def outside_constraints(mandate: Mandate, weights: Floats) -> dict[int, Notice]:
             for limit in np.flatnonzero(broken[row]).tolist()
         ]
         message = (
-            "Today's holdings are too far outside the constraints to mend within the limit on "
-            f"turnover. These weights come as near as it allows, and still have "
+            "Today's holdings are too far outside the constraints to repair within the limit "
+            f"on turnover. These weights come as near as it allows, and still have "
             f"{listing(faults, _MOST_NAMES)}. Later steps will move on."
         )
         notices[row] = Notice(code="outside_constraints", message=message)
@@ -39,7 +42,7 @@ def outside_constraints(mandate: Mandate, weights: Floats) -> dict[int, Notice]:
 
 
 class RoundedLimits:
-    """The bounds and groups, held against the weights that orders leave."""
+    """Checks the weights that orders in whole lots leave against the bounds and groups."""
 
     def __init__(self, mandate: Mandate) -> None:
         limits, names = mandate.portfolios.limits, np.array([*mandate.assets, CASH])
@@ -52,6 +55,7 @@ class RoundedLimits:
         ]
 
     def broken(self, rounded: dict[str, float], wanted: dict[str, float]) -> list[Notice]:
+        """Warn of limits that `rounded` weights break by more than the `wanted` weights do."""
         faults = []
         for limit, names, low, high in self._limits:
             total = sum([rounded[name] for name in names])
