@@ -75,16 +75,16 @@ def bounded(traits: Traits) -> Moments:
 
 
 def chances(compared: Iterable[object], traits: Traits) -> list[Figure]:
-    """List all probabilities, with those that lead first and shown even if they are 0."""
-    leading = [replace(each, hides_zero=False) for each in leading_chances(compared, traits)]
+    """List all probabilities, with those that lead first."""
     against_target = [
         SHORT,
         replace(ABOVE, label="Passes the top, for the full payoff") if traits.capped else ABOVE,
         Figure("Is below the target at some date", "probability_ever_below", "probability"),
         Figure("Locks in the top of the range", "probability_locked", "probability"),
     ]
-    others = [*([] if traits.solvency else against_target), BREACH, TRAILING, RUIN, loss(traits)]
-    return [*dict.fromkeys([*leading, *others])]
+    others = [*([] if traits.solvency else against_target), BREACH, TRAILING]
+    others += [replace(RUIN, hides_zero=True), loss(traits)]
+    return [*dict.fromkeys([*leading_chances(compared, traits), *others])]
 
 
 def all_figures(compared: Iterable[object], traits: Traits) -> list[Figure]:

@@ -35,11 +35,7 @@ class Probability(Figure):
 
 
 RUIN = Probability(
-    "Runs out of money",
-    "probability_of_ruin",
-    hides_zero=True,
-    event="running out",
-    outcome="that ran out",
+    "Runs out of money", "probability_of_ruin", event="running out", outcome="that ran out"
 )
 TRAILING = Probability(
     "Trails the benchmark",

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from api_schemas.backtest import BacktestResult, BacktestWindow
 from api_schemas.evaluation import Evaluation
 from api_schemas.job import JobResult
-from api_schemas.policy import Policy, PolicyEntry
+from api_schemas.policy import PolicyEntry, PolicySummary
 from api_schemas.search import SearchResult
 from api_schemas.stress import EvaluationResult
 from api_schemas.sweep import SweepPoint, SweepResult
@@ -29,7 +29,7 @@ _MOST_ASSETS = 4
 _NO_FORECAST = "Every figure assumes the spec's market model; none is a forecast."
 
 
-def print_outcome(policy: Policy) -> None:
+def print_outcome(policy: PolicySummary) -> None:
     words = PolicyWords(policy)
     say(sentences(f"{words.terms.goal}.", words.terms.breach))
     say(f"\n{words.lead()}\n")

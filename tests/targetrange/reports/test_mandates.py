@@ -114,4 +114,4 @@ def test_a_backtest_follows_the_real_rates_and_counts_breaches(api, job_of):
     times = sum(window["run"]["policy"]["realised"]["breached"] for window in windows)
     assert f"Windows with a breach: {times} of {len(windows)}, where" in page.text
     assert "Windows that reached the target" in page.text
-    assert "CPPI, realised" in page.row("")
+    assert "CPPI, realised" in page.row("Over all windows")
