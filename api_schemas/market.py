@@ -20,7 +20,7 @@ SharpeRatio = Annotated[float, Field(ge=-10, le=10)]
 Deviation = Annotated[float, Field(ge=0, le=100)]
 
 
-def _is_unsaid(value: object) -> bool:
+def _is_default(value: object) -> bool:
     """Such a field is not written: clients of earlier releases refuse one that they do not know."""
     return not value or value == "sample"
 
@@ -80,17 +80,17 @@ class HistoryMarket(Request):
     """First date of the history to use, ISO, inclusive."""
     end: DateText | None = None
     """Last date of the history to use, ISO, inclusive."""
-    exclude: LongList[DateText] = Field(default=[], max_length=1000, exclude_if=_is_unsaid)
+    exclude: LongList[DateText] = Field(default=[], max_length=1000, exclude_if=_is_default)
     """ISO days, months or spans (2020-02/2020-04). Periods that rest on them are not fitted."""
     initial_state: dict[Name, float] | None = None
     """Today's predictors (log returns, or levels). By default the window's last row."""
-    means: Literal["sample", "shrunk"] = Field(default="sample", exclude_if=_is_unsaid)
+    means: Literal["sample", "shrunk"] = Field(default="sample", exclude_if=_is_default)
     """The history's own mean returns, or those drawn toward what `prior` finds plausible."""
-    expected_returns: dict[Name, AnnualReturn] = Field(default={}, exclude_if=_is_unsaid)
+    expected_returns: dict[Name, AnnualReturn] = Field(default={}, exclude_if=_is_default)
     """Your own annual simple returns, as decimals, for any series. Rows are moved to them."""
-    years_of_evidence: Years | None = Field(default=None, exclude_if=_is_unsaid)
+    years_of_evidence: Years | None = Field(default=None, exclude_if=_is_default)
     """How many years of history `expected_returns` are worth. By default they are exact."""
-    prior: Prior | None = Field(default=None, exclude_if=_is_unsaid)
+    prior: Prior | None = Field(default=None, exclude_if=_is_default)
     """Behind `shrunk` means and the policy's `uncertainty`. By default, that of an empty object."""
 
 
@@ -105,9 +105,9 @@ class LognormalMarket(Request):
     """Standard deviations of the annual log return, as decimals."""
     correlations: dict[Name, dict[Name, Annotated[float, Field(ge=-1, le=1)]]] = {}
     """Correlations of log returns by pair, in either order. A pair left out is 0."""
-    years_of_evidence: Years | None = Field(default=None, exclude_if=_is_unsaid)
+    years_of_evidence: Years | None = Field(default=None, exclude_if=_is_default)
     """How many years of history these figures are worth. Without it they are taken as exact."""
-    prior: Prior | None = Field(default=None, exclude_if=_is_unsaid)
+    prior: Prior | None = Field(default=None, exclude_if=_is_default)
     """With `years_of_evidence`, for figures that are past averages. By default there is none."""
 
 
@@ -126,9 +126,9 @@ class VarMarket(Request):
     """Covariance of the noise, per period."""
     initial_state: LongList[float]
     """Today's z."""
-    years_of_evidence: Years | None = Field(default=None, exclude_if=_is_unsaid)
+    years_of_evidence: Years | None = Field(default=None, exclude_if=_is_default)
     """How many years of history these figures are worth. Without it they are taken as exact."""
-    prior: Prior | None = Field(default=None, exclude_if=_is_unsaid)
+    prior: Prior | None = Field(default=None, exclude_if=_is_default)
     """With `years_of_evidence`, for figures that are past averages. By default there is none."""
 
 

@@ -9,8 +9,8 @@ from functools import partial
 import uvicorn
 
 from service.app import create_app
-from service.arrival import GuardedProtocol
-from service.resources.metrics import Traffic
+from service.http_protocol import GuardedProtocol
+from service.resources.metrics import RequestMetrics
 from targetrange.engine.solving.warm_up import warm_up_allocations
 from targetrange.logs import configure_logging
 from targetrange.settings.exposure import check_exposure
@@ -41,7 +41,7 @@ def main(descriptor: int) -> None:
     settings = ServiceSettings()
     if count := settings.api_keys.short_keys:
         logger.warning("API keys short enough to guess: %d. Use openssl rand -hex 32", count)
-    traffic = Traffic()
+    traffic = RequestMetrics()
     config = uvicorn.Config(
         create_app(settings, traffic),
         http=partial(GuardedProtocol, settings, traffic),  # type: ignore[arg-type]

@@ -9,11 +9,11 @@ from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from service.error_responses import answer_errors_as_problems
-from service.guards.access import DOCS_ASSETS, Gate
+from service.guards.access import DOCS_ASSETS, AccessControl
 from service.openapi import complete_openapi, operation_id
-from service.request_log import Observer
+from service.request_log import RequestLogger
 from service.resources.context import Resources
-from service.resources.metrics import Metrics, Traffic
+from service.resources.metrics import Metrics, RequestMetrics
 from service.resources.policy_cache import PolicyCache
 from service.resources.rate_limit import RateLimit
 from service.routes import (
@@ -53,7 +53,7 @@ _TAGS = {
 _RESOURCES = (health, jobs, policies, policy_files, aliases, datasets, reports)
 
 
-def create_app(settings: ServiceSettings, traffic: Traffic) -> FastAPI:
+def create_app(settings: ServiceSettings, traffic: RequestMetrics) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         async with aclosing(Store(settings)) as store, aclosing(connect_async(settings)) as client:
@@ -81,8 +81,8 @@ def create_app(settings: ServiceSettings, traffic: Traffic) -> FastAPI:
     for resource in _RESOURCES:
         app.include_router(resource.router)
     app.add_api_route("/", _to_docs, include_in_schema=False)
-    app.add_middleware(Gate, keys=settings.api_keys)
-    app.add_middleware(Observer, traffic=traffic)  # Added last, so it sees the gate's refusals.
+    app.add_middleware(AccessControl, keys=settings.api_keys)
+    app.add_middleware(RequestLogger, traffic=traffic)  # Last, so that it sees every refusal.
     answer_errors_as_problems(app)
     complete_openapi(app, has_keys=bool(settings.api_keys))
     return app

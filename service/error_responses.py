@@ -1,4 +1,4 @@
-"""Turns every foreseen error into an RFC 9457 problem. The observer answers for the rest."""
+"""FairQueue every foreseen error into an RFC 9457 problem. The observer answers for the rest."""
 
 import asyncio
 import logging

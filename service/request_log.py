@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from service.error_responses import problem
 from service.guards.access import METRICS_PATH
 from service.resources.context import CALLER
-from service.resources.metrics import Traffic
+from service.resources.metrics import RequestMetrics
 from targetrange.logs import request_id
 
 SUPERSEDED = "targetrange.superseded"
@@ -28,8 +28,8 @@ _LONGEST_PATH = 200
 logger = logging.getLogger(__name__)
 
 
-class Observer:
-    def __init__(self, app: ASGIApp, traffic: Traffic) -> None:
+class RequestLogger:
+    def __init__(self, app: ASGIApp, traffic: RequestMetrics) -> None:
         self._app = app
         self._traffic = traffic
 
@@ -70,7 +70,7 @@ class Observer:
             # Never the query, the headers or the body: a careless client may put a key there.
             path = scope["path"][:_LONGEST_PATH]
             fields = {"method": method, "route": route, "status": status}
-            fields |= {"duration_ms": round(1000 * seconds, 2), **_parties(scope, head)}
+            fields |= {"duration_ms": round(1000 * seconds, 2), **_caller_and_records(scope, head)}
             logger.log(level, "%s %s %d", method, path, status, extra=fields)
 
 
@@ -91,7 +91,7 @@ def _id_of(scope: Scope) -> bytes:
     return b"%024x" % random.getrandbits(96)
 
 
-def _parties(scope: Scope, head: Message) -> dict[str, str]:
+def _caller_and_records(scope: Scope, head: Message) -> dict[str, str]:
     """Who asked, and the record that the request named or made."""
     location = dict(head.get("headers", ())).get(b"location", b"").decode("latin-1")
     found = _RECORD_ID.findall(f"{scope['path'][:_LONGEST_PATH]} {location}")

@@ -24,7 +24,7 @@ def main() -> None:
     settings = WorkerSettings()
     with (
         closing(Store(settings)) as store,
-        CoreShare(store.roster, settings) as cores,
+        CoreShare(store.workers, settings) as cores,
         # Retention is the API's to decide: a worker with other settings must not cut it short.
         store.reaper.running(expire_jobs=False),
         solver_thread() as solver,

@@ -9,7 +9,7 @@ from targetrange.jobs.kind import Part, Product
 from targetrange.store.errors import NewerFormatError
 from targetrange.store.job_records import Outcome
 from targetrange.store.leases import Lease
-from targetrange.store.orders import Order
+from targetrange.store.work_orders import WorkOrder
 
 _OUTDATED = "The worker is of an older release than the API. Upgrade it, then submit the job again."
 
@@ -35,7 +35,9 @@ class Attempt:
         if lease.kind not in KINDS:
             return failure("worker_outdated", _OUTDATED)
         try:
-            part = Part(Order.decode(lease.request), lease.part.index, self.threads, self._report)
+            part = Part(
+                WorkOrder.decode(lease.request), lease.part.index, self.threads, self._report
+            )
             return KINDS[lease.kind].run(part)
         except _AbandonedError:
             raise

@@ -7,7 +7,7 @@ from redis import RedisError
 
 from targetrange.settings.worker import WorkerSettings
 from targetrange.store.background import repeating
-from targetrange.store.roster import Place, Roster
+from targetrange.store.worker_registry import WorkerRank, WorkerRegistry
 from worker.core_pools import core_pools
 
 _RENEWALS_PER_LEASE = 5
@@ -16,37 +16,39 @@ _RENEWALS_PER_LEASE = 5
 class CoreShare:
     """While it is entered, this worker counts among those that share its cores, busy or not."""
 
-    def __init__(self, roster: Roster, settings: WorkerSettings) -> None:
-        self._roster = roster
+    def __init__(self, registry: WorkerRegistry, settings: WorkerSettings) -> None:
+        self._registry = registry
         self._settings = settings
         self._pools = core_pools()
         self._names = [pool.name for pool in self._pools]
-        self._places = [Place(rank=0, workers=1)] * len(self._pools)
+        self._ranks = [WorkerRank(rank=0, workers=1)] * len(self._pools)
         self._exit = ExitStack()
 
     def __enter__(self) -> Self:
         with suppress(RedisError):
-            self._attend()
+            self._register()
         interval = self._settings.lease_seconds / _RENEWALS_PER_LEASE
-        self._exit.enter_context(repeating(self._attend, interval, "count this machine's workers"))
+        self._exit.enter_context(
+            repeating(self._register, interval, "count this machine's workers")
+        )
         return self
 
     def __exit__(self, *_: object) -> None:
         self._exit.close()
         with suppress(RedisError):
-            self._roster.leave(self._names)
+            self._registry.leave(self._names)
 
     def threads(self) -> int:
         with suppress(RedisError):  # The last count will do.
-            self._attend()
-        shares = map(share_of, (pool.cores for pool in self._pools), self._places)
+            self._register()
+        shares = map(share_of, (pool.cores for pool in self._pools), self._ranks)
         return self._settings.threads or min(shares)
 
-    def _attend(self) -> None:
-        self._places = self._roster.attend(self._names)
+    def _register(self) -> None:
+        self._ranks = self._registry.register(self._names)
 
 
-def share_of(cores: int, place: Place) -> int:
+def share_of(cores: int, place: WorkerRank) -> int:
     """The shares add up to `cores`, unless there are more workers than that."""
     even, spare = divmod(cores, place.workers)
     return max(even + (place.rank < spare), 1)

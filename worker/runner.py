@@ -53,7 +53,7 @@ class PartRunner:
     def __init__(
         self, store: Store, solver: Executor, cores: CoreShare, settings: WorkerSettings
     ) -> None:
-        self._turns = store.turns
+        self._queue = store.queue
         self._leases = store.leases
         self._solver = solver
         self._cores = cores
@@ -67,7 +67,7 @@ class PartRunner:
     def run_all(self) -> None:
         """Take parts in their turn until none is left. After a fault, a reaper wakes us again."""
         try:
-            while not self._stopping and (part := self._turns.next_part()):
+            while not self._stopping and (part := self._queue.next_part()):
                 if not self._run(part):
                     return
         except RedisError as error:
@@ -76,7 +76,7 @@ class PartRunner:
     def _run(self, part: PartRef) -> bool:
         token = secrets.token_hex(12)
         try:
-            if lease := self._insist(lambda: self._leases.claim(part, token), part, "claimed"):
+            if lease := self._retry(lambda: self._leases.claim(part, token), part, "claimed"):
                 self._attempt(lease)
         except (RedisError, NewerFormatError, _StoppingError) as error:
             _log(logging.WARNING, part, f"is left to the reaper: {error.__cause__ or error}")
@@ -88,7 +88,7 @@ class PartRunner:
         _log(logging.INFO, lease.part, f"started on {attempt.threads} thread(s)")
         work = self._solver.submit(attempt.run)
         try:
-            ending = self._see_through(attempt, work)
+            ending = self._run_and_commit(attempt, work)
         except _LeaseLostError:
             ending = "was cancelled, deleted or taken over"
         except _StoppingError:
@@ -98,7 +98,7 @@ class PartRunner:
             self._await_halt(attempt, work)
         _log(logging.INFO, lease.part, ending)
 
-    def _see_through(self, attempt: Attempt, work: Future[Product]) -> str:
+    def _run_and_commit(self, attempt: Attempt, work: Future[Product]) -> str:
         """Keep the lease until the outcome is stored. Returns that outcome in words."""
         lease, lost = attempt.lease, threading.Event()
 
@@ -113,7 +113,7 @@ class PartRunner:
             finally:
                 attempt.is_abandoned = True
             outcome, policy = product.outcome, product.policy
-            if not self._insist(
+            if not self._retry(
                 lambda: self._leases.commit(lease, outcome, policy), lease.part, "stored"
             ):
                 raise _LeaseLostError
@@ -135,7 +135,7 @@ class PartRunner:
                 )
         return work.result()
 
-    def _insist(self, call: Callable[[], _Reply], part: PartRef, purpose: str) -> _Reply:
+    def _retry(self, call: Callable[[], _Reply], part: PartRef, purpose: str) -> _Reply:
         """Wait out an outage or a full Redis, but not for ever: a held part would never end."""
         deadline = None
         while True:

@@ -22,7 +22,7 @@ METRICS_PATH = "/metrics"
 _Headers = list[tuple[bytes, bytes]]
 
 
-class Gate:
+class AccessControl:
     def __init__(self, app: ASGIApp, keys: KeyRing) -> None:
         self._app = app
         self._keys = keys or None

@@ -23,7 +23,7 @@ LARGEST_BODY_ON_THE_LOOP = 32_768
 """A real state is far smaller, and is answered in less time than a hop to a thread takes."""
 
 _MOST_FAULTS_LISTED = 50_000
-_OPENING_MEMBERS = 20
+_MEMBERS_KEPT = 20
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -60,7 +60,7 @@ def validate_body(model: type[_Model], decoded: object) -> _Model:
     except ValidationError as error:
         faults = error.error_count()
     # Listing a million faults would take gigabytes, and only the first few are shown.
-    parse(model, decoded if faults <= _MOST_FAULTS_LISTED else _opening(decoded))
+    parse(model, decoded if faults <= _MOST_FAULTS_LISTED else _truncated(decoded))
     detail = f"The body has {faults:,} faults, too many to list. Send less, to see the first ones."
     raise InvalidRequestError.at(detail=detail)
 
@@ -70,12 +70,12 @@ def json_response(answer: BaseModel) -> Response:
     return Response(to_json(answer), media_type="application/json")
 
 
-def _opening(node: object) -> object:
+def _truncated(node: object) -> object:
     """The same JSON, with only the first members of each list and object."""
     if isinstance(node, dict):
-        return {key: _opening(value) for key, value in islice(node.items(), _OPENING_MEMBERS)}
+        return {key: _truncated(value) for key, value in islice(node.items(), _MEMBERS_KEPT)}
     if isinstance(node, list):
-        return [_opening(item) for item in node[:_OPENING_MEMBERS]]
+        return [_truncated(item) for item in node[:_MEMBERS_KEPT]]
     return node
 
 

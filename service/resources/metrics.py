@@ -16,12 +16,12 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from service.resources.policy_cache import PolicyCache
-from targetrange.store.census import Census, take_census
+from targetrange.store.counts import StoreCounts, count_records
 
 _SECONDS = (0.0002, 0.0005, 0.001, 0.002, 0.005, 0.02, 0.05, 0.2, 0.5, 2, 5, 20)
 
 
-class Traffic:
+class RequestMetrics:
     """What this process has answered."""
 
     def __init__(self) -> None:
@@ -59,7 +59,7 @@ class Traffic:
 
 
 class Metrics(NamedTuple):
-    traffic: Traffic
+    traffic: RequestMetrics
     cache: PolicyCache
     client: redis.asyncio.Redis
     owners: frozenset[str]
@@ -67,38 +67,38 @@ class Metrics(NamedTuple):
     async def exposition(self) -> bytes:
         """It answers without the store too, which is when it is needed most."""
         try:
-            census = await take_census(self.client, self.owners)
+            counts = await count_records(self.client, self.owners)
         except redis.RedisError:
-            census = None
-        return generate_latest(self.traffic.registry) + generate_latest(_Levels(self.cache, census))
+            counts = None
+        return generate_latest(self.traffic.registry) + generate_latest(_Gauges(self.cache, counts))
 
 
-class _Levels(NamedTuple):
+class _Gauges(NamedTuple):
     """What is held at the moment of a scrape."""
 
     cache: PolicyCache
-    census: Census | None
+    counts: StoreCounts | None
 
     def collect(self) -> Iterator[Metric]:
-        cache, census = self
+        cache, counts = self
         yield _gauge("policy_cache_policies", "Policies loaded in this process.", len(cache))
         yield _gauge("policy_cache_bytes", "Their estimated memory.", cache.held_bytes)
         yield CounterMetricFamily(
             "targetrange_policy_cache_loads", "Policies read from the store.", cache.loads
         )
-        yield _gauge("store_up", "1 if the store answered this scrape.", census is not None)
-        if census is None:
+        yield _gauge("store_up", "1 if the store answered this scrape.", counts is not None)
+        if counts is None:
             return
         jobs = GaugeMetricFamily("targetrange_jobs", "Jobs in the store.", labels=["status"])
-        for status, count in census.jobs.items():
+        for status, count in counts.jobs.items():
             jobs.add_metric([status], count)
         yield jobs
-        yield _gauge("parts_waiting", "Solves that wait for a worker.", census.waiting_parts)
-        yield _gauge("parts_running", "Solves that a worker holds.", census.running_parts)
-        yield _gauge("policies", "Policies in the store.", census.policies)
-        yield _gauge("datasets", "Datasets in the store.", census.datasets)
-        if census.memory_bytes is not None:
-            yield _gauge("store_memory_bytes", "Memory that Redis uses.", census.memory_bytes)
+        yield _gauge("parts_waiting", "Solves that wait for a worker.", counts.waiting_parts)
+        yield _gauge("parts_running", "Solves that a worker holds.", counts.running_parts)
+        yield _gauge("policies", "Policies in the store.", counts.policies)
+        yield _gauge("datasets", "Datasets in the store.", counts.datasets)
+        if counts.memory_bytes is not None:
+            yield _gauge("store_memory_bytes", "Memory that Redis uses.", counts.memory_bytes)
 
 
 def _gauge(name: str, meaning: str, value: float) -> Metric:

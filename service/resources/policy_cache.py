@@ -1,9 +1,9 @@
-"""Loaded policies, least recently used first out. It lives on the event loop, so has no lock.
+"""Loaded policies, of which the least recently used is dropped first.
 
-A policy never changes, but another API process may delete it or move its alias, and to ask Redis
-each time would cost more than an allocation does. So Redis's word on what a name stands for is
-trusted for a moment, and a change outwaits that moment before it answers. No request that is sent
-after that answer is served from an older word.
+The cache lives on the event loop, so it has no lock. A policy never changes, but another API
+process may delete it or move its alias, and asking Redis each time would cost more than an
+allocation does. So what Redis says of a name is trusted for 50 ms, and a change waits longer than
+that before it answers. A request that is sent after that answer therefore sees the change.
 """
 
 import asyncio
@@ -23,13 +23,13 @@ from targetrange.store.policies import PolicyStore
 _TRUST_SECONDS = 0.05
 _CHANGE_SECONDS = 0.06  # With room for coarse timers, and for clocks that run unevenly.
 _LOADS_AT_ONCE = 4  # Each takes a few times its file's size in memory.
-_MOST_WORDS = 10_000  # To forget them all costs one round trip for each that is still in use.
+_MOST_RESOLUTIONS = 10_000  # To forget them all costs one round trip for each that is still in use.
 
 _Key = tuple[str, str]  # owner, and a policy's id or alias
 _Result = TypeVar("_Result")
 
 
-class _Word(NamedTuple):
+class _Resolution(NamedTuple):
     """That a name stands for a policy, which exists."""
 
     policy_id: str
@@ -45,10 +45,10 @@ class PolicyCache:
     def __init__(self, policies: PolicyStore, capacity_bytes: int) -> None:
         self._policies = policies
         self._capacity_bytes = capacity_bytes
-        self._words: dict[_Key, _Word] = {}
+        self._resolutions: dict[_Key, _Resolution] = {}
         self._entries: OrderedDict[_Key, _Entry] = OrderedDict()
-        self._asked = SharedCalls(self._ask)
-        self._loaded = SharedCalls(self._load)
+        self._shared_look_up = SharedCalls(self._look_up)
+        self._shared_load = SharedCalls(self._load)
         self._loaders = asyncio.Semaphore(_LOADS_AT_ONCE)
         self.held_bytes = 0
         self.loads = 0
@@ -61,7 +61,7 @@ class PolicyCache:
         policy_id = await self.resolve(owner, name)
         while (key := (owner, policy_id)) not in self._entries:
             try:
-                return policy_id, (await self._loaded(key)).policy
+                return policy_id, (await self._shared_load(key)).policy
             except NotFoundError:
                 # While it waited to be loaded, its alias may have moved on and left it to go.
                 if (policy_id := await self.resolve(owner, name)) == key[1]:
@@ -72,11 +72,11 @@ class PolicyCache:
     async def resolve(self, owner: str, name: str) -> str:
         """The id alone."""
         key, asked_at = (owner, name), monotonic()
-        word = self._words.get(key)
+        resolution = self._resolutions.get(key)
         # At most twice: a question that was already under way may be too old for this request.
-        while word is None or word.trusted_until <= asked_at:
-            word = await self._asked(key)
-        return word.policy_id
+        while resolution is None or resolution.trusted_until <= asked_at:
+            resolution = await self._shared_look_up(key)
+        return resolution.policy_id
 
     async def change(self, in_the_store: Callable[[], _Result]) -> _Result:
         """Change what a name stands for. Returns once every API process would answer so."""
@@ -90,17 +90,17 @@ class PolicyCache:
         await self.change(lambda: self._policies.delete(owner, policy_id))
         self._forget((owner, policy_id))
 
-    async def _ask(self, key: _Key) -> _Word:
+    async def _look_up(self, key: _Key) -> _Resolution:
         trusted_until, policy_id = monotonic() + _TRUST_SECONDS, key[1]
         if is_alias(key[1]):
             policy_id = await self._policies.aliases.look_up(*key)
         elif not await self._policies.exists(*key):
             self._forget(key)
             raise NotFoundError("policy", policy_id)
-        if len(self._words) >= _MOST_WORDS:
-            self._words.clear()
-        word = self._words[key] = _Word(policy_id, trusted_until)
-        return word
+        if len(self._resolutions) >= _MOST_RESOLUTIONS:
+            self._resolutions.clear()
+        resolution = self._resolutions[key] = _Resolution(policy_id, trusted_until)
+        return resolution
 
     async def _load(self, key: _Key) -> _Entry:
         async with self._loaders:

@@ -7,11 +7,11 @@ from time import monotonic
 from service.resources.shared_calls import SharedCalls
 from targetrange.store.request_budgets import RequestBudgets
 
-_LOTS_PER_MINUTE = 1000
+_DRAWS_PER_MINUTE = 1000
 
 
 @dataclass
-class _Lot:
+class _Allowance:
     left: int = 0
     next_draw: float = 0.0
     """A key that has run out is refused until then, without troubling Redis."""
@@ -20,21 +20,21 @@ class _Lot:
 class RateLimit:
     def __init__(self, budgets: RequestBudgets) -> None:
         self._budgets = budgets
-        self._lot_size = max(budgets.per_minute // _LOTS_PER_MINUTE, 1)
-        self._lots: defaultdict[str, _Lot] = defaultdict(_Lot)
-        self._draw = SharedCalls(self._draw_lot)
+        self._batch_size = max(budgets.per_minute // _DRAWS_PER_MINUTE, 1)
+        self._allowances: defaultdict[str, _Allowance] = defaultdict(_Allowance)
+        self._draw = SharedCalls(self._draw_batch)
 
     async def spend(self, key_id: str) -> float:
         """Count a request and return 0, or return the seconds until the key may make one."""
-        lot = self._lots[key_id]
-        while not lot.left:
-            if (wait := lot.next_draw - monotonic()) > 0:
+        allowance = self._allowances[key_id]
+        while not allowance.left:
+            if (wait := allowance.next_draw - monotonic()) > 0:
                 return wait
             await self._draw(key_id)
-        lot.left -= 1
+        allowance.left -= 1
         return 0.0
 
-    async def _draw_lot(self, key_id: str) -> None:
-        grant = await self._budgets.take(key_id, self._lot_size)
-        self._lots[key_id].left += grant.requests
-        self._lots[key_id].next_draw = monotonic() + grant.seconds_to_next
+    async def _draw_batch(self, key_id: str) -> None:
+        grant = await self._budgets.take(key_id, self._batch_size)
+        self._allowances[key_id].left += grant.requests
+        self._allowances[key_id].next_draw = monotonic() + grant.seconds_to_next

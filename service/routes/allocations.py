@@ -18,7 +18,7 @@ from service.resources.context import current_owner, resources
 _JSON = "application/json"
 
 # Long work takes turns. More threads would finish none sooner, and starve the event loop.
-_turns = asyncio.Semaphore(2)
+_long_work = asyncio.Semaphore(2)
 
 
 class _DirectRoute(APIRoute):
@@ -52,7 +52,7 @@ async def allocate(request: Request, policy_id: str) -> Response:
     is_small = len(body) <= LARGEST_BODY_ON_THE_LOOP
     state = parse_state(body) if is_small else await run_in_threadpool(parse_state, body)
     if state.outlook:
-        async with _turns:
+        async with _long_work:
             answer = await run_in_threadpool(policy.answer, state, policy_id)
     else:
         answer = policy.answer(state, policy_id)
@@ -85,7 +85,7 @@ async def allocate_batch(request: Request, policy_id: str) -> Response:
     # A key may be spelt with escapes.
     if len(body) <= LARGEST_BODY_ON_THE_LOOP and b"outlook" not in body and b"\\u" not in body:
         return await run_in_threadpool(answer)
-    async with _turns:
+    async with _long_work:
         return await run_in_threadpool(answer)
 
 

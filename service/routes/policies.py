@@ -71,17 +71,17 @@ async def get_coefficients(
     """The value function's coefficients, labelled so as to recompute an allocation elsewhere."""
     policy_id, policy = await resources(request).policy_cache.find(owner, name)
     response = await run_in_threadpool(lambda: json_response(policy.coefficients(query.step)))
-    return _spoken_by(policy_id, request, response)
+    return _with_content_location(policy_id, request, response)
 
 
 @router.get("/{policy_id}/profile", response_model=Profile, responses=problems(404))
 async def get_profile(request: Request, owner: Owner, name: PolicyName) -> Response:
     """The figures behind the report's charts: where paths end, their fan, and the mean weights."""
     policy_id, policy = await resources(request).policy_cache.find(owner, name)
-    return _spoken_by(policy_id, request, json_response(policy.profile))
+    return _with_content_location(policy_id, request, json_response(policy.profile))
 
 
-def _spoken_by(policy_id: str, request: Request, response: Response) -> Response:
+def _with_content_location(policy_id: str, request: Request, response: Response) -> Response:
     """For an answer whose body does not say which policy an alias stood for."""
     path = f"{router.prefix}/{policy_id}/{request.url.path.rpartition('/')[2]}"
     response.headers["Content-Location"] = f"{path}?{request.query_params}".removesuffix("?")

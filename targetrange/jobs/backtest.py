@@ -20,7 +20,7 @@ from targetrange.jobs.limits import admit_part_count, admit_sizes, admit_spec, a
 from targetrange.jobs.parts import common_warnings, row_ending, summarise_warnings
 from targetrange.reports.backtest.report import backtest_report
 from targetrange.store.job_records import JobRecord, Outcome, Plan
-from targetrange.store.orders import Order
+from targetrange.store.work_orders import WorkOrder
 
 
 def _admit(submission: Submission, request: BacktestRequest) -> Admitted:
@@ -40,7 +40,7 @@ def _admit(submission: Submission, request: BacktestRequest) -> Admitted:
         last, effort = admit_spec(timeline.past_spec(splits[-1]), settings)
     # A window's policy is not stored, so its size does not count.
     admit_total([effort._replace(policy_bytes=0)] * len(splits), settings, "stride")
-    order = Order(windows=list(splits))
+    order = WorkOrder(windows=list(splits))
     order.add(as_admitted(spec, last)[0])
     of_windows = common_warnings([first.notices, last.notices])
     warnings = merged(notices, timeline.history.notices, of_windows)

@@ -9,7 +9,7 @@ from targetrange.jobs.kind import Admitted, Conclusion, Kind, Part, Product, Sub
 from targetrange.jobs.limits import admit_sizes, admit_stress_test
 from targetrange.reports.stress import stress_report
 from targetrange.store.job_records import JobRecord, Outcome
-from targetrange.store.orders import Order, StressOrder
+from targetrange.store.work_orders import StressOrder, WorkOrder
 
 
 def _admit(submission: Submission, request: EvaluationRequest) -> Admitted:
@@ -24,7 +24,7 @@ def _admit(submission: Submission, request: EvaluationRequest) -> Admitted:
     admit_stress_test(problem, submission.settings)
     if request.market:
         request = request.model_copy(update={"market": spec.market})
-    order = Order(stress=StressOrder.of(policy_id, file, request, notices))
+    order = WorkOrder(stress=StressOrder.of(policy_id, file, request, notices))
     labels = policy.summary.spec.labels if request.labels is None else request.labels
     return Admitted(order, merged(notices, problem.notices), labels)
 

@@ -24,7 +24,7 @@ from targetrange.store.datasets import DatasetStore
 from targetrange.store.errors import NotFoundError
 
 
-class _Home(NamedTuple):
+class _Source(NamedTuple):
     """Where a series is to be found."""
 
     position: int
@@ -42,19 +42,19 @@ def inline_datasets(
         return spec, []
     check_source(market)
     require_distinct(spec.assets, "assets")
-    homes = defaultdict(list)
+    sources = defaultdict(list)
     for position, dataset_id in enumerate(market.datasets):
         with _pointing_at(position):
             dataset = datasets.get(owner, dataset_id)
         for series in dataset.series:
-            homes[series.name].append(_Home(position, dataset, series.kind))
+            sources[series.name].append(_Source(position, dataset, series.kind))
     needs = Needs.of(spec)
     given = [
-        _fetch(datasets, owner, market, name, homes[name])
-        for name in select_variables(market, needs, homes, "these datasets")
+        _fetch(datasets, owner, market, name, sources[name])
+        for name in select_variables(market, needs, sources, "these datasets")
     ]
     history = join_series(market, needs, given)
-    inlined = _inlined(_about(market, history.variables, homes), history)
+    inlined = _inlined(_without_unused_series(market, history.variables, sources), history)
     return spec.model_copy(update={"market": inlined}), history.notices
 
 
@@ -68,15 +68,15 @@ def _pointing_at(position: int) -> Iterator[None]:
 
 
 def _fetch(
-    datasets: DatasetStore, owner: str, market: HistoryMarket, name: str, homes: list[_Home]
+    datasets: DatasetStore, owner: str, market: HistoryMarket, name: str, sources: list[_Source]
 ) -> Observations:
-    (position, dataset, uploaded_kind), *rivals = homes
-    if rivals:
+    (position, dataset, uploaded_kind), *others = sources
+    if others:
         detail = (
             f"{name!r} is in both this dataset and {dataset.id}. Drop one of them, or upload it "
             "again under another name= or with only the column= that you need."
         )
-        raise InvalidRequestError.at("market", "datasets", rivals[0].position, detail=detail)
+        raise InvalidRequestError.at("market", "datasets", others[0].position, detail=detail)
     if name not in market.kinds and market.kind not in (None, uploaded_kind):
         detail = (
             f"{name!r} was uploaded as {uploaded_kind}, and kind applies only to inline series. "
@@ -95,7 +95,9 @@ def _fetch(
     )
 
 
-def _about(market: HistoryMarket, used: list[str], known: Collection[str]) -> HistoryMarket:
+def _without_unused_series(
+    market: HistoryMarket, used: list[str], known: Collection[str]
+) -> HistoryMarket:
     """Without beliefs about series that the job does not use, and so leaves behind."""
     require_known(market.expected_returns, known, "market", "expected_returns")
     changes: dict[str, object] = {}

@@ -20,9 +20,9 @@ from targetrange.engine.threads import Progress
 from targetrange.jobs.inlining import inline_datasets
 from targetrange.settings.service import ServiceSettings
 from targetrange.store.job_records import JobRecord, Outcome, Plan
-from targetrange.store.orders import Order
 from targetrange.store.policies import NewPolicy
 from targetrange.store.store import Store
+from targetrange.store.work_orders import WorkOrder
 
 _Request = TypeVar("_Request")
 _Result = TypeVar("_Result")
@@ -55,7 +55,7 @@ class Submission:
 class Admitted(NamedTuple):
     """A request that has passed its checks, in the form in which it is stored."""
 
-    order: Order
+    order: WorkOrder
     warnings: list[Notice]
     labels: dict[str, str]
     parts: int = 1
@@ -65,7 +65,7 @@ class Admitted(NamedTuple):
 class Part(NamedTuple):
     """One part of an order, as a worker runs it."""
 
-    order: Order
+    order: WorkOrder
     number: int
     """Its position among the job's parts, from 0."""
     threads: int

@@ -39,7 +39,7 @@ class _Demand(NamedTuple):
     """A sentence with `{}` for the amount."""
     pointer: str
     advice: str
-    spelt: Callable[[float], str] = "{:,}".format
+    formatter: Callable[[float], str] = "{:,}".format
 
 
 def admit_spec(spec: JobSpec, settings: ServiceSettings) -> tuple[Problem, Effort]:
@@ -54,25 +54,27 @@ def _affordable(settings: ServiceSettings, problem: Problem) -> Effort:
     claim = "This mesh gives {} portfolios"
     _require(settings, _Demand("max_portfolios", count, claim, "/solver/mesh", advice))
     effort = estimate_effort(problem)
-    for setting, amount, claim, spelt in (
+    for setting, amount, claim, formatter in (
         ("max_solve_core_seconds", effort.core_seconds, "keep a core busy for about {}", _duration),
         ("max_solve_memory_bytes", effort.memory_bytes, "take about {} of memory", _size),
         ("max_policy_bytes", effort.policy_bytes, "make a policy of about {}", _size),
     ):
         claim = f"This solve would {claim}"
-        _require(settings, _Demand(setting, amount, claim, effort.pointer, effort.advice, spelt))
+        _require(
+            settings, _Demand(setting, amount, claim, effort.pointer, effort.advice, formatter)
+        )
     return effort
 
 
 def admit_stress_test(problem: Problem, settings: ServiceSettings) -> None:
     """It has the limits of one solve."""
     seconds, memory = estimate_following(problem)
-    for setting, amount, claim, spelt in (
+    for setting, amount, claim, formatter in (
         ("max_solve_core_seconds", seconds, "keep a core busy for about {}", _duration),
         ("max_solve_memory_bytes", memory, "take about {} of memory", _size),
     ):
         claim = f"This evaluation would {claim}"
-        _require(settings, _Demand(setting, amount, claim, "/paths", "Lower paths.", spelt))
+        _require(settings, _Demand(setting, amount, claim, "/paths", "Lower paths.", formatter))
 
 
 def admit_sizes(spec: JobSpec, settings: ServiceSettings) -> None:
@@ -92,12 +94,12 @@ def admit_total(efforts: list[Effort], settings: ServiceSettings, *path: str | i
     advice = f"{_fewer_parts(path)} Or make each solve lighter: {heaviest.advice}"
     work = sum(effort.core_seconds for effort in efforts)
     storage = sum(effort.policy_bytes for effort in efforts)
-    for setting, amount, claim, spelt in (
+    for setting, amount, claim, formatter in (
         ("max_job_core_seconds", work, "keep a core busy for about {}", _duration),
         ("max_job_policy_bytes", storage, "store about {} of policies", _size),
     ):
         claim = f"These {len(efforts):,} solves would {claim}"
-        _require(settings, _Demand(setting, amount, claim, pointer(path), advice, spelt))
+        _require(settings, _Demand(setting, amount, claim, pointer(path), advice, formatter))
 
 
 def _fewer_parts(path: tuple[str | int, ...]) -> str:
@@ -107,11 +109,11 @@ def _fewer_parts(path: tuple[str | int, ...]) -> str:
 def _require(settings: ServiceSettings, *demands: _Demand) -> None:
     """Refuses, with the first demand that exceeds each setting."""
     faults: dict[str, FieldError] = {}
-    for setting, amount, claim, where, advice, spelt in demands:
+    for setting, amount, claim, where, advice, formatter in demands:
         limit = getattr(settings, setting)
         if amount > limit and setting not in faults:
-            stated = claim.format(spelt(amount) if amount < _COUNTLESS else "countless")
-            detail = f"{stated}, and the most is {spelt(limit)}. {advice} {limit_hint(setting)}"
+            stated = claim.format(formatter(amount) if amount < _COUNTLESS else "countless")
+            detail = f"{stated}, and the most is {formatter(limit)}. {advice} {limit_hint(setting)}"
             faults[setting] = FieldError(pointer=where, detail=detail)
     if faults:
         raise InvalidRequestError(list(faults.values()))

@@ -19,8 +19,8 @@ from targetrange.jobs.limits import admit_spec
 from targetrange.reports.search import search_report
 from targetrange.settings.service import limit_hint
 from targetrange.store.job_records import JobRecord, Outcome
-from targetrange.store.orders import Order, Question
 from targetrange.store.policies import NewPolicy
+from targetrange.store.work_orders import SearchOrder, WorkOrder
 
 
 def _admit(submission: Submission, request: SearchRequest) -> Admitted:
@@ -39,7 +39,7 @@ def _admit(submission: Submission, request: SearchRequest) -> Admitted:
         raise InvalidRequestError.at("spec", *effort.pointer.split("/")[1:], detail=detail)
     market = request.spec.market
     named = market if isinstance(market, HistoryMarket) and market.datasets else None
-    order = Order(question=Question(vary=request.vary, until=request.until, market=named))
+    order = WorkOrder(question=SearchOrder(vary=request.vary, until=request.until, market=named))
     order.add(*as_admitted(spec, problem, notices))
     return Admitted(order, merged(notices, problem.notices), spec.labels)
 

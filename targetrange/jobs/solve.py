@@ -7,8 +7,8 @@ from targetrange.engine.solving.solve import solve
 from targetrange.jobs.kind import Admitted, Conclusion, Kind, Part, Product, Submission
 from targetrange.jobs.limits import admit_spec
 from targetrange.store.job_records import JobRecord, Outcome
-from targetrange.store.orders import Order
 from targetrange.store.policies import NewPolicy
+from targetrange.store.work_orders import WorkOrder
 
 
 def solve_part(part: Part) -> NewPolicy:
@@ -21,7 +21,7 @@ def solve_part(part: Part) -> NewPolicy:
 def _admit(submission: Submission, spec: JobSpec) -> Admitted:
     spec, notices = submission.complete(spec)
     problem, _ = admit_spec(spec, submission.settings)
-    order = Order()
+    order = WorkOrder()
     order.add(*as_admitted(spec, problem, notices))
     return Admitted(order, merged(notices, problem.notices), spec.labels)
 

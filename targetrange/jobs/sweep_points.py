@@ -16,7 +16,7 @@ from targetrange.engine.studies.sweep_cells import Cell
 from targetrange.jobs.kind import Submission
 from targetrange.jobs.limits import admit_spec, admit_total
 from targetrange.settings.service import limit_hint
-from targetrange.store.orders import Order, task_of
+from targetrange.store.work_orders import WorkOrder, task_of
 
 _MOST_BUILT_ONE_BY_ONE = 32
 
@@ -36,12 +36,12 @@ class SweepAdmission:
     def __init__(self, submission: Submission, sweep: Sweep) -> None:
         self._submission = submission
         self._sweep = sweep
-        self._order = Order()
+        self._order = WorkOrder()
         self._built: dict[int, _Point] = {}
         self._histories: dict[int, int] = {}
         """The number of values in each, by its position among the order's pieces."""
 
-    def admit(self) -> tuple[Order, list[list[Notice]]]:
+    def admit(self) -> tuple[WorkOrder, list[list[Notice]]]:
         """The order, and the warnings of the points that were built."""
         for point in self._points():
             self._order.add_task(point.task)

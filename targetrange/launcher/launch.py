@@ -12,9 +12,9 @@ from typing import IO
 import httpx
 
 from targetrange.errors import LaunchError
+from targetrange.launcher.disk_space import guarding_disk_space
 from targetrange.launcher.embedded import embedded_server
 from targetrange.launcher.programs import api_program, read_settings, worker_program
-from targetrange.launcher.room import keeping_room
 from targetrange.launcher.store_check import await_store, warn_unless_writable
 from targetrange.launcher.supervisor import Supervisor
 from targetrange.settings.exposure import check_exposure
@@ -61,7 +61,9 @@ def running_service(
         await_store(settings, supervisor, is_ours=embedded is not None)
         client = stack.enter_context(connect(settings))
         if embedded:
-            stack.enter_context(keeping_room(client, embedded.data_dir, embedded.memory_limit))
+            stack.enter_context(
+                guarding_disk_space(client, embedded.data_dir, embedded.memory_limit)
+            )
         warn_unless_writable(client)
         supervisor.start(*programs)
         url = _url_of(listener)

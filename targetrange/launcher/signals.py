@@ -1,4 +1,4 @@
-"""Turns a request to stop into one exception, so that `with` blocks clean up."""
+"""FairQueue a request to stop into one exception, so that `with` blocks clean up."""
 
 import signal
 import time

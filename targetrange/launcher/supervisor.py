@@ -47,11 +47,11 @@ class Supervisor:
 
     def wait_until(self, ready: Callable[[], bool], awaited: str = "a process to start") -> None:
         """Wait for a condition of start-up, during which no child may end."""
-        next_word = time.monotonic() + _SECONDS_BEFORE_EXPLAINING
+        next_notice = time.monotonic() + _SECONDS_BEFORE_EXPLAINING
         while not ready():
-            if time.monotonic() > next_word:
+            if time.monotonic() > next_notice:
                 logger.info("Waiting for %s", awaited)
-                next_word = time.monotonic() + _SECONDS_BETWEEN_REMINDERS
+                next_notice = time.monotonic() + _SECONDS_BETWEEN_REMINDERS
             for tier in self._tiers:
                 for child in tier:
                     if (status := child.exit_status()) is not None:
@@ -68,9 +68,9 @@ class Supervisor:
     def _watch(self) -> None:
         while not self._stopping.wait(0.2):
             for tier in self._tiers:
-                tier[:] = [self._revived(child) for child in tier]
+                tier[:] = [self._restarted_if_ended(child) for child in tier]
 
-    def _revived(self, child: Child) -> Child:
+    def _restarted_if_ended(self, child: Child) -> Child:
         status, now = child.exit_status(), time.monotonic()
         if status is None or now - child.started_at < _LEAST_SECONDS_BETWEEN_STARTS:
             return child

@@ -13,7 +13,7 @@ import redis.asyncio
 from api_schemas.alias import Alias, is_alias
 from targetrange.store import keys
 from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
-from targetrange.store.job_records import moment
+from targetrange.store.job_records import datetime_of
 from targetrange.store.paging import page_of
 from targetrange.store.scripts import lua_source
 
@@ -74,4 +74,6 @@ def _decoded(name: str, stored: bytes | str | None, noun: str = "alias") -> Alia
     record = json.loads(stored)
     if record["format"] > ALIAS_FORMAT:
         raise NewerFormatError("alias")
-    return Alias(name=name, policy_id=record["policy_id"], updated_at=moment(record["updated_at"]))
+    return Alias(
+        name=name, policy_id=record["policy_id"], updated_at=datetime_of(record["updated_at"])
+    )

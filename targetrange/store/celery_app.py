@@ -65,8 +65,8 @@ def _transport_to(settings: StoreSettings) -> Any:
                 return super()._brpop_read(**options)
             finally:
                 # A consumer never gives its connection back. Kombu opens it again at its next poll.
-                if self._async_pool and self._async_pool.is_worn(self.client.connection):
-                    self._async_pool.retire(self.client.connection)
+                if self._async_pool and self._async_pool.is_expired(self.client.connection):
+                    self._async_pool.close_connection(self.client.connection)
 
     class Transport(kombu_redis.Transport):  # type: ignore[misc]
         can_parse_url = True

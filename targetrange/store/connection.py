@@ -6,14 +6,14 @@ import redis
 import redis.asyncio
 
 from targetrange.settings.store import StoreSettings
-from targetrange.store.large_writes import with_time_for_size
+from targetrange.store.large_writes import with_timeout_by_size
 from targetrange.store.pools import AsyncPrimaryPool, PrimaryPool
 
 _DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory_policy": "noeviction"}
 
 
 def connect(settings: StoreSettings) -> redis.Redis:
-    kind = with_time_for_size(settings.address.connection_class)
+    kind = with_timeout_by_size(settings.address.connection_class)
     return redis.Redis.from_pool(PrimaryPool(connection_class=kind, **pool_options(settings)))
 
 

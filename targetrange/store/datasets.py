@@ -10,7 +10,7 @@ from api_schemas.dataset import Dataset, DatasetSummary
 from targetrange.store import keys
 from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
 from targetrange.store.idempotency import REPEATED, Idempotency, Receipts
-from targetrange.store.job_records import moment, new_id
+from targetrange.store.job_records import datetime_of, new_id
 from targetrange.store.paging import newest_ids
 
 DATASET_FORMAT = 1
@@ -58,7 +58,7 @@ class DatasetStore:
                 f"You have {most} datasets, which is the most. Delete one (policies do not need "
                 "theirs), or have the service's TARGETRANGE_MAX_DATASETS_PER_OWNER raised."
             )
-        return Dataset(**dict(summary), id=dataset_id, created_at=moment(created_at))
+        return Dataset(**dict(summary), id=dataset_id, created_at=datetime_of(created_at))
 
     def get(self, owner: str, dataset_id: str) -> Dataset:
         stored = self._client.hmget(keys.dataset(owner, dataset_id), _DESCRIPTION)
@@ -94,4 +94,4 @@ def _field(name: str) -> str:
 def _decoded(dataset_id: str, version: bytes, created_at: bytes, summary: bytes) -> Dataset:
     if int(version) > DATASET_FORMAT:
         raise NewerFormatError("dataset")
-    return Dataset(**json.loads(summary), id=dataset_id, created_at=moment(created_at))
+    return Dataset(**json.loads(summary), id=dataset_id, created_at=datetime_of(created_at))

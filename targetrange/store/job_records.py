@@ -35,7 +35,7 @@ def new_id(prefix: str) -> str:
     return f"{prefix}_{secrets.token_hex(12)}"
 
 
-def moment(milliseconds: bytes) -> datetime:
+def datetime_of(milliseconds: bytes) -> datetime:
     return _EPOCH + timedelta(milliseconds=int(milliseconds))
 
 
@@ -123,9 +123,9 @@ class JobRecord:
             kind=cast(JobKind, text["kind"]),
             status=cast(JobStatus, text["status"]),
             stage=text.get("stage"),
-            created_at=moment(stored[b"created_at"]),
-            started_at=moment(started) if started else None,
-            finished_at=moment(finished) if finished else None,
+            created_at=datetime_of(stored[b"created_at"]),
+            started_at=datetime_of(started) if started else None,
+            finished_at=datetime_of(finished) if finished else None,
             warnings=NOTICES.validate_json(text["warnings"]),
             plan=Plan.model_validate_json(text["plan"]),
             labels=json.loads(text.get("labels", "{}")),

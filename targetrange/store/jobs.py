@@ -12,18 +12,18 @@ from api_schemas.base import Notice
 from api_schemas.job import JobKind, JobStatus
 from targetrange.store import keys
 from targetrange.store.errors import JobEndedError, NotFoundError, QueueFullError
+from targetrange.store.fair_queue import FairQueue
 from targetrange.store.idempotency import Idempotency
 from targetrange.store.job_records import NOTICES, JobRecord, Plan, new_id
 from targetrange.store.keys import JobRef
 from targetrange.store.paging import Wanted, newest_ids
 from targetrange.store.scripts import JobScript, lua_source
-from targetrange.store.turns import Turns
 
 
 class JobStore:
-    def __init__(self, client: Redis, async_client: redis.asyncio.Redis, turns: Turns) -> None:
+    def __init__(self, client: Redis, async_client: redis.asyncio.Redis, queue: FairQueue) -> None:
         self._client = client
-        self._turns = turns
+        self._queue = queue
         self._create = JobScript(client, "create")
         self._cancel = JobScript(client, "cancel")
         self._delete = JobScript(client, "delete")
@@ -67,7 +67,7 @@ class JobStore:
             )
         record = self.get(owner, stored_id.decode())
         if record.id == job.id:
-            self._turns.wake_a_worker()
+            self._queue.wake_a_worker()
         elif idempotency:
             idempotency.check_repeats("job", record.id, record.fingerprint)
         return record
@@ -88,7 +88,7 @@ class JobStore:
         stored = self._client.hgetall(keys.job(JobRef(owner, job_id)))
         if not stored:
             raise NotFoundError("job", job_id)
-        return self._placed(owner, [JobRecord.decode(cast(dict[bytes, bytes], stored))])[0]
+        return self._with_positions(owner, [JobRecord.decode(cast(dict[bytes, bytes], stored))])[0]
 
     async def ended(self, jobs: Sequence[JobRef]) -> set[JobRef]:
         """Those that have ended or are gone, in one round trip."""
@@ -116,7 +116,7 @@ class JobStore:
         # A job may have gone, or moved on, since the index was read.
         records = [JobRecord.decode(stored) for stored in pipeline.execute() if stored]
         wanted = [record for record in records if status in (None, record.status)]
-        return self._placed(owner, wanted), next_cursor
+        return self._with_positions(owner, wanted), next_cursor
 
     def cancel(self, owner: str, job_id: str) -> JobRecord:
         """End a job that is queued or running. Cancelling it again changes nothing."""
@@ -131,7 +131,7 @@ class JobStore:
         if not self._delete(JobRef(owner, job_id)):
             raise NotFoundError("job", job_id)
 
-    def _placed(self, owner: str, records: list[JobRecord]) -> list[JobRecord]:
+    def _with_positions(self, owner: str, records: list[JobRecord]) -> list[JobRecord]:
         queued = [record.id for record in records if record.status == "queued"]
-        positions = self._turns.positions(owner, queued) if queued else {}
+        positions = self._queue.positions(owner, queued) if queued else {}
         return [replace(record, queue_position=positions.get(record.id)) for record in records]

@@ -106,7 +106,7 @@ def sequence(owner: str) -> str:
     return f"{_of(owner)}:sequence"
 
 
-def roster(pool: str) -> str:
+def worker_registry(pool: str) -> str:
     """The workers that share a pool of cores, by when their entry lapses."""
     return f"targetrange:roster:{sha256(pool.encode()).hexdigest()[:24]}"
 

@@ -9,10 +9,10 @@ _LARGE_BYTES = 1 << 20
 
 
 @cache
-def with_time_for_size(connection_class: type[Any]) -> type[Any]:
+def with_timeout_by_size(connection_class: type[Any]) -> type[Any]:
     """A blocking connection whose timeout, to send and for the reply, grows with what is sent."""
 
-    class Patient(connection_class):  # type: ignore[misc]
+    class Connection(connection_class):  # type: ignore[misc]
         def send_command(self, *words: Any, **options: Any) -> None:
             # hiredis would copy bytes; redis-py sends a view as it is.
             views = (
@@ -28,4 +28,4 @@ def with_time_for_size(connection_class: type[Any]) -> type[Any]:
             self._sock.settimeout(self.socket_timeout + size / _SLOWEST_BYTES_PER_SECOND)
             super().send_packed_command(command, check_health)
 
-    return Patient
+    return Connection

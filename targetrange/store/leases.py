@@ -7,11 +7,11 @@ from redis import Redis
 
 from targetrange.settings.store import StoreSettings
 from targetrange.store import keys
+from targetrange.store.fair_queue import FairQueue
 from targetrange.store.job_records import Outcome
 from targetrange.store.keys import PartRef
 from targetrange.store.policies import NewPolicy
 from targetrange.store.scripts import JobScript, milliseconds
-from targetrange.store.turns import Turns
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Lease:
 class LeaseStore:
     """A method that returns False has changed nothing: the attempt no longer holds the part."""
 
-    def __init__(self, client: Redis, turns: Turns, settings: StoreSettings) -> None:
-        self._turns = turns
+    def __init__(self, client: Redis, queue: FairQueue, settings: StoreSettings) -> None:
+        self._queue = queue
         self._lease_ms = milliseconds(settings.lease_seconds)
         self._claim = JobScript(client, "claim")
         self._renew = JobScript(client, "renew")
@@ -65,5 +65,5 @@ class LeaseStore:
         """Leave the part to another worker, without using up an attempt."""
         held = bool(self._hand_back(lease.part.job, lease.part.index, lease.token))
         if held:
-            self._turns.wake_a_worker()
+            self._queue.wake_a_worker()
         return held

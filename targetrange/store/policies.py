@@ -13,7 +13,7 @@ from targetrange.store import keys
 from targetrange.store.aliases import AliasStore
 from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
 from targetrange.store.idempotency import REPEATED, Idempotency, Receipts
-from targetrange.store.job_records import moment, new_id
+from targetrange.store.job_records import datetime_of, new_id
 from targetrange.store.paging import Wanted, newest_ids
 from targetrange.wording.formats import listing
 
@@ -67,7 +67,7 @@ class PolicyStore:
         created_at = transaction.execute()[-1]
         if created_at == REPEATED:
             return self.receipts.find(owner, idempotency) or self.add(owner, policy, idempotency)
-        own = {"id": policy.id, "created_at": moment(created_at)}
+        own = {"id": policy.id, "created_at": datetime_of(created_at)}
         return Policy(**dict(policy.summary) | own, labels=policy.summary.spec.labels)
 
     async def exists(self, owner: str, policy_id: str) -> bool:
@@ -125,5 +125,9 @@ def _check_format(version: bytes | str) -> None:
 
 
 def _identified(policy_id: str, body: bytes, created_at: bytes, labels: bytes) -> dict[str, Any]:
-    own = {"id": policy_id, "created_at": moment(created_at), "labels": json.loads(labels or "{}")}
+    own = {
+        "id": policy_id,
+        "created_at": datetime_of(created_at),
+        "labels": json.loads(labels or "{}"),
+    }
     return {**json.loads(body), **own}

@@ -29,13 +29,13 @@ class UnsupportedServerError(redis.ConnectionError):
 
 
 @dataclass
-class Tenure:
+class ConnectionState:
     """What is known of one connection, on the monotonic clock."""
 
     opened_at: float = field(default_factory=time.monotonic)
     trusted_until: float = 0.0
 
-    def has_lasted(self, seconds: float) -> bool:
+    def is_older_than(self, seconds: float) -> bool:
         return time.monotonic() - self.opened_at > seconds
 
     def is_trusted(self) -> bool:
@@ -58,31 +58,31 @@ class PrimaryPool(redis.ConnectionPool):
     def __init__(self, *, lifetime: float, **options: Any) -> None:
         super().__init__(**options)
         self._lifetime = lifetime
-        self._tenures: defaultdict[object, Tenure] = defaultdict(Tenure)
+        self._states: defaultdict[object, ConnectionState] = defaultdict(ConnectionState)
 
     def get_connection(self, *_: Any, **__: Any) -> Any:
         connection: Any = super().get_connection()
         try:
-            if self.is_worn(connection) or not self._still_leads_to_primary(connection):
-                self.retire(connection)
+            if self.is_expired(connection) or not self._still_leads_to_primary(connection):
+                self.close_connection(connection)
                 connection.connect()
                 self._ask(connection)
         except BaseException:
-            self.retire(connection)
+            self.close_connection(connection)
             self.release(connection)
             raise
         return connection
 
-    def is_worn(self, connection: Any) -> bool:
-        return self._tenures[connection].has_lasted(self._lifetime)
+    def is_expired(self, connection: Any) -> bool:
+        return self._states[connection].is_older_than(self._lifetime)
 
-    def retire(self, connection: Any) -> None:
-        self._tenures.pop(connection, None)
+    def close_connection(self, connection: Any) -> None:
+        self._states.pop(connection, None)
         connection.disconnect()
 
     def _still_leads_to_primary(self, connection: Any) -> bool:
         try:
-            if not self._tenures[connection].is_trusted():
+            if not self._states[connection].is_trusted():
                 self._ask(connection)
         except redis.ConnectionError:  # Not a timeout, which has used up the caller's patience.
             return False
@@ -94,7 +94,7 @@ class PrimaryPool(redis.ConnectionPool):
             hello = connection.read_response()
         except redis.ResponseError:
             hello = {}  # Some proxies know no HELLO.
-        self._tenures[connection].accept(hello)
+        self._states[connection].accept(hello)
 
 
 class AsyncPrimaryPool(redis.asyncio.BlockingConnectionPool):
@@ -103,29 +103,29 @@ class AsyncPrimaryPool(redis.asyncio.BlockingConnectionPool):
     def __init__(self, *, lifetime: float, **options: Any) -> None:
         super().__init__(**options)
         self._lifetime = lifetime
-        self._tenures: defaultdict[object, Tenure] = defaultdict(Tenure)
+        self._states: defaultdict[object, ConnectionState] = defaultdict(ConnectionState)
 
     async def get_connection(self, *_: Any, **__: Any) -> Any:
         connection = await super().get_connection()  # type: ignore[no-untyped-call]
         try:
-            is_worn = self._tenures[connection].has_lasted(self._lifetime)
-            if is_worn or not await self._still_leads_to_primary(connection):
-                await self._retire(connection)
+            is_expired = self._states[connection].is_older_than(self._lifetime)
+            if is_expired or not await self._still_leads_to_primary(connection):
+                await self._close_connection(connection)
                 await connection.connect()
                 await self._ask(connection)
         except BaseException:
-            await self._retire(connection)
+            await self._close_connection(connection)
             await self.release(connection)
             raise
         return connection
 
-    async def _retire(self, connection: Any) -> None:
-        self._tenures.pop(connection, None)
+    async def _close_connection(self, connection: Any) -> None:
+        self._states.pop(connection, None)
         await connection.disconnect(nowait=True)
 
     async def _still_leads_to_primary(self, connection: Any) -> bool:
         try:
-            if not self._tenures[connection].is_trusted():
+            if not self._states[connection].is_trusted():
                 await self._ask(connection)
         except redis.ConnectionError:
             return False
@@ -137,4 +137,4 @@ class AsyncPrimaryPool(redis.asyncio.BlockingConnectionPool):
             hello = await connection.read_response()
         except redis.ResponseError:
             hello = {}
-        self._tenures[connection].accept(hello)
+        self._states[connection].accept(hello)

@@ -30,7 +30,7 @@ _NEVER_SET = "targetrange:never-set"
 # Redis refuses a script that declares a key which the user may not read and write.
 _ONE_KEY_OF_EACH_KIND = (
     *(_NEVER_SET, keys.BACKLOG, keys.ENDED, keys.LEASES, keys.REAPER, keys.TURNS),
-    *(keys.FORMAT_1_LINE, keys.QUEUE, keys.roster(""), keys.sequence("default")),
+    *(keys.FORMAT_1_LINE, keys.QUEUE, keys.worker_registry(""), keys.sequence("default")),
 )
 
 

@@ -13,10 +13,10 @@ from targetrange.settings.store import StoreSettings
 from targetrange.store import keys
 from targetrange.store.background import repeating
 from targetrange.store.errors import NewerFormatError
+from targetrange.store.fair_queue import FairQueue
 from targetrange.store.job_records import Outcome
 from targetrange.store.keys import JobRef, PartRef
 from targetrange.store.scripts import JobScript, lua_source, milliseconds
-from targetrange.store.turns import Turns
 
 _ROUNDS_PER_LEASE = 8
 _MOST_PER_ROUND = 100
@@ -25,11 +25,11 @@ logger = logging.getLogger(__name__)
 
 
 class Reaper:
-    def __init__(self, client: Redis, turns: Turns, settings: StoreSettings) -> None:
-        self._turns = turns
+    def __init__(self, client: Redis, queue: FairQueue, settings: StoreSettings) -> None:
+        self._queue = queue
         self._settings = settings
         self._lease_ms = milliseconds(settings.lease_seconds)
-        self._survey = client.register_script(lua_source("survey"))
+        self._find_overdue = client.register_script(lua_source("find_overdue"))
         self._recover = JobScript(client, "recover")
         self._delete = JobScript(client, "delete")
 
@@ -43,7 +43,7 @@ class Reaper:
 
     def reap(self, *, expire_jobs: bool = True) -> None:
         """One round."""
-        parts, expired_jobs, has_backlog = self._survey(
+        parts, expired_jobs, has_backlog = self._find_overdue(
             keys=[keys.LEASES, keys.ENDED, keys.REAPER, keys.BACKLOG, keys.FORMAT_1_LINE],
             args=[
                 self._lease_ms,
@@ -59,7 +59,7 @@ class Reaper:
             with suppress(NewerFormatError):
                 self._recover_part(PartRef.parse(part.decode()))
         if parts or has_backlog:
-            self._turns.wake_a_worker()
+            self._queue.wake_a_worker()
 
     def _recover_part(self, part: PartRef) -> None:
         attempts = self._settings.max_attempts

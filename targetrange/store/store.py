@@ -6,13 +6,13 @@ from targetrange.settings.store import StoreSettings
 from targetrange.store.broker import Broker
 from targetrange.store.connection import connect, connect_async
 from targetrange.store.datasets import DatasetStore
+from targetrange.store.fair_queue import FairQueue
 from targetrange.store.jobs import JobStore
 from targetrange.store.leases import LeaseStore
 from targetrange.store.policies import PolicyStore
 from targetrange.store.probe import check_all_access, check_takes_jobs
 from targetrange.store.reaper import Reaper
-from targetrange.store.roster import Roster
-from targetrange.store.turns import Turns
+from targetrange.store.worker_registry import WorkerRegistry
 
 
 class Store:
@@ -22,13 +22,13 @@ class Store:
         self._client = connect(settings)
         self._async_client = connect_async(settings)
         self._broker = Broker(settings)
-        self.turns = Turns(self._client, self._broker)
-        self.jobs = JobStore(self._client, self._async_client, self.turns)
-        self.leases = LeaseStore(self._client, self.turns, settings)
+        self.queue = FairQueue(self._client, self._broker)
+        self.jobs = JobStore(self._client, self._async_client, self.queue)
+        self.leases = LeaseStore(self._client, self.queue, settings)
         self.policies = PolicyStore(self._client, self._async_client)
         self.datasets = DatasetStore(self._client)
-        self.reaper = Reaper(self._client, self.turns, settings)
-        self.roster = Roster(self._client, settings)
+        self.reaper = Reaper(self._client, self.queue, settings)
+        self.workers = WorkerRegistry(self._client, settings)
 
     async def check(self) -> None:
         """Raise a `RedisError` unless a job could be stored, announced and run now."""

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from targetrange.store.orders import Order
+from targetrange.store.work_orders import WorkOrder
 from tests.faults.results import assert_ended_once
 from tests.support.api import endless_spec
 from tests.support.processes import Command
@@ -69,7 +69,7 @@ def test_an_overdue_job_fails_without_another_attempt(start_service):
 
 def test_work_that_ignores_its_deadline_fails_and_ends_its_process(tmp_path, redis_url, open_store):
     jobs = open_store().jobs
-    job_id = jobs.submit("ann", "stubborn", Order().encode()).id
+    job_id = jobs.submit("ann", "stubborn", WorkOrder().encode()).id
     program = [sys.executable, Path(__file__).with_name("stubborn_worker.py")]
     settings = {"redis_url": redis_url, "job_deadline_seconds": 1, "lease_seconds": 3}
     with Command(tmp_path, program=program, **settings) as worker:

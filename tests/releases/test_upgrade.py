@@ -73,9 +73,9 @@ def test_with_the_api_first_old_workers_finish_old_jobs_and_leave_new_ones(deplo
     # A new worker takes a part and dies, while none but the release's reapers run.
     service.stop()
     store = open_store(lease_seconds=1)
-    assert store.leases.claim(store.turns.next_part(), secrets.token_hex())
+    assert store.leases.claim(store.queue.next_part(), secrets.token_hex())
     time.sleep(2 * LEASE_SECONDS)
-    owner = store.turns.next_part().job.owner
+    owner = store.queue.next_part().job.owner
     records = [store.jobs.get(owner, job_id) for job_id in new_ids]
     assert [record.status for record in records] == ["running", "queued", "queued", "queued"]
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import pytest
 
-from targetrange.store.roster import Place
+from targetrange.store.worker_registry import WorkerRank
 from tests.support.api import endless_spec
 from worker.core_pools import core_pools
 from worker.cores import share_of
@@ -21,7 +21,7 @@ def machine(root, files):
     ("cores", "shares"), [(8, [8]), (8, [4, 4]), (8, [2, 2, 2, 1, 1]), (2, [1, 1, 1])]
 )
 def test_shares_use_every_core_once(cores, shares):
-    assert [share_of(cores, Place(rank, len(shares))) for rank in range(len(shares))] == shares
+    assert [share_of(cores, WorkerRank(rank, len(shares))) for rank in range(len(shares))] == shares
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import time
 import pytest
 
 from targetrange.settings.api_keys import DEFAULT_OWNER
-from targetrange.store.orders import ORDER_FORMAT, Order
+from targetrange.store.work_orders import ORDER_FORMAT, WorkOrder
 from tests.support.api import endless_spec
 from tests.support.specs import small_spec
 from tests.support.waiting import eventually
@@ -12,12 +12,12 @@ from tests.support.waiting import eventually
 def test_a_failed_job_says_why_and_the_worker_carries_on(redis_url, open_store, start_worker):
     start_worker(redis_url)
     jobs = open_store().jobs
-    empty = Order()
+    empty = WorkOrder()
     empty.add_task({"spec": {}, "notices": []})
     for kind, request, code in [
         ("solve", empty.encode(), "invalid_request"),
         ("solve", b"not JSON", "internal_error"),
-        ("solve", Order(format=ORDER_FORMAT + 1).encode(), "worker_outdated"),
+        ("solve", WorkOrder(format=ORDER_FORMAT + 1).encode(), "worker_outdated"),
         ("a later kind", b"", "worker_outdated"),
     ]:
         job_id = jobs.submit(DEFAULT_OWNER, kind, request).id

@@ -3,7 +3,7 @@
 -- A job is one hash. Beside its own fields it has, for each part n, `part:n` (JSON: status,
 -- attempts, fraction, and the token of the attempt that holds it) and, once that has ended,
 -- `outcome:n`. A running part is in LEASES. Of the queued ones, LINE has the next and any that
--- came back from a worker; `lined_up` counts those that have entered it. See turns.py.
+-- came back from a worker; `lined_up` counts those that have entered it. See fair_queue.py.
 --
 -- A full Redis refuses a script only if its first write can take memory. So a script that adds a
 -- job or a policy begins with that, and is refused whole; the others begin with a removal.

@@ -10,7 +10,7 @@ from targetrange.engine.studies.sweep import Sweep
 from targetrange.jobs import sweep_points
 from targetrange.jobs.kind import Submission
 from targetrange.settings.service import ServiceSettings
-from targetrange.store.orders import Order
+from targetrange.store.work_orders import WorkOrder
 from tests.support.histories import history_spec
 from tests.support.specs import small_spec
 
@@ -24,7 +24,7 @@ def admitted(body, **limits):
     submission = Submission("ann", SimpleNamespace(datasets=None), settings)
     sweep = Sweep(parse(SweepRequest, {"spec": small_spec(), **body}))
     order, built = sweep_points.SweepAdmission(submission, sweep).admit()
-    stored = Order.decode(order.encode())
+    stored = WorkOrder.decode(order.encode())
     tasks = map(stored.task, range(sweep.size))
     return [(spec.model_dump(exclude_unset=True), notices) for spec, notices in tasks], len(built)
 

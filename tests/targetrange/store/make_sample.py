@@ -16,9 +16,9 @@ from targetrange.settings.store import StoreSettings
 from targetrange.store.aliases import ALIAS_FORMAT
 from targetrange.store.datasets import DATASET_FORMAT
 from targetrange.store.job_records import JOB_FORMAT
-from targetrange.store.orders import ORDER_FORMAT
 from targetrange.store.policies import POLICY_FORMAT
 from targetrange.store.store import Store
+from targetrange.store.work_orders import ORDER_FORMAT
 from tests.support.api import endless_spec
 from tests.support.histories import history_spec
 from tests.support.processes import Command, Service
@@ -98,7 +98,7 @@ def make(folder, service):
 def hold_a_part(redis_url):
     """Leaves the solve running, as a worker that died would."""
     with closing(Store(StoreSettings(redis_url=redis_url))) as store:
-        assert store.leases.claim(store.turns.next_part(), "a dead worker's")
+        assert store.leases.claim(store.queue.next_part(), "a dead worker's")
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ class _Reserve:
     def is_held(self) -> bool:
         return self._file.exists()
 
-    def tend(self, *, may_take: bool) -> None:
+    def update(self, *, may_take: bool) -> None:
         """Give it up or take it, as the disk allows."""
         free = self.free_bytes()
         if free < self.size / 8:
@@ -63,7 +63,7 @@ class _Reserve:
                 file.write(os.urandom(self.size))
 
 
-class _Keeper:
+class _DiskGuard:
     def __init__(self, client: redis.Redis, reserve: _Reserve, limit: MemoryLimit) -> None:
         self._client, self._reserve, self._limit = client, reserve, limit
         self._applied: object = None
@@ -71,7 +71,7 @@ class _Keeper:
         self._is_rewriting = False
 
     def adjust(self) -> None:
-        self._reserve.tend(may_take=not self._is_rewriting)  # First, as the server may be down.
+        self._reserve.update(may_take=not self._is_rewriting)  # First, as the server may be down.
         server: Any = self._client.info()
         if server["loading"]:
             return
@@ -108,14 +108,14 @@ class _Keeper:
 
 
 @contextmanager
-def keeping_room(client: redis.Redis, data_dir: Path, limit: MemoryLimit) -> Iterator[None]:
+def guarding_disk_space(client: redis.Redis, data_dir: Path, limit: MemoryLimit) -> Iterator[None]:
     """Watch over the embedded server, which has loaded its data, for as long as the block lasts."""
     reserve = _Reserve(data_dir)
-    keeper = _Keeper(client, reserve, limit)
+    guard = _DiskGuard(client, reserve, limit)
     try:
         with suppress(redis.RedisError):  # The next round says why.
-            keeper.adjust()
-        with repeating(keeper.adjust, _ROUND_SECONDS, "keep room for the store"):
+            guard.adjust()
+        with repeating(guard.adjust, _ROUND_SECONDS, "keep room for the store"):
             yield
     finally:
         reserve.release()

@@ -8,7 +8,7 @@ from pydantic import RootModel
 from pydantic_core import to_json
 
 
-class Pieces(RootModel[list[Any]]):
+class SharedValues(RootModel[list[Any]]):
     """An object's piece gives the position of each of its values. Any other value is its own."""
 
     root: list[Any] = []

@@ -9,7 +9,7 @@ import pytest
 import redis
 import yaml
 
-from targetrange.launcher import memory_limit, room
+from targetrange.launcher import disk_space, memory_limit
 from targetrange.launcher.embedded import embedded_server
 from targetrange.launcher.store_check import await_store
 from targetrange.launcher.supervisor import Supervisor
@@ -34,7 +34,7 @@ def embedded(folder):
         await_store(StoreSettings(redis_url=server.url), supervisor, is_ours=True)
         with (
             redis.Redis.from_url(server.url) as client,
-            room.keeping_room(client, folder, server.memory_limit),
+            disk_space.guarding_disk_space(client, folder, server.memory_limit),
         ):
             yield client
 
@@ -78,7 +78,7 @@ def test_a_store_stops_short_of_filling_its_disk_and_deleting_gives_the_disk_bac
             return client.set(name, os.urandom(size))
 
     monkeypatch.setattr(shutil, "disk_usage", small_disk)
-    monkeypatch.setattr(room, "_ROUND_SECONDS", 0.02)
+    monkeypatch.setattr(disk_space, "_ROUND_SECONDS", 0.02)
     with embedded(tmp_path) as client:
         assert not takes("too large", 60 * MIB)
         while small_disk(tmp_path).free > 2 * MIB:

@@ -20,7 +20,7 @@ from targetrange.store.broker import Broker
 from targetrange.store.keys import JobRef, PartRef
 
 
-class Turns:
+class FairQueue:
     def __init__(self, client: Redis, broker: Broker) -> None:
         self._client = client
         self._broker = broker

@@ -11,26 +11,28 @@ from targetrange.store import keys
 from targetrange.store.scripts import lua_source, milliseconds
 
 
-class Place(NamedTuple):
+class WorkerRank(NamedTuple):
     rank: int
     """From 0, and different for each of the workers."""
     workers: int
 
 
-class Roster:
+class WorkerRegistry:
     """This process's entries. One that is not renewed lapses after a lease."""
 
     def __init__(self, client: Redis, settings: StoreSettings) -> None:
         self._client = client
         self._name = secrets.token_hex(12)
         self._lease_ms = milliseconds(settings.lease_seconds)
-        self._attend = client.register_script(lua_source("attend"))
+        self._register = client.register_script(lua_source("register_worker"))
 
-    def attend(self, pools: Sequence[str]) -> list[Place]:
+    def register(self, pools: Sequence[str]) -> list[WorkerRank]:
         """Enter or renew this worker's entry for each pool of cores."""
-        places = self._attend(keys=[*map(keys.roster, pools)], args=[self._name, self._lease_ms])
-        return [Place(*place) for place in places]
+        places = self._register(
+            keys=[*map(keys.worker_registry, pools)], args=[self._name, self._lease_ms]
+        )
+        return [WorkerRank(*place) for place in places]
 
     def leave(self, pools: Sequence[str]) -> None:
         for pool in pools:
-            self._client.zrem(keys.roster(pool), self._name)
+            self._client.zrem(keys.worker_registry(pool), self._name)

@@ -14,12 +14,12 @@ from api_schemas.search import Until, Varied
 from api_schemas.spec import JobSpec
 from api_schemas.stress import EvaluationRequest
 from targetrange.store.errors import NewerFormatError
-from targetrange.store.pieces import Pieces
+from targetrange.store.shared_values import SharedValues
 
 ORDER_FORMAT = 2
 
 
-class Question(BaseModel):
+class SearchOrder(BaseModel):
     """What a search asks of its spec."""
 
     vary: Varied
@@ -53,16 +53,16 @@ class StressOrder(BaseModel):
         return parse(EvaluationRequest, self.body)
 
 
-class Order(BaseModel):
+class WorkOrder(BaseModel):
     """The specs of a job, their datasets inlined: one for each point of a sweep, else just one."""
 
     format: int = ORDER_FORMAT
     tasks: list[int] = []
     """Among the pieces: each a `spec` and the `notices` for its policy."""
-    pieces: Pieces = Field(default_factory=Pieces)
+    pieces: SharedValues = Field(default_factory=SharedValues)
     windows: list[tuple[int, int]] = []
     """For each window of a backtest: the first period to fit on, and the first to invest in."""
-    question: Question | None = None
+    question: SearchOrder | None = None
     stress: StressOrder | None = None
 
     def add(self, spec: JobSpec, notices: Sequence[Notice] = ()) -> None:

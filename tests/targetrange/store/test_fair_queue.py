@@ -14,7 +14,7 @@ from tests.targetrange.store.parts import OWNER, job, submit
 
 def take(store):
     """The lease that a free worker gets."""
-    while part := store.turns.next_part():
+    while part := store.queue.next_part():
         if lease := store.leases.claim(part, secrets.token_hex()):
             return lease
     return None
@@ -72,7 +72,7 @@ def test_cancelled_and_deleted_work_leaves_the_queue(store, client):
     store.jobs.delete("bob", deleted)
     assert store.jobs.get("bob", solve).queue_position == 0
     assert started(store, 1) == [solve]
-    assert store.turns.next_part() is None
+    assert store.queue.next_part() is None
     assert not client.exists(keys.BACKLOG, keys.line(OWNER), keys.line("bob"))
 
 

@@ -11,7 +11,7 @@ from targetrange.store import keys
 
 
 @dataclass(frozen=True)
-class Census:
+class StoreCounts:
     jobs: dict[JobStatus, int]
     policies: int
     datasets: int
@@ -21,7 +21,7 @@ class Census:
     """None if Redis does not tell, as some hosted ones do not."""
 
 
-async def take_census(client: redis.asyncio.Redis, owners: Collection[str]) -> Census:
+async def count_records(client: redis.asyncio.Redis, owners: Collection[str]) -> StoreCounts:
     """One round trip, whose time does not grow with the number of records."""
     statuses: tuple[JobStatus, ...] = get_args(JobStatus)
     groups = [
@@ -44,7 +44,7 @@ async def take_census(client: redis.asyncio.Redis, owners: Collection[str]) -> C
     waiting, running, policies, datasets, *jobs = (
         sum(next(remaining) for _ in group) for group in groups
     )
-    return Census(
+    return StoreCounts(
         jobs=dict(zip(statuses, jobs, strict=True)),
         policies=policies,
         datasets=datasets,
