@@ -41,7 +41,7 @@ def _whole(value: object) -> object:
 
 
 def not_percent(rule: str, is_decimal: Callable[[float], bool]) -> AfterValidator:
-    """Takes any other number for a percentage, and says how to write it."""
+    """Return a check that takes a number out of range for a percentage, and gives its decimal."""
 
     def check(number: float) -> float:
         if not is_decimal(number):
@@ -75,7 +75,7 @@ class Notice(Answer):
 
 
 def merged(*stages: Iterable[Notice]) -> list[Notice]:
-    """Of checks that see the same data in turn, the first to give a code saw it best."""
+    """Join the warnings of checks that see the same data. For each code, the first check wins."""
     notices: list[Notice] = []
     for stage in stages:
         told = {notice.code for notice in notices}

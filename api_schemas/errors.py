@@ -31,6 +31,7 @@ class InvalidRequestError(ValueError):
 
     @classmethod
     def at(cls, *path: str | int, detail: str) -> Self:
+        """Make the error for one fault, at the field with this path."""
         return cls([FieldError(pointer=pointer(path), detail=detail)])
 
     def under(self, *path: str | int) -> Self:
@@ -42,13 +43,14 @@ class InvalidRequestError(ValueError):
 
 
 def pointer(path: Iterable[str | int]) -> str:
+    """Return the RFC 6901 pointer for a path of keys and indexes."""
     return "".join(
         "/" + _encodable(str(part)).replace("~", "~0").replace("/", "~1") for part in path
     )
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the likely one, else the choices."""
+    """Return the end of a message about an unknown name: the likely one, or else the choices."""
     choices = sorted(known)
     by_folded = {choice.casefold(): choice for choice in choices}
     if close := get_close_matches(name[:200].casefold(), by_folded, n=1):

@@ -21,7 +21,7 @@ Deviation = Annotated[float, Field(ge=0, le=100)]
 
 
 def _is_default(value: object) -> bool:
-    """Such a field is not written: clients of earlier releases refuse one that they do not know."""
+    """Say whether to leave a field out, since older clients refuse one that they do not know."""
     return not value or value == "sample"
 
 

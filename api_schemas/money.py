@@ -54,6 +54,7 @@ CashFlows = Annotated[
 
 
 def flows_by_step(flows: CashFlows | None, periods: int, periods_per_year: int) -> list[float]:
+    """Return the net cash flow of each step from 0 to N-1, in currency. Positive is paid in."""
     if amounts := [flow for flow in flows or [] if not isinstance(flow, Schedule)]:
         return amounts
     totals = [0.0] * periods

@@ -19,7 +19,7 @@ from targetrange.settings.service import ServiceSettings
 _THREAD_TURN_SECONDS = 0.001
 """Each time it wakes, the event loop waits this long for a busy thread. Python's own is 5 ms."""
 _OBJECTS_PER_COLLECTION = 20_000
-"""More than a part of a batch makes, which are all freed without the collector."""
+"""Above what one slice of a batch allocates, all of which is freed without the collector."""
 
 logger = logging.getLogger("service")
 
@@ -32,6 +32,7 @@ class _Server(uvicorn.Server):
 
 
 def main(descriptor: int) -> None:
+    """Serve on the listening socket with this file descriptor, until told to stop."""
     configure_logging("api")
     listener = socket.socket(fileno=descriptor)
     try:

@@ -54,6 +54,8 @@ _RESOURCES = (health, jobs, policies, policy_files, aliases, datasets, reports)
 
 
 def create_app(settings: ServiceSettings, traffic: RequestMetrics) -> FastAPI:
+    """Build the application. It connects to the store when it starts to serve."""
+
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         async with aclosing(Store(settings)) as store, aclosing(connect_async(settings)) as client:

@@ -1,4 +1,4 @@
-"""FairQueue every foreseen error into an RFC 9457 problem. The observer answers for the rest."""
+"""Turns every foreseen error into an RFC 9457 problem. `RequestLogger` answers the rest."""
 
 import asyncio
 import logging
@@ -39,6 +39,7 @@ logger = logging.getLogger(__name__)
 
 
 def answer_errors_as_problems(app: FastAPI) -> None:
+    """Register a handler for each kind of error that routes may raise."""
     for error_type in _STATUS_OF:
         app.exception_handler(error_type)(_refusal)
     app.exception_handler(InvalidRequestError)(_invalid_request)
@@ -57,6 +58,7 @@ def problem(
     errors: Sequence[FieldError] = (),
     headers: Mapping[str, str] | None = None,
 ) -> Response:
+    """Return an error response. `errors` points at the faulty fields of a 422."""
     body = ProblemDetails(
         title=HTTPStatus(status).phrase, status=status, detail=detail, errors=list(errors)
     )

@@ -144,7 +144,7 @@ class GuardedProtocol(HttpToolsProtocol):
         self._timer = self.loop.call_later(seconds, self._tick, seconds)
 
     def _tick(self, seconds: float) -> None:
-        """Time is counted in ticks, so a client is not charged for a stall of this process."""
+        """Count elapsed time in ticks, so that a stall of this process is not the client's."""
         self._timer = None
         if self._arriving is _Arriving.NOTHING or self.transport.is_closing():
             return
@@ -178,6 +178,7 @@ class GuardedProtocol(HttpToolsProtocol):
         self._refuse(431, f"{detail} {limit_hint('max_header_bytes')}")
 
     def _refuse(self, status: int, detail: str) -> None:
+        """Stop reading, and answer with a problem once earlier requests have been answered."""
         if self._refusal:
             return
         if self._arriving is _Arriving.BODY and not self.cycle.response_started:

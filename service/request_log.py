@@ -29,6 +29,8 @@ logger = logging.getLogger(__name__)
 
 
 class RequestLogger:
+    """The outermost middleware, which sees every request and every answer."""
+
     def __init__(self, app: ASGIApp, traffic: RequestMetrics) -> None:
         self._app = app
         self._traffic = traffic
@@ -75,7 +77,7 @@ class RequestLogger:
 
 
 def _level(scope: Scope, head: Message, route: str, status: int) -> int:
-    """Checks, polls and single allocations succeed too often to be worth a line each."""
+    """Choose a line's log level. Checks, polls and single allocations are too many for `info`."""
     if status >= 400:
         return logging.INFO if status < 500 else logging.WARNING
     if route in _ROUTINE or CALLER not in scope:
@@ -92,7 +94,7 @@ def _id_of(scope: Scope) -> bytes:
 
 
 def _caller_and_records(scope: Scope, head: Message) -> dict[str, str]:
-    """Who asked, and the record that the request named or made."""
+    """Return log fields for who asked, and for the records that the request named or made."""
     location = dict(head.get("headers", ())).get(b"location", b"").decode("latin-1")
     found = _RECORD_ID.findall(f"{scope['path'][:_LONGEST_PATH]} {location}")
     parties = {f"{noun}_id": record_id for record_id, noun in found}

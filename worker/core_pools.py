@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 
 class CorePool(NamedTuple):
+    """A limit on cores that several processes may share."""
+
     name: str
     """The same for every process that draws on this pool, in whichever container."""
     cores: int
 
 
 def core_pools(root: Path = Path("/")) -> list[CorePool]:
-    """The cores that this process may run on, and each CPU quota that it falls under."""
+    """List the cores that this process may run on, and each CPU quota that it falls under."""
     machine, cores = _machine(root), _allowed_cores()
     pools = [CorePool(f"{machine} cores {cores}", len(cores))]
     for group in _control_groups(root):
@@ -27,7 +29,7 @@ def core_pools(root: Path = Path("/")) -> list[CorePool]:
 
 
 def _machine(root: Path) -> str:
-    """Containers have their own host names, but one kernel."""
+    """Identify the machine by its kernel's boot, since containers have their own host names."""
     try:
         return (root / "proc/sys/kernel/random/boot_id").read_text().strip()
     except OSError:
@@ -41,7 +43,7 @@ def _allowed_cores() -> list[int]:
 
 
 def _control_groups(root: Path) -> Iterator[Path]:
-    """The folders of this process's group and of those above it, under cgroup v1 or v2."""
+    """Yield the folders of this process's cgroup and of those above it, under v1 or v2."""
     try:
         memberships = (root / "proc/self/cgroup").read_text().splitlines()
     except OSError:
@@ -55,7 +57,7 @@ def _control_groups(root: Path) -> Iterator[Path]:
 
 
 def _quota(group: Path) -> int:
-    """In whole cores. Raises `ValueError` for none, which v2 spells `max` and v1 -1."""
+    """Return a group's quota in whole cores, or raise `ValueError` if it has none."""
     files = (
         ["cpu.max"] if (group / "cpu.max").exists() else ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
     )

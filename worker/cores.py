@@ -39,6 +39,7 @@ class CoreShare:
             self._registry.leave(self._names)
 
     def threads(self) -> int:
+        """Return the threads for the next solve: the setting, or the least of our shares."""
         with suppress(RedisError):  # The last count will do.
             self._register()
         shares = map(share_of, (pool.cores for pool in self._pools), self._ranks)
@@ -49,6 +50,6 @@ class CoreShare:
 
 
 def share_of(cores: int, place: WorkerRank) -> int:
-    """The shares add up to `cores`, unless there are more workers than that."""
+    """Return a worker's share of the cores. Shares add up to `cores`, but each is at least 1."""
     even, spare = divmod(cores, place.workers)
     return max(even + (place.rank < spare), 1)

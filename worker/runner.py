@@ -1,7 +1,7 @@
 """Takes a part from claim to commit, whatever happens on the way.
 
-The work has a thread of its own, and so has the lease. The calling thread watches both, and can
-therefore end or hand back a part at once, even while a kernel is deaf to it.
+The work has a thread of its own, and so has the renewal of the lease. The calling thread watches
+both, so it can end or hand back a part at once, even while a kernel cannot be interrupted.
 """
 
 import logging
@@ -45,11 +45,16 @@ class _StoppingError(Exception):
 
 
 def solver_thread() -> Executor:
-    """Yields to the API and to Redis. On Linux only it and the threads it starts do so."""
+    """Return the thread that solves, at a lower priority than the API and Redis.
+
+    On Linux the priority applies only to this thread and to those that it starts.
+    """
     return ThreadPoolExecutor(1, "part", initializer=os.nice, initargs=(_SOLVER_NICENESS,))
 
 
 class PartRunner:
+    """Runs queued parts one at a time."""
+
     def __init__(
         self, store: Store, solver: Executor, cores: CoreShare, settings: WorkerSettings
     ) -> None:
@@ -74,6 +79,7 @@ class PartRunner:
             logger.warning("Cannot look for work: %s", error)
 
     def _run(self, part: PartRef) -> bool:
+        """Claim and run a part. Return False if a fault means that we should take no more."""
         token = secrets.token_hex(12)
         try:
             if lease := self._retry(lambda: self._leases.claim(part, token), part, "claimed"):
@@ -99,7 +105,7 @@ class PartRunner:
         _log(logging.INFO, lease.part, ending)
 
     def _run_and_commit(self, attempt: Attempt, work: Future[Product]) -> str:
-        """Keep the lease until the outcome is stored. Returns that outcome in words."""
+        """Keep the lease until the outcome is stored, and return that outcome in words."""
         lease, lost = attempt.lease, threading.Event()
 
         def renew() -> None:
@@ -136,7 +142,7 @@ class PartRunner:
         return work.result()
 
     def _retry(self, call: Callable[[], _Reply], part: PartRef, purpose: str) -> _Reply:
-        """Wait out an outage or a full Redis, but not for ever: a held part would never end."""
+        """Repeat a call through an outage or a full Redis, for one job's deadline at most."""
         deadline = None
         while True:
             try:
@@ -152,7 +158,7 @@ class PartRunner:
                 time.sleep(_RETRY_SECONDS)
 
     def _await_halt(self, attempt: Attempt, work: Future[Product]) -> None:
-        """A thread cannot be killed. If it will not stop, the launcher replaces the process."""
+        """End the process if the work does not stop, since a thread cannot be killed."""
         if not wait([work], self._settings.lease_seconds).done:
             _log(logging.CRITICAL, attempt.lease.part, "does not stop, so this worker ends")
             os._exit(os.EX_SOFTWARE)

@@ -1,4 +1,4 @@
-"""Who gets in. It stands before the router, so a new route is closed unless it is listed here."""
+"""Checks a request's site, API key and rate. A route needs a key unless it is listed here."""
 
 import math
 from functools import lru_cache
@@ -17,12 +17,14 @@ from targetrange.settings.service import limit_hint
 PUBLIC_PATHS = frozenset({"/", "/docs", "/openapi.json", "/healthz", "/readyz"})
 DOCS_ASSETS = "/docs/assets"
 METRICS_PATH = "/metrics"
-"""It needs a key, but no budget, as that would make it fail along with the store."""
+"""This route needs a key but has no rate limit, which would fail along with the store."""
 
 _Headers = list[tuple[bytes, bytes]]
 
 
 class AccessControl:
+    """Middleware that refuses a request, or notes its `Caller` in the scope."""
+
     def __init__(self, app: ASGIApp, keys: KeyRing) -> None:
         self._app = app
         self._keys = keys or None
@@ -45,7 +47,10 @@ class AccessControl:
 
 
 def _refuse_other_sites(headers: _Headers) -> Response | None:
-    """Any web page can make a browser call localhost, and its own DNS can make it read answers."""
+    """Refuse a request whose `Host` or `Origin` is not this machine.
+
+    Any web page can make a browser call localhost, and by its own DNS can read the answers.
+    """
     for name, value in headers:
         if name in (b"host", b"origin") and not _names_this_machine(name, value):
             detail = (
@@ -83,6 +88,7 @@ def _unauthorized(detail: str, challenge: str = "Bearer") -> Response:
 
 
 async def _refuse_excess(request: Request, caller: Caller) -> Response | None:
+    """Count the request against its key's rate, and refuse it if that is used up."""
     using = resources(request)
     try:
         wait = await using.rate_limit.spend(caller.key_id)

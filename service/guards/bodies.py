@@ -20,7 +20,7 @@ from service.resources.context import resources
 from targetrange.settings.service import ServiceSettings, limit_hint
 
 LARGEST_BODY_ON_THE_LOOP = 32_768
-"""A real state is far smaller, and is answered in less time than a hop to a thread takes."""
+"""Larger bodies are handled in a thread. A usual state is answered sooner than a thread starts."""
 
 _MOST_FAULTS_LISTED = 50_000
 _MEMBERS_KEPT = 20
@@ -29,7 +29,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 async def read_body(request: Request) -> bytes:
-    """The body, provided that it is small and shallow enough to decode."""
+    """Return the request's body, provided that it is small and shallow enough to decode."""
     settings = resources(request).settings
     limit = settings.max_body_bytes
     chunks, size = [], 0
@@ -55,6 +55,7 @@ def parse_body(model: type[_Model], body: bytes) -> _Model:
 
 
 def validate_body(model: type[_Model], decoded: object) -> _Model:
+    """Validate decoded JSON, or raise `InvalidRequestError` with the first faults."""
     try:
         return model.model_validate(decoded)
     except ValidationError as error:
@@ -66,12 +67,12 @@ def validate_body(model: type[_Model], decoded: object) -> _Model:
 
 
 def json_response(answer: BaseModel) -> Response:
-    """An answer that we built ourselves, sent without FastAPI validating it again."""
+    """Return an answer that we built ourselves, without FastAPI validating it again."""
     return Response(to_json(answer), media_type="application/json")
 
 
 def _truncated(node: object) -> object:
-    """The same JSON, with only the first members of each list and object."""
+    """Return the same JSON, with only the first members of each list and object."""
     if isinstance(node, dict):
         return {key: _truncated(value) for key, value in islice(node.items(), _MEMBERS_KEPT)}
     if isinstance(node, list):
@@ -111,7 +112,7 @@ _DECODER = json.JSONDecoder(object_pairs_hook=_refuse_repeats)
 
 
 def decode_body(body: bytes) -> object:
-    """Of a body that `read_body` has passed."""
+    """Decode a body that `read_body` has passed. A key that is given twice is refused."""
     if not body.strip():
         raise InvalidRequestError.at(detail="The body is empty. Send a JSON object.")
     try:
@@ -132,7 +133,7 @@ def decode_body(body: bytes) -> object:
 
 
 def _first_repeat(node: object) -> list[str | int]:
-    """The path to a repeated key, in JSON whose objects were decoded as tuples of pairs."""
+    """Return the path to a repeated key, in JSON whose objects are tuples of pairs."""
     children: list[tuple[Any, object]] = []
     if isinstance(node, tuple):
         children = list(node)

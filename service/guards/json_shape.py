@@ -1,4 +1,4 @@
-"""How much a JSON text holds, told without decoding it: decoded, `[],` takes twenty times more."""
+"""Measures a JSON text without decoding it, which can take twenty times its size in memory."""
 
 from typing import NamedTuple
 
@@ -11,12 +11,15 @@ _MARKS_AT_ONCE = 2**20
 
 
 class Shape(NamedTuple):
+    """The size of a JSON text."""
+
     values: int
     """Numbers, texts, lists and objects. An empty list or object counts twice."""
     depth: int
 
 
 def shape_of(text: bytes) -> Shape:
+    """Count a text's values and its depth of nesting, from its punctuation alone."""
     # Once escaped backslashes and quotes are gone, every quote opens or closes a string.
     unescaped = text.replace(b"\\\\", b"").replace(b'\\"', b"")
     all_marks = np.frombuffer(unescaped.translate(_BRACES_AS_BRACKETS, _ALL_ELSE), np.uint8)

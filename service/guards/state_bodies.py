@@ -1,7 +1,7 @@
-"""Reading states with the faults that `bodies` would find, but sooner and in less memory.
+"""Reads states with the same checks as `bodies`, but faster and in less memory.
 
-The quick parser lets a repeated key pass, and words its errors differently. So it is trusted only
-where it finds nothing wrong, and as many keys as the text has colons.
+The fast parser lets a repeated key pass, and words its errors differently. So its result is used
+only if it finds nothing wrong, and finds as many keys as the text has colons.
 """
 
 import re
@@ -23,6 +23,7 @@ _validate = State.__pydantic_validator__.validate_python
 
 
 def validate_state(decoded: object) -> State:
+    """Validate one decoded state, or raise `InvalidRequestError`."""
     try:
         return _validate(decoded)  # type: ignore[no-any-return]
     except ValidationError:
@@ -30,6 +31,7 @@ def validate_state(decoded: object) -> State:
 
 
 def parse_state(body: bytes) -> State:
+    """Decode and validate the body of a request for one allocation."""
     try:
         decoded = from_json(body)
     except ValueError:
@@ -38,7 +40,10 @@ def parse_state(body: bytes) -> State:
 
 
 def read_batch(body: bytes, limit: int) -> tuple[Iterator[object], OnError]:
-    """The states are not yet validated, since a model would stop at the first bad one."""
+    """Return a batch's decoded states, of which there may be `limit`, and its `on_error`.
+
+    The states are left to be validated one by one, so that a bad one need not stop the rest.
+    """
     start, end = body.find(b"[") + 1, body.rfind(b"]")
     if 0 < start <= end:
         with suppress(InvalidRequestError):
@@ -49,7 +54,11 @@ def read_batch(body: bytes, limit: int) -> tuple[Iterator[object], OnError]:
 
 
 def _piece_by_piece(body: bytes, start: int, end: int, limit: int) -> Iterator[object]:
-    """A cut that only looks to be between two states leaves a piece that is not JSON."""
+    """Decode the states in `body[start:end]` some thousands of bytes at a time.
+
+    A cut that only seems to lie between two states leaves a piece that is not JSON. The whole body
+    is then decoded at once.
+    """
     count = 0
     while start <= end:
         found = _BETWEEN_STATES.search(body, start + _BYTES_AT_ONCE, end)

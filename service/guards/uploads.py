@@ -20,7 +20,10 @@ async def receive_file(
     setting: str = "max_upload_bytes",
     advice: str = "Drop rows or columns.",
 ) -> bytes:
-    """`setting` and `advice` are for the refusal of a file over the limit."""
+    """Return the uploaded file, or refuse one of more than `limit` bytes.
+
+    The refusal gives the `advice`, and names the `setting` that holds the limit.
+    """
     detail = f"The file is larger than {limit} bytes. {advice} {limit_hint(setting)}"
     too_large = HTTPException(413, detail)
     # Any other content type means the file itself: curl calls it a URL-encoded form.

@@ -15,11 +15,13 @@ from targetrange.settings.service import ServiceSettings
 from targetrange.store.store import Store
 
 CALLER = "targetrange.caller"
-"""Where in a request's scope the gate puts its `Caller`. A public route has none."""
+"""Where in a request's scope `AccessControl` puts its `Caller`. A public route has none."""
 
 
 @dataclass(frozen=True)
 class Resources:
+    """What one API process shares among its requests."""
+
     settings: ServiceSettings
     store: Store
     policy_cache: PolicyCache
@@ -32,13 +34,14 @@ class Resources:
 
 
 def resources(request: Request) -> Resources:
+    """Return the resources of the process that serves this request."""
     # Not a dependency, as resolving one costs about as much as computing an allocation.
     found: Resources = request.app.state.resources
     return found
 
 
 async def current_owner(request: Request) -> str:
-    """Whose records the request may see. `async`, or FastAPI would hop to a thread for it."""
+    """Return whose records the request may see. It is `async` so that it needs no thread."""
     caller: Caller = request.scope[CALLER]
     return caller.owner
 

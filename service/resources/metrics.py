@@ -22,7 +22,7 @@ _SECONDS = (0.0002, 0.0005, 0.001, 0.002, 0.005, 0.02, 0.05, 0.2, 0.5, 2, 5, 20)
 
 
 class RequestMetrics:
-    """What this process has answered."""
+    """Counts and times the requests that this process answers."""
 
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -59,13 +59,15 @@ class RequestMetrics:
 
 
 class Metrics(NamedTuple):
+    """All that `/metrics` reports on."""
+
     traffic: RequestMetrics
     cache: PolicyCache
     client: redis.asyncio.Redis
     owners: frozenset[str]
 
     async def exposition(self) -> bytes:
-        """It answers without the store too, which is when it is needed most."""
+        """Return all metrics in Prometheus's format, less the store's if that is down."""
         try:
             counts = await count_records(self.client, self.owners)
         except redis.RedisError:
@@ -74,7 +76,7 @@ class Metrics(NamedTuple):
 
 
 class _Gauges(NamedTuple):
-    """What is held at the moment of a scrape."""
+    """Collects what the cache and the store hold at the moment of a scrape."""
 
     cache: PolicyCache
     counts: StoreCounts | None

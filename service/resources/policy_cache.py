@@ -30,7 +30,7 @@ _Result = TypeVar("_Result")
 
 
 class _Resolution(NamedTuple):
-    """That a name stands for a policy, which exists."""
+    """The existing policy that a name stands for, and until when that is trusted."""
 
     policy_id: str
     trusted_until: float
@@ -42,6 +42,8 @@ class _Entry(NamedTuple):
 
 
 class PolicyCache:
+    """Finds policies by id or alias, and keeps up to `capacity_bytes` of them loaded."""
+
     def __init__(self, policies: PolicyStore, capacity_bytes: int) -> None:
         self._policies = policies
         self._capacity_bytes = capacity_bytes
@@ -57,7 +59,7 @@ class PolicyCache:
         return len(self._entries)
 
     async def find(self, owner: str, name: str) -> tuple[str, SolvedPolicy]:
-        """The id that a policy's id or alias stands for, and that policy."""
+        """Return the id that a policy's id or alias stands for, and that policy."""
         policy_id = await self.resolve(owner, name)
         while (key := (owner, policy_id)) not in self._entries:
             try:
@@ -70,16 +72,16 @@ class PolicyCache:
         return policy_id, self._entries[key].policy
 
     async def resolve(self, owner: str, name: str) -> str:
-        """The id alone."""
+        """Return the id that a name stands for, without loading the policy."""
         key, asked_at = (owner, name), monotonic()
         resolution = self._resolutions.get(key)
-        # At most twice: a question that was already under way may be too old for this request.
+        # At most twice: a look-up that was already under way may be too old for this request.
         while resolution is None or resolution.trusted_until <= asked_at:
             resolution = await self._shared_look_up(key)
         return resolution.policy_id
 
     async def change(self, in_the_store: Callable[[], _Result]) -> _Result:
-        """Change what a name stands for. Returns once every API process would answer so."""
+        """Change what a name stands for, and return once every API process has to see that."""
         try:
             return await run_in_threadpool(in_the_store)
         finally:

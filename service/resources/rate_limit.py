@@ -1,4 +1,4 @@
-"""Each key's request rate. Requests are drawn from Redis in lots, so few need a round trip."""
+"""Limits each key's rate. Requests are drawn from Redis in batches, to save round trips."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ _DRAWS_PER_MINUTE = 1000
 
 @dataclass
 class _Allowance:
+    """The requests that this process has drawn for a key, and not yet spent."""
+
     left: int = 0
     next_draw: float = 0.0
     """A key that has run out is refused until then, without troubling Redis."""

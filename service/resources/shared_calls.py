@@ -9,6 +9,8 @@ _Result = TypeVar("_Result")
 
 
 class SharedCalls(Generic[_Key, _Result]):
+    """Wraps a coroutine function so that simultaneous calls with one key share one run."""
+
     def __init__(self, fetch: Callable[[_Key], Coroutine[Any, Any, _Result]]) -> None:
         self._fetch = fetch
         self._under_way: dict[_Key, asyncio.Task[_Result]] = {}

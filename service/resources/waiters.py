@@ -18,6 +18,8 @@ _PAUSE_SECONDS_PER_JOB = 0.0001  # However many wait, looking takes a small shar
 
 
 class Waiters:
+    """Holds up to `most` waiting requests, and wakes each when its job ends."""
+
     def __init__(self, ended: Callable[[Sequence[JobRef]], Awaitable[set[JobRef]]], most: int):
         """`ended` picks out the jobs that have ended or are gone."""
         self._ended, self._most = ended, most
@@ -27,11 +29,11 @@ class Waiters:
         self._is_closed = False
 
     def has_room_for(self, owner: str) -> bool:
-        """Only while an owner holds fewer places than are free, so some are left for others."""
+        """Say whether the owner holds fewer places than are free, leaving some to others."""
         return self._held[owner] < self._most - len(self._waiting)
 
     async def wait(self, job: JobRef, seconds: float, hung_up: asyncio.Future[None]) -> None:
-        """Until the job ends, the time is up, the client has gone or the process is stopping."""
+        """Return when the job ends, the time is up, the client leaves or the process stops."""
         if self._is_closed:
             return
         woken = asyncio.get_running_loop().create_future()
@@ -46,7 +48,7 @@ class Waiters:
             self._held[job.owner] -= 1
 
     def close(self) -> None:
-        """Lets every request answer now, with its job as it stands."""
+        """Let every request answer now, with its job as it stands."""
         self._is_closed = True
         self._wake(set(self._waiting.values()))
 

@@ -90,6 +90,7 @@ async def allocate_batch(request: Request, policy_id: str) -> Response:
 
 
 def _extend(open_list: bytearray, items: list[Any]) -> None:
+    """Append items to a JSON list that is still open."""
     if items:
         open_list += b"" if open_list.endswith(b"[") else b","
         open_list += memoryview(_json(items))[1:-1]

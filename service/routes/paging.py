@@ -20,6 +20,7 @@ class LabelQuery(PageQuery):
     """Only those with this label, as `key:value`. Repeat it for those that have several."""
 
     def labels(self) -> list[tuple[str, str]]:
+        """Return the filters as pairs of key and value."""
         parts = [text.partition(":") for text in self.label]
         if not all(key and colon for key, colon, _ in parts):
             raise InvalidRequestError.at("label", detail="Write key:value, as in label=desk:north.")

@@ -82,7 +82,7 @@ async def get_profile(request: Request, owner: Owner, name: PolicyName) -> Respo
 
 
 def _with_content_location(policy_id: str, request: Request, response: Response) -> Response:
-    """For an answer whose body does not say which policy an alias stood for."""
+    """Name the policy in a header, for an answer whose body does not say what an alias meant."""
     path = f"{router.prefix}/{policy_id}/{request.url.path.rpartition('/')[2]}"
     response.headers["Content-Location"] = f"{path}?{request.query_params}".removesuffix("?")
     return response

@@ -173,11 +173,8 @@ class Client:
 
         `request` has the route's fields, such as `market=...` or `sampling="windows"`.
         """
-        deadline = deadline_after(timeout)
-        job = self.submit(
-            request, kind="evaluation", idempotency_key=idempotency_key, policy_id=policy_id
-        )
-        return EvaluationJob(**dict(self._follow(job, deadline, on_progress)))
+        job = self._run("evaluation", request, timeout, on_progress, idempotency_key, policy_id)
+        return EvaluationJob(**dict(job))
 
     def submit(
         self,
@@ -270,7 +267,7 @@ class Client:
         return self._transport.fetch(Policy, Call("GET", _path("policies", policy_id)))
 
     def list_policies(self, *, labels: _Labels = None) -> Iterator[PolicyEntry]:
-        """Your policies that have all these labels, in outline, newest first, fetched likewise."""
+        """Your policies that have all these labels, newest first, fetched as you iterate."""
         return self._items(PolicyPage, "/v1/policies", label=_filters(labels))
 
     def delete_policy(self, policy_id: str) -> None:
@@ -348,9 +345,10 @@ class Client:
         timeout: float | None,
         on_progress: _OnProgress,
         key: str | None,
+        policy_id: str | None = None,
     ) -> Job:
         deadline = deadline_after(timeout)
-        job = self.submit(request, kind=kind, idempotency_key=key)
+        job = self.submit(request, kind=kind, idempotency_key=key, policy_id=policy_id)
         return self._follow(job, deadline, on_progress)
 
     def _report(self, collection: str, record_id: str) -> Report:

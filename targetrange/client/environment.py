@@ -10,11 +10,12 @@ import httpx
 
 
 def source_of(value: str, variable: str) -> str | None:
+    """Return the variable's name if the value came from it, or else None."""
     return variable if os.environ.get(variable) == value else None
 
 
 def suspect_in_environment(url: httpx.URL, reason: str) -> str | None:
-    """What to check when a request got no answer, if a variable had a say in it."""
+    """Say what to check when a request got no answer, if a variable may be the cause."""
     if "CERTIFICATE_VERIFY_FAILED" in reason:
         for name in ("SSL_CERT_FILE", "SSL_CERT_DIR"):
             if path := os.environ.get(name):
@@ -29,7 +30,10 @@ def suspect_in_environment(url: httpx.URL, reason: str) -> str | None:
 
 
 def faults_in_environment(*, trusts_env: bool) -> Iterator[str]:
-    """Each with its mend. A proxy's URL is never quoted, as it may hold a password."""
+    """Yield a sentence or two on each variable that httpx cannot use, with its mend.
+
+    A proxy's URL is never quoted, as it may hold a password.
+    """
     if path := os.environ.get("SSLKEYLOGFILE"):  # Python itself reads this one.
         try:
             ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).keylog_filename = path
@@ -56,7 +60,7 @@ def faults_in_environment(*, trusts_env: bool) -> Iterator[str]:
 
 
 def _variable(scheme: str, value: str) -> str:
-    """As the user spelt it, in either case or in both."""
+    """Name the variable of a proxy as the user spelt it, in either case or in both."""
     name = f"{scheme}_proxy"
     found = sorted(key for key, own in os.environ.items() if (key.lower(), own) == (name, value))
     return found[0] + "".join(f" (and {other})" for other in found[1:])

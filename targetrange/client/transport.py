@@ -53,7 +53,7 @@ class Call:
         return cls("POST", path, query, content, headers)
 
     def once(self, key: str | None) -> "Call":
-        """For a call that makes a record: however often it is sent, it makes one."""
+        """Add an idempotency key, by default a random one, so that retries make one record."""
         key = str(uuid4()) if key is None else key
         if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", key):
             detail = "Use printable ASCII, with no space at either end."
@@ -62,6 +62,8 @@ class Call:
 
 
 class Transport:
+    """Sends calls to one service, and repeats those that meet a passing fault."""
+
     def __init__(self, url: str, api_key: str | None, timeout: float, retries: int) -> None:
         if not 0 < timeout < math.inf:
             raise InvalidInputError.at("timeout", detail="Give a number of seconds above 0.")
@@ -84,6 +86,7 @@ class Transport:
         self._http.close()
 
     def fetch(self, answer: type[_Answer], call: Call, deadline: float = math.inf) -> _Answer:
+        """Send a call, and read its answer as the given model."""
         response = self.send(call, deadline)
         try:
             # A policy holds its spec, in which a later service may have new fields.
@@ -92,7 +95,10 @@ class Transport:
             raise self._foreign(response) from error
 
     def send(self, call: Call, deadline: float = math.inf) -> httpx.Response:
-        """The successful response. No retry starts after `deadline`, on the monotonic clock."""
+        """Return the successful response, or raise the error that the last try met.
+
+        No retry starts after `deadline`, which is in seconds on the monotonic clock.
+        """
         attempt, may_have_arrived = 0, False
         while True:
             outcome = self._try(call, deadline)
@@ -161,6 +167,7 @@ class Transport:
 
 
 def _pause(outcome: httpx.Response | httpx.RequestError, attempt: int) -> float:
+    """Return the seconds before the next try: a growing backoff, or what the service asked for."""
     # Jitter keeps clients that failed together from coming back together.
     backoff = min(_FIRST_PAUSE_SECONDS * 2.0 ** min(attempt, 16), 8.0) * random.uniform(0.5, 1)
     if isinstance(outcome, httpx.RequestError):
@@ -177,7 +184,7 @@ def _seconds_asked(retry_after: str) -> float:
 
 
 def _checked_key(key: str) -> str:
-    """Checked here, since the error that httpx gives for a bad header would quote the key."""
+    """Check the API key here, since httpx's error for a bad header would quote it."""
     if not re.fullmatch(r"[!-~]+", key.strip()):
         subject = source_of(key, "TARGETRANGE_API_KEY") or "The API key"
         detail = f"{subject} holds a space or a character outside ASCII. Copy it again."

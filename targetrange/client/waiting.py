@@ -21,7 +21,7 @@ _LONGEST_POLL_SECONDS = 1.0
 
 
 def deadline_after(timeout: float | None) -> float:
-    """On the monotonic clock."""
+    """Return the time on the monotonic clock after `timeout` seconds, or infinity for None."""
     if timeout is None:
         return math.inf
     if not timeout >= 0:
@@ -36,7 +36,7 @@ def follow(
     deadline: float,
     on_progress: Callable[[Job], None] | None,
 ) -> Job:
-    """The job at `path`, once it has succeeded."""
+    """Ask for the job at `path` until it has succeeded, and return it."""
     longest_wait = min(
         _WAIT_WITH_PROGRESS_SECONDS if on_progress else _WAIT_SECONDS, transport.timeout / 2
     )

@@ -1,4 +1,4 @@
-"""A spec's datasets, copied into it, so that a job and its policy outlive them."""
+"""Copies a spec's datasets into it, so that a job and its policy outlive them."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -25,10 +25,10 @@ from targetrange.store.errors import NotFoundError
 
 
 class _Source(NamedTuple):
-    """Where a series is to be found."""
+    """A dataset that holds a series, and the kind that the series was uploaded as."""
 
     position: int
-    """Among the spec's datasets."""
+    """The dataset's position in `market.datasets`."""
     dataset: Dataset
     kind: SeriesKind
 
@@ -36,7 +36,7 @@ class _Source(NamedTuple):
 def inline_datasets(
     datasets: DatasetStore, owner: str, spec: JobSpec
 ) -> tuple[JobSpec, list[Notice]]:
-    """An equivalent spec that needs no dataset, and what joining them cost."""
+    """Return an equivalent spec that needs no dataset, and any warnings from joining them."""
     market = spec.market
     if not isinstance(market, HistoryMarket) or market.datasets is None:
         return spec, []
@@ -98,7 +98,7 @@ def _fetch(
 def _without_unused_series(
     market: HistoryMarket, used: list[str], known: Collection[str]
 ) -> HistoryMarket:
-    """Without beliefs about series that the job does not use, and so leaves behind."""
+    """Drop the expected returns and priors of series that the job does not use."""
     require_known(market.expected_returns, known, "market", "expected_returns")
     changes: dict[str, object] = {}
     if market.expected_returns:
@@ -112,6 +112,7 @@ def _without_unused_series(
 
 
 def _inlined(market: HistoryMarket, history: History) -> HistoryMarket:
+    """Return the market with the joined history in place of its datasets."""
     applied = {"datasets", "kind", "start", "end", "exclude"}
     fields = market.model_dump(exclude_unset=True, exclude=applied)
     kinds = ["levels" if is_level else "log_returns" for is_level in history.is_level]

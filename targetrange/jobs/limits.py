@@ -1,6 +1,6 @@
 """Whether a spec may be queued: it must make sense, and fit the service's limits."""
 
-from collections.abc import Callable, Iterator, Sized
+from collections.abc import Callable, Iterator, Mapping, Sized
 from functools import partial
 from typing import NamedTuple
 
@@ -30,6 +30,16 @@ def _size(size: float) -> str:
     return f"{size / 2**20:,.0f} MiB" if size >= 2**24 else f"{size:,.0f} bytes"
 
 
+_WORK = ("keep a core busy for about {}", _duration)
+_ESTIMATES: dict[str, tuple[str, Callable[[float], str]]] = {
+    "max_solve_core_seconds": _WORK,
+    "max_solve_memory_bytes": ("take about {} of memory", _size),
+    "max_policy_bytes": ("make a policy of about {}", _size),
+    "max_job_core_seconds": _WORK,
+    "max_job_policy_bytes": ("store about {} of policies", _size),
+}
+
+
 class _Demand(NamedTuple):
     """How much a request asks for of what one setting limits."""
 
@@ -43,7 +53,10 @@ class _Demand(NamedTuple):
 
 
 def admit_spec(spec: JobSpec, settings: ServiceSettings) -> tuple[Problem, Effort]:
-    """Raises `InvalidRequestError`. The spec's datasets must have been inlined."""
+    """Return a spec's problem and the estimated effort of solving it, if it is within limits.
+
+    Raises `InvalidRequestError` otherwise. The spec's datasets must have been inlined.
+    """
     admit_sizes(spec, settings)
     return admitted(spec, partial(_affordable, settings))
 
@@ -54,52 +67,52 @@ def _affordable(settings: ServiceSettings, problem: Problem) -> Effort:
     claim = "This mesh gives {} portfolios"
     _require(settings, _Demand("max_portfolios", count, claim, "/solver/mesh", advice))
     effort = estimate_effort(problem)
-    for setting, amount, claim, formatter in (
-        ("max_solve_core_seconds", effort.core_seconds, "keep a core busy for about {}", _duration),
-        ("max_solve_memory_bytes", effort.memory_bytes, "take about {} of memory", _size),
-        ("max_policy_bytes", effort.policy_bytes, "make a policy of about {}", _size),
-    ):
-        claim = f"This solve would {claim}"
-        _require(
-            settings, _Demand(setting, amount, claim, effort.pointer, effort.advice, formatter)
-        )
+    amounts = {
+        "max_solve_core_seconds": effort.core_seconds,
+        "max_solve_memory_bytes": effort.memory_bytes,
+        "max_policy_bytes": effort.policy_bytes,
+    }
+    _require_estimates(settings, "This solve", amounts, effort.pointer, effort.advice)
     return effort
 
 
 def admit_stress_test(problem: Problem, settings: ServiceSettings) -> None:
-    """It has the limits of one solve."""
+    """Refuse an evaluation that would exceed the limits of one solve."""
     seconds, memory = estimate_following(problem)
-    for setting, amount, claim, formatter in (
-        ("max_solve_core_seconds", seconds, "keep a core busy for about {}", _duration),
-        ("max_solve_memory_bytes", memory, "take about {} of memory", _size),
-    ):
-        claim = f"This evaluation would {claim}"
-        _require(settings, _Demand(setting, amount, claim, "/paths", "Lower paths.", formatter))
+    amounts = {"max_solve_core_seconds": seconds, "max_solve_memory_bytes": memory}
+    _require_estimates(settings, "This evaluation", amounts, "/paths", "Lower paths.")
 
 
 def admit_sizes(spec: JobSpec, settings: ServiceSettings) -> None:
-    """The checks that cost nothing. They keep the building of a problem cheap in its turn."""
+    """Refuse a spec that has too many of anything. This is cheap, so call it before building."""
     _require(settings, *_sizes(spec))
 
 
 def admit_part_count(count: int, settings: ServiceSettings, *path: str | int) -> None:
-    """For the points of a sweep or the windows of a backtest, set by the field at `path`."""
+    """Refuse too many points or windows, blaming the request's field at `path`."""
     claim = "This makes {} solves"
     _require(settings, _Demand("max_job_parts", count, claim, pointer(path), _fewer_parts(path)))
 
 
 def admit_total(efforts: list[Effort], settings: ServiceSettings, *path: str | int) -> None:
-    """For the work and storage of all parts together."""
+    """Refuse parts whose work or storage is too much together, blaming the field at `path`."""
     heaviest = max(efforts, key=lambda effort: effort.core_seconds)
     advice = f"{_fewer_parts(path)} Or make each solve lighter: {heaviest.advice}"
-    work = sum(effort.core_seconds for effort in efforts)
-    storage = sum(effort.policy_bytes for effort in efforts)
-    for setting, amount, claim, formatter in (
-        ("max_job_core_seconds", work, "keep a core busy for about {}", _duration),
-        ("max_job_policy_bytes", storage, "store about {} of policies", _size),
-    ):
-        claim = f"These {len(efforts):,} solves would {claim}"
-        _require(settings, _Demand(setting, amount, claim, pointer(path), advice, formatter))
+    amounts = {
+        "max_job_core_seconds": sum(effort.core_seconds for effort in efforts),
+        "max_job_policy_bytes": sum(effort.policy_bytes for effort in efforts),
+    }
+    _require_estimates(settings, f"These {len(efforts):,} solves", amounts, pointer(path), advice)
+
+
+def _require_estimates(
+    settings: ServiceSettings, subject: str, amounts: Mapping[str, float], where: str, advice: str
+) -> None:
+    """Refuse the first of these estimates, given by setting, that exceeds its limit."""
+    for setting, amount in amounts.items():
+        claim, formatter = _ESTIMATES[setting]
+        claim = f"{subject} would {claim}"
+        _require(settings, _Demand(setting, amount, claim, where, advice, formatter))
 
 
 def _fewer_parts(path: tuple[str | int, ...]) -> str:
@@ -107,7 +120,7 @@ def _fewer_parts(path: tuple[str | int, ...]) -> str:
 
 
 def _require(settings: ServiceSettings, *demands: _Demand) -> None:
-    """Refuses, with the first demand that exceeds each setting."""
+    """Raise `InvalidRequestError` with the first demand that exceeds each setting, if any does."""
     faults: dict[str, FieldError] = {}
     for setting, amount, claim, where, advice, formatter in demands:
         limit = getattr(settings, setting)

@@ -1,4 +1,7 @@
-"""Admitting the points of a sweep. Of a large one, only those that bound the rest are built."""
+"""Checks the points of a sweep, and gathers them into a work order.
+
+In a large sweep, only the points that bound the others are built into problems.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -33,16 +36,18 @@ class _Point(NamedTuple):
 
 
 class SweepAdmission:
+    """The checking of one sweep."""
+
     def __init__(self, submission: Submission, sweep: Sweep) -> None:
         self._submission = submission
         self._sweep = sweep
         self._order = WorkOrder()
         self._built: dict[int, _Point] = {}
         self._histories: dict[int, int] = {}
-        """The number of values in each, by its position among the order's pieces."""
+        """The number of values in each distinct history, by its position in the order."""
 
     def admit(self) -> tuple[WorkOrder, list[list[Notice]]]:
-        """The order, and the warnings of the points that were built."""
+        """Return the order, and the warnings of each point that was built."""
         for point in self._points():
             self._order.add_task(point.task)
         return self._order, [point.warnings for point in self._built.values()]
@@ -62,6 +67,7 @@ class SweepAdmission:
         return points
 
     def _of(self, cell: Cell) -> Iterator[tuple[int, _Point]]:
+        """Yield each point of a cell by index, deriving those within from its corners."""
         first, *_ = corners = [*map(self._build, cell.corners)]
         are_alike = all(corner.choices == first.choices for corner in corners)
         most = max((corner.effort for corner in corners), key=lambda effort: effort.core_seconds)
@@ -102,7 +108,11 @@ class SweepAdmission:
 
 
 def _changed(admitted: Any, before: Any, after: Any) -> Any:
-    """What `before` was admitted as, with the values in which `after` differs from it."""
+    """Return a point's admitted spec, given another point's.
+
+    `before` is the spec that was admitted as `admitted`, and `after` is this point's spec. The
+    values in which those two differ are carried over.
+    """
     if before is after or before == after:
         return admitted
     if not isinstance(after, dict):

@@ -23,10 +23,12 @@ exec "$@" </dev/null {pipe}<&-
 
 @dataclass(frozen=True)
 class Program:
+    """A command that the launcher runs, and the name that messages give it."""
+
     name: str
     command: Sequence[str]
     environment: Mapping[str, str] | None = field(default=None, repr=False)
-    """In place of the launcher's own."""
+    """All its environment variables. By default it has the launcher's."""
     descriptors: Sequence[int] = ()
     """Open files and sockets that it inherits."""
 
@@ -52,6 +54,7 @@ class Child:
         )
 
     def exit_status(self) -> int | None:
+        """Return the exit status, or None while it runs."""
         return self._process.poll()
 
     def ask_to_stop(self) -> None:

@@ -1,8 +1,8 @@
-"""Makes a full disk look like a full store, which refuses new work and does all else.
+"""Makes a full disk look like a full store, which refuses new work but still reads and deletes.
 
 Left alone, a server with `appendfsync always` exits at any write that the disk refuses, even a
-deletion. So `maxmemory` comes down as the disk fills, and a file holds some of the disk in
-reserve, to be given up for the writes that must go on.
+deletion. So `maxmemory` comes down as the disk fills, and a file holds some of the disk in reserve,
+to be given up for the writes that must go on.
 """
 
 import logging
@@ -30,6 +30,8 @@ logger = logging.getLogger(__name__)
 
 
 class _Reserve:
+    """A file that takes up disk space, and is deleted when the server needs that space."""
+
     def __init__(self, data_dir: Path) -> None:
         self._file = data_dir / "reserve"
         self.size = min(_LARGEST_RESERVE, shutil.disk_usage(data_dir).total // 8)
@@ -42,7 +44,7 @@ class _Reserve:
         return self._file.exists()
 
     def update(self, *, may_take: bool) -> None:
-        """Give it up or take it, as the disk allows."""
+        """Release the reserve if the disk is nearly full, or take it if there is room."""
         free = self.free_bytes()
         if free < self.size / 8:
             self.release()
@@ -64,6 +66,8 @@ class _Reserve:
 
 
 class _DiskGuard:
+    """Keeps the server's `maxmemory`, and the rewriting of its log, within the free disk."""
+
     def __init__(self, client: redis.Redis, reserve: _Reserve, limit: MemoryLimit) -> None:
         self._client, self._reserve, self._limit = client, reserve, limit
         self._applied: object = None
@@ -97,7 +101,7 @@ class _DiskGuard:
             self._reclaim(server, free)
 
     def _reclaim(self, server: dict[str, int], free: int) -> None:
-        """Deleting frees no disk until the log is rewritten, which takes room for a copy."""
+        """Rewrite the server's log if a copy fits, since deleting frees no disk until then."""
         copy, reserve = server["used_memory"] - server["used_memory_startup"], self._reserve
         room = free + reserve.size * reserve.is_held() - reserve.size / 4
         if copy < room and server["aof_current_size"] > (5 * copy + reserve.size) / 4:

@@ -27,6 +27,8 @@ _LONGEST_SOCKET_PATH = 100  # Bytes; systems allow 103 to 107.
 
 @dataclass(frozen=True)
 class EmbeddedServer:
+    """How to start the embedded server, and the URL that then reaches it."""
+
     program: Program
     url: str
     data_dir: Path
@@ -96,7 +98,7 @@ def _executable(name: str | None) -> str:
 
 
 def _await_earlier_server(lock: IO[bytes], data_dir: Path) -> None:
-    """One whose launcher was killed stops by itself, but may have writing to finish."""
+    """Wait for a server whose launcher was killed. It stops by itself once it has written all."""
     deadline = time.monotonic() + _EARLIER_SERVER_PATIENCE_SECONDS
     while not _acquire(lock):
         if time.monotonic() > deadline:
@@ -107,6 +109,7 @@ def _await_earlier_server(lock: IO[bytes], data_dir: Path) -> None:
 
 
 def _acquire(lock: IO[bytes]) -> bool:
+    """Try to lock a file without waiting, and say whether that worked."""
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:

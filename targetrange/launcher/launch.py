@@ -27,6 +27,8 @@ _FIRST_START = "the API. At a first start it compiles the solver, which takes up
 
 @dataclass(frozen=True)
 class RunningService:
+    """The addresses of a service's API and of its store."""
+
     url: str
     redis_url: str
 
@@ -41,7 +43,11 @@ def running_service(
     workers: int,
     output: IO[bytes] | None = None,
 ) -> Iterator[RunningService]:
-    """Entered once the API answers; jobs wait for the workers. Port 0 takes a free one."""
+    """Run the API, the workers and, without `redis_url`, the embedded server during the block.
+
+    The block is entered once the API answers, and jobs wait until a worker is ready. Port 0 takes a
+    free one. `output` takes what the processes print.
+    """
     try:
         check_exposure(host)
     except ValueError as error:
@@ -75,6 +81,7 @@ def running_service(
 
 @contextmanager
 def running_worker(redis_url: str) -> Iterator[None]:
+    """Run one worker during the block, and start it again if it ends."""
     program = worker_program(redis_url)
     with Supervisor() as supervisor:
         settings = read_settings(StoreSettings, redis_url)
@@ -87,7 +94,7 @@ def running_worker(redis_url: str) -> Iterator[None]:
 
 
 def _listen(host: str, port: int) -> socket.socket:
-    """The launcher holds the socket, so requests wait rather than fail while the API restarts."""
+    """Open the API's socket in the launcher, so that requests wait while the API restarts."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     deadline = time.monotonic() + _PORT_PATIENCE_SECONDS
     while True:

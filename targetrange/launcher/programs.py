@@ -29,6 +29,7 @@ _CELERYS_VARIABLE = re.compile(
 
 
 def read_settings(kind: type[_Settings], redis_url: str) -> _Settings:
+    """Read settings from the environment, or raise a `LaunchError` that names each bad one."""
     try:
         return kind(redis_url=redis_url)
     except ValidationError as error:
@@ -41,6 +42,7 @@ def read_settings(kind: type[_Settings], redis_url: str) -> _Settings:
 
 
 def api_program(redis_url: str, listener: socket.socket) -> Program:
+    """Describe an API process that serves on a socket that is already listening."""
     read_settings(ServiceSettings, redis_url)
     return Program(
         "API",
@@ -51,6 +53,7 @@ def api_program(redis_url: str, listener: socket.socket) -> Program:
 
 
 def worker_program(redis_url: str) -> Program:
+    """Describe a worker process."""
     read_settings(WorkerSettings, redis_url)
     return Program("worker", [*_RUN_MODULE, "worker"], _environment(redis_url))
 

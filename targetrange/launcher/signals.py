@@ -8,7 +8,7 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def interrupt_on_stop_signals() -> None:
-    """The first Ctrl-C, SIGTERM or hang-up raises `KeyboardInterrupt`; later ones do nothing."""
+    """Have the first Ctrl-C, SIGTERM or hang-up raise `KeyboardInterrupt`, and ignore the rest."""
 
     def interrupt(*_: object) -> None:
         for number in _STOP_SIGNALS:

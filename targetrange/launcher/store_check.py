@@ -20,6 +20,10 @@ logger = logging.getLogger(__name__)
 
 
 def await_store(settings: StoreSettings, supervisor: Supervisor, *, is_ours: bool) -> None:
+    """Wait until the store answers, and warn of any setting that could lose data.
+
+    Raises `LaunchError` if it cannot be used. `is_ours` says that it is the embedded server.
+    """
     deadline = time.monotonic() + _PATIENCE_SECONDS
     with connect(settings) as client, closing(Broker(settings)) as broker:
 

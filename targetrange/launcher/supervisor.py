@@ -18,6 +18,8 @@ logger = logging.getLogger(__name__)
 
 
 class Supervisor:
+    """Owns child processes for the length of a `with` block."""
+
     def __init__(self, output: IO[bytes] | None = None) -> None:
         """`output` takes what the children print; by default they share the launcher's."""
         self._output = output

@@ -13,6 +13,8 @@ _SHORTEST_SAFE_KEY = 16
 
 
 class Caller(NamedTuple):
+    """Who made a request, as told by its API key."""
+
     owner: str
     """Whose records it sees. A digest of the owner's name, as that name may be a key."""
     label: str
@@ -22,10 +24,12 @@ class Caller(NamedTuple):
 
 
 ANONYMOUS = Caller(DEFAULT_OWNER, DEFAULT_OWNER, "none")
-"""Everyone, on a service that has no keys."""
+"""The caller of every request to a service that has no keys."""
 
 
 class KeyRing:
+    """The service's API keys, with the owner of each."""
+
     def __init__(self, owners_and_keys: Iterable[tuple[str, str]] = ()) -> None:
         owner_of = {key: owner for owner, key in owners_and_keys}
         self._callers = [
@@ -62,7 +66,10 @@ class KeyRing:
         return frozenset(caller.owner for _, caller in self._callers)
 
     def identify(self, key: bytes) -> Caller | None:
-        """Its time depends neither on which key matches nor on how much of one does."""
+        """Return who holds this key, or None.
+
+        The time that this takes depends neither on which key matches nor on how much of one does.
+        """
         offered, found = sha256(key).digest(), None
         for digest, caller in self._callers:
             if hmac.compare_digest(offered, digest):

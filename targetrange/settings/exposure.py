@@ -10,7 +10,7 @@ _KEYS_VARIABLE = f"{ENV_PREFIX}API_KEYS"
 
 
 def check_exposure(host: str) -> None:
-    """Raises `ValueError` unless the environment's keys allow listening on `host`."""
+    """Raise `ValueError` if other machines could reach `host` and there are no API keys."""
     try:
         keys = KeyRing.parse(os.environ.get(_KEYS_VARIABLE, ""))
     except ValueError as error:

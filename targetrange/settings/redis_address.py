@@ -18,6 +18,8 @@ _ESCAPE = "In a password, percent-encode all but letters and digits: %2F for /, 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RedisAddress:
+    """How to connect to Redis. As text it gives the place, and never the password."""
+
     connection_class: Any
     async_connection_class: Any
     options: dict[str, Any]
@@ -30,6 +32,7 @@ class RedisAddress:
 
 
 def read_address(url: str) -> RedisAddress:
+    """Read a URL, or raise a `ValueError` that says how to write it."""
     try:
         parts, options = urlsplit(url), parse_url(url)  # type: ignore[no-untyped-call]
     except ValueError:
@@ -55,7 +58,7 @@ def read_address(url: str) -> RedisAddress:
 
 
 def _is_cut_in_password(url: SplitResult) -> bool:
-    """A bare /, ? or # ends the host, and a piece of the password would be shown in its place."""
+    """Say whether a bare /, ? or # in the password has made a part of it pass for the host."""
     rest = [url.path, url.fragment, *parse_qs(url.query, keep_blank_values=True)]
     return bool(url.netloc) and "@" in "".join(rest)
 

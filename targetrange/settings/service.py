@@ -26,7 +26,7 @@ class ServiceSettings(StoreSettings):
     """Memory for loaded policies, in each API process. The one last used is always kept."""
 
     max_requests_per_minute: int = Field(default=1_200_000, ge=1, le=10**12)
-    """Of one key, over all API processes."""
+    """Requests of one API key, over all API processes."""
     max_queued_jobs: int = Field(default=1000, ge=1)
     """Jobs of one owner that are queued or running."""
     max_datasets_per_owner: int = Field(default=1000, ge=1)
@@ -92,5 +92,5 @@ class ServiceSettings(StoreSettings):
 
 
 def limit_hint(setting: str) -> str:
-    """The last sentence of a refusal that the named setting caused."""
+    """Return the last sentence of a refusal, which names the setting that caused it."""
     return f"The limit is the service's {ENV_PREFIX}{setting.upper()}."

@@ -12,7 +12,7 @@ import redis.asyncio
 
 from api_schemas.alias import Alias, is_alias
 from targetrange.store import keys
-from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
+from targetrange.store.errors import NotFoundError, StoreError, check_format
 from targetrange.store.job_records import datetime_of
 from targetrange.store.paging import page_of
 from targetrange.store.scripts import lua_source
@@ -27,6 +27,8 @@ class TooManyAliasesError(StoreError):
 
 
 class AliasStore:
+    """Reads and changes the names that owners give their policies."""
+
     def __init__(self, client: redis.Redis, async_client: redis.asyncio.Redis) -> None:
         self._client = client
         self._async_client = async_client
@@ -45,18 +47,20 @@ class AliasStore:
         return _decoded(name, stored)
 
     def get(self, owner: str, name: str, noun: str = "alias") -> Alias:
+        """Return an alias, or raise `NotFoundError`, whose message calls it `noun`."""
         return _decoded(name, self._client.hget(keys.aliases(owner), name), noun)
 
     def resolve(self, owner: str, name: str) -> str:
-        """The id of the policy that an alias stands for. An id stands for itself."""
+        """Return the id of the policy that an alias stands for. An id stands for itself."""
         return self.get(owner, name, _EITHER).policy_id if is_alias(name) else name
 
     async def look_up(self, owner: str, name: str) -> str:
-        """Likewise for an alias, in one round trip on the event loop."""
+        """Return the id of an alias's policy, in one round trip on the event loop."""
         stored = await self._async_client.hget(keys.aliases(owner), name)
         return _decoded(name, stored, _EITHER).policy_id
 
     def page(self, owner: str, limit: int, cursor: str | None) -> tuple[list[Alias], str | None]:
+        """Return a page of aliases, newest first, and the cursor of the next page."""
         records = cast(dict[bytes, bytes], self._client.hgetall(keys.aliases(owner)))
         places = [(name.decode(), json.loads(each)["sequence"]) for name, each in records.items()]
         older = [place for place in places if cursor is None or place[1] < int(cursor)]
@@ -72,8 +76,7 @@ def _decoded(name: str, stored: bytes | str | None, noun: str = "alias") -> Alia
     if stored is None:
         raise NotFoundError(noun, name)
     record = json.loads(stored)
-    if record["format"] > ALIAS_FORMAT:
-        raise NewerFormatError("alias")
+    check_format("alias", record["format"], ALIAS_FORMAT)
     return Alias(
         name=name, policy_id=record["policy_id"], updated_at=datetime_of(record["updated_at"])
     )

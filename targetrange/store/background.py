@@ -1,4 +1,4 @@
-"""Chores that a process repeats against Redis for as long as it runs."""
+"""Tasks that a process repeats against Redis for as long as it runs."""
 
 import logging
 import threading
@@ -12,7 +12,10 @@ logger = logging.getLogger(__name__)
 
 @contextmanager
 def repeating(chore: Callable[[], object], seconds: float, purpose: str) -> Iterator[None]:
-    """Do a chore at intervals, in a thread that no error ends. `purpose` follows "cannot"."""
+    """Call a function every so many seconds, in a thread, for as long as the block lasts.
+
+    Errors are logged and end nothing. `purpose` completes the log's "Cannot ...".
+    """
     stop = threading.Event()
 
     def repeat() -> None:

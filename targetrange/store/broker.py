@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 
 
 def create_celery(settings: StoreSettings) -> Celery:
+    """Return a Celery app whose queue is in the store, for a worker or for sending."""
     app = StoreCelery(settings)
     app.conf.update(
         broker_connection_max_retries=None,
@@ -58,7 +59,7 @@ class Broker:
             logger.warning("Could not reach the queue, and will try again: %s", error)
 
     def check(self) -> None:
-        """Raise a `RedisError` unless the queues can be reached the way that messages go."""
+        """Raise a `RedisError` unless the queues can be reached over Celery's own connection."""
         try:
             with (
                 self._celery.producer_or_acquire() as producer,

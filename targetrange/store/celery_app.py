@@ -1,7 +1,7 @@
-"""Celery on the store's own kind of connection, and deaf to the variables of other projects.
+"""Celery on the store's own kind of connection, ignoring the variables of other projects.
 
 Kombu would read the URL again by other rules, and Celery lets its environment overrule its
-configuration. So neither is given a URL.
+configuration. So neither is given a URL. This is the only module that uses kombu's private parts.
 """
 
 from typing import Any
@@ -24,6 +24,8 @@ class _NoConfigModule(BaseLoader):  # type: ignore[misc]
 
 
 class StoreCelery(Celery):  # type: ignore[misc]
+    """A Celery app that connects as the store does, and keeps no results."""
+
     backend_cls = "disabled"
 
     def __init__(self, settings: StoreSettings) -> None:
@@ -42,6 +44,8 @@ class StoreCelery(Celery):  # type: ignore[misc]
 
 
 def _connection_retrying(seconds: float) -> Any:
+    """Return a class of connection that pauses at most `seconds` between tries."""
+
     class Connection(kombu.Connection):  # type: ignore[misc]
         def ensure_connection(self, *args: Any, **options: Any) -> Any:
             # Kombu's own pauses grow to 30 seconds, and Celery has no setting for them.
@@ -52,6 +56,8 @@ def _connection_retrying(seconds: float) -> Any:
 
 
 def _transport_to(settings: StoreSettings) -> Any:
+    """Return kombu's Redis transport, drawing on pools that follow the primary."""
+
     class Channel(kombu_redis.Channel):  # type: ignore[misc]
         connection_class = settings.address.connection_class
 

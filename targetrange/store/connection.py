@@ -13,11 +13,13 @@ _DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory_policy": "n
 
 
 def connect(settings: StoreSettings) -> redis.Redis:
+    """Return a blocking client that follows the primary. It connects at first use."""
     kind = with_timeout_by_size(settings.address.connection_class)
     return redis.Redis.from_pool(PrimaryPool(connection_class=kind, **pool_options(settings)))
 
 
 def connect_async(settings: StoreSettings) -> redis.asyncio.Redis:
+    """Return the same kind of client as `connect`, for the event loop."""
     pool = AsyncPrimaryPool(
         connection_class=settings.address.async_connection_class,
         timeout=settings.redis_timeout_seconds,
@@ -27,6 +29,7 @@ def connect_async(settings: StoreSettings) -> redis.asyncio.Redis:
 
 
 def pool_options(settings: StoreSettings) -> dict[str, Any]:
+    """Return the arguments that every pool of connections to the store takes."""
     return {
         "lifetime": settings.lease_seconds / 2,
         "socket_timeout": settings.redis_timeout_seconds,
@@ -36,7 +39,7 @@ def pool_options(settings: StoreSettings) -> dict[str, Any]:
 
 
 def durability_warnings(client: redis.Redis) -> list[str]:
-    """How this server's configuration could lose an accepted job or a policy."""
+    """Say, for each setting of the server that could lose a job or a policy, what to change."""
     warnings = []
     for setting, wanted in _DURABLE.items():
         name = setting.replace("_", "-")

@@ -12,6 +12,8 @@ from targetrange.store import keys
 
 @dataclass(frozen=True)
 class StoreCounts:
+    """How many records the store holds, over all owners."""
+
     jobs: dict[JobStatus, int]
     policies: int
     datasets: int
@@ -22,7 +24,7 @@ class StoreCounts:
 
 
 async def count_records(client: redis.asyncio.Redis, owners: Collection[str]) -> StoreCounts:
-    """One round trip, whose time does not grow with the number of records."""
+    """Count the records of these owners, in a time that does not grow with their number."""
     statuses: tuple[JobStatus, ...] = get_args(JobStatus)
     groups = [
         [keys.FORMAT_1_LINE],

@@ -8,7 +8,7 @@ from redis import Redis
 
 from api_schemas.dataset import Dataset, DatasetSummary
 from targetrange.store import keys
-from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
+from targetrange.store.errors import NotFoundError, StoreError, check_format
 from targetrange.store.idempotency import REPEATED, Idempotency, Receipts
 from targetrange.store.job_records import datetime_of, new_id
 from targetrange.store.paging import newest_ids
@@ -23,7 +23,7 @@ class TooManyDatasetsError(StoreError):
 
 
 class DatasetStore:
-    """A dataset is one hash. Each series is a field, so that a job reads only those it uses."""
+    """Keeps each dataset as a hash with a field for each series, so a job reads only its own."""
 
     def __init__(self, client: Redis) -> None:
         self._client = client
@@ -39,7 +39,11 @@ class DatasetStore:
         most: int,
         idempotency: Idempotency | None = None,
     ) -> Dataset:
-        """`series` are in the engine's own encoding; `most` is how many the owner may have."""
+        """Store a dataset, or return the one that the idempotency key made before.
+
+        `series` holds each series as `histories.series.packing` encodes it. `most` is how many
+        datasets the owner may have.
+        """
         dataset_id = new_id("dataset")
         fields: list[bytes | str] = ["format", str(DATASET_FORMAT)]
         fields += ["summary", summary.model_dump_json()]
@@ -61,18 +65,21 @@ class DatasetStore:
         return Dataset(**dict(summary), id=dataset_id, created_at=datetime_of(created_at))
 
     def get(self, owner: str, dataset_id: str) -> Dataset:
+        """Return a dataset's description, without its values."""
         stored = self._client.hmget(keys.dataset(owner, dataset_id), _DESCRIPTION)
         if stored[0] is None:
             raise NotFoundError("dataset", dataset_id)
         return _decoded(dataset_id, *cast(list[bytes], stored))
 
     def series(self, owner: str, dataset_id: str, name: str) -> bytes:
+        """Return one series, encoded as it was given to `add`."""
         stored = self._client.hget(keys.dataset(owner, dataset_id), _field(name))
         if stored is None:
             raise NotFoundError("dataset", dataset_id)
         return cast(bytes, stored)
 
     def page(self, owner: str, limit: int, cursor: str | None) -> tuple[list[Dataset], str | None]:
+        """Return a page of datasets, newest first, and the cursor of the next page."""
         ids, next_cursor = newest_ids(self._client, keys.dataset_index(owner), limit, cursor)
         pipeline = self._client.pipeline(transaction=False)
         for dataset_id in ids:
@@ -92,6 +99,5 @@ def _field(name: str) -> str:
 
 
 def _decoded(dataset_id: str, version: bytes, created_at: bytes, summary: bytes) -> Dataset:
-    if int(version) > DATASET_FORMAT:
-        raise NewerFormatError("dataset")
+    check_format("dataset", version, DATASET_FORMAT)
     return Dataset(**json.loads(summary), id=dataset_id, created_at=datetime_of(created_at))

@@ -31,3 +31,9 @@ class NewerFormatError(StoreError):
         super().__init__(
             f"This {noun} was stored by a newer release of targetrange. Upgrade this service."
         )
+
+
+def check_format(noun: str, version: bytes | str | int, newest: int) -> None:
+    """Raise `NewerFormatError` if a record's format is later than the newest that we can read."""
+    if int(version) > newest:
+        raise NewerFormatError(noun)

@@ -1,11 +1,12 @@
-"""The fair queue: whose part starts next.
+"""The fair queue, which decides whose part starts next.
 
-Each owner has a line, and the line that was served longest ago is served next. A line holds one
-part of each job. When that starts, the job's next part joins at the back, where new jobs may pass
-it. The scripts keep the lines; this only reads them, and a claim fails if another came first.
+Each owner has a line: a sorted set that holds the next part of each of the owner's jobs. The line
+that was served longest ago is served next. When a part starts, its job's next part joins at the
+back, where new jobs may pass it. The Lua scripts change the lines. This module only reads them, and
+a worker's claim fails if another worker came first.
 
-A message only wakes a worker, which then takes parts until none is left. So one message in the
-queue is enough, and one that is lost or repeated does no harm.
+A Celery message only wakes a worker, which then takes parts until none is left. So one message in
+the queue is enough, and one that is lost or repeated does no harm.
 """
 
 from collections.abc import Sequence
@@ -21,18 +22,20 @@ from targetrange.store.keys import JobRef, PartRef
 
 
 class FairQueue:
+    """Reads the order of the queued parts, and wakes workers for them."""
+
     def __init__(self, client: Redis, broker: Broker) -> None:
         self._client = client
         self._broker = broker
 
     def wake_a_worker(self) -> None:
-        """What cannot be sent now, the reaper sends later."""
+        """Send a message unless one is waiting. If that fails, the reaper sends one later."""
         with suppress(RedisError):
             if not self._client.exists(keys.QUEUE):
                 self._broker.announce()
 
     def next_part(self) -> PartRef | None:
-        """The part to claim. If there are more, another worker is woken for them."""
+        """Return the part to claim next, if any. If there are more, wake another worker."""
         backlog = self._backlog()
         if sum(backlog.values()) > 1:
             self.wake_a_worker()
@@ -42,7 +45,7 @@ class FairQueue:
         return None
 
     def positions(self, owner: str, job_ids: Sequence[str]) -> dict[str, int]:
-        """How many parts start before each queued job, if no job comes or goes meanwhile."""
+        """Count the parts that start before each queued job, if no job comes or goes."""
         backlog, lines = self._backlog(), (keys.line(owner), keys.FORMAT_1_LINE)
         places = list(product(job_ids, lines))
         pipeline = self._client.pipeline(transaction=False)
@@ -56,7 +59,7 @@ class FairQueue:
         }
 
     def _backlog(self) -> dict[str, int]:
-        """The number of queued parts of each line that has any, in the order of their turns."""
+        """Count the queued parts of each line that has any, in the order of their turns."""
         pipeline = self._client.pipeline(transaction=False)
         pipeline.hgetall(keys.BACKLOG)
         pipeline.zcard(keys.FORMAT_1_LINE)
@@ -70,6 +73,7 @@ class FairQueue:
 
 
 def _parts_before(own_line: str, rank: int, backlog: dict[str, int]) -> int:
+    """Count the parts, in all lines, that start before the one at `rank` in its own line."""
     parts, turns = rank, rank + 1  # A line whose turn comes earlier has one more.
     for line, count in backlog.items():
         if line == own_line:

@@ -23,7 +23,7 @@ from api_schemas.job import JobKind, JobStatus
 from api_schemas.policy import MandateOutline
 from api_schemas.search import SearchResult
 from api_schemas.stress import EvaluationResult
-from targetrange.store.errors import NewerFormatError
+from targetrange.store.errors import check_format
 
 JOB_FORMAT = 2
 """Format 1 has the same fields but `labels` and `lined_up`, and waits in a line of its own."""
@@ -32,10 +32,12 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def new_id(prefix: str) -> str:
+    """Return a random id, such as `job_` followed by 24 hexadecimal digits."""
     return f"{prefix}_{secrets.token_hex(12)}"
 
 
 def datetime_of(milliseconds: bytes) -> datetime:
+    """Convert a stored time, in milliseconds since 1970, to a time in UTC."""
     return _EPOCH + timedelta(milliseconds=int(milliseconds))
 
 
@@ -75,6 +77,8 @@ class Outcome(BaseModel):
 
 @dataclass(frozen=True)
 class PartRecord:
+    """One part of a stored job. `fraction` is its share of work done, from 0 to 1."""
+
     attempts: int
     fraction: float
     stored_outcome: str | None
@@ -95,6 +99,8 @@ class PartRecord:
 
 @dataclass(frozen=True)
 class JobRecord:
+    """A stored job, with all its parts."""
+
     id: str
     kind: JobKind
     status: JobStatus
@@ -103,19 +109,19 @@ class JobRecord:
     started_at: datetime | None
     finished_at: datetime | None
     warnings: list[Notice]
-    """Those known at submission."""
+    """The warnings that were known at submission."""
     plan: Plan
     labels: dict[str, str]
     fingerprint: str | None
-    """Of the request, if it came with an idempotency key."""
+    """A digest of the request, if that came with an idempotency key."""
     parts: list[PartRecord]
     queue_position: int | None = None
-    """Not stored, but read from the queue."""
+    """How many parts start before it. This is not stored, but read from the queue."""
 
     @classmethod
     def decode(cls, stored: Mapping[bytes, bytes]) -> Self:
-        if int(stored[b"format"]) > JOB_FORMAT:
-            raise NewerFormatError("job")
+        """Build the record from the fields of the job's hash."""
+        check_format("job", stored[b"format"], JOB_FORMAT)
         text = {name.decode(): value.decode() for name, value in stored.items()}
         started, finished = stored.get(b"started_at"), stored.get(b"finished_at")
         return cls(

@@ -21,6 +21,8 @@ from targetrange.store.scripts import JobScript, lua_source
 
 
 class JobStore:
+    """Reads and changes an owner's jobs. Another owner's job is a `NotFoundError`."""
+
     def __init__(self, client: Redis, async_client: redis.asyncio.Redis, queue: FairQueue) -> None:
         self._client = client
         self._queue = queue
@@ -73,7 +75,7 @@ class JobStore:
         return record
 
     def find(self, owner: str, idempotency: Idempotency) -> JobRecord | None:
-        """The job that this key made, for as long as that job is kept."""
+        """Return the job that this key made, if it is still kept."""
         job_ids = self._client.hmget(keys.idempotency(owner), idempotency.fields)
         if not (job_id := next(filter(None, cast(list[bytes | None], job_ids)), None)):
             return None
@@ -91,7 +93,7 @@ class JobStore:
         return self._with_positions(owner, [JobRecord.decode(cast(dict[bytes, bytes], stored))])[0]
 
     async def ended(self, jobs: Sequence[JobRef]) -> set[JobRef]:
-        """Those that have ended or are gone, in one round trip."""
+        """Return those of the jobs that have ended or are gone, in one round trip."""
         return {jobs[position] for position in await self._ended(keys=[*map(keys.job, jobs)])}
 
     def page(
@@ -102,6 +104,7 @@ class JobStore:
         cursor: str | None,
         labels: Wanted = (),
     ) -> tuple[list[JobRecord], str | None]:
+        """Return a page of jobs with this status and these labels, and the next cursor."""
         ids, next_cursor = newest_ids(
             self._client,
             keys.job_index(owner, status),

@@ -67,12 +67,12 @@ def job_index(owner: str, status: JobStatus | None = None) -> str:
 
 
 def line(owner: str) -> str:
-    """The next part of each of an owner's jobs, in the order in which they will start."""
+    """Name an owner's line: the next part of each job, in the order in which they start."""
     return f"{_of(owner)}:line"
 
 
 def idempotency(owner: str) -> str:
-    """A hash from `idempotency_field` to the id of the job that the key made; also `receipts`."""
+    """Name an owner's hash from each idempotency key to the record that it made."""
     return f"{_of(owner)}:idempotency"
 
 
@@ -89,7 +89,7 @@ def policy_index(owner: str) -> str:
 
 
 def aliases(owner: str) -> str:
-    """A hash, by name."""
+    """Name an owner's hash from each alias to its record."""
     return f"{_of(owner)}:aliases"
 
 
@@ -102,12 +102,12 @@ def dataset_index(owner: str) -> str:
 
 
 def sequence(owner: str) -> str:
-    """A counter that orders an owner's records; the cursors of lists are its values."""
+    """Name the counter that orders an owner's records. Cursors of lists are its values."""
     return f"{_of(owner)}:sequence"
 
 
 def worker_registry(pool: str) -> str:
-    """The workers that share a pool of cores, by when their entry lapses."""
+    """Name the set of workers that share a pool of cores, scored by when each lapses."""
     return f"targetrange:roster:{sha256(pool.encode()).hexdigest()[:24]}"
 
 

@@ -1,16 +1,16 @@
-"""A large record is sent without a copy, and gets time so as not to be taken for silence."""
+"""Sends a large record without copying it, and allows it time in proportion to its size."""
 
 from functools import cache
 from typing import Any
 
 _SLOWEST_BYTES_PER_SECOND = 5_000_000
-"""Of the link and the server's disk together."""
+"""The least speed that we expect of the link and the server's disk together."""
 _LARGE_BYTES = 1 << 20
 
 
 @cache
 def with_timeout_by_size(connection_class: type[Any]) -> type[Any]:
-    """A blocking connection whose timeout, to send and for the reply, grows with what is sent."""
+    """Derive a blocking connection whose timeouts grow with the size of what it sends."""
 
     class Connection(connection_class):  # type: ignore[misc]
         def send_command(self, *words: Any, **options: Any) -> None:

@@ -25,7 +25,10 @@ class Lease:
 
 
 class LeaseStore:
-    """A method that returns False has changed nothing: the attempt no longer holds the part."""
+    """Lets one worker at a time hold a part.
+
+    A method that returns False has changed nothing, because the attempt no longer holds the part.
+    """
 
     def __init__(self, client: Redis, queue: FairQueue, settings: StoreSettings) -> None:
         self._queue = queue
@@ -47,6 +50,7 @@ class LeaseStore:
         return Lease(part, token, kind.decode(), request)
 
     def renew(self, lease: Lease, stage: str, fraction: float) -> bool:
+        """Extend the lease, and record the work's stage and its share done, from 0 to 1."""
         part = lease.part
         return bool(self._renew(part.job, part.index, lease.token, self._lease_ms, stage, fraction))
 

@@ -1,4 +1,4 @@
-"""Pages of an index: a sorted set of ids, scored by the owner's sequence."""
+"""Pages of an index, which is a sorted set of ids scored by the owner's sequence."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -7,7 +7,7 @@ from typing import cast
 from redis import Redis
 
 MOST_EXAMINED = 5000
-"""Records whose labels one request reads. It then hands back a cursor, whatever it has found."""
+"""How many records one request examines for labels before it hands back a cursor."""
 _EXAMINED_AT_ONCE = 250
 
 Wanted = Sequence[tuple[str, str]]
@@ -23,9 +23,10 @@ def newest_ids(
     labels: Wanted = (),
     key_of: Callable[[str], str] = str,
 ) -> tuple[list[str], str | None]:
-    """Up to `limit` ids from before the cursor, and the cursor of the next page if there is one.
+    """Return up to `limit` ids from before the cursor, and the next page's cursor if it has one.
 
-    `key_of` names a record's hash, whose field `labels` is a JSON object or absent.
+    Only records with all the `labels` count. `key_of` gives the key of a record's hash, whose field
+    `labels` is a JSON object or absent.
     """
     if not labels:
         return page_of(_before(client, index, cursor, limit + 1), limit)
@@ -60,6 +61,9 @@ def _has_all(own: dict[str, str], labels: Wanted) -> bool:
 def page_of(
     found: list[_Entry], limit: int, unread: str | None = None
 ) -> tuple[list[str], str | None]:
-    """`found` is newest first. `unread` is the cursor of what lies beyond it."""
+    """Cut entries, given newest first, to a page of ids and the cursor of the next page.
+
+    `unread` is the cursor of any records beyond `found` that have not been examined.
+    """
     ids = [record_id for record_id, _ in found[:limit]]
     return ids, str(found[limit - 1][1]) if len(found) > limit else unread

@@ -11,7 +11,7 @@ import redis.asyncio
 from api_schemas.policy import Policy, PolicyEntry, PolicyOutline, PolicySummary
 from targetrange.store import keys
 from targetrange.store.aliases import AliasStore
-from targetrange.store.errors import NewerFormatError, NotFoundError, StoreError
+from targetrange.store.errors import NotFoundError, StoreError, check_format
 from targetrange.store.idempotency import REPEATED, Idempotency, Receipts
 from targetrange.store.job_records import datetime_of, new_id
 from targetrange.store.paging import Wanted, newest_ids
@@ -27,13 +27,15 @@ class AliasedPolicyError(StoreError):
 
 @dataclass(frozen=True)
 class NewPolicy:
+    """A policy that is ready to be stored, under an id that is already chosen."""
+
     summary: PolicySummary
     file: bytes
     """All that answers allocations, in the engine's own format."""
     id: str = field(default_factory=lambda: new_id("policy"))
 
     def fields(self) -> dict[str, bytes | str]:
-        """The fields of its hash. Lists and descriptions are served without reading the file."""
+        """Return the fields of its hash, from which lists are served without the file."""
         labels = self.summary.spec.labels
         return {
             "format": str(POLICY_FORMAT),
@@ -45,6 +47,8 @@ class NewPolicy:
 
 
 class PolicyStore:
+    """Reads, adds and deletes an owner's policies. Each is one hash."""
+
     def __init__(self, client: redis.Redis, async_client: redis.asyncio.Redis) -> None:
         self._client = client
         self._async_client = async_client
@@ -54,6 +58,7 @@ class PolicyStore:
         self.aliases = AliasStore(client, async_client)
 
     def add(self, owner: str, policy: NewPolicy, idempotency: Idempotency | None = None) -> Policy:
+        """Store an imported policy, or return the one that the idempotency key made before."""
         key = keys.policy(owner, policy.id)
         transaction = self._client.pipeline(transaction=True)
         # Outside the script, which would copy a large file twice more.
@@ -71,19 +76,22 @@ class PolicyStore:
         return Policy(**dict(policy.summary) | own, labels=policy.summary.spec.labels)
 
     async def exists(self, owner: str, policy_id: str) -> bool:
-        """One round trip on the event loop, since allocations wait for it."""
+        """Say whether the policy is stored, in one round trip on the event loop."""
         return bool(await self._async_client.exists(keys.policy(owner, policy_id)))
 
     def get(self, owner: str, policy_id: str) -> Policy:
+        """Return the policy's description, without reading its file."""
         stored = self._read(owner, policy_id, "summary")
         return Policy.model_validate(_identified(policy_id, *stored))
 
     def file(self, owner: str, policy_id: str) -> bytes:
+        """Return the policy's file, as it is exported."""
         return self._read(owner, policy_id, "file")[0]
 
     def page(
         self, owner: str, limit: int, cursor: str | None, labels: Wanted = ()
     ) -> tuple[list[PolicyEntry], str | None]:
+        """Return a page of policies that have these labels, and the next cursor."""
         index, key_of = keys.policy_index(owner), partial(keys.policy, owner)
         ids, next_cursor = newest_ids(self._client, index, limit, cursor, labels, key_of)
         pipeline = self._client.pipeline(transaction=False)
@@ -92,11 +100,12 @@ class PolicyStore:
         entries = []
         for policy_id, (version, *stored) in zip(ids, pipeline.execute(), strict=True):
             if version is not None:  # It may have been deleted since the index was read.
-                _check_format(version)
+                check_format("policy", version, POLICY_FORMAT)
                 entries.append(PolicyEntry.model_validate(_identified(policy_id, *stored)))
         return entries, next_cursor
 
     def delete(self, owner: str, policy_id: str) -> None:
+        """Delete a policy, or raise `AliasedPolicyError` if an alias stands for it."""
         own = [keys.policy(owner, policy_id), keys.policy_index(owner), keys.aliases(owner)]
         reply = self._delete(keys=[*own, keys.idempotency(owner)], args=[policy_id])
         if isinstance(reply, list):
@@ -111,17 +120,12 @@ class PolicyStore:
         version, *stored = self._client.hmget(keys.policy(owner, policy_id), _with_identity(name))
         if version is None:
             raise NotFoundError("policy", policy_id)
-        _check_format(version)
+        check_format("policy", version, POLICY_FORMAT)
         return cast(list[bytes], stored)
 
 
 def _with_identity(name: str) -> list[str]:
     return ["format", name, "created_at", "labels"]
-
-
-def _check_format(version: bytes | str) -> None:
-    if int(version) > POLICY_FORMAT:
-        raise NewerFormatError("policy")
 
 
 def _identified(policy_id: str, body: bytes, created_at: bytes, labels: bytes) -> dict[str, Any]:

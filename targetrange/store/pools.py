@@ -1,8 +1,8 @@
-"""Connection pools that follow the primary, when an address comes to stand for another server.
+"""Connection pools that follow the primary, when an address comes to lead to another server.
 
-A plain pool keeps its connections to a demoted server, which refuses writes and serves stale
-reads. These ask a connection what it leads to before they lend it, and open it anew every half
-lease, for an old primary may also fall silent, or never learn that it was replaced.
+A plain pool keeps its connections to a demoted server, which refuses writes and serves stale reads.
+These pools check the server's role before they lend a connection. They also reopen it every half
+lease, since an old primary may fall silent, or never learn that it was replaced.
 """
 
 import time
@@ -14,7 +14,7 @@ import redis
 import redis.asyncio
 
 _TRUST_SECONDS = 0.5
-"""How long an answer holds, so that a busy connection is not asked before every command."""
+"""How long a check of the role holds, so that it is not repeated before every command."""
 
 _UNSUPPORTED_MODES = {
     b"cluster": "The server is in cluster mode, and Redis Cluster is not supported. "
@@ -25,12 +25,12 @@ _UNSUPPORTED_MODES = {
 
 
 class UnsupportedServerError(redis.ConnectionError):
-    """The server is of a kind that no failover will make fit."""
+    """The server is a Sentinel or part of a cluster, so waiting will not help."""
 
 
 @dataclass
 class ConnectionState:
-    """What is known of one connection, on the monotonic clock."""
+    """When a connection was opened and until when its check holds, on the monotonic clock."""
 
     opened_at: float = field(default_factory=time.monotonic)
     trusted_until: float = 0.0
@@ -42,7 +42,10 @@ class ConnectionState:
         return time.monotonic() < self.trusted_until
 
     def accept(self, hello: Any) -> None:
-        """Judge a reply to HELLO, which unlike ROLE and INFO is open to every user."""
+        """Trust the connection for a while if a reply to HELLO shows a primary, or else raise.
+
+        Unlike ROLE and INFO, HELLO is open to every user.
+        """
         if isinstance(hello, list):
             hello = dict(zip(hello[::2], hello[1::2], strict=True))
         if refusal := _UNSUPPORTED_MODES.get(hello.get(b"mode")):
@@ -55,6 +58,8 @@ class ConnectionState:
 
 
 class PrimaryPool(redis.ConnectionPool):
+    """Lends only connections to a primary, and none that is older than `lifetime` seconds."""
+
     def __init__(self, *, lifetime: float, **options: Any) -> None:
         super().__init__(**options)
         self._lifetime = lifetime
@@ -98,7 +103,10 @@ class PrimaryPool(redis.ConnectionPool):
 
 
 class AsyncPrimaryPool(redis.asyncio.BlockingConnectionPool):
-    """A burst of requests waits for a free connection, where the default pool would refuse it."""
+    """The counterpart of `PrimaryPool` for the event loop.
+
+    A burst of requests waits for a free connection, where the default pool would refuse it.
+    """
 
     def __init__(self, *, lifetime: float, **options: Any) -> None:
         super().__init__(**options)

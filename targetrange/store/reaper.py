@@ -25,6 +25,8 @@ logger = logging.getLogger(__name__)
 
 
 class Reaper:
+    """Finds leases that have run out and jobs that have expired, among all owners."""
+
     def __init__(self, client: Redis, queue: FairQueue, settings: StoreSettings) -> None:
         self._queue = queue
         self._settings = settings
@@ -42,7 +44,7 @@ class Reaper:
         )
 
     def reap(self, *, expire_jobs: bool = True) -> None:
-        """One round."""
+        """Queue lost parts again, delete expired jobs if asked, and wake a worker if needed."""
         parts, expired_jobs, has_backlog = self._find_overdue(
             keys=[keys.LEASES, keys.ENDED, keys.REAPER, keys.BACKLOG, keys.FORMAT_1_LINE],
             args=[

@@ -17,6 +17,7 @@ _STATUSES: tuple[JobStatus, ...] = ("queued", "running", "succeeded", "failed", 
 
 
 def lua_source(name: str) -> str:
+    """Return the text of the script `lua/NAME.lua`."""
     return (files(__package__) / "lua" / f"{name}.lua").read_text(encoding="utf-8")
 
 
@@ -25,7 +26,7 @@ def milliseconds(seconds: float) -> int:
 
 
 class JobScript:
-    """A script that runs after `prelude.lua`."""
+    """A script that changes one job. It runs after `prelude.lua`, with the keys that this needs."""
 
     def __init__(self, client: Redis, name: str) -> None:
         self._script = client.register_script(lua_source("prelude") + lua_source(name))

@@ -1,4 +1,4 @@
-"""JSON values that have most of their parts in common, with each part kept once."""
+"""Stores many similar JSON values, such as the specs of a sweep, with each part kept once."""
 
 from functools import cached_property
 from hashlib import sha256
@@ -9,7 +9,11 @@ from pydantic_core import to_json
 
 
 class SharedValues(RootModel[list[Any]]):
-    """An object's piece gives the position of each of its values. Any other value is its own."""
+    """A list of distinct JSON values, which are referred to by position.
+
+    An object is stored as a mapping from its keys to the positions of its values. Any other value
+    is stored as it is.
+    """
 
     root: list[Any] = []
 
@@ -26,7 +30,7 @@ class SharedValues(RootModel[list[Any]]):
         return []
 
     def add(self, value: Any) -> int:
-        """The position of the value, which must not be changed afterwards."""
+        """Add a value unless it is there, and return its position. Do not change it later."""
         if id(value) in self._by_identity:
             return self._by_identity[id(value)]
         is_object = isinstance(value, dict)
@@ -40,10 +44,11 @@ class SharedValues(RootModel[list[Any]]):
         return position
 
     def shared(self, value: Any) -> Any:
-        """An equal value, any part of which can be added again without being read."""
+        """Add a value, and return an equal one whose parts can be added again at no cost."""
         return self._values[self.add(value)]
 
     def whole(self, position: int) -> Any:
+        """Rebuild the value at a position."""
         piece = self.root[position]
         if isinstance(piece, dict):
             return {key: self.whole(each) for key, each in piece.items()}

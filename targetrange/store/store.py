@@ -16,7 +16,10 @@ from targetrange.store.worker_registry import WorkerRegistry
 
 
 class Store:
-    """Connects when first used. Methods block, and are safe across threads, unless `async`."""
+    """All that the service keeps in Redis. It connects at first use.
+
+    Its methods block, and are safe across threads, unless they are `async`.
+    """
 
     def __init__(self, settings: StoreSettings) -> None:
         self._client = connect(settings)
@@ -45,6 +48,6 @@ class Store:
         self._client.close()
 
     async def aclose(self) -> None:
-        """For a process that used the `async` methods too."""
+        """Close all connections, in a process that has used the `async` methods too."""
         await self._async_client.aclose()
         self.close()

@@ -1,4 +1,4 @@
-"""An order: what workers are handed to do a job. It is dropped when the job ends."""
+"""A work order: what workers are given to do a job. It is dropped when the job ends."""
 
 import json
 from base64 import b64decode, b64encode
@@ -13,7 +13,7 @@ from api_schemas.market import HistoryMarket
 from api_schemas.search import Until, Varied
 from api_schemas.spec import JobSpec
 from api_schemas.stress import EvaluationRequest
-from targetrange.store.errors import NewerFormatError
+from targetrange.store.errors import check_format
 from targetrange.store.shared_values import SharedValues
 
 ORDER_FORMAT = 2
@@ -25,11 +25,11 @@ class SearchOrder(BaseModel):
     vary: Varied
     until: Until
     market: HistoryMarket | None = None
-    """As it was submitted, if it names datasets: the answer's spec names them too."""
+    """The market as it was submitted, if it names datasets, for the answer's spec to name too."""
 
 
 class StressOrder(BaseModel):
-    """An evaluation. It has its own copy of the policy, which may be deleted meanwhile."""
+    """What an evaluation runs. It has a copy of the policy, which may be deleted meanwhile."""
 
     policy_id: str
     encoded_file: str
@@ -54,11 +54,14 @@ class StressOrder(BaseModel):
 
 
 class WorkOrder(BaseModel):
-    """The specs of a job, their datasets inlined: one for each point of a sweep, else just one."""
+    """A job's specs, with their datasets copied in, and whatever else its kind needs.
+
+    A sweep has a spec for each point, an evaluation has none, and other jobs have one.
+    """
 
     format: int = ORDER_FORMAT
     tasks: list[int] = []
-    """Among the pieces: each a `spec` and the `notices` for its policy."""
+    """The position in `pieces` of each task, which is a `spec` and the `notices` for its policy."""
     pieces: SharedValues = Field(default_factory=SharedValues)
     windows: list[tuple[int, int]] = []
     """For each window of a backtest: the first period to fit on, and the first to invest in."""
@@ -72,7 +75,7 @@ class WorkOrder(BaseModel):
         self.tasks.append(self.pieces.add(task))
 
     def task(self, index: int) -> tuple[JobSpec, list[Notice]]:
-        """A spec, and the warnings that its policy should carry."""
+        """Return the spec at this position, and the warnings that its policy should carry."""
         task = self.pieces.whole(self.tasks[index])
         return parse(JobSpec, task["spec"]), [Notice(**notice) for notice in task["notices"]]
 
@@ -81,9 +84,9 @@ class WorkOrder(BaseModel):
 
     @classmethod
     def decode(cls, stored: bytes) -> Self:
+        """Read a stored order of this format or an earlier one."""
         body = json.loads(stored)
-        if body["format"] > ORDER_FORMAT:
-            raise NewerFormatError("job")
+        check_format("job", body["format"], ORDER_FORMAT)
         if body["format"] > 1:
             return cls.model_validate(body)
         # Each task held its spec but for the market's history, which it pointed to in `data`.
@@ -95,6 +98,7 @@ class WorkOrder(BaseModel):
 
 
 def task_of(spec: JobSpec, notices: Sequence[Notice]) -> dict[str, Any]:
+    """Return a spec and its warnings as the JSON that an order holds."""
     # Only what the client wrote: the engine tells a default from a choice.
     body = spec.model_dump(exclude_unset=True)
     return {"spec": body, "notices": [notice.model_dump() for notice in notices]}

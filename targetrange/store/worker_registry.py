@@ -12,13 +12,15 @@ from targetrange.store.scripts import lua_source, milliseconds
 
 
 class WorkerRank(NamedTuple):
+    """Where a worker stands among all those that share a pool of cores."""
+
     rank: int
-    """From 0, and different for each of the workers."""
+    """A number from 0 that is different for each of the workers."""
     workers: int
 
 
 class WorkerRegistry:
-    """This process's entries. One that is not renewed lapses after a lease."""
+    """This worker's entries in the registry. One that is not renewed lapses after a lease."""
 
     def __init__(self, client: Redis, settings: StoreSettings) -> None:
         self._client = client
@@ -27,11 +29,11 @@ class WorkerRegistry:
         self._register = client.register_script(lua_source("register_worker"))
 
     def register(self, pools: Sequence[str]) -> list[WorkerRank]:
-        """Enter or renew this worker's entry for each pool of cores."""
-        places = self._register(
+        """Add or renew this worker's entry for each pool, and return its rank in each."""
+        ranks = self._register(
             keys=[*map(keys.worker_registry, pools)], args=[self._name, self._lease_ms]
         )
-        return [WorkerRank(*place) for place in places]
+        return [WorkerRank(*rank) for rank in ranks]
 
     def leave(self, pools: Sequence[str]) -> None:
         for pool in pools:

@@ -1,4 +1,4 @@
--- Deal with a part whose lease a survey found run out, unless something has changed since.
+-- Deal with a part whose lease was found to have run out, unless it has changed since.
 -- Returns `queued`, `failed` or nil.
 local index, max_attempts, failure = unpack(ARGS)
 

@@ -1,4 +1,4 @@
--- Put a worker on each roster in KEYS. Returns its rank and the number of workers on each.
+-- Add a worker to each set in KEYS. Returns its rank and the number of workers in each.
 local worker, lease_ms = ARGV[1], tonumber(ARGV[2])
 
 local clock = redis.call('TIME')
