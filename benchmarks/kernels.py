@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
+from inspect import signature
 from typing import Any
 
 from api_schemas.spec import JobSpec
@@ -38,7 +39,8 @@ class Probe:
         self.kernel = getattr(module, self.name)
         setattr(module, self.name, self)
 
-    def __call__(self, *arguments: Any) -> None:
+    def __call__(self, *given: Any, **named: Any) -> None:
+        arguments = signature(self.kernel.py_func).bind(*given, **named).args
         compiled, started = bool(self.kernel.signatures), time.thread_time()
         self.kernel(*arguments)
         if compiled:
@@ -82,7 +84,7 @@ PROBES = [
         64,
         lambda *a: _active(a[4], a[5]) * a[3].shape[1] * (_CLOSED_FORM[64] + _TRADE),
     ),
-    Probe("_follow_each", "measuring.racing", 64, lambda *a: a[-1][0].size * len(a[4]) * 44),
+    Probe("_follow_each", "measuring.racing", 64, lambda *a: a[-1].size * len(a[7]) * 44),
     Probe("_average", "solvers.grid.plain_mean", 64, _cells_crossed),
     Probe(
         "_carry", "solvers.grid.expectation", 32, lambda *a: a[5][..., 0].size * a[4].size * 2.75
