@@ -143,7 +143,7 @@ def _build(spec: JobSpec) -> Problem:
     covariance = market.noise.covariance[: len(assets), : len(assets)]
     portfolios = admissible_portfolios(spec, conditions, covariance, prospects)
     spec = spec.model_copy(update={"stop_profit": _stops_at_profit(spec, portfolios)})
-    cash_growth, drag = _usual_growth(market, net_returns, steps)
+    cash_growth, drag = usual_growth(market, net_returns, steps)
     mandate = Mandate(
         assets=assets,
         predictors=market.predictors,
@@ -174,7 +174,7 @@ def _with_payoff_above(spec: JobSpec) -> JobSpec:
     return spec.model_copy(update={"payoff": spec.payoff.model_copy(update={"above": "capped"})})
 
 
-def _usual_growth(
+def usual_growth(
     market: Autoregression, net_returns: NetReturns, steps: int
 ) -> tuple[float, float]:
     """Of cash, and what the account's fee and inflation leave of any growth."""

@@ -42,7 +42,7 @@ def stress_test(
     problem, mandate = setting.problem, setting.problem.mandate
     source, stored = problem.source, summary.baselines.by_name()
     baselines = restore_baselines(mandate, summary.baselines)
-    investors = [Investor(policy.strategy, mandate.stages)]
+    investors = [Investor(setting.strategy, mandate.stages)]
     investors += [baseline.investor(mandate) for baseline in baselines.values()]
     paths, starts, independent = problem.spec.solver.evaluation_paths, None, None
     if isinstance(source, Windows):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,8 @@ from targetrange.engine.markets.history import resampled
 from targetrange.engine.markets.sources import Blocks, PathSource, RealRows, Windows
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.amounts import cost_rates, net_returns_of
-from targetrange.engine.problem.building import Problem, benchmark_of
+from targetrange.engine.problem.building import Problem, benchmark_of, usual_growth
+from targetrange.engine.rules.decision import Decision, States, Strategy
 from targetrange.engine.threads import serial_algebra
 from targetrange.histories.joining.inline import read_history
 from targetrange.histories.joining.needs import Needs
@@ -32,6 +33,8 @@ _SHORTEST_BLOCK = 3
 class Setting(NamedTuple):
     problem: Problem
     """The policy's mandate under the test's costs and rates, along the test's paths."""
+    strategy: Strategy
+    """The policy, which goes on deciding by the mandate that it was stored with."""
     dates: list[str]
     """The date of each row of a history that is replayed, if it has dates."""
 
@@ -120,12 +123,35 @@ def _set_up(policy: SolvedPolicy, request: EvaluationRequest, spec: JobSpec) -> 
     # The policy has told of its own market already.
     notices += market.provenance.notices if request.market else []
     net_returns = net_returns_of(spec, needs)
-    stages = mandate.stages._replace(cost_rates=cost_rates(spec))
-    if net_returns.has_sure_cash:
-        stages = stages._replace(cash_growth=float(net_returns.own(np.ones(1)).cash))
-    mandate, benchmark = replace(mandate, stages=stages), benchmark_of(spec, needs)
-    problem = Problem(spec, mandate, market, needs, benchmark, net_returns, notices)
-    return Setting(problem.along(source or market), dates)
+    cash_growth, drag = usual_growth(market, net_returns, mandate.steps)
+    # What the mandate says of the market must be true of this one. What it decides by is kept.
+    mandate = replace(
+        mandate,
+        stages=mandate.stages._replace(cost_rates=cost_rates(spec), cash_growth=cash_growth),
+        rate_series=[*needs.rates.values()],
+        drag=drag,
+    )
+    problem = Problem(spec, mandate, market, needs, benchmark_of(spec, needs), net_returns, notices)
+    strategy = _OwnSeries(policy.strategy, Needs.of(policy.summary.spec).returns, needs.returns)
+    return Setting(problem.along(source or market), strategy, dates)
+
+
+@dataclass(frozen=True)
+class _OwnSeries:
+    """A policy that is shown a benchmark's weights over the series that it was solved with.
+
+    The test's market has other series if it takes cash from another one, or from none.
+    """
+
+    policy: Strategy
+    own: list[str]
+    tested: list[str]
+
+    def decide(self, states: States) -> Decision:
+        if states.benchmark_weights is not None and self.own != self.tested:
+            reordering = np.equal.outer(self.tested, self.own)
+            states = states._replace(benchmark_weights=states.benchmark_weights @ reordering)
+        return self.policy.decide(states)
 
 
 def _replay(request: EvaluationRequest, history: RealRows, spec: JobSpec) -> PathSource:

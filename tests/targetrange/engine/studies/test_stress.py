@@ -166,3 +166,42 @@ def test_four_percent_withdrawals_on_the_windows_of_1926_to_1995(stocks, last):
     figures = stressed(solved(spec), sampling="windows")[0].evaluation
     assert figures.paths == 41
     assert round(100 * (1 - figures.probability_of_ruin)) == last
+
+
+BILLS = np.linspace(0, 0.03, 60).round(4)
+
+
+def with_bills(**series):
+    return HISTORY | {"series": HISTORY["series"] | {"bills": BILLS.tolist()} | series}
+
+
+@pytest.mark.parametrize("sampling", ["windows", "blocks", "rows"])
+def test_cash_earns_each_paths_own_bills_though_the_policy_took_it_for_sure(sampling):
+    policy = solved(small(assets=["stocks"], target={"lower": 1.01}, payoff={"type": "flat"}))
+    assert policy.summary.baselines.constant_mix.weights["cash"] == 1
+    result, _ = stressed(policy, market=with_bills(), risk_free_rate="bills", sampling=sampling)
+    runs = np.prod([np.roll(1 + BILLS, -by) for by in range(4)], axis=0)
+    drawn = np.random.default_rng(0).choice(1 + BILLS, (4, 50_000)).prod(axis=0)
+    ends = {"windows": runs[:57], "blocks": runs, "rows": drawn}[sampling]
+    for baseline in result.baselines.by_name().values():
+        figures = baseline.evaluation
+        assert figures.mean == pytest.approx(ends.mean(), abs=0.002)
+        assert figures.standard_deviation == pytest.approx(ends.std(), rel=0.05)
+        assert figures.probability_below == pytest.approx((ends < 1.01).mean(), abs=0.015)
+
+
+@pytest.mark.parametrize("solved_with_bills", [False, True])
+def test_a_drifting_benchmark_is_read_alike_whichever_series_stands_for_cash(solved_with_bills):
+    owed = np.random.default_rng(1).normal(0.01, 0.1, 60) + RETURNS / 2
+    rates = [0.02, "bills"][:: -1 if solved_with_bills else 1]
+    spec = small(
+        assets=["stocks"],
+        market=with_bills(bills=[1.02**0.25 - 1] * 60, owed=owed.tolist()),
+        risk_free_rate=rates[0],
+        benchmark={"weights": {"stocks": 0.5, "owed": 0.5}, "rebalanced": False},
+        target={"lower": 0},
+        solver={"method": "wealth_grid", "paths": 500, "uncertainty_worlds": 0},
+    )
+    policy = solved(changed(spec, solver__evaluation_paths=500))
+    own, other = (stressed(policy, risk_free_rate=rate)[0].evaluation for rate in rates)
+    assert (other.mean, other.turnover) == pytest.approx((own.mean, own.turnover))
