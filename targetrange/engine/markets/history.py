@@ -8,7 +8,7 @@ from api_schemas.base import Notice
 from api_schemas.errors import InvalidRequestError, suggestion
 from api_schemas.market import HistoryMarket
 from api_schemas.policy import Window
-from targetrange.arrays import Floats
+from targetrange.arrays import Flags, Floats
 from targetrange.engine.markets.autoregression import Autoregression, Provenance, fingerprint
 from targetrange.engine.markets.evidence import (
     check_beliefs,
@@ -17,6 +17,7 @@ from targetrange.engine.markets.evidence import (
     with_slopes,
 )
 from targetrange.engine.markets.fitting import Validation, fit_autoregression, walk_forward
+from targetrange.engine.markets.means import autocorrelation
 from targetrange.engine.markets.noise import ResampledNoise
 from targetrange.engine.markets.worlds import Evidence
 from targetrange.histories.joining.inline import read_history
@@ -30,6 +31,8 @@ _SHORT_ROWS = 30
 _ROWS_PER_COEFFICIENT = 10
 _WILDEST_LOG_RETURN = 2.0
 _HARMFUL_R2 = -0.05
+_PERSISTENT, _PERSISTENT_ERRORS = 0.4, 3
+"""An autocorrelation above this, and above so many standard errors, is that of a rate."""
 
 
 def build_history(spec: HistoryMarket, needs: Needs) -> Autoregression:
@@ -75,7 +78,9 @@ def _autoregressive(
     validation = walk_forward(before, after[:, : len(assets)])
     shrinkage = validation.best_shrinkage() if spec.shrinkage == "auto" else float(spec.shrinkage)
     shift, notices = chosen_means(spec, needs, after)
-    notices += _warn_if_weak(spec, validation, assets, shrinkage)
+    is_risky = _is_risky(spec, needs, history)
+    keeps_rates = not is_risky[: len(needs.returns)].all()
+    notices += _warn_if_weak(spec, validation, assets, shrinkage, keeps_rates=keeps_rates)
     provenance = replace(
         provenance,
         shrinkage=shrinkage,
@@ -83,11 +88,9 @@ def _autoregressive(
         notices=[*provenance.notices, *notices],
     )
     today = _initial_state(spec, history, predictors)
-    # Only returns that earn or are tracked are shrunk: a yield must keep its persistence.
-    amounts = np.where(np.arange(len(variables)) < len(needs.returns), shrinkage, 0.0)
 
-    def fitted(amounts: Floats) -> Autoregression:
-        fit = fit_autoregression(before, after, amounts)
+    def fitted(shrinkage: float) -> Autoregression:
+        fit = fit_autoregression(before, after, shrinkage * is_risky)
         coefficients = np.zeros((len(variables), len(variables)))
         coefficients[:, columns] = fit.coefficients
         intercept = fit.intercept + shift - coefficients @ shift
@@ -98,11 +101,24 @@ def _autoregressive(
 
     def evidence() -> Evidence:
         best = validation.best_shrinkage()
-        is_traded = np.isin(variables, [*needs.assets, *needs.benchmark_series])
-        believed = fitted(np.where(is_traded, best, amounts))
-        return with_slopes(history_evidence(spec, needs, after), needs, believed, before, 1 - best)
+        independent = history_evidence(spec, needs, after)
+        return with_slopes(independent, needs, fitted(best), before, 1 - best)
 
-    return replace(fitted(amounts), evidence=evidence)
+    return replace(fitted(shrinkage), evidence=evidence)
+
+
+def _is_risky(spec: HistoryMarket, needs: Needs, history: History) -> Flags:
+    """Return which variables are risky returns, the only ones whose forecasts are shrunk.
+
+    Yields, interest rates and inflation persist, and much of their risk over years lies in that.
+    Such a rate may also be an asset or a benchmark, so "auto" knows it by its autocorrelation too.
+    """
+    held = {*needs.assets, *needs.benchmark_series} - {*needs.rates.values()}
+    is_risky = np.isin(history.variables, [*held])
+    if spec.shrinkage == "auto":
+        by_chance = _PERSISTENT_ERRORS / np.sqrt(len(history.rows))
+        is_risky &= autocorrelation(history.rows) < max(_PERSISTENT, by_chance)
+    return is_risky
 
 
 def _scores(validation: Validation, assets: list[str], shrinkage: float) -> dict[str, float]:
@@ -110,7 +126,12 @@ def _scores(validation: Validation, assets: list[str], shrinkage: float) -> dict
 
 
 def _warn_if_weak(
-    spec: HistoryMarket, validation: Validation, assets: list[str], shrinkage: float
+    spec: HistoryMarket,
+    validation: Validation,
+    assets: list[str],
+    shrinkage: float,
+    *,
+    keeps_rates: bool,
 ) -> list[Notice]:
     is_auto = spec.shrinkage == "auto"
     distrusted = is_auto and (shrinkage == 1 or validation.r_squared(0).mean() < 0)
@@ -123,7 +144,9 @@ def _warn_if_weak(
         finding = f"forecast worse than the plain mean for {worse}"
     else:
         finding = "forecast no better than the plain mean, beyond what chance would give"
-    if distrusted and shrinkage == 1:
+    if distrusted and shrinkage == 1 and keeps_rates:
+        upshot = "So shrinkage is 1: risky returns are not forecast, but rates stay persistent."
+    elif distrusted and shrinkage == 1:
         upshot = 'So shrinkage is 1 and they are ignored: dynamics "iid" gives as much, sooner.'
     elif distrusted:
         upshot = f"That is before shrinkage, which keeps {1 - shrinkage:.0%} of each forecast."

@@ -146,9 +146,13 @@ def _ratios(names: list[str], ratios: Floats, errors: Floats, prior: Prior) -> M
     return replace(found, doubts=doubts)
 
 
-def _persistence(rows: Floats) -> Floats:
-    """By how much runs of high and low rows, as of interest rates, widen the error of a mean."""
+def autocorrelation(rows: Floats) -> Floats:
+    """Return each column's correlation with its value one row earlier."""
     centred = rows - rows.mean(axis=0)
-    lagged = (centred[1:] * centred[:-1]).sum(axis=0) / ((centred**2).sum(axis=0) + 1e-30)
-    lagged = lagged.clip(0, 0.999)
+    return np.asarray((centred[1:] * centred[:-1]).sum(axis=0) / ((centred**2).sum(axis=0) + 1e-30))
+
+
+def _persistence(rows: Floats) -> Floats:
+    """Return the factor by which autocorrelation widens the error of each column's mean."""
+    lagged = autocorrelation(rows).clip(0, 0.999)
     return np.asarray(np.sqrt(np.minimum((1 + lagged) / (1 - lagged), len(rows))))

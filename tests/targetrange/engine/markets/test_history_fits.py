@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from targetrange.engine.markets.fitting import walk_forward
-from tests.targetrange.engine.support import measured, problem, small
+from tests.targetrange.engine.support import measured, problem, small, solved
 from tests.targetrange.histories.support import (
     fitted,
     inline,
@@ -142,3 +142,44 @@ def test_a_real_predictor_raises_the_promise(method):
     plain = with_signal(0) | {"dynamics": "iid", "predictors": []}
     payoffs = [measured(job(market, method=method)).objective for market in (favourable, plain)]
     assert payoffs[0] > 1.1 * payoffs[1]
+
+
+def with_bills():
+    """Returns that nothing forecasts, and a rate whose autocorrelation is 0.9."""
+    market, bills = with_noise(0, predictors=1), [0.0]
+    for shock in np.random.default_rng(7).normal(0, 0.001, 149):
+        bills.append(0.9 * bills[-1] + shock)
+    market["series"]["bills"] = (0.003 + np.array(bills)).tolist()
+    return market | {"predictors": ["x0", "bills"]}
+
+
+@pytest.mark.parametrize(
+    ("role", "shrinkage"),
+    [
+        ({"risk_free_rate": "bills"}, "auto"),
+        ({"inflation": "bills"}, 1),
+        ({"inflation": "bills", "benchmark": {"weights": {"bills": 1}}}, 1),
+        ({"benchmark": {"weights": {"bills": 1}}}, "auto"),
+    ],
+)
+def test_a_rate_keeps_its_persistence_when_risky_forecasts_are_dropped(role, shrinkage):
+    built, plain = (
+        problem(job(with_bills() | {"shrinkage": each}) | role) for each in (shrinkage, 0)
+    )
+    model, at = built.market, built.market.variables.index("bills")
+    assert model.provenance.shrinkage == 1
+    assert not model.coefficients[:2].any()
+    assert model.coefficients[at, at] == pytest.approx(0.9, abs=0.1)
+    np.testing.assert_allclose(model.coefficients[at], plain.market.coefficients[at])
+    np.testing.assert_allclose(model.evidence().slopes.expected[at], model.coefficients[at])
+    assert "iid" not in messages(built).get("weak_predictors", "")
+
+
+def test_cash_varies_as_the_closed_form_of_a_persistent_rate_says():
+    spec = job(with_bills(), paths=1000, mesh=1, uncertainty_worlds=0) | {"risk_free_rate": "bills"}
+    logs = np.log1p(spec["market"]["series"]["bills"])
+    slope, level = np.polyfit(logs[:-1], logs[1:], 1)
+    shock = np.std(logs[1:] - level - slope * logs[:-1])
+    deviation = shock * np.linalg.norm((1 - slope ** np.arange(1, 13)) / (1 - slope))
+    cash = solved(spec).summary.baselines.cash.evaluation
+    assert cash.standard_deviation / cash.mean == pytest.approx(deviation, rel=0.1)
