@@ -32,7 +32,7 @@ from targetrange.engine.problem.choices import (
 )
 from targetrange.engine.problem.constraints import Conditions, MeshTooLargeError
 from targetrange.engine.problem.contradictions import check_combinations
-from targetrange.engine.problem.menu.prospects import Prospects, return_moments
+from targetrange.engine.problem.menu.prospects import Prospects, replica_of, return_moments
 from targetrange.engine.problem.notices import spec_notices
 from targetrange.engine.rules.benchmark import Benchmark
 from targetrange.engine.rules.mandate import Mandate
@@ -138,6 +138,7 @@ def _build(spec: JobSpec) -> Problem:
             gambles=not payoff.is_utility,
             has_barrier=bool(spec.target and spec.target.limit_on_breach is not None),
             steers_down=bool(payoff.upper < math.inf and never_locks and not payoff.capped),
+            replica=replica_of(benchmark, net_returns),
         )
 
     covariance = market.noise.covariance[: len(assets), : len(assets)]

@@ -48,7 +48,7 @@ def admissible_portfolios(
         weights = conditions.on_mesh(steps)
     else:
         conditions.require_feasible()
-        weights = generate_menu(limits.risky, prospects(), _menu_size(spec))
+        weights = generate_menu(limits, prospects(), _menu_size(spec))
     continuous = not steps or max_turnover < math.inf
     # Weights between portfolios are valued from their neighbours, which must not be far.
     if max_turnover < math.inf or (continuous and menu is not None):

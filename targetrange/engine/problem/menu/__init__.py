@@ -10,15 +10,24 @@ from targetrange.engine.problem.menu.journeys import journeys
 from targetrange.engine.problem.menu.optimiser import tidied
 from targetrange.engine.problem.menu.prospects import Prospects
 from targetrange.engine.problem.menu.wishes import Wishes, least_regret
-from targetrange.engine.rules.portfolios import RiskyLimits, links
+from targetrange.engine.rules.portfolios import SMALLEST_WEIGHT, Limits, RiskyLimits, links
 
 _WISHED_AT_MOST = 56
 """Where the rest of the menu is left to journeys."""
 _MOST_WAYPOINTS = 64
 
 
-def generate_menu(limits: RiskyLimits, prospects: Prospects, size: int) -> Floats:
+def generate_menu(limits: Limits, prospects: Prospects, size: int) -> Floats:
     """[portfolio, asset]. Some portfolio must obey the limits."""
+    replica = prospects.replica
+    if replica is None or limits.broken_by(replica[None]).any():
+        return _optimised(limits.risky, prospects, size)
+    # Tracking exactly is sure to tie with the benchmark, where the least error is a coin toss.
+    menu = _optimised(limits.risky, prospects, size - 1)
+    return np.vstack([replica, menu[np.abs(menu - replica).max(axis=1) > SMALLEST_WEIGHT]])
+
+
+def _optimised(limits: RiskyLimits, prospects: Prospects, size: int) -> Floats:
     wishes = Wishes(limits, prospects)
     if not prospects.cost_rates.any() and prospects.max_turnover == math.inf:
         return _exact(limits, wishes.granted(size))

@@ -40,6 +40,17 @@ class Prospects:
     """Whether a floor or a limit on drawdown caps the risk that a path may take."""
     steers_down: bool
     """Whether a path may want to lose money."""
+    replica: Floats | None
+    """The risky weights that hold the benchmark, if all that it holds can be bought."""
+
+
+def replica_of(benchmark: Benchmark | None, net_returns: NetReturns) -> Floats | None:
+    """Return the risky weights that hold a benchmark, or None if it holds what cannot be bought."""
+    if benchmark is None:
+        return None
+    assets = len(net_returns.asset_fees)
+    others = {*(assets + np.flatnonzero(benchmark.weights[assets:])).tolist()}
+    return benchmark.weights[:assets] if others <= {net_returns.cash_column} else None
 
 
 def return_moments(

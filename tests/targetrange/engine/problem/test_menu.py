@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 from tests.support.specs import changed
-from tests.targetrange.engine.support import problem, refusal, small
+from tests.targetrange.engine.support import problem, refusal, small, solved
 from tests.targetrange.engine.universes import inequalities, random_constraints, universe
 
 
@@ -97,3 +97,33 @@ def test_a_limit_on_turnover_needs_a_method_that_foresees_it():
     detail = refusal(small(constraints__max_turnover=0.1))["/constraints/max_turnover"]
     assert 'solver.method to "auto"' in detail
     assert "write 0.1" in refusal(small(constraints__max_turnover=10))["/constraints/max_turnover"]
+
+
+def tracking(weights, **changes):
+    benchmark = {"weights": weights, "rebalanced": True}
+    spec = universe(5, 60, assets=["a000", "a001", "a002"], target={"lower": 0})
+    return changed(spec, benchmark=benchmark, **changes)
+
+
+@pytest.mark.parametrize(
+    ("spec", "held", "times"),
+    [
+        (tracking({"a000": 0.37, "a002": 0.2}), [0.37, 0, 0.2], 1),
+        (tracking({"a000": 0.37, "a002": 0.63}, constraints__max_turnover=0.1), [0.37, 0, 0.63], 1),
+        (tracking({"a001": 0.55, "a004": 0.45}, risk_free_rate="a004"), [0, 0.55, 0], 1),
+        (tracking({"a001": 0.55, "a004": 0.45}), [0, 0.55, 0], 0),
+        (tracking({"a000": 0.37}, constraints__bounds={"a000": [0, 0.36]}), [0.37, 0, 0], 0),
+    ],
+)
+def test_the_benchmark_is_on_it_exactly_if_it_can_be_held(spec, held, times):
+    assert menu(spec).tolist().count(held) == times
+
+
+def test_the_constant_mix_holds_a_benchmark_that_it_must_not_trail():
+    spec = tracking({"a000": 0.37, "a002": 0.2}, payoff={"type": "flat"}, transaction_costs={})
+    solver = {"mesh": "continuous", "paths": 500, "evaluation_paths": 500, "uncertainty_worlds": 0}
+    mix = solved(
+        changed(spec, solver=solver, horizon={"periods": 3})
+    ).summary.baselines.constant_mix
+    assert mix.weights == {"a000": 0.37, "a001": 0, "a002": 0.2, "cash": 0.43}
+    assert mix.evaluation.objective == 1
