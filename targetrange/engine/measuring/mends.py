@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 from api_schemas.evaluation import Evaluation
 from targetrange.engine.problem.building import Problem
+from targetrange.engine.problem.choices import leaves_method_open
 from targetrange.wording.formats import listing
 from targetrange.wording.risks import BREACH, SHORT, Probability
 
@@ -13,16 +14,17 @@ _STEEP_PENALTY = 100
 
 
 def better_solver(problem: Problem) -> str:
-    """Empty if the best that we have is in use."""
+    """Advise the best solver in words that can be followed as they are; empty if it is in use."""
     spec, solver = problem.spec, problem.spec.solver
+    if solver.method == "wealth_grid":
+        return ""
+    advice = f"Set {_auto(problem)}, which comes closer to the best possible policy."
     if solver.method == "two_stage" and solver.second_stage == "gaussian" and spec.stop_profit:
-        return (
-            "This solver shuns gains that stop-profit would keep. "
-            'Use solver.second_stage "lock_aware", or solver.method "auto", which does best.'
+        advice += (
+            " This solver shuns gains that stop-profit would keep; to stay with it, set "
+            'solver.second_stage to "lock_aware".'
         )
-    if solver.method != "wealth_grid":
-        return 'Use solver.method "auto", which comes closer to the best possible policy.'
-    return ""
+    return advice
 
 
 def for_ruin(problem: Problem) -> str:
@@ -113,8 +115,21 @@ def for_tail(problem: Problem, *, outscored: bool) -> str:
 
 
 def _on_grid(problem: Problem) -> str:
-    """Follows advice that the regression methods would refuse."""
-    return "" if problem.spec.solver.method == "wealth_grid" else ', with solver.method "auto"'
+    """Return the words to follow advice that the spec's own method would refuse."""
+    if problem.spec.solver.method == "wealth_grid" or leaves_method_open(problem.spec):
+        return ""
+    return f", and {_auto(problem)}"
+
+
+def _auto(problem: Problem) -> str:
+    """Return the words to follow "set" that switch to "auto", without the settings it refuses."""
+    solver = problem.spec.solver
+    refused = {
+        "solver.second_stage": solver.second_stage != "gaussian",
+        "solver.residual_deviation": solver.residual_deviation != "constant",
+    }
+    names = listing([name for name, is_set in refused.items() if is_set])
+    return 'solver.method to "auto"' + f" and remove {names}" * bool(names)
 
 
 def withdraws(problem: Problem) -> bool:

@@ -26,11 +26,12 @@ from targetrange.engine.problem.amounts import (
 from targetrange.engine.problem.choices import (
     CONTINUOUS_INSTEAD,
     admissible_portfolios,
+    leaves_method_open,
     leaves_weights_open,
     with_method_chosen,
     with_solver,
 )
-from targetrange.engine.problem.constraints import Conditions, MeshTooLargeError
+from targetrange.engine.problem.constraints import Conditions, MeshEmptyError, MeshTooLargeError
 from targetrange.engine.problem.contradictions import check_combinations
 from targetrange.engine.problem.menu.prospects import Prospects, replica_of, return_moments
 from targetrange.engine.problem.notices import spec_notices
@@ -92,7 +93,11 @@ def build_problem(spec: JobSpec) -> Problem:
     except MeshTooLargeError:
         if not leaves_weights_open(spec):
             raise
-    return with_continuous_weights(spec)
+        return with_continuous_weights(spec)
+    except MeshEmptyError:
+        if not (leaves_weights_open(spec) and leaves_method_open(spec)):
+            raise
+        return build_problem(with_solver(spec, method="auto"))
 
 
 def with_continuous_weights(spec: JobSpec) -> Problem:
@@ -103,7 +108,9 @@ def with_continuous_weights(spec: JobSpec) -> Problem:
 def as_admitted(
     spec: JobSpec, problem: Problem, notices: Sequence[Notice] = ()
 ) -> tuple[JobSpec, list[Notice]]:
-    """What to solve, and with which warnings, to get that problem's kind of weights again."""
+    """Return the spec and the warnings to hand on, with the choices made in building `problem`."""
+    if leaves_method_open(spec) and problem.spec.solver.method != spec.solver.method:
+        return with_solver(spec, method="auto"), [*notices]
     if CONTINUOUS_INSTEAD not in problem.notices:
         return spec, [*notices]
     return with_solver(spec, mesh="continuous"), [*notices, CONTINUOUS_INSTEAD]

@@ -7,6 +7,7 @@ from api_schemas.base import Notice
 from api_schemas.spec import JobSpec
 from targetrange.arrays import Floats
 from targetrange.engine.problem.constraints import Conditions, steps_in_a_whole
+from targetrange.engine.problem.contradictions import method_faults
 from targetrange.engine.problem.menu import generate_menu, with_waypoints
 from targetrange.engine.problem.menu.prospects import Prospects
 from targetrange.engine.rules.portfolios import Portfolios, by_risk
@@ -29,8 +30,16 @@ def leaves_weights_open(spec: JobSpec) -> bool:
     return "mesh" not in spec.solver.model_fields_set and spec.constraints.portfolios is None
 
 
+def leaves_method_open(spec: JobSpec) -> bool:
+    """Return whether the spec names neither a method, nor a setting that only `two_stage` has."""
+    solver = spec.solver
+    is_plain = (solver.second_stage, solver.residual_deviation) == ("gaussian", "constant")
+    return is_plain and "method" not in solver.model_fields_set
+
+
 def with_method_chosen(spec: JobSpec) -> JobSpec:
-    if spec.solver.method != "auto":
+    """Resolve "auto", which also takes over where the default method would refuse a field."""
+    if spec.solver.method != "auto" and not (leaves_method_open(spec) and any(method_faults(spec))):
         return spec
     weights = {"mesh": "continuous"} if leaves_weights_open(spec) else {}
     return with_solver(spec, method="wealth_grid", **weights)

@@ -36,6 +36,10 @@ class MeshTooLargeError(InvalidRequestError):
     """The mesh has more portfolios than can be listed."""
 
 
+class MeshEmptyError(InvalidRequestError):
+    """Some portfolios obey the limits, but none of them is on the mesh."""
+
+
 class Conditions:
     """A spec's bounds and groups. Each method raises `InvalidRequestError`."""
 
@@ -73,11 +77,12 @@ class Conditions:
             mesh = _mesh(self._all, order, steps)
             if mesh.count == 0:
                 self.require_feasible()
-                raise self._conflict(
+                conflict = self._conflict(
                     lambda conditions: _mesh(conditions, order, steps).count > 0,
                     f"in steps of {1 / steps:g} that sum to 1",
                     'Set solver.mesh to "continuous" or to steps that fit, or loosen a limit.',
                 )
+                raise MeshEmptyError(conflict.errors)
         except TooIntricateError:
             self.require_feasible()
             raise _too_many("too many portfolios to count") from None

@@ -13,7 +13,7 @@ from api_schemas.spec import JobSpec
 from targetrange.engine.compiled.lanes import padded_length
 from targetrange.engine.measuring.uncertainty import worlds_and_paths
 from targetrange.engine.problem.building import Problem, build_problem, with_continuous_weights
-from targetrange.engine.problem.choices import leaves_weights_open
+from targetrange.engine.problem.choices import leaves_method_open, leaves_weights_open, with_solver
 from targetrange.engine.solvers import SOLVERS
 from targetrange.engine.solvers.interface import Workload
 from targetrange.engine.solving.loss_limit import MOST_SOLVES
@@ -57,6 +57,8 @@ class Effort(NamedTuple):
 def admitted(spec: JobSpec, check: Callable[[Problem], Effort]) -> tuple[Problem, Effort]:
     """A problem that passes `check`: with continuous weights, if the default mesh is too large."""
     problem = build_problem(spec)
+    if leaves_method_open(spec) and not _is_solvable(problem):
+        problem = build_problem(spec := with_solver(spec, method="auto"))
     try:
         return problem, check(problem)
     except InvalidRequestError as refusal:
@@ -68,6 +70,15 @@ def admitted(spec: JobSpec, check: Callable[[Problem], Effort]) -> tuple[Problem
             return problem, check(problem)
         except InvalidRequestError:
             raise refusal from None
+
+
+def _is_solvable(problem: Problem) -> bool:
+    """Return whether its solver takes the problem at all, however long that would take."""
+    try:
+        SOLVERS[problem.spec.solver.method].workload(problem)
+    except InvalidRequestError:
+        return False
+    return True
 
 
 def estimate_effort(problem: Problem) -> Effort:

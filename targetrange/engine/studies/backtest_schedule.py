@@ -42,13 +42,14 @@ class Schedule:
 
     def setup(self) -> BacktestSetup:
         spec = self._timeline.spec
+        solved = build_problem(self._timeline.past_spec(self.splits[-1])).spec
         return BacktestSetup(
             assets=spec.assets,
             horizon=spec.horizon,
             initial_wealth=spec.initial_wealth,
             target=spec.target,
-            payoff=build_problem(self._timeline.past_spec(self.splits[-1])).spec.payoff,
-            method=spec.solver.method,
+            payoff=solved.payoff,
+            method=solved.solver.method,
             stride=self._stride,
             training_periods=self._request.training_periods,
             risk_free_rate=spec.risk_free_rate,

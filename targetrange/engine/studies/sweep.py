@@ -18,6 +18,7 @@ from api_schemas.base import Notice
 from api_schemas.errors import FieldError, InvalidRequestError, parse, pointer
 from api_schemas.spec import JobSpec
 from api_schemas.sweep import SweepRequest
+from targetrange.engine.problem.choices import leaves_method_open, with_method_chosen
 from targetrange.engine.studies.sweep_cells import Cell, cells_of
 
 _Checked = TypeVar("_Checked")
@@ -130,7 +131,21 @@ class Sweep:
             raise InvalidRequestError(faults) from None
 
     def notices(self) -> list[Notice]:
-        """An object replaces a whole field, which someone who expects a merge should hear of."""
+        """Return the warnings on the sweep as a whole. Its points must have been checked."""
+        return [*self._settings_dropped(), *self._methods_differ()]
+
+    def _methods_differ(self) -> list[Notice]:
+        specs = (self.checked(at, lambda s: s) for cell in self.cells() for at in cell.corners)
+        if len({with_method_chosen(s).solver.method for s in specs if leaves_method_open(s)}) < 2:
+            return []
+        message = (
+            'The default solver cannot solve some points, so "auto" does, and part of their gap to '
+            'the others is due to that. To compare like with like, set solver.method to "auto".'
+        )
+        return [Notice(code="methods_differ", message=message)]
+
+    def _settings_dropped(self) -> list[Notice]:
+        """Warn that an object replaces a whole field, as its author may expect a merge."""
         dropped: dict[str, None] = {}
         for index, overrides in enumerate(self._overrides):
             for field in (each.dotted for each in overrides if isinstance(each.value, dict)):

@@ -1,5 +1,10 @@
 import pytest
 
+from api_schemas.errors import parse
+from api_schemas.spec import JobSpec
+from targetrange.engine.problem.building import as_admitted, build_problem
+from targetrange.engine.solving.resource_estimate import admitted, estimate_effort
+from tests.support.specs import changed
 from tests.targetrange.engine.support import crra, predictable, problem, refusal, small
 
 THREE = {"a": 0.05, "b": 0.05, "c": 0.05}
@@ -97,3 +102,36 @@ def test_a_spec_with_its_defaults_filled_in_is_the_same_problem(spec, stops):
     filled = problem(spec).spec
     assert filled.stop_profit is stops
     assert problem(filled.model_dump()).spec == filled
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"target__floor": 0.9},
+        {"target__max_drawdown": 0.1},
+        {"constraints__max_turnover": 0.3},
+        {"payoff__unpaid_penalty": 1},
+        {"constraints__bounds": {"stocks": [0.3, 0.35]}, "stop_profit": True},
+    ],
+)
+def test_what_the_default_cannot_solve_goes_to_auto_unless_a_method_is_named(changes):
+    spec = small(solver={}, **changes)
+    built, auto = problem(spec), problem(changed(spec, solver__method="auto"))
+    assert built.spec == auto.spec
+    assert (built.spec.solver.method, built.spec.solver.mesh) == ("wealth_grid", "continuous")
+    assert refusal(changed(spec, solver__method="two_stage"))
+    assert refusal(changed(spec, solver__second_stage="lock_aware"))
+
+
+def test_a_basis_too_large_for_the_paths_goes_to_auto_and_a_worker_is_told_so():
+    spec = parse(JobSpec, predictable(solver={"paths": 100, "basis_degree": 5}))
+    built, _ = admitted(spec, estimate_effort)
+    assert built.spec.solver.method == "wealth_grid"
+    assert build_problem(as_admitted(spec, built)[0]).spec == built.spec
+
+
+def test_what_the_default_can_solve_stays_with_it():
+    spec = parse(JobSpec, small(solver={}, target__max_probability_below=0.1))
+    built, _ = admitted(spec, estimate_effort)
+    assert (built.spec.solver.method, built.spec.solver.mesh) == ("two_stage", 0.2)
+    assert as_admitted(spec, built) == (spec, [])

@@ -94,7 +94,9 @@ def test_a_default_mesh_that_is_too_large_gives_way_aloud_but_a_named_one_does_n
 
 
 def test_a_limit_on_turnover_needs_a_method_that_foresees_it():
-    detail = refusal(small(constraints__max_turnover=0.1))["/constraints/max_turnover"]
+    detail = refusal(small(constraints__max_turnover=0.1, solver__method="two_stage"))[
+        "/constraints/max_turnover"
+    ]
     assert 'solver.method to "auto"' in detail
     assert "write 0.1" in refusal(small(constraints__max_turnover=10))["/constraints/max_turnover"]
 

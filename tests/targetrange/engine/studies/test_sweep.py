@@ -116,3 +116,9 @@ def test_a_fault_points_at_the_value_to_mend(body, pointer, words):
     with pytest.raises(InvalidRequestError) as refusal:
         specs_of(**body)
     assert any(e.pointer == pointer and words in e.detail for e in refusal.value.errors)
+
+
+@pytest.mark.parametrize(("solver", "codes"), [({}, ["methods_differ"]), ({"method": "auto"}, [])])
+def test_points_that_fall_to_different_solvers_are_warned_of(solver, codes):
+    sweep = sweep_of(small_spec(solver=solver), vary={"target.floor": [None, 0.8, 0.9]})
+    assert [notice.code for notice in sweep.notices()] == codes
