@@ -7,8 +7,10 @@ from typing import NamedTuple
 from api_schemas.base import Notice
 from api_schemas.evaluation import Baselines, Evaluation
 from targetrange.engine.measuring import mends
+from targetrange.engine.measuring.baselines import ConstantMix, restore_baselines
+from targetrange.engine.measuring.simulation import Outcomes
 from targetrange.engine.problem.building import Problem
-from targetrange.wording.formats import amount, chance, figure, holdings
+from targetrange.wording.formats import amount, capitalised, chance, figure
 from targetrange.wording.risks import (
     BREACH,
     is_alternative,
@@ -28,23 +30,23 @@ _FAR_BELOW_CASH = 0.2
 """Gaps between two worst 5% that deserve a warning, as shares of the better one's wealth."""
 
 
-class _Rival(NamedTuple):
-    label: str
+class _Compared(NamedTuple):
+    """A baseline, as the warnings compare the policy with it."""
+
+    rule: ConstantMix
+    phrase: str
     figures: Evaluation
-    allowed: bool = True
+    is_allowed: bool
 
 
 def advise(problem: Problem, policy: Evaluation, baselines: Baselines) -> list[Notice]:
-    mix, cash, cppi = baselines.constant_mix, baselines.cash, baselines.cppi
-    case = _Case(
-        problem,
-        policy,
-        _Rival("all cash", cash.evaluation, problem.mandate.portfolios.allow_all_cash),
-        _Rival(f"a constant mix ({holdings(mix.weights)})", mix.evaluation),
-        _Rival(f"CPPI with a multiplier of {cppi.multiplier:.3g}", cppi.evaluation)
-        if cppi
-        else None,
-    )
+    """Return the warnings that a policy's evaluation earns, beside those of its baselines."""
+    mandate, figures = problem.mandate, baselines.evaluations()
+    compared = [
+        _Compared(rule, rule.phrase(problem), figures[name], rule.is_allowed(mandate))
+        for name, rule in restore_baselines(mandate, baselines).items()
+    ]
+    case = _Case(problem, policy, compared)
     found = {
         "ruin_likely": case.ruin_likely(),
         "baseline_scored_higher": case.baseline_scored_higher(),
@@ -58,25 +60,42 @@ def advise(problem: Problem, policy: Evaluation, baselines: Baselines) -> list[N
     return [Notice(code=code, message=message) for code, message in found.items() if message]
 
 
+def turnover_limit_passed(problem: Problem, outcomes: Outcomes) -> list[Notice]:
+    """Warn if stop-profit or a breach sells more in one step than `max_turnover` allows."""
+    if not (passed := outcomes.forced_sale > 0).any():
+        return []
+    locks, breaches = (passed & outcomes.locked).any(), (passed & ~outcomes.locked).any()
+    causes = " or ".join(["stop-profit"] * bool(locks) + ["a breach"] * bool(breaches))
+    message = (
+        f"{capitalised(causes)} sells everything at once, whatever constraints.max_turnover. That "
+        f"passes your limit of {100 * problem.mandate.portfolios.max_turnover:g}% on "
+        f"{chance(passed.mean())} of paths, in a trade of {outcomes.forced_sale[passed].mean():.0%} "
+        "of wealth on average."
+    )
+    if locks:
+        message += (
+            ' To do without stop-profit, set stop_profit to false and payoff.above to "capped".'
+        )
+    if breaches:
+        message += " To make breaches rarer, lower target.max_probability_of_breach."
+    return [Notice(code="turnover_limit_passed", message=message)]
+
+
 @dataclass(frozen=True)
 class _Case:
+    """A policy's figures. Each public method returns a warning's message, or "" if it is not due."""
+
     problem: Problem
     policy: Evaluation
-    cash: _Rival
-    mix: _Rival
-    cppi: _Rival | None
-
-    @property
-    def _rivals(self) -> list[_Rival]:
-        """The simplest first."""
-        return [rival for rival in (self.cash, self.mix, self.cppi) if rival]
+    baselines: list[_Compared]
+    """The simplest first."""
 
     def ruin_likely(self) -> str:
         if (ruin := self.policy.probability_of_ruin) <= _LIKELY_RUIN:
             return ""
-        safest = min(self._rivals, key=lambda rival: rival.figures.probability_of_ruin)
+        safest = min(self.baselines, key=lambda rival: rival.figures.probability_of_ruin)
         least = safest.figures.probability_of_ruin
-        contrast = f", against {chance(least)} for {safest.label}" if least < ruin - 0.01 else ""
+        contrast = f", against {chance(least)} for {safest.phrase}" if least < ruin - 0.01 else ""
         return (
             f"The money runs out on {chance(ruin)} of paths{contrast}. "
             f"{mends.for_ruin(self.problem)}"
@@ -84,15 +103,17 @@ class _Case:
 
     def baseline_scored_higher(self) -> str:
         problem, policy = self.problem, self.policy
-        ahead = [rival for rival in self._rivals if self._beats_policy(rival.figures)]
+        ahead = [rival for rival in self.baselines if self._beats_policy(rival.figures)]
         if not ahead:
             return ""
-        label, rival, allowed = max(ahead, key=lambda each: (each.allowed, _merit(each.figures)))
+        rule, phrase, rival, allowed = max(
+            ahead, key=lambda each: (each.is_allowed, _merit(each.figures))
+        )
         measure = "payoff" if policy.certainty_equivalent is None else "certainty equivalent"
-        contenders = (policy, *(each.figures for each in self._rivals))
+        contenders = (policy, *(each.figures for each in self.baselines))
         risk = main_risk(contenders, Terms.of(problem.spec))
-        mend = "The constraints forbid all cash."
-        if self.cppi and rival is self.cppi.figures and not problem.mandate.portfolios.continuous:
+        mend = f"The constraints forbid {phrase}."
+        if not rule.is_constant and not problem.mandate.portfolios.continuous:
             mend = (
                 "It may hold weights between the portfolios that the policy must choose from. To "
                 'give the policy that freedom, use solver.mesh "continuous".'
@@ -100,7 +121,7 @@ class _Case:
         elif allowed:
             mend = mends.better_solver(problem) or "Holding that instead is simpler, and no worse."
         return (
-            f"{label[0].upper()}{label[1:]} scored higher than this policy: a {measure} of "
+            f"{capitalised(phrase)} scored higher than this policy: a {measure} of "
             f"{figure(_merit(rival))} against {figure(_merit(policy))}, with a chance of "
             f"{risk.event} of {chance(risk.of(rival) or 0)} against "
             f"{chance(risk.of(policy) or 0)}. {mend}"
@@ -119,7 +140,7 @@ class _Case:
     def out_of_reach(self) -> str:
         policy, capped = self.policy, self.problem.mandate.payoff.capped
         within = on_target(policy, capped=capped)
-        rivals = [rival.figures for rival in self._rivals if rival.allowed]
+        rivals = [rival.figures for rival in self.baselines if rival.is_allowed]
         best = max(on_target(each, capped=capped) or 0 for each in (policy, *rivals))
         if within is None or best >= _OUT_OF_REACH:
             return ""
@@ -147,9 +168,9 @@ class _Case:
             f"{100 * (risk.of(self.policy) or 0):.4g}%" for risk in limits_of(target)
         )
         within_limits = [
-            f"Holding {rival.label} meets {'both' if len(limits_of(target)) > 1 else 'it'}."
-            for rival in reversed(self._rivals)
-            if rival.allowed and not limits_broken(target, rival.figures)
+            f"Holding {rival.phrase} meets {'both' if len(limits_of(target)) > 1 else 'it'}."
+            for rival in reversed(self.baselines)
+            if rival.is_allowed and not limits_broken(target, rival.figures)
         ]
         mend = within_limits[0] if within_limits else mends.for_limits(self.problem, broken)
         return (
@@ -177,17 +198,17 @@ class _Case:
         """Only the depth of misses counts: above the target, a lower outcome is no fault."""
         if (self.policy.probability_below or 0) < _HALF_THE_TAIL:
             return ""
-        rivals = [(self.mix, _MUCH_WORSE)]
-        # The best mix may be a gamble too. Whoever has set no penalty may not know of either.
-        if not self.problem.mandate.payoff.shortfall_penalty:
-            rivals.append((self.cash, _FAR_BELOW_CASH))
-        own = _worst(self.policy)
-        for rival, gap in rivals:
+        own, has_penalty = _worst(self.policy), self.problem.mandate.payoff.shortfall_penalty
+        for rival in reversed(self.baselines):
+            # The best mix may be a gamble too. Whoever has set no penalty may not know of either.
+            if not rival.rule.is_constant or (rival.rule.is_riskless and has_penalty):
+                continue
+            gap = _FAR_BELOW_CASH if rival.rule.is_riskless else _MUCH_WORSE
             if min(_worst(rival.figures), self._lower) - own > gap * self._scale(rival):
-                outscored = rival.allowed and self._beats_policy(rival.figures)
+                outscored = rival.is_allowed and self._beats_policy(rival.figures)
                 return (
                     f"On the worst 5% of paths, {self._amount} ends at {figure(own)} on average, "
-                    f"against {figure(_worst(rival.figures))} for {rival.label} and a target of "
+                    f"against {figure(_worst(rival.figures))} for {rival.phrase} and a target of "
                     f"{amount(self._lower)}. {mends.for_tail(self.problem, outscored=outscored)}"
                 )
         return ""
@@ -199,13 +220,14 @@ class _Case:
         binds = payoff.shortfall_penalty and (self._lower > 0 or policy.excess)
         binds = binds or self.problem.mandate.stages.can_breach
         binds = binds or (payoff.unpaid_penalty and mends.withdraws(self.problem))
-        own, safe = _worst(policy), _worst(self.cash.figures)
-        if not is_mean or binds or safe - own <= _FAR_BELOW_CASH * self._scale(self.cash):
+        riskless = next(each for each in self.baselines if each.rule.is_riskless)
+        own, safe = _worst(policy), _worst(riskless.figures)
+        if not is_mean or binds or safe - own <= _FAR_BELOW_CASH * self._scale(riskless):
             return ""
         return (
             "This payoff rewards the average outcome and charges nothing for risk. On the worst "
             f"5% of paths, {self._amount} ends at {figure(own)} on average, against {figure(safe)} "
-            "for all cash. To weigh risk, set target.lower to what must be kept, with "
+            f"for {riskless.phrase}. To weigh risk, set target.lower to what must be kept, with "
             "payoff.shortfall_penalty above 0."
         )
 
@@ -217,7 +239,7 @@ class _Case:
     def _lower(self) -> float:
         return self.problem.mandate.payoff.lower * self.problem.mandate.unit
 
-    def _scale(self, rival: _Rival) -> float:
+    def _scale(self, rival: _Compared) -> float:
         return max(rival.figures.expected_shortfall, self.problem.mandate.unit)
 
 

@@ -78,28 +78,30 @@ class ConstantMix:
         """Return whether a policy could have done the same within the mandate's constraints."""
         return True
 
+    def turnover_limit(self, mandate: Mandate, step: int) -> float:
+        """Return the most that it may trade at a step."""
+        return mandate.portfolios.turnover_limit(step)
+
     def targets(self, mandate: Mandate, states: States) -> Floats:
         """Return the weights [asset, path] that it would hold if turnover were unlimited."""
         return np.repeat(self.weights[:, None], len(states.wealth), axis=1)
 
     def investor(self, mandate: Mandate) -> Investor:
-        """Return the baseline ready to be followed. It obeys `max_turnover` if it is admissible.
+        """Return the baseline ready to be followed.
 
         Stop-profit binds it as it does a policy. Holding cash because that is sure of the best
         payoff is a policy's own decision, so a baseline never does.
         """
-        portfolios = mandate.portfolios
-        is_limited = not portfolios.limits.broken_by(self.weights[None]).any()
-        sells_slowly = is_limited and portfolios.turnover_limit(0) < math.inf
+        sells_slowly = self.turnover_limit(mandate, 0) < math.inf
         return Investor(
-            _Rebalancer(self, mandate, is_limited),
+            _Rebalancer(self, mandate),
             mandate.stages._replace(safe_floor=never(mandate.steps)),
             holds_only_cash=self.is_constant and not (self.weights.any() or sells_slowly),
         )
 
 
 class AllCash(ConstantMix):
-    """Sells everything at step 0, whether or not the constraints allow it."""
+    """Sells everything at step 0, whatever the constraints and the limit on turnover allow."""
 
     is_riskless = True
 
@@ -111,7 +113,11 @@ class AllCash(ConstantMix):
         return "all cash"
 
     def is_allowed(self, mandate: Mandate) -> bool:
-        return mandate.portfolios.allow_all_cash
+        sale = np.abs(mandate.initial_holdings).sum() * mandate.initial_wealth
+        return mandate.portfolios.allow_all_cash and sale <= mandate.portfolios.turnover_limit(0)
+
+    def turnover_limit(self, mandate: Mandate, step: int) -> float:
+        return math.inf
 
 
 @dataclass(frozen=True)
@@ -192,11 +198,10 @@ class _Rebalancer:
 
     baseline: ConstantMix
     mandate: Mandate
-    is_limited: bool
 
     def decide(self, states: States) -> Decision:
         weights = self.baseline.targets(self.mandate, states)
-        if self.is_limited and self.mandate.portfolios.turnover_limit(states.step) < math.inf:
+        if self.baseline.turnover_limit(self.mandate, states.step) < math.inf:
             trade = PartialTrade(self.mandate, states, np.ascontiguousarray(weights.T))
             weights = trade.weights(trade.furthest)
         return Decision(weights, np.zeros(len(states.wealth)))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from api_schemas.base import Notice
 from api_schemas.evaluation import Baselines, Evaluation, Profile
-from targetrange.engine.measuring.advice import advise
+from targetrange.engine.measuring.advice import advise, turnover_limit_passed
 from targetrange.engine.measuring.baselines import choose_baselines
 from targetrange.engine.measuring.evaluation import evaluate, profile
 from targetrange.engine.measuring.simulation import Investor, simulate
@@ -34,5 +34,5 @@ def measure(problem: Problem, strategy: Strategy, pool: ThreadPool) -> Measureme
         {name: chosen[name].record(problem, evaluate(mandate, outcomes[name])) for name in chosen}
     )
     evaluation = evaluate(mandate, own)
-    warnings = advise(problem, evaluation, baselines)
+    warnings = [*advise(problem, evaluation, baselines), *turnover_limit_passed(problem, own)]
     return Measurement(evaluation, baselines, charts.result(), warnings)

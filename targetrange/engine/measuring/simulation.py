@@ -16,7 +16,7 @@ from targetrange.engine.problem.paths import Period, fresh_periods
 from targetrange.engine.randomness import Stream
 from targetrange.engine.rules.cohort import Cohort
 from targetrange.engine.rules.decision import Status, Statuses, Strategy
-from targetrange.engine.rules.payoffs import Payoff
+from targetrange.engine.rules.payoffs import EDGE, Payoff
 from targetrange.engine.rules.stages import Stages
 from targetrange.engine.threads import ThreadPool, chunks
 
@@ -50,6 +50,8 @@ class Outcomes:
     fees: Floats
     turnover: Floats
     costs: Floats
+    forced_sale: Floats
+    """The turnover of a move to cash that passed `max_turnover`, after a lock or a breach; or 0."""
     lowest_wealth: Floats
     """The least of starting wealth and wealth at each period's end."""
     lowest_amount: Floats
@@ -133,6 +135,7 @@ class _Totals(NamedTuple):
     fees: Floats
     turnover: Floats
     costs: Floats
+    forced_sale: Floats
     least_wealth: Floats
     least_peak_ratio: Floats
 
@@ -146,6 +149,7 @@ class _Accounts:
         followed = 1 if is_certain else paths
         self._strategy, self._copies = investor.strategy, paths // followed
         self._cohort = Cohort.at_start(mandate, followed, investor.stages)
+        self._turnover_limit = mandate.portfolios.turnover_limit
         self._pays_fees = bool(problem.spec.fees.annual or any(problem.spec.fees.assets.values()))
         self._totals = totals = _Totals(*np.zeros((len(_Totals._fields), followed)))
         totals.paid_in[:], totals.least_wealth[:] = mandate.initial_wealth, np.inf
@@ -177,6 +181,9 @@ class _Accounts:
             peak_ratio=cohort.peak_ratio,
         )
         trade.weights.sum(axis=1, out=self._weight_sums[step])
+        if (limit := self._turnover_limit(step)) < np.inf:
+            is_forced = (cohort.status != Status.ACTIVE) & (trade.turnover > limit + EDGE)
+            np.copyto(totals.forced_sale, trade.turnover, where=is_forced)
         if self._pays_fees:
             totals.fees[:] += self._net_returns.fees_taken(cohort.wealth, cohort.held)
         amount = cohort.wealth

@@ -1,11 +1,14 @@
 """Each warning comes when it should and not otherwise, and following its advice helps."""
 
+import re
+
+import numpy as np
 import pytest
 
 from targetrange.engine.measuring.advice import advise
 from tests.support.specs import changed, shared_spec
 from tests.targetrange.engine.mandates import GRID, PENSION, PROTECTED, RETIREE, SAVER
-from tests.targetrange.engine.support import codes, measured, problem, small, solved
+from tests.targetrange.engine.support import ask, codes, measured, problem, small, solved
 
 
 def said(spec):
@@ -222,3 +225,59 @@ def test_the_advisers_mandates_in_full():
     assert "below_target_on_the_way" in codes(protected)
     steep = changed(shared_spec("protected"), payoff__shortfall_penalty=1000, target={"lower": 90})
     assert not said(steep)
+
+
+SLOW_SELLER = small(
+    assets=["stocks"],
+    initial_holdings={"stocks": 0.7},
+    constraints={"max_turnover": 0.05},
+    solver=GRID | {"evaluation_paths": 1000},
+)
+
+
+def test_cash_is_cash_whatever_the_limit_on_turnover():
+    spec = changed(SLOW_SELLER, payoff={"type": "flat"})
+    policy = solved(spec)
+    cash = policy.summary.baselines.cash.evaluation
+    assert cash.mean == pytest.approx((1 - 0.7 * 0.001) * 1.02)
+    assert cash.standard_deviation == 0
+    assert "constraints forbid all cash" in codes(policy)["baseline_scored_higher"]
+    assert policy.summary.baselines.constant_mix.evaluation.standard_deviation > 0.05
+
+
+@pytest.mark.parametrize(
+    ("target", "cause", "field"),
+    [
+        ({"lower": 1, "upper": 1.1}, "Stop-profit sells", "probability_locked"),
+        (
+            {"lower": 1, "floor": 0.93, "max_probability_of_breach": 1},
+            "A breach sells",
+            "probability_of_breach",
+        ),
+    ],
+)
+def test_a_sale_past_the_limit_on_turnover_is_warned_of_with_its_chance(target, cause, field):
+    # With two periods, only step 1 can sell, and by then no path can have sold down.
+    policy = solved(changed(SLOW_SELLER, target=target, horizon__periods=2))
+    message = codes(policy)["turnover_limit_passed"]
+    stocks = ask(policy, step=0, wealth=1, holdings={"stocks": 0.7}).weights["stocks"]
+    returns = np.exp(np.random.default_rng(0).normal((np.log(1.09) - 0.0128) / 4, 0.08, 10**5))
+    wealth = stocks * returns + (1 - stocks) * 1.02**0.25
+    sells = wealth < 0.93 if "floor" in target else wealth * 1.02**0.25 > 1.101
+    share = float(re.search(r"on ([\d.]+)% of paths", message)[1]) / 100
+    assert message.startswith(cause)
+    assert share == pytest.approx(sells.mean(), abs=0.025)
+    assert 0 < share <= getattr(policy.summary.evaluation, field) + 0.005
+
+
+def test_without_stop_profit_the_limit_on_turnover_holds():
+    spec = changed(SLOW_SELLER, stop_profit=False, payoff__above="capped")
+    assert "turnover_limit_passed" not in said(spec)
+
+
+def test_the_advice_to_use_auto_can_be_followed_word_for_word():
+    spec = small(horizon={"periods": 12})
+    assert 'Set solver.method to "auto", which' in said(spec)["baseline_scored_higher"]
+    assert "baseline_scored_higher" not in said(changed(spec, solver__method="auto"))
+    varying = said(changed(spec, solver__residual_deviation="state_dependent"))
+    assert '"auto" and remove solver.residual_deviation' in varying["baseline_scored_higher"]
