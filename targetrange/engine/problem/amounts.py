@@ -22,14 +22,16 @@ def in_units(amount: float, unit: float) -> float:
     return float(f"{amount / unit:.13g}")
 
 
-def net_returns_of(spec: JobSpec, needs: Needs) -> NetReturns:
-    def per_period(annual: float) -> float:
-        return float((1 + annual) ** (1 / spec.horizon.periods_per_year))
+def per_period(spec: JobSpec, annual: float) -> float:
+    """Return the factor by which an annual, effective rate grows an amount in one period."""
+    return float((1 + annual) ** (1 / spec.horizon.periods_per_year))
 
+
+def net_returns_of(spec: JobSpec, needs: Needs) -> NetReturns:
     def rate(given: float | str | None) -> tuple[float, int | None]:
         if isinstance(given, str):
             return 1.0, needs.returns.index(given)
-        return per_period(given or 0.0), None
+        return per_period(spec, given or 0.0), None
 
     if CASH in spec.fees.assets:
         detail = "Cash has no fee of its own. Lower risk_free_rate instead."
@@ -37,8 +39,10 @@ def net_returns_of(spec: JobSpec, needs: Needs) -> NetReturns:
     require_known(spec.fees.assets, spec.assets, "fees", "assets")
     return NetReturns(
         len(needs.returns),
-        per_period(-spec.fees.annual),
-        np.array([per_period(-spec.fees.assets.get(name, 0.0)) for name in sorted(spec.assets)]),
+        per_period(spec, -spec.fees.annual),
+        np.array(
+            [per_period(spec, -spec.fees.assets.get(name, 0.0)) for name in sorted(spec.assets)]
+        ),
         *rate(spec.risk_free_rate),
         *rate(spec.inflation),
     )

@@ -6,9 +6,11 @@ import numpy as np
 
 from api_schemas.base import Notice
 from api_schemas.spec import JobSpec
+from targetrange.engine.problem.amounts import per_period
 from targetrange.engine.problem.slips import SLIPS
+from targetrange.engine.rules.cash import cash_equivalent, compounding
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.rules.payoffs import EDGE
+from targetrange.engine.rules.period import breaches, trading_cost
 from targetrange.wording.formats import figure, listing
 from targetrange.wording.terms import barriers
 
@@ -20,6 +22,7 @@ def spec_notices(spec: JobSpec, mandate: Mandate) -> list[Notice]:
         "steered_down": _steered_down,
         "locked_from_start": _locked_from_start,
         "cash_breaches": _cash_breaches,
+        "fee_on_short": fee_on_short,
         "penalty_without_effect": _penalty_without_effect,
         "asset_never_held": _asset_never_held,
         **SLIPS,
@@ -42,7 +45,7 @@ def _steered_down(spec: JobSpec, mandate: Mandate) -> str:
 
 def _locked_from_start(_: JobSpec, mandate: Mandate) -> str:
     stages = mandate.stages
-    cost = stages.cost_rates @ np.abs(mandate.initial_holdings) * mandate.initial_wealth
+    cost = trading_cost(stages.cost_rates, mandate.initial_holdings) * mandate.initial_wealth
     if stages.lock_floor[0] * (1 - 1e-12) > 1 - cost:
         return ""
     return (
@@ -55,35 +58,46 @@ def _cash_breaches(spec: JobSpec, mandate: Mandate) -> str:
     stages = mandate.stages
     if spec.target is None or not stages.can_breach:
         return ""
-    # Cash at each period's end, and the same over its peak.
-    flows = [0.0, *stages.flows[1:].tolist()]
-    wealth, ends = 1.0, []
-    for flow in flows:
-        wealth = max(wealth + flow, 0.0) * stages.cash_growth if wealth else 0.0
-        ends.append(wealth)
-    peak_ratio = min(stages.cash_growth, 1.0) ** np.arange(1, mandate.steps + 1)
-    sinks, shrinks = (
-        np.array(ends) < stages.floor - EDGE,
-        peak_ratio < 1 - stages.max_drawdown - EDGE,
-    )
+    growth, flows = stages.cash_growth, np.append(1.0, stages.flows[1:])
+    # Cash at each period's end, which stays at 0 once it is spent.
+    ends = growth * cash_equivalent(flows @ compounding(growth, len(flows)), flows, growth)
+    ends *= np.minimum.accumulate(ends) > 0
+    # A drawdown is in the money of the day. Drag is what the fee leaves, over the growth of prices.
+    nominal = growth * per_period(spec, -spec.fees.annual) / mandate.drag
+    peak_ratios = (mandate.initial_peak_ratio * nominal ** np.arange(1, len(ends) + 1)).clip(max=1)
+    sinks, shrinks = breaches(stages, ends, 1.0), breaches(stages, np.inf, peak_ratios)
     if not (breached := sinks | shrinks).any():
         return ""
     causes = {
-        "withdrawals": sinks.any() and min(flows) < 0,
-        "fees": stages.cash_growth < 1 and spec.fees.annual,
-        "inflation": stages.cash_growth < 1 and spec.inflation,
+        "withdrawals": sinks.any() and flows.min() < 0,
+        "fees": (growth if sinks.any() else nominal) < 1 and spec.fees.annual,
+        "inflation": sinks.any() and growth < min(nominal, 1) and spec.inflation,
     }
     cause = listing([name for name, counts in causes.items() if counts]) or "its negative rate"
-    mend = f"Cash would keep to a target.max_drawdown above {1 - peak_ratio[-1]:.2%}."
+    mend = f"Cash would keep to a target.max_drawdown above {1 - peak_ratios.min():.2%}."
     if sinks.any():
         mend = "Cash runs out, so it keeps no floor: withdraw less, or remove target.floor."
-        if least := min(ends) * mandate.unit:
+        if least := ends.min() * mandate.unit:
             mend = f"Cash falls as low as {figure(least)}: set target.floor below that."
     return (
         f"Even in cash{' at its usual return' * (not mandate.has_sure_cash)}, wealth falls "
         f"{barriers(spec.target)} in period {breached.argmax() + 1} of {mandate.steps}, through "
         f"{cause}. So the policy must take risk to avoid a breach, and the move to cash after one "
         f"does not stop the fall. {mend}"
+    )
+
+
+def fee_on_short(spec: JobSpec, mandate: Mandate) -> str:
+    """Return a warning if an asset with a fee of its own may be held short; otherwise ""."""
+    least = np.minimum(mandate.portfolios.weights.min(axis=0), mandate.initial_holdings)
+    shorts = [name for name, weight in zip(mandate.assets, least, strict=True) if weight < 0]
+    if not (names := [name for name in shorts if spec.fees.assets.get(name)]):
+        return ""
+    return (
+        f"The policy may be short of {listing(names, _MOST_NAMES)}. A fee in fees.assets lowers an "
+        "asset's return, so on a short position it is income: the policy may sell short just to "
+        "earn it, and fees_paid is net of it. It is no cost of borrowing. Unless you would really "
+        "earn it, remove the fee, or allow no short position in constraints.bounds."
     )
 
 

@@ -20,6 +20,7 @@ from targetrange.engine.markets.sources import Blocks, PathSource, RealRows, Win
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.amounts import cost_rates, net_returns_of
 from targetrange.engine.problem.building import Problem, benchmark_of, usual_growth
+from targetrange.engine.problem.notices import fee_on_short
 from targetrange.engine.rules.decision import Decision, States, Strategy
 from targetrange.engine.threads import serial_algebra
 from targetrange.histories.joining.inline import read_history
@@ -122,6 +123,8 @@ def _set_up(policy: SolvedPolicy, request: EvaluationRequest, spec: JobSpec) -> 
     notices: list[Notice] = [*check_market(market, needs, mandate.steps)]
     # The policy has told of its own market already.
     notices += market.provenance.notices if request.market else []
+    if request.fees and (message := fee_on_short(spec, mandate)):
+        notices.append(Notice(code="fee_on_short", message=message))
     net_returns = net_returns_of(spec, needs)
     cash_growth, drag = usual_growth(market, net_returns, mandate.steps)
     # What the mandate says of the market must be true of this one. What it decides by is kept.

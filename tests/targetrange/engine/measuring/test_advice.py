@@ -281,3 +281,13 @@ def test_the_advice_to_use_auto_can_be_followed_word_for_word():
     assert "baseline_scored_higher" not in said(changed(spec, solver__method="auto"))
     varying = said(changed(spec, solver__residual_deviation="state_dependent"))
     assert '"auto" and remove solver.residual_deviation' in varying["baseline_scored_higher"]
+
+
+def test_a_fee_on_a_short_position_is_income_and_is_said_to_be():
+    constraints = {"bounds": {"bonds": [-1, 1], "cash": [0, 2]}, "portfolios": [{"bonds": -0.5}]}
+    spec = small(constraints=constraints, target={"lower": 1}, fees={"assets": {"bonds": 0.02}})
+    policy = solved(spec)
+    assert policy.summary.evaluation.fees_paid == pytest.approx(-0.5 * 0.02, rel=0.05)
+    assert "short of bonds" in codes(policy)["fee_on_short"]
+    for fees in ({"assets": {"stocks": 0.02}}, {"annual": 0.02}):
+        assert "fee_on_short" not in known_at_once(changed(spec, fees=fees))
