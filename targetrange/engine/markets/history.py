@@ -90,7 +90,7 @@ def _autoregressive(
     today = _initial_state(spec, history, predictors)
 
     def fitted(shrinkage: float) -> Autoregression:
-        fit = fit_autoregression(before, after, shrinkage * is_risky)
+        fit = fit_autoregression(before, after, np.where(is_risky, shrinkage, 0.0))
         coefficients = np.zeros((len(variables), len(variables)))
         coefficients[:, columns] = fit.coefficients
         intercept = fit.intercept + shift - coefficients @ shift

@@ -69,8 +69,8 @@ def turnover_limit_passed(problem: Problem, outcomes: Outcomes) -> list[Notice]:
     message = (
         f"{capitalised(causes)} sells everything at once, whatever constraints.max_turnover. That "
         f"passes your limit of {100 * problem.mandate.portfolios.max_turnover:g}% on "
-        f"{chance(passed.mean())} of paths, in a trade of {outcomes.forced_sale[passed].mean():.0%} "
-        "of wealth on average."
+        f"{chance(passed.mean())} of paths, in a trade of "
+        f"{outcomes.forced_sale[passed].mean():.0%} of wealth on average."
     )
     if locks:
         message += (
@@ -83,7 +83,7 @@ def turnover_limit_passed(problem: Problem, outcomes: Outcomes) -> list[Notice]:
 
 @dataclass(frozen=True)
 class _Case:
-    """A policy's figures. Each public method returns a warning's message, or "" if it is not due."""
+    """A policy's figures. Each public method returns a warning's message, or "" if not due."""
 
     problem: Problem
     policy: Evaluation

@@ -134,7 +134,11 @@ def test_schedules_add_up():
         ({"inflation": 3}, "/inflation", "write 0.03"),
         ({"inflation": "cpi"}, "/inflation", "'cpi' is not in"),
         ({"risk_free_rate": "bonds", "stop_profit": True}, "/stop_profit", "risk_free_rate"),
-        ({"payoff__unpaid_penalty": 1}, "/payoff/unpaid_penalty", '"auto"'),
+        (
+            {"payoff__unpaid_penalty": 1, "solver__method": "two_stage"},
+            "/payoff/unpaid_penalty",
+            '"auto"',
+        ),
     ],
 )
 def test_a_mistake_is_named_with_its_mend(changes, pointer, words):
