@@ -1,4 +1,4 @@
-"""What a job is expected to take, known before it is queued.
+"""Estimates a job's time and memory, before it is queued.
 
 Solvers count their operations, and the prices below turn counts into time.
 `python -m benchmarks.scaling` fits the prices to measurements and checks both estimates.
@@ -16,8 +16,7 @@ from targetrange.engine.problem.building import Problem, build_problem, with_con
 from targetrange.engine.problem.choices import leaves_method_open, leaves_weights_open, with_solver
 from targetrange.engine.solvers import SOLVERS
 from targetrange.engine.solvers.interface import Workload
-from targetrange.engine.solving.loss_limit import MOST_SOLVES
-from targetrange.engine.solving.price_search import MOST_TRIALS, SELECTION_MULTIPLE
+from targetrange.engine.solving.chance_constraints import SELECTION_MULTIPLE, most_trials
 
 NANOSECONDS = {
     "asset move": 0.35,
@@ -28,7 +27,7 @@ NANOSECONDS = {
     "table": 5200.0,
     "path step": 49.0,
 }
-"""Of one core's time, for each kind of operation."""
+"""The time that one core takes for each kind of operation."""
 
 _PARTIAL_TRADE_NANOSECONDS = 5000
 _SMALLEST_JOB_BYTES = 20e6
@@ -44,10 +43,12 @@ _ADVICE = {
 
 
 class Effort(NamedTuple):
+    """What a job is expected to take, and how to make it smaller."""
+
     portfolios: int
     core_seconds: float
     memory_bytes: float
-    """Beyond what an idle worker holds."""
+    """The peak, beyond what an idle worker holds."""
     policy_bytes: float
     pointer: str
     """The setting that it would help most to lower."""
@@ -55,7 +56,10 @@ class Effort(NamedTuple):
 
 
 def admitted(spec: JobSpec, check: Callable[[Problem], Effort]) -> tuple[Problem, Effort]:
-    """A problem that passes `check`: with continuous weights, if the default mesh is too large."""
+    """Return the spec's problem and its effort, if `check` does not refuse it.
+
+    A default mesh that is refused for its size gives way to continuous weights.
+    """
     problem = build_problem(spec)
     if leaves_method_open(spec) and not _is_solvable(problem):
         problem = build_problem(spec := with_solver(spec, method="auto"))
@@ -82,7 +86,7 @@ def _is_solvable(problem: Problem) -> bool:
 
 
 def estimate_effort(problem: Problem) -> Effort:
-    """Raises `InvalidRequestError` for a problem that its solver cannot take."""
+    """Estimate a whole solve. Raises `InvalidRequestError` if the solver cannot take it."""
     mandate, solver = problem.mandate, problem.spec.solver
     workload = SOLVERS[solver.method].workload(problem)
     counts = count_operations(problem, workload)
@@ -110,8 +114,8 @@ def estimate_effort(problem: Problem) -> Effort:
         + 32 * worlds * len(problem.market.variables) ** 2
         + 60_000 * portfolios
     )
-    # A search on the limit keeps its best solution while it makes the next.
-    copies = 2 + (problem.limit_below is not None) + 2 * bool(problem.limit_on_breach)
+    # Each search on a limit keeps its best solution while it makes the next.
+    copies = 2 + len(most_trials(problem)) + bool(problem.limit_on_breach)
     return Effort(
         portfolios=portfolios,
         core_seconds=sum(NANOSECONDS[kind] * count for kind, count in counts.items()) / 1e9,
@@ -126,7 +130,7 @@ def estimate_effort(problem: Problem) -> Effort:
 
 
 def estimate_following(problem: Problem) -> tuple[float, float]:
-    """Core seconds and bytes, roughly, to follow a solved policy and its baselines once."""
+    """Return the core seconds and bytes, roughly, to simulate a solved policy and its baselines."""
     mandate, paths = problem.mandate, problem.spec.solver.evaluation_paths
     terms = len(mandate.assets) + len(mandate.predictors)
     step = (
@@ -138,12 +142,12 @@ def estimate_following(problem: Problem) -> tuple[float, float]:
 
 
 def count_operations(problem: Problem, workload: Workload) -> dict[str, float]:
-    """Of the whole job: every backward pass, the baselines, the evaluation and the worlds."""
+    """Count by kind the operations of all backward passes, baselines, evaluations and worlds."""
     mandate, solver = problem.mandate, problem.spec.solver
-    passes, selections = (1, 0) if problem.limit_below is None else (MOST_SOLVES, MOST_SOLVES)
-    if problem.limit_on_breach:
-        selections += passes * MOST_TRIALS
-        passes *= MOST_TRIALS
+    passes, selections = 1, 0
+    for trials in most_trials(problem):
+        passes *= trials
+        selections += passes
     decisions = mandate.steps * solver.evaluation_paths * (1 + SELECTION_MULTIPLE * selections)
     worlds, paths = worlds_and_paths(problem)
     decisions += mandate.steps * worlds * paths

@@ -17,15 +17,12 @@ from targetrange.engine.measuring.promises import promise_uncertain
 from targetrange.engine.measuring.uncertainty import measure_uncertainty, worlds_and_paths
 from targetrange.engine.policy.archive import FORMAT_VERSION
 from targetrange.engine.policy.solved import SolvedPolicy
-from targetrange.engine.problem.building import Problem, build_problem
+from targetrange.engine.problem.building import build_problem
 from targetrange.engine.rules.cohort import Cohort
 from targetrange.engine.rules.decision import Status, Strategy
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.solvers import SOLVERS
-from targetrange.engine.solvers.interface import Solution
-from targetrange.engine.solving.breach_limit import within_breach_limit
-from targetrange.engine.solving.loss_limit import solve_within_limit
-from targetrange.engine.threads import Progress, ThreadPool, thread_pool
+from targetrange.engine.solving.chance_constraints import limits_met, optimise
+from targetrange.engine.threads import Progress, thread_pool
 
 
 def solve(
@@ -35,7 +32,10 @@ def solve(
     threads: int | None = None,
     notices: Sequence[Notice] = (),
 ) -> SolvedPolicy:
-    """The result depends on the spec alone, not on `threads`. `notices` join its warnings."""
+    """Return the policy for a spec, with `notices` among its warnings.
+
+    The number of `threads` changes no result. Raises `InvalidRequestError` for a bad spec.
+    """
     timings: dict[str, float] = {}
     with _timed(timings, "total"), thread_pool(threads, progress) as pool:
         with _timed(timings, "fitting"):
@@ -53,8 +53,6 @@ def solve(
                 problem, strategy, pool.part(evaluated, 1, "evaluating")
             )
     below, breach, scale = problem.limit_below, problem.limit_on_breach, mandate.payoff_unit
-    chances = ((below, evaluation.probability_below), (breach, evaluation.probability_of_breach))
-    met = [(chance or 0.0) <= limit for limit, chance in chances if limit is not None]
     summary = PolicySummary(
         spec=problem.spec,
         assets=spec.assets,
@@ -64,7 +62,7 @@ def solve(
         evaluation=evaluation,
         uncertainty=uncertainty,
         baselines=baselines,
-        limit_met=all(met) if met else None,
+        limit_met=limits_met(problem, evaluation),
         miss_penalty=None if below is None else mandate.payoff.miss_penalty * scale,
         breach_penalty=None if breach is None else solution.breach_penalty * scale,
         warnings=[
@@ -78,17 +76,8 @@ def solve(
     return SolvedPolicy(summary, charts, mandate, solution.function, solution.coverage)
 
 
-def optimise(problem: Problem, pool: ThreadPool) -> tuple[Mandate, Solution]:
-    solver = SOLVERS[problem.spec.solver.method]
-    if problem.limit_on_breach is not None:
-        solver = within_breach_limit(solver, problem.limit_on_breach)
-    if problem.limit_below is None:
-        return problem.mandate, solver.solve(problem, pool)
-    found = solve_within_limit(problem, solver, problem.limit_below, pool)
-    return found.mandate, found.solution
-
-
 def _estimated_value(mandate: Mandate, strategy: Strategy) -> float:
+    """Return the payoff that the solver expects from the initial state, in the user's units."""
     cohort = Cohort.at_start(mandate, 1)
     benchmark = np.array([mandate.benchmark_start]) if mandate.has_benchmark else None
     first = cohort.rebalance(0, strategy, mandate.initial_predictors[None], benchmark)

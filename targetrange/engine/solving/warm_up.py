@@ -17,12 +17,13 @@ from targetrange.engine.solving.solve import solve
 
 
 def warm_up_solving() -> None:
+    """Load every kernel, by solving the tiny problems in this process."""
     cached_samples(_solve_here)  # For an API that shares the cache.
     _solve_here()
 
 
 def warm_up_allocations() -> None:
-    """Loads only the kernels that answer, as the problems are solved by some other process."""
+    """Load only the kernels that answer states, from policies that another process has solved."""
     for file in cached_samples(_solve_elsewhere):
         policy = SolvedPolicy.from_bytes(file)  # Opening a policy asks it for an allocation.
         if policy.mandate.stages.can_breach:
@@ -42,7 +43,10 @@ def _solve_elsewhere() -> bytes:
 
 
 def _tiny_specs() -> list[JobSpec]:
-    """Each distinct solver, with and without predictors; relays, partial trades, and utility."""
+    """Return a spec for each solver with and without predictors, and some for the rarer kernels.
+
+    Those are the kernels of long regressions, of partial trades and drawdown, and of utility.
+    """
     methods = {solver: method for method, solver in reversed(SOLVERS.items())}.values()
     # A history has no Gaussian noise, so SciPy stays unloaded.
     series = {"a": (0.05 * np.sin(np.arange(16.0) ** 2)).tolist()}

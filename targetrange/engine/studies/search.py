@@ -20,7 +20,8 @@ from targetrange.engine.measuring.simulation import Investor, simulate
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.building import Problem, build_problem
 from targetrange.engine.randomness import Stream
-from targetrange.engine.solving.solve import optimise, solve
+from targetrange.engine.solving.chance_constraints import optimise
+from targetrange.engine.solving.solve import solve
 from targetrange.engine.studies.search_advice import advise_on, verdict
 from targetrange.engine.studies.search_amounts import Amounts, rounded
 from targetrange.engine.studies.search_steps import MOST_TRIALS, Probe, next_position

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from targetrange.engine.solving.price_search import MOST_TRIALS, Trial, next_price
+from targetrange.engine.solving.chance_constraints import MOST_PRICES, Trial, next_price
 
 PATHS, HIGHEST = 40_000, 500.0
 SMOOTH = {
@@ -17,7 +17,7 @@ SMOOTH = {
 
 def searched(chance, aim):
     trials = [Trial(0.0, 0.8, chance(0.0))]
-    while len(trials) < MOST_TRIALS and (price := next_price(trials, aim, PATHS, 1.0, HIGHEST)):
+    while len(trials) < MOST_PRICES and (price := next_price(trials, aim, PATHS, 1.0, HIGHEST)):
         trials.append(Trial(price, 0.8, chance(price)))
     return trials
 
