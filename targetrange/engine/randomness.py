@@ -10,6 +10,8 @@ import numpy as np
 
 
 class Stream(IntEnum):
+    """What random numbers are for. Changing a value would change the policy that a seed gives."""
+
     TRAINING = 0
     CONTROLS = 1
     SELECTION = 2
@@ -23,4 +25,5 @@ class Stream(IntEnum):
 
 
 def generator(seed: int, stream: Stream, chunk: int = 0) -> np.random.Generator:
+    """Return the generator for one chunk of a stream, whichever thread asks for it."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, chunk)))

@@ -13,7 +13,7 @@ from typing import TypeAlias, TypeVar
 from threadpoolctl import ThreadpoolController
 
 Progress: TypeAlias = Callable[[str, float], None]
-"""Told the stage and the share of all work done. It may raise to stop the work."""
+"""Called with the stage and the share of all work done. It may raise to stop the work."""
 
 _REPORT_SECONDS = 0.2
 _Piece = TypeVar("_Piece")
@@ -32,25 +32,26 @@ class ThreadPool:
     end: float = 1.0
 
     def part(self, start: float, end: float, stage: str | None = None) -> "ThreadPool":
-        """The crew for the work between two fractions of this one's."""
+        """Return the same threads, with the stretch of this pool's progress between two shares."""
         return replace(self, stage=stage or self.stage, start=self._at(start), end=self._at(end))
 
     def report(self, fraction: float) -> None:
+        """Report that this share of the pool's own work is done."""
         self.progress(self.stage, self._at(fraction))
 
     def check(self) -> None:
-        """For long pieces of work to call: raises once their result is no longer wanted."""
+        """Raise `CancelledError` if results are no longer wanted. Long pieces of work call this."""
         if self.cancelled.is_set():
             raise CancelledError
 
     def map(self, work: Callable[[_Piece], _Result], pieces: Iterable[_Piece]) -> list[_Result]:
-        """Results in the order of `pieces`, so that sums over them round the same way."""
+        """Return the results in the order of `pieces`, so that sums always round the same way."""
         return list(self.each(work, pieces))
 
     def each(
         self, work: Callable[[_Piece], _Result], pieces: Iterable[_Piece]
     ) -> Iterator[_Result]:
-        """Like `map`, for a caller that need not keep every result."""
+        """Yield what `map` would return, for a caller that need not keep every result."""
         pending: deque[Future[_Result]] = deque(self.executor.submit(work, each) for each in pieces)
         total = len(pending)
         while pending:
@@ -66,6 +67,7 @@ class ThreadPool:
 def thread_pool(
     threads: int | None = None, progress: Progress | None = None
 ) -> Iterator[ThreadPool]:
+    """Start so many threads, or one for each core. Leaving cancels their unfinished work."""
     executor = ThreadPoolExecutor(threads or usable_cores(), thread_name_prefix="solver")
     cancelled = threading.Event()
     with serial_algebra():
@@ -93,4 +95,5 @@ def usable_cores() -> int:
 
 
 def chunks(total: int, size: int) -> list[slice]:
+    """Split `range(total)` into slices of `size`, of which the last may be shorter."""
     return [slice(start, min(start + size, total)) for start in range(0, total, size)]

@@ -40,7 +40,7 @@ def _constant(like: Any, value: Any) -> Any:
 
 
 def _horner(builder: Any, coefficients: list[Any], x: Any) -> Any:
-    """A polynomial. A long one is split in its even and odd powers, to halve the wait for it."""
+    """Emit a polynomial. A long one is split into even and odd powers, to halve its latency."""
     if len(coefficients) > _LONGEST_CHAIN:
         square = builder.fmul(x, x)
         coefficients = [_horner(builder, coefficients[odd::2], square) for odd in (0, 1)]
@@ -53,7 +53,10 @@ def _horner(builder: Any, coefficients: list[Any], x: Any) -> Any:
 def _interpolant(
     function: Callable[[Floats], Floats], low: float, high: float, degrees: dict[int, int]
 ) -> Callable[..., Any]:
-    """A polynomial equal to `function` on [low, high], of a degree set by the float's bits."""
+    """Return a primitive that approximates `function` on [low, high] by a polynomial.
+
+    `degrees` gives the degree for floats of 32 and of 64 bits.
+    """
 
     def typing(_: Any, vector: Any) -> Any:
         def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
@@ -68,7 +71,7 @@ def _interpolant(
 
 
 def _scaled_mills_ratio(y: Floats) -> Floats:
-    """Phi(-x) / phi(x) / (1 - y) at y = (x - s) / (x + s), which is smooth on all of [-1, 1]."""
+    """Return Phi(-x) / phi(x) / (1 - y) at y = (x - s) / (x + s), which is smooth on [-1, 1]."""
     from scipy.special import erfcx  # Slow to import, and needed only while compiling.
 
     x = _TAIL_SCALE * (1 + y) / (1 - y)
@@ -81,21 +84,21 @@ _mills_interpolant = _interpolant(_scaled_mills_ratio, -1, 1, {32: 7, 64: 21})
 
 
 def _layout(vector: Any) -> tuple[Any, int, int]:
-    """A float vector's integer twin, the bits of its fraction, and its exponent's bias."""
+    """Return the integer vector type of equal size, the fraction's bits and the exponent bias."""
     details = np.finfo(str(vector.dtype))
     return ir.VectorType(ir.IntType(details.bits), vector.count), details.nmant, details.maxexp - 1
 
 
 @primitive
 def _rounder(_: Any, vector: Any) -> Any:
-    """Adding this rounds a small number to a whole one, which is left in the sum's lowest bits."""
+    """Return a constant whose sum with a small number has that, rounded, in its lowest bits."""
     size = 1.5 * 2.0 ** _layout(vector)[1]
     return vector(vector), lambda _c, _b, _s, values: _constant(values[0], size)
 
 
 @primitive
-def _doubled(_: Any, vector: Any, _rounded: Any) -> Any:
-    """`vector` times 2 to a whole power, to which `_rounder` has been added."""
+def _ldexp(_: Any, vector: Any, _rounded: Any) -> Any:
+    """Return `vector` times 2^n, given the sum of the integer n and `_rounder`."""
 
     def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
         integers, fraction_bits, _ = _layout(vector)
@@ -119,7 +122,7 @@ def _binary_exponent(_: Any, vector: Any) -> Any:
 
 @primitive
 def _exponent_limit(_: Any, vector: Any) -> Any:
-    """The largest power of two used, short of the format's so that products stay normal."""
+    """Return the largest binary exponent used, low enough that products are not subnormal."""
     limit = _layout(vector)[2] - 24.0
     return vector(vector), lambda _c, _b, _s, values: _constant(values[0], limit)
 
@@ -127,18 +130,18 @@ def _exponent_limit(_: Any, vector: Any) -> Any:
 @inlined
 def _power_of_two(x: Lanes) -> Lanes:
     rounded = x + _rounder(x)
-    return _doubled(_power_of_two_near_zero(x - (rounded - _rounder(x))), rounded)
+    return _ldexp(_power_of_two_near_zero(x - (rounded - _rounder(x))), rounded)
 
 
 @inlined
 def exp(x: Lanes) -> Lanes:
-    """e^x, held short of overflow and underflow."""
+    """Return e^x, clipped so that it neither overflows nor underflows."""
     limit = _exponent_limit(x)
     return _power_of_two(maximum(minimum(x * _LOG2_E, limit), -limit))
 
 
 def exp_of_sum(left: Floats, right: Floats) -> Floats:
-    """Of arrays with one shape. NumPy's own is vector code only under AVX-512."""
+    """Return exp(left + right) for arrays of one shape. NumPy's is slow without AVX-512."""
     room = np.empty(padded_length(left.size))
     room[left.size :] = 0
     result = np.add(left, right, out=room[: left.size].reshape(left.shape))
@@ -154,15 +157,18 @@ def _exponentiate(numbers: Floats) -> None:
 
 @inlined
 def log(x: Lanes) -> Lanes:
-    """The natural logarithm of x, which is taken to be at least 1e-30."""
+    """Return the natural logarithm of x, which is taken to be at least 1e-30."""
     x = maximum(x, 1e-30)
     exponent = _binary_exponent(x)
-    return exponent * _LOG_2 + _log_near_three_halves(_doubled(x, _rounder(x) - exponent) - 1.5)
+    return exponent * _LOG_2 + _log_near_three_halves(_ldexp(x, _rounder(x) - exponent) - 1.5)
 
 
 @inlined
 def normal_tail(x: Lanes) -> tuple[Lanes, Lanes]:
-    """Phi(-|x|) and phi(x). Both are exactly 0 beyond |x| = 11.9 in float32, 37.2 in float64."""
+    """Return the standard normal tail Phi(-|x|) and density phi(x).
+
+    Both are exactly 0 beyond |x| = 11.9 in float32, and 37.2 in float64.
+    """
     exponent = x * (-0.5 * _LOG2_E) * x + _LOG2_PEAK_DENSITY
     is_normal = exponent > _LOG2_PEAK_DENSITY - _exponent_limit(x)
     density = where(is_normal, _power_of_two(exponent), 0.0)

@@ -29,34 +29,38 @@ Lanes: TypeAlias = Any
 """A vector inside a kernel or, where a function allows it, a plain number."""
 
 LANES = VECTOR_BYTES // 4
-"""Lanes in a vector of float32; a multiple of those in a vector of float64."""
+"""The lanes in a vector of float32, which is twice those in a vector of float64."""
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 def padded_length(length: int) -> int:
+    """Round a length up to whole vectors."""
     return -(-length // LANES) * LANES
 
 
 def aligned(shape: tuple[int, ...], dtype: type[_Scalar]) -> NDArray[_Scalar]:
-    """Zeros that begin on a cache line, so that no vector of theirs straddles two."""
+    """Return zeros that begin on a cache line, so that no vector of theirs straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     room = np.zeros(size + VECTOR_BYTES, np.uint8)
     return np.ndarray(shape, dtype, room, -room.ctypes.data % VECTOR_BYTES)
 
 
 def padded(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
-    """A copy whose last axis fills whole vectors, by repeating its last entry."""
+    """Return a copy whose last axis fills whole vectors, by repeating its last entry."""
     return np.asarray(array.take(np.arange(padded_length(array.shape[-1])), axis=-1, mode="clip"))
 
 
 def primitive(typing: Callable[..., Any]) -> Callable[..., Any]:
-    """A numba intrinsic: `typing` maps argument types to (signature, code generator)."""
+    """Make a numba intrinsic of `typing`, which maps argument types to a signature and its code.
+
+    Callers leave out its first parameter, which is numba's typing context.
+    """
     return intrinsic(typing)  # type: ignore[no-any-return]
 
 
 def _address(context: Any, builder: Any, call: Any, values: Any, element: Any) -> Any:
-    """Pointer to `element` at array[index], which are the call's first two arguments."""
+    """Emit a pointer to `element` at array[index], which are the call's first two arguments."""
     array_type, index_type = call.args[:2]
     array = context.make_array(array_type)(context, builder, values[0])
     if isinstance(index_type, types.BaseTuple):
@@ -75,20 +79,23 @@ def _load(context: Any, builder: Any, call: Any, values: Any) -> Any:
 
 @primitive
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The vector that starts at array[index]."""
+    """Return the vector that starts at array[index]."""
     return (VectorType(array.dtype)(array, index), _load) if array.layout == "C" else None
 
 
 @primitive
 def fetch(_: Any, array: Any, index: Any, like: Any) -> Any:
-    """`load` if `like` is a vector, else the single number array[index]."""
+    """Return the vector at array[index] if `like` is a vector, or else the single number."""
     result = VectorType(array.dtype) if isinstance(like, VectorType) else array.dtype
     return (result(array, index, like), _load) if array.layout == "C" else None
 
 
 class _WholeStore(ir.StoreInstr):  # type: ignore[misc]
-    """Volatile, or LLVM makes a masked store of `where(mask, new, old)`. Those are very slow
-    under AVX2, and stall the next load everywhere."""
+    """A volatile store, which LLVM cannot turn into a masked one.
+
+    It would do so for `where(mask, new, old)`. Masked stores are very slow under AVX2, and stall
+    the next load on any processor.
+    """
 
     def descr(self, text: list[str]) -> None:
         super().descr(text)
@@ -125,7 +132,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 @primitive
 def repeat(_: Any, number: Any, like: Any) -> Any:
-    """`number` in the form of `like`."""
+    """Return `number` in every lane if `like` is a vector, or else as a float64."""
 
     def generate(context: Any, builder: Any, _call: Any, values: Any) -> Any:
         return convert(context, builder, values[0], number, widest(like))
@@ -135,13 +142,14 @@ def repeat(_: Any, number: Any, like: Any) -> Any:
 
 @primitive
 def lane_count(_: Any, array: Any) -> Any:
-    """How many of the array's numbers make a vector."""
+    """Return how many of the array's numbers make a vector."""
     count = VectorType(array.dtype).count
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
 @primitive
 def where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """Return `chosen` in the lanes where `condition` holds, and `otherwise` in the rest."""
     result = widest(chosen, otherwise)
 
     def generate(context: Any, builder: Any, _call: Any, values: Any) -> Any:
@@ -166,6 +174,8 @@ minimum = formula(_minimum, in_python=np.minimum)
 
 
 def _reduction(name: str) -> Callable[..., Any]:
+    """Return a primitive that reduces a vector without NaN to one number."""
+
     def typing(_: Any, vector: Any) -> Any:
         def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
             element = values[0].type.element
@@ -182,6 +192,8 @@ smallest = _reduction("fmin")
 
 @primitive
 def total(_: Any, vector: Any) -> Any:
+    """Return the sum of the lanes, added in any order."""
+
     def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
         zero = values[0].type.element(0.0)
         return call_llvm(
@@ -193,7 +205,7 @@ def total(_: Any, vector: Any) -> Any:
 
 @primitive
 def bits(_: Any, mask: Any) -> Any:
-    """A mask as an integer: bit k is lane k."""
+    """Return a mask as an integer whose bit k is lane k."""
 
     def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(mask.count)), ir.IntType(64))
@@ -203,10 +215,11 @@ def bits(_: Any, mask: Any) -> Any:
 
 @primitive
 def lowest_bit(_: Any, word: Any) -> Any:
-    """Position of the lowest set bit of a non-zero integer."""
+    """Return the position of the lowest set bit of a non-zero integer."""
     return word(word), lambda _c, builder, _s, values: builder.cttz(values[0], ir.IntType(1)(1))
 
 
 @primitive
 def bit_count(_: Any, word: Any) -> Any:
+    """Return how many bits of an integer are set."""
     return word(word), lambda _c, builder, _s, values: builder.ctpop(values[0])

@@ -20,7 +20,7 @@ FUSED = ("contract",)
 
 
 class VectorType(types.Type):  # type: ignore[misc]
-    """16 float32 or 8 float64."""
+    """The numba type of a vector of 16 float32 or 8 float64."""
 
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
@@ -29,7 +29,7 @@ class VectorType(types.Type):  # type: ignore[misc]
 
 
 class MaskType(types.Type):  # type: ignore[misc]
-    """One truth value per lane."""
+    """The numba type of a comparison of vectors, with one truth value for each lane."""
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -50,12 +50,12 @@ class _MaskModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def widest(*operands: Any) -> Any:
-    """The vector type among the operands' types, or float64 if all are plain numbers."""
+    """Return the vector type among the operands' types, or float64 if all are plain numbers."""
     return next((each for each in operands if isinstance(each, VectorType)), types.float64)
 
 
 def convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
-    """`value` as the type `target`, repeating a plain number across the lanes."""
+    """Emit `value` as the type `target`, repeating a plain number across the lanes."""
     if isinstance(source, VectorType) or not isinstance(target, VectorType):
         return context.cast(builder, value, source, target)
     vector = context.get_value_type(target)

@@ -33,6 +33,8 @@ _LARGEST_EXPONENT = 600.0
 
 
 class Payoff(NamedTuple):
+    """The parameters of f(x). They are data, so that one compiled kernel serves every payoff."""
+
     is_utility: bool = False
     risk_aversion: float = 0.0
     lower: float = 0.0
@@ -41,22 +43,23 @@ class Payoff(NamedTuple):
     slope: float = 0.0
     shortfall_penalty: float = 0.0
     miss_penalty: float = 0.0
-    """Not the user's: the price of ending below L at which a limit on that chance is met."""
+    """The price of ending below L, which is found so as to meet a limit on that chance."""
     capped: bool = False
     unpaid_penalty: float = 0.0
 
     @property
     def at_upper(self) -> float:
-        """What a locked path scores."""
+        """The best payoff, f(U), which is also what a locked path scores."""
         return self.level + (self.slope * (self.upper - self.lower) if self.slope else 0.0)
 
     @property
     def above(self) -> float:
+        """The payoff of ending above U."""
         return self.at_upper if self.capped and self.upper < math.inf else 0.0
 
     @property
     def least(self) -> float:
-        """No path scores less than this under a range payoff."""
+        """The lowest score that a range payoff can give."""
         return (
             -math.inf if self.shortfall_penalty or self.unpaid_penalty else 0.0 - self.miss_penalty
         )
@@ -74,6 +77,7 @@ class Payoff(NamedTuple):
     def score(
         self, amount: Floats, locked: Flags, ruined: Flags, unpaid: Floats | float = 0.0
     ) -> Floats:
+        """Return f(`amount`) for each path, given how it ended and the withdrawals left unpaid."""
         if self.is_utility:
             return self.utility(np.log(np.maximum(amount, 1e-300)))
         gain = amount - self.lower
@@ -87,13 +91,14 @@ class Payoff(NamedTuple):
         return np.where(locked, self.at_upper, scores) + 0.0
 
     def utility(self, log_amount: Floats) -> Floats:
+        """Return the power utility of each amount, given its logarithm."""
         power = 1 - self.risk_aversion
         if power == 0:
             return log_amount
         return np.exp(np.minimum(power * log_amount, _LARGEST_EXPONENT)) / power
 
     def log_certainty_equivalent(self, log_amounts: Floats, axis: int = 0) -> Floats:
-        """Of equally likely amounts along `axis`."""
+        """Return the log of the sure amount as good as the equally likely ones along `axis`."""
         power = 1 - self.risk_aversion
         if abs(power) < 1e-6:
             return np.asarray(log_amounts.mean(axis=axis))
@@ -105,7 +110,12 @@ class Payoff(NamedTuple):
 
 @inlined
 def gaussian_value(payoff: Payoff, mean: Lanes, deviation: Lanes, overshoot: float) -> Lanes:
-    """E f(x) for normal x, the second stage of the paper's method, with x > U scoring `overshoot`.
+    """Return E f(x) for normal x, where x > U scores `overshoot`.
+
+    This is the second stage of the paper's method. With z(y) = (y - mean) / deviation, and Phi and
+    phi the normal distribution and density, the part from inside the range is
+
+        (level + slope (mean - L)) (Phi(z(U)) - Phi(z(L))) + slope deviation (phi(z(L)) - phi(z(U)))
 
     For utility, log x is what is normal and the result is the log certainty equivalent.
     Probabilities come from the nearer tail, so that far from the range they do not cancel.

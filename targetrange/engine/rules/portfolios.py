@@ -21,21 +21,24 @@ class RiskyLimits(NamedTuple):
     least: Floats
     most: Floats
     members: Floats
-    """[sum, asset], the smallest sums first. The last is of all assets, and stands for cash."""
+    """[group, asset] of 0 and 1, smallest first. The last has every asset, and so limits cash."""
     low: Floats
     high: Floats
 
 
 @dataclass(frozen=True)
 class Limits:
-    """low <= members @ (risky weights, cash) <= high: the bounds, then the groups."""
+    """The constraints low <= members @ (risky weights, cash) <= high.
+
+    The first rows are the bounds of each asset and of cash, and the rest are groups.
+    """
 
     members: Annotated[Floats, Shape("limits", "positions")]
     low: Annotated[Floats, Shape("limits")]
     high: Annotated[Floats, Shape("limits")]
 
     def broken_by(self, weights: Floats) -> Flags:
-        """[portfolio, limit] for risky weights [portfolio, asset]."""
+        """Return which limits [portfolio, limit] the risky `weights` [portfolio, asset] break."""
         totals = with_cash(weights) @ self.members.T
         return (totals < self.low - WEIGHT_TOLERANCE) | (totals > self.high + WEIGHT_TOLERANCE)
 
@@ -45,7 +48,7 @@ class Limits:
 
     @cached_property
     def risky(self) -> RiskyLimits:
-        """A sum that includes cash is 1 less the sum of the assets outside it."""
+        """The same limits without cash: a group with cash weighs 1 less the assets outside it."""
         assets = self.members.shape[1] - 1
         sums = [*range(assets + 1, len(self.low)), assets]
         members, low, high = self.members[sums], self.low[sums], self.high[sums]
@@ -59,6 +62,8 @@ class Limits:
 
 @dataclass(frozen=True)
 class Portfolios:
+    """A menu of portfolios, and the limits that hold for them and for trades between them."""
+
     weights: Annotated[Floats, Shape("portfolios", "assets")]
     """Risky weights, from the least risky portfolio to the most: the order that breaks ties."""
     mesh: float
@@ -78,7 +83,7 @@ class Portfolios:
 
     @cached_property
     def columns(self) -> Floats:
-        """[asset, portfolio], padded for kernels."""
+        """The weights as [asset, portfolio], padded for kernels."""
         return padded(np.ascontiguousarray(self.weights.T))
 
     @cached_property
@@ -91,18 +96,22 @@ class Portfolios:
 
 
 def with_cash(weights: Floats) -> Floats:
+    """Return risky `weights` [..., asset] with the weight of cash appended."""
     return np.concatenate([weights, 1 - weights.sum(axis=-1, keepdims=True)], axis=-1)
 
 
 def by_risk(weights: Floats, covariance: Floats) -> Floats:
-    """Distinct portfolios by rising variance, then by rising exposure."""
+    """Return the distinct rows of `weights`, by rising variance and then by rising exposure."""
     distinct = np.unique(weights + 0.0, axis=0)
     variance = np.einsum("ja,ab,jb->j", distinct, covariance, distinct)
     return distinct[np.lexsort((np.abs(distinct).sum(axis=1), variance.round(16)))]
 
 
 def links(weights: Floats) -> list[tuple[int, int, float]]:
-    """The shortest tree that joins the portfolios: the two ends and the turnover of each link."""
+    """Return the minimum spanning tree of the portfolios, with turnover as the distance.
+
+    Each link is the indices of its two portfolios and the turnover between them.
+    """
     from_tree = np.full(len(weights), np.inf)
     parents, joined = np.zeros(len(weights), np.int64), np.zeros(len(weights), np.bool_)
     found, newest = [], 0

@@ -31,7 +31,7 @@ def feasible_cases(nested, count=10):
         yield mandate, inequalities(spec["assets"], spec["constraints"]), held, targets
 
 
-def route(mandate, held, targets, limit=np.inf, flow=0.0):
+def trade(mandate, held, targets, limit=np.inf, flow=0.0):
     mandate = replace(
         mandate,
         portfolios=replace(mandate.portfolios, max_turnover=limit),
@@ -50,9 +50,9 @@ def least_turnover(held, left, right):
 
 
 @pytest.mark.parametrize("nested", [True, False])
-def test_the_first_leg_mends_every_limit_and_by_the_least_turnover_if_groups_nest(nested):
+def test_the_first_leg_repairs_every_limit_and_by_the_least_turnover_if_groups_nest(nested):
     for mandate, (left, right), held, targets in feasible_cases(nested):
-        start = route(mandate, held, targets).start
+        start = trade(mandate, held, targets).start
         assert (start @ left.T <= right + 1e-12).all()
         assert ((start - held) * (targets - start) >= -1e-15).all()
         if nested:
@@ -62,17 +62,17 @@ def test_the_first_leg_mends_every_limit_and_by_the_least_turnover_if_groups_nes
 
 @pytest.mark.parametrize("nested", [True, False])
 @pytest.mark.parametrize("limit", [0.03, 0.3])
-def test_a_trade_keeps_to_the_limit_and_leaves_no_crumb(nested, limit):
+def test_a_trade_keeps_to_the_limit_and_leaves_no_dust(nested, limit):
     for mandate, (left, right), held, targets in feasible_cases(nested):
-        mending = np.abs(route(mandate, held, targets).start - held).sum(axis=1)
-        limited = route(mandate, held, targets, limit)
+        repair = np.abs(trade(mandate, held, targets).start - held).sum(axis=1)
+        limited = trade(mandate, held, targets, limit)
         for share in (0, 0.001, 1):
             after = limited.weights(share * limited.furthest).T
             assert (np.abs(after - held).sum(axis=1) <= limit + 1e-12).all()
-            mended = after[mending < limit - 1e-3]
-            assert (mended @ left.T <= right + 1e-12).all()
-            assert not ((mended != 0) & (np.abs(mended) < 1e-4)).any()
-        far = mending > limit
+            repaired = after[repair < limit - 1e-3]
+            assert (repaired @ left.T <= right + 1e-12).all()
+            assert not ((repaired != 0) & (np.abs(repaired) < 1e-4)).any()
+        far = repair > limit
         assert np.abs(after - held).sum(axis=1)[far] == pytest.approx(limit)
 
 
@@ -80,6 +80,6 @@ def test_sales_that_fund_a_withdrawal_are_exempt_and_come_first():
     spec = universe(2, 40, constraints={"bounds": {"a000": [0, 0.3], "a001": [0.5, 1]}})
     mandate = problem(spec | {"stop_profit": True}).mandate
     held, target = np.array([[1.1, 0.1]]), np.array([[0.3, 0.7]])
-    (after,) = route(mandate, held, target, limit=0.05, flow=-0.2).weights(np.zeros(1)).T
+    (after,) = trade(mandate, held, target, limit=0.05, flow=-0.2).weights(np.zeros(1)).T
     assert after.sum() <= 1
     assert np.abs(after - held).sum() == pytest.approx(0.25)
