@@ -30,12 +30,19 @@ class RiskyLimits(NamedTuple):
 class Limits:
     """The constraints low <= members @ (risky weights, cash) <= high.
 
-    The first rows are the bounds of each asset and of cash, and the rest are groups.
+    The first rows are the bounds of each asset and of cash, and the rest are groups. A row is of
+    0 and 1, because the mesh, the menu and the repair of a trade all take it for a set of members.
     """
 
     members: Annotated[Floats, Shape("limits", "positions")]
     low: Annotated[Floats, Shape("limits")]
     high: Annotated[Floats, Shape("limits")]
+
+    def __post_init__(self) -> None:
+        positions = self.members.shape[1]
+        has_bounds = np.array_equal(self.members[:positions], np.eye(positions))
+        if not (has_bounds and np.isin(self.members, (0, 1)).all()):
+            raise ValueError("limits must be the bounds, and then groups of 0 and 1")
 
     def broken_by(self, weights: Floats) -> Flags:
         """Return which limits [portfolio, limit] the risky `weights` [portfolio, asset] break."""
@@ -53,7 +60,7 @@ class Limits:
         sums = [*range(assets + 1, len(self.low)), assets]
         members, low, high = self.members[sums], self.low[sums], self.high[sums]
         has_cash = members[:, -1] > 0
-        members = np.abs(members[:, :-1] - members[:, -1:])
+        members = np.where(has_cash[:, None], 1 - members[:, :-1], members[:, :-1])
         low, high = np.where(has_cash, [1 - high, 1 - low], [low, high])
         order = np.argsort(members.sum(axis=1), kind="stable")
         bounds = self.low[:assets].copy(), self.high[:assets].copy()

@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.engine.rules.decision import States
+from targetrange.engine.rules.portfolios import Limits
 from targetrange.engine.rules.trading import PartialTrade
 from tests.targetrange.engine.support import problem
 from tests.targetrange.engine.universes import inequalities, random_constraints, universe
@@ -83,3 +84,9 @@ def test_sales_that_fund_a_withdrawal_are_exempt_and_come_first():
     (after,) = trade(mandate, held, target, limit=0.05, flow=-0.2).weights(np.zeros(1)).T
     assert after.sum() <= 1
     assert np.abs(after - held).sum() == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("group", [[1, -1, 0], [0.5, 1, 0], [2, 0, 1]])
+def test_a_limit_that_is_not_on_a_plain_sum_of_weights_cannot_be_made(group):
+    with pytest.raises(ValueError, match="groups of 0 and 1"):
+        Limits(np.vstack([np.eye(3), group]), np.zeros(4), np.ones(4))
