@@ -85,11 +85,11 @@ PROBES = [
         lambda *a: _active(a[4], a[5]) * a[3].shape[1] * (_CLOSED_FORM[64] + _TRADE),
     ),
     Probe("_follow_each", "measuring.racing", 64, lambda *a: a[-1].size * len(a[7]) * 44),
-    Probe("_average", "solvers.grid.plain_mean", 64, _cells_crossed),
+    Probe("_average", "solvers.grid.expectation_by_calls", 64, _cells_crossed),
     Probe(
         "_carry", "solvers.grid.expectation", 32, lambda *a: a[5][..., 0].size * a[4].size * 2.75
     ),
-    Probe("_best", "solvers.grid.improvement", 32, lambda *a: a[2].size * len(a[1].levels) * 7),
+    Probe("_best", "solvers.grid.maximisation", 32, lambda *a: a[2].size * len(a[1].levels) * 7),
     Probe(
         "choose",
         "solvers.grid.strategy",

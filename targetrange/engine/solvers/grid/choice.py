@@ -19,7 +19,7 @@ from targetrange.engine.compiled.lanes import (
 from targetrange.engine.rules.decision import Status, best_of
 from targetrange.engine.rules.period import trade
 from targetrange.engine.rules.portfolios import WEIGHT_TOLERANCE, Portfolios, with_cash
-from targetrange.engine.solvers.grid.reading import (
+from targetrange.engine.solvers.grid.q_lookup import (
     TIE,
     Page,
     Paths,

@@ -17,7 +17,7 @@ from targetrange.engine.compiled.jit import Fields, inlined, kernel
 from targetrange.engine.compiled.lanes import LANES, Lanes, aligned, load, maximum, minimum, store
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import Numbers
-from targetrange.engine.solvers.grid.lookup import Grid, locate
+from targetrange.engine.solvers.grid.interpolation import Grid, locate
 from targetrange.engine.solvers.grid.scenarios import MarketView
 
 _CONSTANT = np.eye(1, LANES, dtype=np.float32)[0]

@@ -19,7 +19,7 @@ from targetrange.arrays import Floats, Singles
 from targetrange.engine.compiled.jit import Fields, inlined, kernel
 from targetrange.engine.compiled.lanes import lane_count, load, maximum, repeat, store
 from targetrange.engine.rules.decision import Status
-from targetrange.engine.solvers.grid.reading import (
+from targetrange.engine.solvers.grid.q_lookup import (
     TIE,
     Page,
     Paths,

@@ -11,9 +11,9 @@ from targetrange.engine.problem.building import Problem
 from targetrange.engine.randomness import Stream, generator
 from targetrange.engine.rules.benchmark import BenchmarkPaths, after_flow
 from targetrange.engine.solvers.grid.factors import find_factors
-from targetrange.engine.solvers.grid.layers import layer_count
-from targetrange.engine.solvers.grid.outlook import Outlook
+from targetrange.engine.solvers.grid.forecast import Outlook
 from targetrange.engine.solvers.grid.pooling import pooled, pooled_pairs
+from targetrange.engine.solvers.grid.state_variables import layer_count
 from targetrange.engine.threads import chunks
 
 SCENARIOS = 256

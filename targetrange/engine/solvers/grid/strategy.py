@@ -9,14 +9,14 @@ from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.net_returns import Returns
 from targetrange.engine.rules.period import drawdown_barrier
 from targetrange.engine.rules.trading import PartialTrade
+from targetrange.engine.solvers.grid.breach_risk import Tails
 from targetrange.engine.solvers.grid.choice import choose, neighbours_of
-from targetrange.engine.solvers.grid.improvement import reach_of
-from targetrange.engine.solvers.grid.lookup import make_grid
-from targetrange.engine.solvers.grid.outlook import ending_in_cash
+from targetrange.engine.solvers.grid.forecast import ending_in_cash
+from targetrange.engine.solvers.grid.interpolation import make_grid
+from targetrange.engine.solvers.grid.maximisation import reach_of
 from targetrange.engine.solvers.grid.partial_trades import choose_shares
-from targetrange.engine.solvers.grid.reading import Page, Paths
+from targetrange.engine.solvers.grid.q_lookup import Page, Paths
 from targetrange.engine.solvers.grid.tables import Stored, extrapolates
-from targetrange.engine.solvers.grid.tails import Tails
 
 _ZERO, _ONE = np.zeros(1), np.ones((1, 1))
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from targetrange.arrays import Floats, Shape, Singles
 from targetrange.engine.rules.mandate import Mandate
-from targetrange.engine.solvers.grid.outlook import Outlook
-from targetrange.engine.solvers.grid.tails import Tails
+from targetrange.engine.solvers.grid.breach_risk import Tails
+from targetrange.engine.solvers.grid.forecast import Outlook
 from targetrange.engine.threads import ThreadPool
 
 

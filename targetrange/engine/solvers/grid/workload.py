@@ -7,9 +7,9 @@ from targetrange.engine.markets.noise import ResampledNoise
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solvers.grid.factors import find_factors
-from targetrange.engine.solvers.grid.improvement import level_count
-from targetrange.engine.solvers.grid.layers import layer_count
+from targetrange.engine.solvers.grid.maximisation import level_count
 from targetrange.engine.solvers.grid.scenarios import SCENARIOS, STATES
+from targetrange.engine.solvers.grid.state_variables import layer_count
 from targetrange.engine.solvers.interface import Workload
 
 _COMFORTABLE_ENTRIES = 8e6

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from targetrange.engine.solvers.grid.expectation import Ahead, Expectation
-from targetrange.engine.solvers.grid.lookup import make_grid
-from targetrange.engine.solvers.grid.plain_mean import PlainMean
+from targetrange.engine.solvers.grid.expectation_by_calls import PlainMean
+from targetrange.engine.solvers.grid.interpolation import make_grid
 from targetrange.engine.solvers.grid.scenarios import MarketView
 from targetrange.engine.solvers.grid.tables import Stored, in_halves
 from targetrange.engine.threads import thread_pool

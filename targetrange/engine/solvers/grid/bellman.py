@@ -11,17 +11,22 @@ from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.benchmark import after_flow
 from targetrange.engine.rules.cash import cash_outcome, value_in_cash
 from targetrange.engine.rules.payoffs import EDGE
+from targetrange.engine.solvers.grid.breach_risk import measure_tails
 from targetrange.engine.solvers.grid.coverage import coverage
 from targetrange.engine.solvers.grid.expectation import Ahead, Expectation
-from targetrange.engine.solvers.grid.function import Tables
-from targetrange.engine.solvers.grid.improvement import fit_value, switching_costs
-from targetrange.engine.solvers.grid.layers import after_growth, between, layer_count, plan_levels
-from targetrange.engine.solvers.grid.lookup import Grid, make_grid
-from targetrange.engine.solvers.grid.nodes import NodePlan
-from targetrange.engine.solvers.grid.plain_mean import PlainMean
+from targetrange.engine.solvers.grid.expectation_by_calls import PlainMean
+from targetrange.engine.solvers.grid.interpolation import Grid, make_grid
+from targetrange.engine.solvers.grid.maximisation import fit_value, switching_costs
+from targetrange.engine.solvers.grid.q_function import Tables
 from targetrange.engine.solvers.grid.scenarios import MarketView, Moves
+from targetrange.engine.solvers.grid.state_variables import (
+    after_growth,
+    between,
+    layer_count,
+    plan_levels,
+)
 from targetrange.engine.solvers.grid.tables import extrapolates, in_halves
-from targetrange.engine.solvers.grid.tails import measure_tails
+from targetrange.engine.solvers.grid.wealth_nodes import NodePlan
 from targetrange.engine.solvers.grid.workload import node_count
 from targetrange.engine.solvers.interface import Solution
 from targetrange.engine.threads import ThreadPool, chunks

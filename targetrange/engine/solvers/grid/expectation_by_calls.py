@@ -13,7 +13,7 @@ import numpy as np
 from targetrange.arrays import Floats, Singles
 from targetrange.engine.compiled.jit import inlined, kernel
 from targetrange.engine.compiled.lanes import LANES, Lanes, load, maximum, minimum, store
-from targetrange.engine.solvers.grid.lookup import Grid
+from targetrange.engine.solvers.grid.interpolation import Grid
 
 _STRIKES = 1024
 _GROUP = LANES // 2

@@ -29,7 +29,7 @@ from targetrange.engine.compiled.lanes import (
     where,
 )
 from targetrange.engine.compiled.widening import load_widened
-from targetrange.engine.solvers.grid.lookup import Grid, locate
+from targetrange.engine.solvers.grid.interpolation import Grid, locate
 
 TIE = 2e-7
 """Values this close, relatively, are equal: the tables are float32."""

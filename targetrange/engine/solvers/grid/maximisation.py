@@ -33,7 +33,7 @@ from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import is_safe, locks
 from targetrange.engine.rules.portfolios import Portfolios, links
 from targetrange.engine.rules.stages import Stages
-from targetrange.engine.solvers.grid.lookup import Grid, locate
+from targetrange.engine.solvers.grid.interpolation import Grid, locate
 from targetrange.engine.solvers.grid.scenarios import States
 from targetrange.engine.threads import ThreadPool, chunks
 

@@ -9,7 +9,7 @@ from api_schemas.base import CASH
 from api_schemas.coefficients.grid import BreachRisk, GridFunction, GridStep
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solvers.grid.factors import DEGREES, FACTOR_LIMIT, terms_of
-from targetrange.engine.solvers.grid.improvement import reach_of
+from targetrange.engine.solvers.grid.maximisation import reach_of
 from targetrange.engine.solvers.grid.strategy import GridStrategy
 from targetrange.engine.solvers.grid.tables import Stored, extrapolates
 from targetrange.engine.solvers.interface import finite, step_rules
