@@ -50,7 +50,7 @@ class Target(Request):
     floor: Annotated[Money, Field(gt=0)] | None = None
     """Wealth below this at the end of any period is a breach, and holds cash for good."""
     max_drawdown: Drawdown | None = None
-    """So is wealth more than this share below its peak, which flows move in proportion."""
+    """So is a fall of more than this share from the peak, in the money of the day."""
     max_probability_of_breach: Annotated[float, Field(ge=0, le=1)] | None = None
     """Highest acceptable chance of a breach; 0.005 by default. 0: no resampled row may breach."""
 
@@ -187,6 +187,10 @@ class JobSpec(Request):
     """Wealth at step 0, before that step's cash flow, in currency."""
     initial_holdings: dict[Name, Weight] = {}
     """Weights held at step 0; what is left over is cash."""
+    initial_peak: Annotated[float, Field(gt=0, le=1e18)] | None = Field(
+        default=None, exclude_if=lambda peak: peak is None
+    )
+    """For `max_drawdown`: the highest wealth so far, in currency; by default `initial_wealth`."""
     target: Target | None = None
     """Required for the `skewed` and `flat` payoffs."""
     payoff: Payoff = Payoff()

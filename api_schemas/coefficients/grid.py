@@ -13,12 +13,19 @@ class GridStep(StepRules):
     """Rising wealth after the trade, over starting wealth."""
     values: list[list[list[float]]]
     """[portfolio][node][term]: the coefficients of the factors' terms."""
+    state_nodes: dict[str, list[float]] = {}
+    """The rising nodes of each further state variable: `benchmark`, then `peak_ratio`."""
     levels: list[float] | None = None
-    """If values depend on the benchmark's size or on wealth over its peak: its rising values."""
+    """The same, if there is exactly one such variable."""
     layers: list[list[list[list[float]]]] | None = None
-    """The `values` at each of `levels`. `values` is the typical benchmark's, or the peak's."""
+    """The `values` at every combination of `state_nodes`, the last variable changing fastest.
+
+    `values` itself is that of the typical benchmark, with wealth at its peak.
+    """
     typical_forecast: list[float]
     """Expected log return of each of `series` for which the table was made."""
+    typical_inflation: float | None = None
+    """The growth of prices for which the table was made, if a drawdown counts it."""
     factor_centre: list[float]
     """Subtracted from each factor."""
     benchmark_weights: list[float]
@@ -36,6 +43,8 @@ class BreachRisk(Answer):
     """The price of a breach, over starting wealth."""
     growth: list[list[float]]
     """[portfolio][point]: rising quantiles of a period's growth, over its mean."""
+    nominal_growth: list[list[float]] | None = None
+    """The same for a drawdown, in the money of the day, if inflation is a series."""
     chances: list[float]
     """The chance of growing by less, at each point."""
     extremes: list[float]
@@ -73,6 +82,10 @@ class GridFunction(Answer):
     """With a floor or a limit on drawdown."""
     covariance: list[list[float]] | None = None
     """Of the gross returns of `series`, for partial trades and a benchmark's own weights."""
+    inflation_intercept: float | None = None
+    """With a limit on drawdown: the log of the expected growth of prices, at predictors of 0."""
+    inflation_slopes: list[float] | None = None
+    """What each predictor adds to that log."""
     reach: float | None = None
     """Under a limit on turnover: how much further than the nearest a portfolio may be."""
     steps: list[GridStep]

@@ -27,6 +27,8 @@ def flatten(value: Any, path: str, arrays: dict[str, NDArray[Any]]) -> Any:
     if _is_record(type(value)):
         names = get_type_hints(type(value))
         return {name: flatten(getattr(value, name), f"{path}.{name}", arrays) for name in names}
+    if isinstance(value, dict):
+        return {name: flatten(item, f"{path}.{name}", arrays) for name, item in value.items()}
     if isinstance(value, float) and math.isinf(value):
         return str(value)
     return value
@@ -70,6 +72,8 @@ class Restorer:
             return self.restore(hint, data, path)
         if get_origin(hint) is list and isinstance(data, list):
             return [self._value(get_args(hint)[0], item, path) for item in data]
+        if get_origin(hint) is dict and isinstance(data, dict):
+            return {name: self._value(get_args(hint)[1], data[name], path) for name in data}
         if hint is float and data in ("inf", "-inf"):
             return float(data)
         if type(data) is not hint or data != data:

@@ -8,6 +8,8 @@ from typing import Any
 
 _RENAMED_IN_FORMAT_4 = {
     ("mandate", "rules"): "stages",
+    ("function", "outlook"): "forecast",
+    ("function", "tails"): "breach_risk",
 }
 """Today's name for each field, by its path. Paths use today's names for all but the last part."""
 
@@ -23,5 +25,11 @@ def migrate(header: dict[str, Any]) -> None:
                 record = record.get(parent) or {}
             if old in record:
                 record[new] = record.pop(old)
+        # A grid had room for one state variable, whose nodes it kept without a name.
+        if levels := header["function"].pop("levels", None):
+            name = (
+                "benchmark" if header["mandate"]["benchmark_series"] is not None else "peak_ratio"
+            )
+            header["function"]["state_nodes"] = {name: levels}
     except (AttributeError, TypeError) as error:
         raise ValueError("its header has the wrong fields") from error

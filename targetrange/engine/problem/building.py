@@ -167,6 +167,9 @@ def _build(spec: JobSpec) -> Problem:
         inflation=net_returns.inflation if net_returns.inflation_column is None else None,
         rate_series=[*needs.rates.values()],
         drag=drag,
+        initial_peak_ratio=in_units(spec.initial_wealth, spec.initial_peak)
+        if spec.initial_peak
+        else 1.0,
     )
     if _may_shelter(mandate, benchmark):
         rival_growth = cash_growth / net_returns.account_fee if benchmark else 0.0

@@ -7,6 +7,7 @@ from api_schemas.errors import FieldError, InvalidRequestError
 from api_schemas.market import HistoryMarket
 from api_schemas.money import Schedule
 from api_schemas.spec import JobSpec
+from targetrange.engine.rules.payoffs import EDGE
 
 _Faults = Iterator[tuple[str, str]]
 _WIDEST_RATIO = 1e6
@@ -15,7 +16,7 @@ _WIDEST_RATIO = 1e6
 def check_combinations(spec: JobSpec) -> None:
     payoff_faults = _utility_faults if spec.payoff.type == "crra" else _range_faults
     faults = [*_schedule_faults(spec), *_general_faults(spec), *payoff_faults(spec)]
-    faults += [*method_faults(spec), *_breach_faults(spec)]
+    faults += [*method_faults(spec), *_breach_faults(spec), *_peak_faults(spec)]
     if faults:
         raise InvalidRequestError([FieldError(pointer=at, detail=why) for at, why in faults])
 
@@ -108,23 +109,11 @@ def _breach_faults(spec: JobSpec) -> _Faults:
         if target.max_probability_of_breach is not None:
             yield limit, "Nothing can be breached. Give target.floor or target.max_drawdown too."
         return
-    field = "max_drawdown" if target.floor is None else "floor"
     if (target.floor or 0) > (start := spec.initial_wealth + spec.flows[0]):
         yield (
             "/target/floor",
             f"The floor of {target.floor:g} is above the starting wealth of {start:g}, so it is "
             "breached at once. Lower it; an amount to reach by the end is target.lower.",
-        )
-    if spec.benchmark:
-        yield (
-            f"/target/{field}",
-            f"target.{field} cannot be solved for together with a benchmark. Remove one of them.",
-        )
-    if target.max_drawdown and spec.inflation is not None:
-        yield (
-            "/target/max_drawdown",
-            "A peak is in the money of its own day, so target.max_drawdown cannot be solved for "
-            "together with inflation. Remove one of them; target.floor is in the money of step 0.",
         )
     resamples = isinstance(spec.market, HistoryMarket) and spec.market.dynamics == "iid"
     if target.limit_on_breach == 0 and not resamples:
@@ -132,6 +121,25 @@ def _breach_faults(spec: JobSpec) -> _Faults:
             limit,
             "This market has no worst return, so only cash could never breach. Give a chance above "
             '0, or a market.model "history" with independent rows.',
+        )
+
+
+def _peak_faults(spec: JobSpec) -> _Faults:
+    peak, wealth, at = spec.initial_peak, spec.initial_wealth, "/initial_peak"
+    if peak is None:
+        return
+    if not (limit := spec.target and spec.target.max_drawdown):
+        yield at, "Only a limit on drawdown has a peak. Give target.max_drawdown, or remove this."
+    elif peak < wealth:
+        yield (
+            at,
+            f"The peak so far cannot be below initial_wealth, {wealth:g}. Raise it, or remove it.",
+        )
+    elif wealth / peak < 1 - limit - EDGE:
+        yield (
+            at,
+            f"initial_wealth is {1 - wealth / peak:.2%} below this peak, so the limit is "
+            "breached already. Check both amounts, or raise target.max_drawdown.",
         )
 
 

@@ -65,7 +65,7 @@ def _periods(
     tracked = BenchmarkPaths(benchmark, benchmark_start) if benchmark else None
     predictors = problem.market.columns(mandate.predictors)
     columns = [*range(len(mandate.assets)), *([] if net_returns.has_sure_cash else [-1])]
-    is_nominal = mandate.stages.limits_drawdown and mandate.inflation != 1
+    is_nominal = mandate.has_nominal_barrier
     offsets = net_returns.logs(np.zeros((len(benchmark_start), len(problem.market.variables))))
     for step, (opening, closing) in enumerate(transitions, first_step):
         gross = exp_of_sum(net_returns.changes(closing), offsets)

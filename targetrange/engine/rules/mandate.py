@@ -60,6 +60,11 @@ class Mandate:
         return self.benchmark_series is not None
 
     @property
+    def has_nominal_barrier(self) -> bool:
+        """Whether inflation moves a barrier, since a drawdown is in the money of the day."""
+        return self.stages.limits_drawdown and self.inflation != 1
+
+    @property
     def has_costs(self) -> bool:
         return bool(self.stages.cost_rates.any())
 

@@ -65,6 +65,11 @@ class Payoff(NamedTuple):
         )
 
     @property
+    def is_unbounded(self) -> bool:
+        """Whether the payoff goes on rising with wealth, however much there is."""
+        return self.is_utility or (self.slope > 0 and self.upper == math.inf)
+
+    @property
     def in_currency(self) -> bool:
         return self.slope != 0
 

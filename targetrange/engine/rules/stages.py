@@ -39,6 +39,10 @@ class Stages(NamedTuple):
     def can_breach(self) -> bool:
         return self.floor > 0 or self.limits_drawdown
 
+    def next_flow(self, step: int) -> float:
+        """Return the flow that follows the period after `step`. There is none at the horizon."""
+        return float(self.flows[step + 1]) if step + 1 < len(self.flows) else 0.0
+
     @property
     def settled_from(self) -> Floats:
         """For each step, the proceeds above which an account always holds cash; else infinity."""

@@ -6,7 +6,7 @@ from targetrange.arrays import Flags, Floats, Singles
 from targetrange.engine.compiled.lanes import LANES
 from targetrange.engine.policy.outlook.departures import Departures
 from targetrange.engine.problem.building import Problem
-from targetrange.engine.solvers.grid.factors import find_factors
+from targetrange.engine.solvers.grid.forecast import find_factors
 from targetrange.engine.solvers.monomials import monomial_count, monomials
 
 FURTHEST = 4.0

@@ -1,165 +1,279 @@
-"""The wealth grid's backward pass: average over scenarios, choose, regress, step back."""
+"""Dynamic programming on a grid: the Bellman equation, and backward induction.
 
+Notation. At step n, after its cash flow, an account has wealth w and holds portfolio i. The market
+has predictors z, and s are the other `state_variables`. It trades to a portfolio j at a cost c_ij,
+as a share of wealth. Over the period j grows by G_j, and then the next flow F arrives. With f the
+payoff, h(s) the hurdle that it takes off wealth (a benchmark, or 0) and p the price of a breach,
+
+    V_N(w, s)       = f(w - h(s))
+    Q_n(w, s, z, j) = E[ V_n+1(w G_j + F, s', z', j) ]                               (expect)
+    V_n(w, s, z, i) = max over j of (Q_n - p P(breach))(w (1 - c_ij), s, z, j)       (maximise)
+
+except where the rules leave no choice: after ruin, stop-profit or a breach an account holds cash.
+
+V and Q are linear between nodes of wealth, multilinear between the *layers* of a `StateGrid`, and
+polynomials in a few factors of z (see `forecast`). The policy stores Q.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from targetrange.arrays import Floats, Singles
 from targetrange.engine.compiled.lanes import aligned
-from targetrange.engine.problem.building import Problem
-from targetrange.engine.rules.benchmark import after_flow
 from targetrange.engine.rules.cash import cash_outcome, value_in_cash
+from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.payoffs import EDGE
-from targetrange.engine.solvers.grid.breach_risk import measure_tails
-from targetrange.engine.solvers.grid.coverage import coverage
-from targetrange.engine.solvers.grid.expectation import Ahead, Expectation
-from targetrange.engine.solvers.grid.expectation_by_calls import PlainMean
-from targetrange.engine.solvers.grid.interpolation import Grid, make_grid
-from targetrange.engine.solvers.grid.maximisation import fit_value, switching_costs
-from targetrange.engine.solvers.grid.q_function import Tables
-from targetrange.engine.solvers.grid.scenarios import MarketView, Moves
-from targetrange.engine.solvers.grid.state_variables import (
-    after_growth,
-    between,
-    layer_count,
-    plan_levels,
-)
-from targetrange.engine.solvers.grid.tables import extrapolates, in_halves
-from targetrange.engine.solvers.grid.wealth_nodes import NodePlan
-from targetrange.engine.solvers.grid.workload import node_count
-from targetrange.engine.solvers.interface import Solution
+from targetrange.engine.solvers.grid.breach_risk import BreachRisk, Tails, subtract_breach_costs
+from targetrange.engine.solvers.grid.expectation import Expectation, Transitions
+from targetrange.engine.solvers.grid.expectation_by_calls import ExpectationByCalls
+from targetrange.engine.solvers.grid.interpolation import Grid, interpolation_weights, make_grid
+from targetrange.engine.solvers.grid.maximisation import Switching, best_value, stop_at_profit
+from targetrange.engine.solvers.grid.scenarios import DiscreteMarket, SampleStates, Scenarios
+from targetrange.engine.solvers.grid.state_variables import StateGrid
 from targetrange.engine.threads import ThreadPool, chunks
 
 _PORTFOLIOS_AT_ONCE = 8
+_ONLY_LAYER = np.zeros(1, np.int64), np.ones(1)
+_V = TypeVar("_V")
+_Q = TypeVar("_Q")
 
 
-def solve_on_grid(problem: Problem, pool: ThreadPool) -> Solution:
-    backward, steps = _Backward(problem), problem.mandate.steps
+def backward_induction(
+    steps: int,
+    terminal: _V,
+    expect: Callable[[int, _V, ThreadPool], _Q],
+    decide: Callable[[int, _Q, ThreadPool], _V],
+    pool: ThreadPool,
+) -> Iterator[tuple[int, _V, _Q]]:
+    """Yield n, V_n+1 and Q_n for each step n, from the last to the first.
+
+    To find the best policy, `decide` maximises. To evaluate a policy, it takes that policy's
+    action, as the outlooks do.
+    """
+    value = terminal
     for done, step in enumerate(reversed(range(steps))):
         share = pool.part(done / steps, (done + 1) / steps)
-        backward.fill_tables(step, share.part(0, 0.6))
+        q = expect(step, value, share.part(0, 0.6))
+        yield step, value, q
         if step > 0:
-            backward.find_value(step, share.part(0.6, 1))
-    tables = backward.tables
-    if len(backward.view.factors):
-        values, halves = in_halves(backward.by_layer, pool.part(1, 1))
-        tables = replace(tables, values=values, halves=halves)
-    return Solution(tables, coverage(problem, backward.view, tables), problem.breach_penalty)
+            value = decide(step, q, share.part(0.6, 1))
 
 
-class _Backward:
-    def __init__(self, problem: Problem) -> None:
-        mandate = self._mandate = problem.mandate
-        view = self.view = MarketView(problem)
-        steps, terms, portfolios = mandate.steps, len(view.factors.terms), len(mandate.portfolios)
-        layers = layer_count(problem, terms)
-        count = node_count(mandate, terms, layers)
-        logs = np.log(view.moves(steps - 1).growth.clip(min=0.05))
-        drift = float(logs.mean(axis=1).max())
-        plan = NodePlan(mandate, count, float(logs.std(axis=1).max()), drift, view.final_benchmark)
-        self._expectation, self._switching = Expectation(mandate, view), switching_costs(mandate)
-        self._typical = view.outlook.typical_benchmark
-        self._levels = plan_levels(problem, layers, self._typical)
-        self._benchmarks = self._levels * mandate.has_benchmark
-        self._has_peak = mandate.stages.limits_drawdown
-        self._plain = None
-        if self._expectation.width == 1 and layers == 1 and not mandate.has_benchmark:
-            self._plain = PlainMean(view.moves(0).growth)
-        usual = view.mean_path[1:].mean(axis=0)
-        self.tables = Tables(
-            nodes=np.array([plan.at(step) for step in range(steps)]),
-            values=np.zeros((steps, layers * portfolios, count, terms), np.float32),
-            outlook=view.outlook,
-            levels=self._levels if layers > 1 else None,
-            tails=measure_tails(problem, usual, view.noise) if problem.breach_penalty else None,
-        )
-        self.by_layer = self.tables.values.reshape(steps, layers, portfolios, count, terms)
-        self._breach_price = problem.breach_penalty
-        self._next: tuple[Singles, Grid]
-        """The following step's value [held, layer, node, width], and its grid."""
+class Value(NamedTuple):
+    """V at one step."""
 
-    def fill_tables(self, step: int, pool: ThreadPool) -> None:
-        moves, (layers, portfolios, *_) = self.view.moves(step), self.by_layer[step].shape
-        is_last = step == self._mandate.steps - 1
-        if self._plain and not is_last:
-            value, grid = self._next
-            nodes = self.tables.nodes[step].clip(min=1e-7)  # The first is alive after a fall, too.
-            ruin = (self._ruin(step, 0.0), self._mandate.payoff.unpaid_penalty)
-            flow = float(self._mandate.stages.flows[step + 1])
-            means = self._plain.of(value[:, 0, :, 0], grid, nodes, flow, *ruin)
-            self.tables.values[step, :, :, 0] = means
-            return
-        aheads = [None if is_last else self._ahead(step, layer, moves) for layer in range(layers)]
-        pool.map(partial(self._fill, step, moves, aheads), chunks(portfolios, _PORTFOLIOS_AT_ONCE))
+    table: Singles
+    """[held, layer, node, term], with the terms padded. After the layers come any of a breach."""
+    grid: Grid
 
-    def _fill(self, step: int, moves: Moves, aheads: list[Ahead | None], part: slice) -> None:
-        for layer, ahead in enumerate(aheads):
-            rival = self._benchmarks[step, layer]
-            wealth = self.tables.nodes[step] + (rival - self._typical[step])
-            tables, of_payoff = self.by_layer[step, layer, part], self._expectation.of_payoff
-            if ahead is not None:
-                value, grid = self._next
-                held = value[part] if len(value) > 1 else value
-                tables[:] = self._expectation.of_value(held, grid, wealth, ahead.of(part))
-            elif self._has_peak and layer:  # The peak no longer matters.
-                tables[:] = self.by_layer[step, 0, part]
-            else:
-                end = rival * moves.benchmark[0]
-                tables[:, :, 0] = [of_payoff(wealth, growth, end) for growth in moves.growth[part]]
 
-    def _ahead(self, step: int, layer: int, moves: Moves) -> Ahead:
-        mandate, flows = self._mandate, self._mandate.stages.flows
-        rival = after_flow(self._benchmarks[step, layer] * moves.benchmark, 1, flows[step + 1])
-        growth = float(moves.benchmark[0] @ moves.chances) or 1.0
-        ruin = self._ruin(step, cash_outcome(flows, growth, step + 1, rival[0] @ moves.chances).end)
-        passage = between(self._levels[step + 1], rival)
-        if self._has_peak:
-            passage = after_growth(self._levels[step], layer, moves.growth)
-        offsets, penalty = self._typical[step + 1] - rival, mandate.payoff.unpaid_penalty
-        flow = float(flows[step + 1])
-        return Ahead(moves.growth, moves.chances, flow, offsets, ruin, penalty, *passage)
+class GridModel:
+    """One mandate's Bellman equation, on given `nodes` [step, node] of wealth."""
 
-    def _ruin(self, step: int, benchmark_end: Floats | float) -> float:
-        mandate = self._mandate
-        if mandate.payoff.is_utility:
-            return 0.0
-        value = float(value_in_cash(mandate, step + 1, np.zeros(()), benchmark_end))
-        return value - self._breach_price * (mandate.stages.floor > 0)
+    def __init__(
+        self,
+        mandate: Mandate,
+        market: DiscreteMarket,
+        states: StateGrid,
+        nodes: Floats,
+        breach_risk: BreachRisk | None = None,
+    ) -> None:
+        self._mandate, self._market, self._states, self._nodes = mandate, market, states, nodes
+        self._expectation, self._switching = Expectation(mandate, market), Switching.of(mandate)
+        self._tails, self._terms = Tails.of(breach_risk), len(market.factors.terms)
+        self._after_breach: dict[int, Value] = {}
+        self._cached_scenarios = lru_cache(maxsize=2)(self._find_scenarios)
+        self._cached_states = lru_cache(maxsize=1)(self._find_sample_states)
+        self._by_calls = None
+        if self._expectation.width == 1 and not states.nodes:
+            self._by_calls = ExpectationByCalls(self._scenarios(0).growth)
 
-    def find_value(self, step: int, pool: ThreadPool) -> None:
-        mandate, stages, tables = self._mandate, self._mandate.stages, self.by_layer[step]
-        grid = make_grid(self.tables.nodes[step], extrapolates(mandate))
-        states, sale_costs = self.view.states(step), self._switching.sale_costs
-        layers, _, nodes, terms = tables.shape
-        shape = (len(sale_costs), layers + self._has_peak, nodes, self._expectation.width)
-        value = aligned(shape, np.float32)
-        for layer, table in enumerate(tables):
-            table = self._priced(step, layer, table) if self.tables.tails else table
-            rivals = (self._benchmarks[step, layer], self._typical[step])
-            share = pool.part(layer / layers, (layer + 1) / layers)
-            fitted = fit_value(mandate, self._switching, step, table, grid, states, rivals, share)
-            value[:, layer, :, :terms] = fitted
-        if stages.can_breach:
-            in_cash = value_in_cash(mandate, step, grid.nodes)
-            proceeds = np.outer(1 - sale_costs, grid.nodes)
-            breached = np.zeros((len(sale_costs), 1, *shape[2:]), np.float32)
-            breached[:, 0, :, 0] = np.interp(proceeds, grid.nodes, in_cash)
-            below = grid.nodes < stages.floor + stages.flows[step] - EDGE
-            value[:, :, below & (stages.floor > 0)] = breached[:, :, below & (stages.floor > 0)]
-            value[:, layers:] = breached
-        self._next = value, grid
+    def solve(self, pool: ThreadPool) -> Iterator[tuple[int, Value, Singles]]:
+        """Run `backward_induction`, for the best policy."""
+        if self._mandate.stages.can_breach:
+            in_cash = self._with_only_cash().solve(pool.part(0, 0))
+            self._after_breach = {step + 1: value for step, value, _ in in_cash}
+        steps = self._mandate.steps
+        return backward_induction(steps, self.terminal_value(), self.expect, self.maximise, pool)
 
-    def _priced(self, step: int, layer: int, table: Singles) -> Singles:
-        """Less the price of a breach in the coming period."""
-        stages, tails = self._mandate.stages, self.tables.tails
-        assert tails is not None
-        needed: Floats = stages.floor / self.tables.nodes[step]
-        if self._has_peak:
-            needed = np.maximum(needed, (1 - stages.max_drawdown) / self._levels[step, layer])
-        priced, moves = table.copy(), self.view.moves(step)
-        for portfolio, mean in enumerate((moves.growth @ moves.chances).tolist()):
-            priced[portfolio, :, 0] -= tails.price * tails.chance_below(
-                portfolio, needed / mean - EDGE
+    def terminal_value(self) -> Value:
+        """Return V_N: the payoff, which is exactly linear between a few nodes of w - h."""
+        payoff = self._mandate.payoff
+        if (
+            payoff.is_utility
+        ):  # Values are certainty equivalents, and that of sure wealth is itself.
+            nodes = values = np.array([0.0, 1.0])
+        else:
+            edges = (
+                payoff.lower + EDGE * np.array([-2, -0.5]),
+                payoff.upper + EDGE * np.array([0.5, 2]),
             )
-        return priced
+            # Nodes ever nearer to the edge keep the rounding of float32 small beside it.
+            depth = abs(payoff.lower) + 1 + 10 * self._states.hurdles[-1].max()
+            nodes = np.unique(
+                [*(payoff.lower - depth / [1, 30, 1000]), *edges[0], *edges[1][edges[1] < np.inf]]
+            )
+            nodes = np.append(nodes, 2 * max(nodes[-1], 1))
+            values = payoff.score(nodes, locked=np.array(False), ruined=np.array(False))
+        table = aligned((1, 1, len(nodes), self._expectation.width), np.float32)
+        table[..., 0] = values
+        return Value(table, make_grid(nodes, payoff.is_unbounded))
+
+    def expect(self, step: int, following: Value, pool: ThreadPool) -> Singles:
+        """Return Q [layer, portfolio, node, term] at `step`, from V at the step after it."""
+        mandate, states, scenarios = self._mandate, self._states, self._scenarios(step)
+        is_last = step == mandate.steps - 1
+        if is_last:  # The payoff ignores a variable that only sets a barrier.
+            states = states.after_breach
+        wealth, ruin = self._wealth(step, states), self._ruin(step, states.hurdles[step], scenarios)
+        flow, penalty = mandate.stages.next_flow(step), mandate.payoff.unpaid_penalty
+        table, grid = following
+        if self._by_calls and not is_last:
+            means = self._by_calls.of(table[:, 0, :, 0], grid, wealth[0], flow, ruin[0], penalty)
+            return means.astype(np.float32)[None, :, :, None]
+        q = np.empty(
+            (len(states), len(mandate.portfolios), wealth.shape[1], self._terms), np.float32
+        )
+
+        def fill(part: slice) -> None:
+            some, held = scenarios.of(part), table[part] if len(table) > 1 else table
+            reached = states.transition(step, some)
+            origin = 0.0 if is_last else self._market.typical_benchmark[step + 1]
+            shape = (len(states), *some.growth.shape)
+            offsets = _filled(origin - states.hurdle(reached), shape)
+            corners = _ONLY_LAYER if is_last else states.locate(step + 1, reached)
+            layers, weights = (_filled(x, (*shape, x.shape[-1])) for x in corners)
+            for layer in range(len(states)):
+                transitions = Transitions(
+                    growth=some.growth,
+                    probabilities=some.probabilities,
+                    flow=flow,
+                    offsets=offsets[layer],
+                    layers=layers[layer],
+                    weights=weights[layer],
+                    ruin=ruin[layer],
+                    unpaid_penalty=penalty,
+                )
+                q[layer, part] = self._expectation.of(held, grid, wealth[layer], transitions)
+
+        pool.map(fill, chunks(len(mandate.portfolios), _PORTFOLIOS_AT_ONCE))
+        if (wealth <= 0).any():
+            # Under a small hurdle, low nodes stand for a negative wealth. Interpolation still reads
+            # them, so each gets the value of the nearest real state at that node: no wealth at
+            # all, against a larger hurdle.
+            hurdles = (self._market.typical_benchmark[step] - self._nodes[step]).clip(min=0)
+            impossible = (wealth <= 0)[:, None]
+            np.copyto(q[..., 0], self._ruin(step, hurdles, scenarios), "same_kind", impossible)
+        return q[self._states.layer_after_breach] if is_last else q
+
+    def maximise(self, step: int, q: Singles, pool: ThreadPool) -> Value:
+        """Return V at `step`, from its Q [layer, portfolio, node, term]."""
+        mandate, states, switching = self._mandate, self._states, self._switching
+        stages, samples, wealth = (
+            mandate.stages,
+            self._sample_states(step),
+            self._wealth(step, states),
+        )
+        grid = make_grid(self._nodes[step], mandate.payoff.is_unbounded)
+        layers = len(states) + states.has_barrier * len(states.after_breach)
+        shape = (len(switching.sale_costs), layers, wealth.shape[1], self._expectation.width)
+        table = aligned(shape, np.float32)
+        for layer, net_q in enumerate(self._less_breach_costs(step, q, wealth)):
+            hurdles = states.hurdles[step, layer] * samples.benchmark_shifts
+            offsets = self._market.typical_benchmark[step] - hurdles
+            share = pool.part(layer / len(q), (layer + 1) / len(q))
+            best = best_value(net_q, grid, wealth[layer], offsets, switching, samples, share)
+            best_payoff = mandate.payoff.at_upper
+            stop_at_profit(stages, step, wealth[layer], switching.sale_costs, best_payoff, best)
+            table[:, layer, :, : self._terms] = best
+        if stages.can_breach:
+            self._fill_breached(step, wealth, table)
+        return Value(table, grid)
+
+    # Breaches and ruin
+
+    def _less_breach_costs(self, step: int, q: Singles, wealth: Floats) -> Singles:
+        """Return Q - p P(breach), for a breach in the coming period."""
+        if not self._tails.price:
+            return q
+        scenarios, inflation = self._scenarios(step), self._market.forecast.inflation
+        mean_growth, q = scenarios.growth @ scenarios.probabilities, q.copy()
+        real = self._mandate.stages.floor / wealth.clip(min=1e-300)
+        nominal = self._states.barriers(step) / (inflation.typical[step] if inflation else 1)
+        for layer in range(len(q)):
+            subtract_breach_costs(self._tails, mean_growth, real[layer], nominal[layer], q[layer])
+        return q
+
+    def _with_only_cash(self) -> "GridModel":
+        """Return the model after a breach: the same equation, with cash as the only choice."""
+        mandate = self._mandate
+        cash = np.zeros((1, len(mandate.assets)))
+        in_cash = replace(
+            mandate,
+            stages=mandate.stages._replace(floor=0.0, max_drawdown=1.0),
+            portfolios=replace(mandate.portfolios, weights=cash, max_turnover=np.inf),
+        )
+        return GridModel(in_cash, self._market, self._states.after_breach, self._nodes)
+
+    def _fill_breached(self, step: int, wealth: Floats, table: Singles) -> None:
+        """Where a state is a breach, set V to that of cash after selling everything."""
+        states, stages, nodes = self._states, self._mandate.stages, self._nodes[step]
+        (in_cash,), sale_costs = self._after_breach[step].table, self._switching.sale_costs[:, None]
+
+        def sold(layer: int, wealth: Floats) -> Singles:
+            amounts = nodes[: len(wealth)] - wealth * sale_costs
+            lower, share = interpolation_weights(nodes, amounts)
+            left, right = in_cash[layer].take(lower, axis=0), in_cash[layer].take(lower + 1, axis=0)
+            return np.asarray(left + share[..., None].astype(np.float32) * (right - left))
+
+        if stages.floor:
+            counts = (wealth < stages.floor + stages.flows[step] - EDGE).sum(axis=1)
+            for layer, count in enumerate(counts):
+                table[:, layer, :count] = sold(
+                    states.layer_after_breach[layer], wealth[layer, :count]
+                )
+        if states.has_barrier:
+            for layer, own in enumerate(self._wealth(step, states.after_breach)):
+                table[:, len(states) + layer] = sold(layer, own)
+
+    def _ruin(self, step: int, hurdles: Floats, scenarios: Scenarios) -> Floats:
+        """Return the value of having nothing after `step`, if each hurdle grows by its mean."""
+        mandate, stages = self._mandate, self._mandate.stages
+        if mandate.payoff.is_utility:
+            return np.zeros_like(hurdles)
+        if hurdles.any():
+            growth = float((scenarios.benchmark[0] * scenarios.probabilities).sum())
+            hurdles = cash_outcome(stages.flows, max(growth, 1e-3), step, hurdles).end
+        value = value_in_cash(mandate, step, np.zeros(()), hurdles)
+        return value - self._tails.price * (stages.floor > 0)
+
+    # The discrete market
+
+    def _wealth(self, step: int, states: StateGrid) -> Floats:
+        """Return the wealth [layer, node] that each node stands for."""
+        beyond_typical = states.hurdles[step, :, None] - self._market.typical_benchmark[step]
+        return np.asarray(self._nodes[step] + beyond_typical)
+
+    def _scenarios(self, step: int) -> Scenarios:
+        # Layers multiply the work, so they get few scenarios, except where the payoff jumps.
+        last = self._mandate.steps - 1
+        few = len(self._states) > 1 and self._terms == 1 and step < last
+        return self._cached_scenarios(last if self._market.is_stationary else step, few)
+
+    def _find_scenarios(self, step: int, few: bool) -> Scenarios:
+        return self._market.scenarios(step, self._mandate.portfolios.weights, few)
+
+    def _sample_states(self, step: int) -> SampleStates:
+        return self._cached_states(step if self._terms > 1 else 0)
+
+    def _find_sample_states(self, step: int) -> SampleStates:
+        return self._market.sample_states(step, self._mandate.portfolios.weights)
+
+
+def _filled(values: Any, shape: tuple[int, ...]) -> Any:
+    """Return `values` broadcast to `shape`, as the contiguous array that a kernel needs."""
+    return values if np.shape(values) == shape else np.full(shape, values)

@@ -1,11 +1,8 @@
-"""From the next step's value to this step's table: the average over one period's scenarios.
+"""The kernels behind `bellman.expect`: the mean of the next value over one period's scenarios.
 
-With V the next value and xi the next factors, the table of portfolio j holds, at each node w,
-
-    Q_j(w, zeta) = mean over scenarios s of V(w growth[j, s] + flow, zeta + noise[s], holding j)
-
-as a polynomial in zeta, the factors expected. For utility, values are certainty equivalents and
-the mean is the power mean that goes with them.
+At each node, V is a polynomial in the next step's factors, zeta + noise, where zeta is their
+expectation. So its mean is exactly a polynomial in zeta, and that is what Q holds. For utility,
+values are certainty equivalents, and their mean is the power mean that goes with them.
 """
 
 from typing import NamedTuple
@@ -13,92 +10,84 @@ from typing import NamedTuple
 import numpy as np
 
 from targetrange.arrays import Floats, Integers, Singles
-from targetrange.engine.compiled.jit import Fields, inlined, kernel
+from targetrange.engine.compiled.jit import inlined, kernel
 from targetrange.engine.compiled.lanes import LANES, Lanes, aligned, load, maximum, minimum, store
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import Numbers
 from targetrange.engine.solvers.grid.interpolation import Grid, locate
-from targetrange.engine.solvers.grid.scenarios import MarketView
+from targetrange.engine.solvers.grid.scenarios import DiscreteMarket
 
 _CONSTANT = np.eye(1, LANES, dtype=np.float32)[0]
 _MOST_DIVISORS = 6
-"""Of any term: x^2 y has that many."""
+"""No term is divisible by more terms than this. x^2 y is, by so many."""
 
 
-class Ahead(NamedTuple):
-    """What follows a period's growth, in one layer. Arrays are [portfolio, scenario]."""
+class Transitions(NamedTuple):
+    """Where some portfolios lead from one layer. Arrays begin with [portfolio, scenario]."""
 
     growth: Floats
-    chances: Floats
+    probabilities: Floats
     """[scenario]"""
     flow: float
+    """The next step's."""
     offsets: Floats
-    """What turns wealth after the flow into the amount at which the next value is read."""
-    ruin: float
-    """The value of being ruined by the flow, if it is just paid."""
-    unpaid_penalty: float
+    """What turns wealth after that flow into the amount at which the next value is read."""
     layers: Integers
-    shares: Floats
-    """The next layer, and the share of the one after it."""
-
-    def of(self, part: slice) -> "Ahead":
-        """From arrays that have a row for each portfolio, or one for all."""
-        rows = np.arange(part.start, part.stop)
-        fields: Fields = self
-        return Ahead(*(x.take(rows, axis=0, mode="clip") if np.ndim(x) == 2 else x for x in fields))
+    """[portfolio, scenario, corner]: the layers that it is interpolated between."""
+    weights: Floats
+    """Their weights."""
+    ruin: float
+    """The value of having nothing left before the flow."""
+    unpaid_penalty: float
+    """What each unit of a withdrawal that can still be paid adds to that."""
 
 
 class Expectation:
-    def __init__(self, mandate: Mandate, view: MarketView) -> None:
+    """Takes means over the scenarios of one market, for one kind of payoff."""
+
+    def __init__(self, mandate: Mandate, market: DiscreteMarket) -> None:
         self._mandate = mandate
-        following, self._projection = view.next_terms
-        terms, powers = len(self._projection), view.factors.terms.powers
+        following, self._projection = market.next_terms
+        terms, powers = len(self._projection), market.factors.terms.powers
         self.width = LANES if terms > 1 or mandate.payoff.is_utility else 1
-        """The length of the last axis of values, which pads the terms to a vector."""
+        """The length of the last axis of V, which pads the terms to a vector."""
         self._following = np.ascontiguousarray(following.transpose(0, 2, 1))
-        # A term of zeta + noise is a sum of the terms of zeta that divide it, which are few.
-        carried = self._following @ self._projection.T / len(following)
+        # By the binomial theorem, a term of zeta + noise is a sum of the few terms that divide it.
+        expansion = self._following @ self._projection.T / len(following)
         divides = np.asarray((powers[:, None] >= powers).all(axis=2))
         term, divisor = divides.nonzero()
         rank = divides.cumsum(axis=1)[term, divisor] - 1
-        self._carried = aligned((len(following), max(rank.max() + 1, 4), LANES), np.float32)
-        self._carried[:, rank, term] = carried[:, term, divisor]
-        self._collected = np.zeros((_MOST_DIVISORS * LANES, terms), np.float32)
-        self._collected[rank * LANES + term, divisor] = 1
+        self._expansion = aligned((len(following), max(rank.max() + 1, 4), LANES), np.float32)
+        """[scenario, k, term]: each term's weight on its k-th divisor, times the probability."""
+        self._expansion[:, rank, term] = expansion[:, term, divisor]
+        self._by_divisor = np.zeros((_MOST_DIVISORS * LANES, terms), np.float32)
+        self._by_divisor[rank * LANES + term, divisor] = 1
 
-    def of_payoff(self, nodes: Floats, growth: Floats, benchmark_end: Floats) -> Floats:
-        """[node] at the last step, from the payoff itself rather than from an interpolation."""
-        payoff = self._mandate.payoff
-        if payoff.is_utility:
-            return np.asarray(nodes * np.exp(payoff.log_certainty_equivalent(np.log(growth))))
-        wealth = np.maximum(nodes.clip(min=0)[:, None] * growth, 0.0)
-        scores = payoff.score(wealth - benchmark_end, np.array(False), wealth <= 0)
-        return np.asarray(scores.mean(axis=1))
+    def of(self, value: Singles, grid: Grid, wealth: Floats, transitions: Transitions) -> Numbers:
+        """Return Q [portfolio, node, term] at each `wealth`, from V [held, layer, node, width].
 
-    def of_value(self, value: Singles, grid: Grid, nodes: Floats, ahead: Ahead) -> Numbers:
-        """[portfolio, node, term] for these wealths, from `value` [held, layer, next node, width].
-
-        One held serves every portfolio.
+        Portfolio j reads V at held = j, unless there is only one.
         """
-        arguments, (portfolios, scenarios) = (tuple(grid), value, tuple(ahead)), ahead.growth.shape
+        portfolios, scenarios = transitions.growth.shape
         if self._mandate.payoff.is_utility:
-            starts = np.ones(1) if self._mandate.is_scale_free else nodes
+            starts = np.ones(1) if self._mandate.is_scale_free else wealth
             reached = np.empty((portfolios, scenarios, len(starts), LANES), np.float32)
-            _interpolate(*arguments, starts, reached)
-            return (
-                np.array([self._power_mean(each) for each in reached]) * (nodes / starts)[:, None]
-            )
+            _tabulate(value, grid, starts, transitions, reached)
+            return np.array([*map(self._power_mean, reached)]) * (wealth / starts)[:, None]
         if self.width == 1:
-            means = np.zeros((portfolios, len(nodes)))
-            _add_up(*arguments, nodes, means)
+            means, scratch = (
+                np.zeros((portfolios, len(wealth))),
+                np.empty(len(grid.nodes), np.float32),
+            )
+            _mean_of_numbers(value[..., 0], grid, wealth, transitions, scratch, means)
             return means[:, :, None]
-        sums = np.empty((portfolios, len(nodes), _MOST_DIVISORS * LANES), np.float32)
-        _carry(*arguments, nodes, self._carried, sums)
-        return sums @ self._collected
+        sums = np.empty((portfolios, len(wealth), _MOST_DIVISORS * LANES), np.float32)
+        _mean_of_polynomials(value, grid, wealth, transitions, self._expansion, sums)
+        return sums @ self._by_divisor
 
     def _power_mean(self, reached: Singles) -> Floats:
-        terms = len(self._projection)
-        certain = reached[:, :, :terms].astype(np.float64) @ self._following
+        """Return [node, term] from V [scenario, node, width], through trial values of zeta."""
+        certain = reached[:, :, : len(self._projection)].astype(np.float64) @ self._following
         # Far out, a polynomial may dip toward zero, which a power mean would take as certain ruin.
         floor = np.abs(certain.mean(axis=0)) / 20 + 1e-300
         logs = self._mandate.payoff.log_certainty_equivalent(np.log(np.maximum(certain, floor)))
@@ -106,90 +95,109 @@ class Expectation:
 
 
 @inlined
-def _ruined(ahead: Ahead, wealth: float) -> Lanes:
-    return ahead.ruin + ahead.unpaid_penalty * minimum(maximum(wealth, ahead.flow), 0.0)
+def _ruined(transitions: Transitions, wealth: float) -> Lanes:
+    """Return the value of an account that the flow has taken to a `wealth` of 0 or less."""
+    paid = maximum(minimum(wealth, 0.0) - transitions.flow, 0.0)
+    return transitions.ruin + transitions.unpaid_penalty * paid
 
 
 @kernel
-def _add_up(
-    grid_fields: Fields, values: Singles, ahead_fields: Fields, nodes: Floats, sums: Floats
+def _mean_of_numbers(
+    values: Singles,
+    grid: Grid,
+    starts: Floats,
+    transitions: Transitions,
+    between: Singles,
+    means: Floats,
 ) -> None:
-    grid, ahead = Grid(*grid_fields), Ahead(*ahead_fields)
-    for at in np.ndindex(ahead.growth.shape):
-        value, total = values[min(at[0], len(values) - 1)], sums[at[0]]
-        share, chance = ahead.shares[at], ahead.chances[at[1]]
-        growth, offset = ahead.growth[at], ahead.offsets[at]
-        layer = int(ahead.layers[at[0], at[1]])
-        low, high = value[layer, :, 0], value[min(layer + 1, len(value) - 1), :, 0]
-        for node in range(len(nodes)):
-            wealth = nodes[node] * growth + ahead.flow
-            if wealth <= 0 or nodes[node] <= 0 or growth <= 0:
-                total[node] += chance * _ruined(ahead, wealth)
+    """Add up means [portfolio, node] without factors. `between` is scratch space for a layer."""
+    for at in np.ndindex(transitions.growth.shape):
+        value, mean = values[min(at[0], len(values) - 1)], means[at[0]]
+        growth, offset = transitions.growth[at], transitions.offsets[at]
+        layers, weights = transitions.layers[at[0], at[1]], transitions.weights[at[0], at[1]]
+        for node in range(len(between)):
+            between[node] = 0.0
+        for corner in range(len(layers)):
+            layer, weight = value[layers[corner]], np.float32(weights[corner])
+            for node in range(len(between)):
+                between[node] += weight * layer[node]
+        probability = transitions.probabilities[at[1]]
+        for node in range(len(starts)):
+            wealth = starts[node] * growth + transitions.flow
+            if wealth <= 0 or starts[node] <= 0 or growth <= 0:
+                mean[node] += probability * _ruined(transitions, wealth)
                 continue
             cell, fraction = locate(grid, wealth + offset)
-            here, after = np.uint64(cell), np.uint64(cell + 1)
-            left = low[here] + share * (high[here] - low[here])
-            right = low[after] + share * (high[after] - low[after])
-            total[node] += chance * (left + fraction * (right - left))
+            left, right = np.float64(between[np.uint64(cell)]), between[np.uint64(cell + 1)]
+            mean[node] += probability * (left + fraction * (right - left))
 
 
 @kernel
-def _carry(
-    grid_fields: Fields,
+def _mean_of_polynomials(
     values: Singles,
-    ahead_fields: Fields,
-    nodes: Floats,
-    carried: Singles,
+    grid: Grid,
+    starts: Floats,
+    transitions: Transitions,
+    expansion: Singles,
     sums: Singles,
 ) -> None:
-    """Vector k of a node's sums: what each next term adds to the k-th term that divides it."""
-    grid, ahead = Grid(*grid_fields), Ahead(*ahead_fields)
+    """Fill sums [portfolio, node]: its k-th vector is what each term adds to its k-th divisor."""
     for portfolio in range(len(sums)):
         value = values[min(portfolio, len(values) - 1)]
-        for node in range(len(nodes)):
+        for node in range(len(starts)):
+            # Six names, and not an array, keep the sums in registers.
             first = second = third = fourth = fifth = sixth = 0.0 * load(_CONSTANT, 0)
-            for scenario in range(len(carried)):
-                terms = _reached(grid, value, ahead, nodes[node], (portfolio, scenario))
-                first += terms * load(carried, (scenario, 0, 0))
-                second += terms * load(carried, (scenario, 1, 0))
-                third += terms * load(carried, (scenario, 2, 0))
-                fourth += terms * load(carried, (scenario, 3, 0))
-                if carried.shape[1] > 4:
-                    fifth += terms * load(carried, (scenario, 4, 0))
-                if carried.shape[1] > 5:
-                    sixth += terms * load(carried, (scenario, 5, 0))
+            for scenario in range(len(expansion)):
+                terms = _next_value(value, grid, starts[node], transitions, portfolio, scenario)
+                first += terms * load(expansion, (scenario, 0, 0))
+                second += terms * load(expansion, (scenario, 1, 0))
+                third += terms * load(expansion, (scenario, 2, 0))
+                fourth += terms * load(expansion, (scenario, 3, 0))
+                if expansion.shape[1] > 4:
+                    fifth += terms * load(expansion, (scenario, 4, 0))
+                if expansion.shape[1] > 5:
+                    sixth += terms * load(expansion, (scenario, 5, 0))
             for rank, added in enumerate((first, second, third, fourth, fifth, sixth)):
                 store(sums, (portfolio, node, rank * LANES), added)
 
 
 @kernel
-def _interpolate(
-    grid_fields: Fields, values: Singles, ahead_fields: Fields, nodes: Floats, reached: Singles
+def _tabulate(
+    values: Singles, grid: Grid, starts: Floats, transitions: Transitions, reached: Singles
 ) -> None:
-    grid, ahead = Grid(*grid_fields), Ahead(*ahead_fields)
-    for at in np.ndindex(ahead.growth.shape):
-        value = values[min(at[0], len(values) - 1)]
-        for node in range(len(nodes)):
-            store(reached, (at[0], at[1], node, 0), _reached(grid, value, ahead, nodes[node], at))
+    """Fill reached [portfolio, scenario, node] with the coefficients of the next value."""
+    for portfolio, scenario in np.ndindex(transitions.growth.shape):
+        value = values[min(portfolio, len(values) - 1)]
+        for node in range(len(starts)):
+            terms = _next_value(value, grid, starts[node], transitions, portfolio, scenario)
+            store(reached, (portfolio, scenario, node, 0), terms)
 
 
 @inlined
-def _reached(grid: Grid, value: Singles, ahead: Ahead, start: float, at: tuple[int, ...]) -> Lanes:
-    """The next value's coefficients, at the wealth that follows."""
-    wealth = start * ahead.growth[at] + ahead.flow
-    if wealth <= 0 or start <= 0 or ahead.growth[at] <= 0:
-        return _ruined(ahead, wealth) * load(_CONSTANT, 0)
-    cell, fraction = locate(grid, wealth + ahead.offsets[at])
+def _next_value(
+    value: Singles,
+    grid: Grid,
+    start: float,
+    transitions: Transitions,
+    portfolio: int,
+    scenario: int,
+) -> Lanes:
+    """Return the coefficients of V [layer, node, width] in the state that follows from `start`."""
+    growth = transitions.growth[portfolio, scenario]
+    wealth = start * growth + transitions.flow
+    if wealth <= 0 or start <= 0 or growth <= 0:
+        return _ruined(transitions, wealth) * load(_CONSTANT, 0)
+    cell, fraction = locate(grid, wealth + transitions.offsets[portfolio, scenario])
     if len(value) == 1:
-        return _across(value, 0, cell, fraction)
-    layer, share = ahead.layers[at], ahead.shares[at]
-    terms = _across(value, layer, cell, fraction)
-    if share > 0:
-        terms += share * (_across(value, layer + 1, cell, fraction) - terms)
+        return _in_cell(value, 0, cell, fraction)
+    terms = 0.0 * load(_CONSTANT, 0)
+    for corner in range(transitions.layers.shape[2]):
+        at = (np.uint64(portfolio), np.uint64(scenario), np.uint64(corner))
+        terms += transitions.weights[at] * _in_cell(value, transitions.layers[at], cell, fraction)
     return terms
 
 
 @inlined
-def _across(value: Singles, layer: int, cell: int, fraction: float) -> Lanes:
+def _in_cell(value: Singles, layer: int, cell: int, fraction: float) -> Lanes:
     left = load(value, (layer, cell, 0))
     return left + fraction * (load(value, (layer, cell + 1, 0)) - left)

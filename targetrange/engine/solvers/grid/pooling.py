@@ -1,4 +1,4 @@
-"""Many scenarios made into few for each portfolio, with their means and variances kept."""
+"""Scenario reduction: many scenarios pooled into few for each portfolio, keeping their moments."""
 
 from itertools import pairwise
 from statistics import NormalDist
@@ -7,16 +7,19 @@ import numpy as np
 
 from targetrange.arrays import Floats
 
-_SLICES = 48
+_STRATA = 48
 _WIDEST = 2.8
-"""Slices are even in deviations out to here, so the tails get more than their share."""
+"""Strata are evenly spaced in standard deviations out to here, which favours the tails."""
 
 
 def pooled(growth: Floats, most: int) -> Floats:
-    """At most so many columns: the means of equal slices of each row, with its variance kept."""
+    """Reduce `growth` [portfolio, scenario] to at most so many equally likely scenarios.
+
+    They are the means of equal strata of each row, stretched to restore its variance.
+    """
     count = growth.shape[1]
     if count <= most:
-        return growth
+        return np.ascontiguousarray(growth)
     mean = growth.mean(axis=1, keepdims=True)
     totals = np.pad(np.sort(growth - mean, axis=1).cumsum(axis=1), ((0, 0), (1, 0)))
     cuts = np.linspace(0, count, most + 1)
@@ -24,53 +27,57 @@ def pooled(growth: Floats, most: int) -> Floats:
     means = np.diff(at_cuts, axis=1) * most / count
     wanted, left = growth.std(axis=1, keepdims=True), means.std(axis=1, keepdims=True)
     restored = mean + means * wanted / left.clip(min=1e-12)
-    least, most = growth.min(axis=1, keepdims=True), growth.max(axis=1, keepdims=True)
-    return np.asarray(np.clip(restored, least, most))
+    lowest, highest = growth.min(axis=1, keepdims=True), growth.max(axis=1, keepdims=True)
+    return np.ascontiguousarray(np.clip(restored, lowest, highest))
 
 
-def pooled_pairs(growth: Floats, rival: Floats) -> tuple[Floats, Floats, Floats]:
-    """From growth [portfolio, scenario] and a benchmark's: both [portfolio, few], and the chances.
+def pooled_jointly(main: Floats, others: list[Floats]) -> tuple[list[Floats], Floats]:
+    """Reduce `main` [portfolio, scenario] and `others`, each [scenario], to about 50 scenarios.
 
-    Scenarios are sliced by the lead over the benchmark, and each slice by the benchmark's growth.
+    Returns each variable as [portfolio, scenario], with `main` first, and the scenarios'
+    probabilities. Means and covariances are kept. Scenarios are stratified by `main`, and each
+    stratum again by the first of the others that varies.
     """
-    count, parts = len(rival), 3 if rival.any() else 1
-    if count <= _SLICES:
-        return (
-            np.ascontiguousarray(growth),
-            np.tile(rival, (len(growth), 1)),
-            np.full(count, 1 / count),
-        )
-    shares = [NormalDist().cdf(x) for x in np.linspace(-_WIDEST, _WIDEST, _SLICES // parts + 1)]
+    count = main.shape[1]
+    if count <= _STRATA:
+        return [main, *(each[None] for each in others)], np.full(count, 1 / count)
+    varying = [at for at, each in enumerate(others) if np.ptp(each) > 1e-12]
+    parts = 3 if varying else 1
+    shares = [NormalDist().cdf(x) for x in np.linspace(-_WIDEST, _WIDEST, _STRATA // parts + 1)]
     cuts = np.unique([0, *np.round(np.multiply(shares, count)), count]).astype(np.int64)
-    lead = growth - rival
-    order = np.argsort(lead, axis=1, kind="stable")
-    for start, stop in pairwise(cuts):
-        piece = order[:, start:stop]
-        piece[:] = np.take_along_axis(
-            piece, np.argsort(rival[piece], axis=1, kind="stable"), axis=1
-        )
-    cuts = np.unique([np.linspace(*ends, parts + 1).round() for ends in pairwise(cuts)]).astype(
-        np.int64
+    order = np.argsort(main, axis=1, kind="stable")
+    for start, stop in pairwise(cuts if varying else []):
+        stratum = order[:, start:stop]
+        by_second = np.argsort(others[varying[0]][stratum], axis=1, kind="stable")
+        stratum[:] = np.take_along_axis(stratum, by_second, axis=1)
+    finer = [np.linspace(*ends, parts + 1).round() for ends in pairwise(cuts)]
+    cuts = np.unique(finer).astype(np.int64)
+    whole = np.array(
+        [np.take_along_axis(main, order, axis=1), *(others[at][order] for at in varying)]
     )
-    whole = np.array([np.take_along_axis(lead, order, axis=1), rival[order]])
-    mean, chances = whole.mean(axis=2, keepdims=True), np.diff(cuts) / count
+    mean, probabilities = whole.mean(axis=2, keepdims=True), np.diff(cuts) / count
     few = np.add.reduceat(whole - mean, cuts[:-1], axis=2) / np.diff(cuts)
-    _, (first, slope, second) = _apart(whole - mean, np.full(count, 1 / count))
-    (lead, rest), _ = _apart(few, chances)
-    benchmark = mean[1] + slope * first * lead + second * rest
-    return (
-        np.ascontiguousarray(mean[0] + first * lead + benchmark),
-        np.ascontiguousarray(benchmark),
-        chances,
-    )
+    _, cholesky = _orthonormalised(whole - mean, np.full(count, 1 / count))
+    standard, _ = _orthonormalised(few, probabilities)
+    restored = mean + np.einsum("vup,ups->vps", cholesky, standard)
+    found = dict(zip(varying, restored[1:], strict=True))
+    rest = [found.get(at, each[None, :1]) for at, each in enumerate(others)]
+    return [restored[0], *rest], probabilities
 
 
-def _apart(pairs: Floats, chances: Floats) -> tuple[Floats, Floats]:
-    """Centred pairs as uncorrelated parts of variance 1; their deviations and their slope."""
-    first, second = pairs
-    variance = (first**2 @ chances)[:, None] + 1e-30
-    slope = ((first * second) @ chances)[:, None] / variance
-    rest = second - slope * first
-    left = (rest**2 @ chances)[:, None] + 1e-30
-    parts = np.array([first / np.sqrt(variance), rest / np.sqrt(left)])
-    return parts, np.array([np.sqrt(variance), slope, np.sqrt(left)])
+def _orthonormalised(centred: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
+    """Apply Gram-Schmidt to variables [variable, portfolio, scenario] whose means are 0.
+
+    Returns uncorrelated variables of variance 1, and the lower triangular matrix
+    [variable, variable, portfolio] that turns them back.
+    """
+    standard = centred.copy()
+    cholesky = np.zeros((len(centred), *centred.shape[:2]))
+    for variable, rest in enumerate(standard):
+        for earlier in range(variable):
+            cholesky[variable, earlier] = (rest * standard[earlier]) @ probabilities
+            rest -= cholesky[variable, earlier, :, None] * standard[earlier]
+        # The constant leaves a variable that is only rounding error at about 0.
+        cholesky[variable, variable] = np.sqrt(rest**2 @ probabilities + 1e-24)
+        rest /= cholesky[variable, variable, :, None]
+    return standard, cholesky

@@ -1,17 +1,21 @@
-"""Reading a step's tables in the states of many paths.
+"""Reading one step's Q in the states of many paths.
 
-The weights a earn e . a + c over a period, with e the assets' returns over that of cash, c. Less a
-benchmark, as a share of wealth, their variance is a' cov(e) a + 2 a . cross + base, where only
+Q is read at an *amount*: wealth after the trade, shifted by the portfolio's forecast, plus the
+path's offset for any benchmark.
+
+Weights a earn e . a + c over a period, where e are the assets' returns over that of cash, c. Less a
+benchmark, as a share of wealth, the variance of that is a' cov(e) a + 2 a . cross + base. Only
 `cross` and `base` depend on the path.
+
+Stored policies answer through these rules and constants, so they cannot change within a format.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from targetrange.arrays import Floats, Singles
-from targetrange.engine.compiled.jit import Fields, inlined
+from targetrange.arrays import Floats, Integers, Singles
+from targetrange.engine.compiled.jit import inlined
 from targetrange.engine.compiled.lanes import (
     LANES,
     Lanes,
@@ -29,63 +33,285 @@ from targetrange.engine.compiled.lanes import (
     where,
 )
 from targetrange.engine.compiled.widening import load_widened
+from targetrange.engine.rules.decision import Statuses
+from targetrange.engine.rules.period import portfolio_growth
+from targetrange.engine.solvers.grid.breach_risk import Tails, breach_cost
 from targetrange.engine.solvers.grid.interpolation import Grid, locate
 
 TIE = 2e-7
-"""Values this close, relatively, are equal: the tables are float32."""
-_CRUMBS = 1e-4
-"""Of wealth: room above a barrier for the small weights that are dropped after a decision."""
+"""Values this close, relatively, are equal, since the tables are float32."""
+SCRATCH_ROWS = 6
+_DUST = 1e-4
+"""Room above a barrier, as a share of wealth, for the tiny weights that a decision drops."""
 
 
-class Page(NamedTuple):
-    """What is the same for all paths at a step."""
+class StepTable(NamedTuple):
+    """What all paths share at one step. Axes of portfolios are padded to whole vectors."""
 
-    grid: Fields
-    table: Singles
+    grid: Grid
+    q: Singles
     """[node, layer and portfolio, term], so that neighbours are near. Zeros pad it by a vector."""
-    levels: Floats
-    columns: Floats
+    state_nodes: Floats
+    """[variable, node], padded."""
+    node_counts: Integers
+    """[variable]"""
+    portfolios: int
+    weights: Floats
     """[asset, portfolio]"""
     cost_rates: Floats
     typical_growth: Floats
-    """[series], cash last."""
+    """[series], with cash last."""
     variances: Floats
     """[portfolio]: a' cov(e) a"""
     risk_aversion: float
-    breach_price: float
-    tail_growth: Floats
-    tail_chances: Floats
-    extremes: Floats
+    floor: float
+    tails: Tails
 
 
-class Paths(NamedTuple):
-    """An array with a single row serves all paths."""
+class Query(NamedTuple):
+    """The paths that ask. An axis of paths has length 1 where they are all alike."""
 
     wealth: Floats
     held: Floats
-    status: NDArray[np.int8]
+    """[asset, path]"""
+    status: Statuses
     expected_growth: Floats
+    """[path, series], with cash last."""
     terms: Floats
+    """[path, term] of the factors."""
     offset: Floats
-    """What turns wealth into the amount at which tables are read."""
-    level: Floats
-    level_slope: Floats
-    """The layer is at level + level_slope x that amount."""
+    positions: Floats
+    """[variable, 2, path]: a and b, such that each state variable is read at a + b amount."""
     barrier: Floats
+    """The least final wealth that state variables allow, allowing for expected inflation."""
     assumed: Floats
-    """[path, asset]: `cross`, and last `base`, as the tables assume them."""
+    """[path, asset and 1]: `cross`, and last `base`, as the tables assume them."""
     actual: Floats
-    """The same with the benchmark's own weights; no rows if those are the tables'."""
+    """The same under the benchmark's own weights. There are no rows if those are not known."""
+
+
+class Reader(NamedTuple):
+    """A table and a query, with the scratch space that reading needs."""
+
+    table: StepTable
+    query: Query
+    terms: Singles
+    """The current path's, padded to a vector."""
+    scratch: Floats
+    """[SCRATCH_ROWS, portfolio]"""
 
 
 @inlined
 def row_for(array: Floats, path: int) -> int:
+    """Return the row of `array` that belongs to a path."""
     return min(path, len(array) - 1)
 
 
 @inlined
+def start_path(reader: Reader, path: int) -> None:
+    """Make `path` the current one, whose terms the readers below use."""
+    terms = reader.query.terms[row_for(reader.query.terms, path)]
+    for term in range(len(terms)):
+        reader.terms[term] = terms[term]
+
+
+@inlined
+def q_value(reader: Reader, path: int, portfolio: int, amount: float) -> float:
+    """Return Q of one portfolio, interpolated in wealth and in every state variable."""
+    table = reader.table
+    cell, fraction = locate(table.grid, amount)
+    variables = len(table.node_counts)
+    if not variables:
+        return _entry(table.q, reader.terms, portfolio, cell, fraction)
+    lowers, shares = reader.scratch[0], reader.scratch[1]
+    for variable in range(variables):
+        position, nodes = (
+            _position(reader.query, variable, path, amount),
+            table.state_nodes[variable],
+        )
+        lower = _lower_node(table, variable, position)
+        share = (position - nodes[lower]) / (nodes[lower + 1] - nodes[lower])
+        lowers[variable], shares[variable] = lower, min(max(share, 0.0), 1.0)
+    value = 0.0
+    for corner in range(1 << variables):
+        layer, weight = 0, 1.0
+        for variable in range(variables):
+            is_upper = corner >> variable & 1
+            layer = layer * table.node_counts[variable] + int(lowers[variable]) + is_upper
+            weight *= shares[variable] if is_upper else 1 - shares[variable]
+        column = layer * table.portfolios + portfolio
+        value += weight * _entry(table.q, reader.terms, column, cell, fraction)
+    return value
+
+
+@inlined
+def q_values(reader: Reader, path: int, amounts: Floats, values: Floats) -> None:
+    """Fill `values` with the `q_value` of every portfolio, each at its own amount.
+
+    The amounts lie close together, so only a few layers have any weight. Each of those is read for
+    all portfolios at once.
+    """
+    table, width = reader.table, lane_count(amounts)
+    low = high = load(amounts, 0)
+    for at in range(width, len(amounts), width):
+        low, high = minimum(load(amounts, at), low), maximum(load(amounts, at), high)
+    least, most = smallest(low), largest(high)
+    firsts, spans, weights, in_layer, cells, fractions = _rows(reader.scratch)
+    first_cell = last_cell = 0
+    if table.q.shape[2] == LANES:
+        for portfolio in range(table.portfolios):
+            cells[portfolio], fractions[portfolio] = locate(table.grid, amounts[portfolio])
+    else:
+        first_cell, last_cell = locate(table.grid, least)[0], locate(table.grid, most)[0]
+    if not len(table.node_counts):
+        _read_layer(reader, 0, amounts, first_cell, last_cell, values)
+        return
+    layers = 1
+    for variable in range(len(table.node_counts)):
+        first = _lower_node(table, variable, _position(reader.query, variable, path, least))
+        last = _lower_node(table, variable, _position(reader.query, variable, path, most)) + 1
+        firsts[variable], spans[variable] = first, last - first + 1
+        layers *= last - first + 1
+    for number in range(layers):
+        layer, rest = 0, np.uint32(number)
+        for variable in range(len(table.node_counts)):
+            span = np.uint32(spans[variable])
+            node, rest = int(firsts[variable]) + int(rest % span), np.uint32(rest // span)
+            layer = layer * table.node_counts[variable] + node
+            _weigh(reader, variable, node, path, amounts, weights)
+        _read_layer(reader, layer, amounts, first_cell, last_cell, in_layer)
+        for at in range(0, len(amounts), width):
+            added = load(weights, at) * load(in_layer, at)
+            store(values, at, added + load(values, at) if number else added)
+
+
+@inlined
+def _rows(scratch: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
+    return scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
+
+
+@inlined
+def _position(query: Query, variable: int, path: int, amount: Lanes) -> Lanes:
+    return query.positions[variable, 0, path] + query.positions[variable, 1, path] * amount
+
+
+@inlined
+def _lower_node(table: StepTable, variable: int, position: float) -> int:
+    lower = 0
+    for inner in range(1, table.node_counts[variable] - 1):
+        lower += position >= table.state_nodes[variable, inner]
+    return lower
+
+
+@inlined
+def _weigh(
+    reader: Reader, variable: int, node: int, path: int, amounts: Floats, weights: Floats
+) -> None:
+    """Multiply each portfolio's weight by that of one node of a variable; the first starts them."""
+    nodes, last = reader.table.state_nodes[variable], reader.table.node_counts[variable] - 1
+    rising = 1 / (nodes[node] - nodes[node - 1]) if node > 0 else 0.0
+    falling = 1 / (nodes[node + 1] - nodes[node]) if node < last else 0.0
+    for at in range(0, len(amounts), lane_count(amounts)):
+        beyond = _position(reader.query, variable, path, load(amounts, at)) - nodes[node]
+        weight = maximum(minimum(1.0 + beyond * rising, 1.0 - beyond * falling), 0.0)
+        store(weights, at, weight * load(weights, at) if variable else weight)
+
+
+@inlined
+def _read_layer(
+    reader: Reader, layer: int, amounts: Floats, first_cell: int, last_cell: int, values: Floats
+) -> None:
+    """Interpolate in wealth alone. With factors, `q_values` has located each amount already."""
+    q, grid, start = reader.table.q, reader.table.grid, layer * reader.table.portfolios
+    if q.shape[2] == LANES:
+        cells, fractions = reader.scratch[4], reader.scratch[5]
+        for at in range(reader.table.portfolios):
+            values[at] = _entry(q, reader.terms, start + at, int(cells[at]), fractions[at])
+        return
+    # Without factors the amounts differ only by costs, and lie in a cell or two.
+    for cell in range(first_cell, last_cell + 1):
+        node, inverse_width = grid.nodes[cell], grid.inverse_widths[cell]
+        least = node if cell > first_cell else -np.inf
+        for at in range(0, len(amounts), lane_count(amounts)):
+            amount = load(amounts, at)
+            fraction = minimum(maximum((amount - node) * inverse_width, 0.0), grid.furthest)
+            left = load_widened(q, (cell, start + at, 0))
+            read = left + fraction * (load_widened(q, (cell + 1, start + at, 0)) - left)
+            store(values, at, where(amount >= least, read, load(values, at)))
+
+
+@inlined
+def _entry(q: Singles, terms: Singles, column: int, cell: int, fraction: float) -> float:
+    if q.shape[2] == LANES:
+        low = load(q, (cell, column, 0))
+        between = low + (load(q, (cell + 1, column, 0)) - low) * fraction
+        return np.float64(total(between * load(terms, 0)))
+    left = np.float64(q[np.uint64(cell), np.uint64(column), 0])
+    return left + fraction * (q[np.uint64(cell + 1), np.uint64(column), 0] - left)  # type: ignore[no-any-return]
+
+
+@inlined
+def q_at_other_risk(
+    reader: Reader, path: int, portfolio: int, amount: float, assumed: float, actual: float
+) -> float:
+    """Return Q if the period's variance is `actual`, where the portfolio's table has `assumed`.
+
+    An extra variance v adds v w^2 Q'' / 2 to Q, and Q'' is found from a point on either side.
+    """
+    extra, aversion = actual - assumed, reader.table.risk_aversion
+    width = max(np.sqrt(max(assumed, 0.0)) / 2, 2.5 * np.sqrt(abs(extra)), 1e-9)
+    low = centre = high = 0.0
+    for side in range(-1, 2):
+        reached = amount + side * width * reader.query.wealth[path]
+        low, centre, high = centre, high, q_value(reader, path, portfolio, reached)
+    bend = (low + high) / 2 - centre
+    if aversion:  # The table holds certainty equivalents, whose utility bends too.
+        bend -= aversion * (high - low) ** 2 / (8 * max(centre, 1e-300))
+    value = centre + bend * extra / width**2
+    return min(max(value, min(low, centre, high)), max(low, centre, high))
+
+
+@inlined
+def breach_cost_near(
+    reader: Reader, path: int, portfolio: int, weights: Floats, column: int, wealth: float
+) -> float:
+    """Return the `breach_cost` of weights[:, column], which are near a portfolio.
+
+    Every difference from the portfolio is taken to go as wrong as it can.
+    """
+    table, query = reader.table, reader.query
+    expected = query.expected_growth[row_for(query.expected_growth, path)]
+    mean, loss = growth_of(table.weights, portfolio, expected, 0.0), 0.0
+    for asset in range(len(weights)):
+        difference = weights[asset, column] - table.weights[asset, portfolio]
+        loss += abs(difference) * table.tails.extremes[asset]
+    dust = _DUST * (loss > 1e-12)
+    real = (table.floor / wealth + loss + dust) / mean
+    nominal = (query.barrier[row_for(query.barrier, path)] / wealth + loss + dust) / mean
+    return breach_cost(table.tails, portfolio, real, nominal)
+
+
+@inlined
+def growth_of(weights: Floats, at: int, returns: Floats, like: Lanes) -> Lanes:
+    """Return the `portfolio_growth` of weights[:, at], for `returns` that end with that of cash."""
+    return portfolio_growth(weights, at, returns, returns[len(returns) - 1], like)
+
+
+@inlined
+def fill_variances(table: StepTable, against: Floats, variances: Floats) -> None:
+    """Fill in each portfolio's variance, from a path's `cross` and `base`."""
+    for at in range(0, len(table.variances), lane_count(variances)):
+        variance = load(table.variances, at) + against[len(table.weights)]
+        for asset in range(len(table.weights)):
+            if against[asset]:
+                variance += load(table.weights, (asset, at)) * (2 * against[asset])
+        store(variances, at, variance)
+
+
+@inlined
 def first_least(numbers: Floats, tolerance: float) -> int:
-    least = load(numbers, 0)
+    """Return the first index whose number is within `tolerance` of the least."""
+    least = repeat(np.inf, load(numbers, 0))
     for at in range(0, len(numbers), lane_count(numbers)):
         least = minimum(load(numbers, at), least)
     most = smallest(least) + tolerance
@@ -94,175 +320,3 @@ def first_least(numbers: Floats, tolerance: float) -> int:
         if within:
             return at + lowest_bit(within)  # type: ignore[no-any-return]
     return 0
-
-
-@inlined
-def growth_of(weights: Floats, gross_returns: Floats) -> float:
-    growth = cash = gross_returns[len(gross_returns) - 1]
-    for series in range(len(weights)):
-        growth += weights[series] * (gross_returns[series] - cash)
-    return growth  # type: ignore[no-any-return]
-
-
-@inlined
-def fill_growth(columns: Floats, gross_returns: Floats, growth: Floats) -> None:
-    cash = gross_returns[len(gross_returns) - 1]
-    for at in range(0, columns.shape[1], lane_count(growth)):
-        grown = repeat(cash, load(growth, at))
-        for asset in range(len(columns)):
-            grown += load(columns, (asset, at)) * (gross_returns[asset] - cash)
-        store(growth, at, grown)
-
-
-@inlined
-def fill_variances(page: Page, against: Floats, variances: Floats) -> None:
-    """Of each portfolio, from a path's `cross` and `base`."""
-    for at in range(0, len(page.variances), lane_count(variances)):
-        variance = load(page.variances, at) + against[len(page.columns)]
-        for asset in range(len(page.columns)):
-            if against[asset]:
-                variance += load(page.columns, (asset, at)) * (2 * against[asset])
-        store(variances, at, variance)
-
-
-@inlined
-def worth_of(
-    page: Page, paths: Paths, path: int, features: Singles, portfolio: int, amount: float
-) -> float:
-    cell, fraction = locate(Grid(*page.grid), amount)
-    levels = page.levels
-    if len(levels) == 1:
-        return _entry(page.table, features, portfolio, cell, fraction)
-    level = (
-        paths.level[row_for(paths.level, path)]
-        + paths.level_slope[row_for(paths.level_slope, path)] * amount
-    )
-    layer, count = _layer(levels, level), page.table.shape[1] // len(levels)
-    share = min(max((level - levels[layer]) / (levels[layer + 1] - levels[layer]), 0.0), 1.0)
-    low = _entry(page.table, features, layer * count + portfolio, cell, fraction)
-    high = _entry(page.table, features, (layer + 1) * count + portfolio, cell, fraction)
-    return low + share * (high - low)
-
-
-@inlined
-def fill_worth(
-    page: Page, paths: Paths, path: int, features: Singles, amounts: Floats, worth: Floats
-) -> None:
-    """`worth_of` every portfolio. `amounts` fills whole vectors, by repeating its last.
-
-    Without factors they differ only by costs, and lie in a cell or two: each is read for a vector
-    of portfolios at once.
-    """
-    grid, levels, table = Grid(*page.grid), page.levels, page.table
-    count, width = table.shape[1] // len(levels), lane_count(amounts)
-    if table.shape[2] == LANES:
-        for portfolio in range(count):
-            worth[portfolio] = worth_of(page, paths, path, features, portfolio, amounts[portfolio])
-        return
-    low = high = load(amounts, 0)
-    for at in range(width, len(amounts), width):
-        low, high = minimum(load(amounts, at), low), maximum(load(amounts, at), high)
-    least, most = smallest(low), largest(high)
-    first_cell, last_cell = locate(grid, least)[0], locate(grid, most)[0]
-    base = paths.level[row_for(paths.level, path)]
-    slope = paths.level_slope[row_for(paths.level_slope, path)]
-    first_layer, last_layer = (
-        _layer(levels, base + slope * least),
-        _layer(levels, base + slope * most),
-    )
-    for layer in range(first_layer, last_layer + 1):
-        for cell in range(first_cell, last_cell + 1):
-            node, inverse_width = grid.nodes[cell], grid.inverse_widths[cell]
-            start = node if cell > first_cell else -np.inf
-            for at in range(0, len(amounts), width):
-                amount = load(amounts, at)
-                fraction = minimum(maximum((amount - node) * inverse_width, 0.0), grid.furthest)
-                read, inside = _entries(table, layer * count + at, cell, fraction), amount >= start
-                if len(levels) > 1:
-                    share = (base - levels[layer] + slope * amount) / (
-                        levels[layer + 1] - levels[layer]
-                    )
-                    above = _entries(table, (layer + 1) * count + at, cell, fraction)
-                    read += minimum(maximum(share, 0.0), 1.0) * (above - read)
-                    inside = inside & (share >= (-1e-12 if layer > first_layer else -np.inf))
-                store(worth, at, where(inside, read, load(worth, at)))
-
-
-@inlined
-def _layer(levels: Floats, level: float) -> int:
-    layer = 0
-    for inner in range(1, len(levels) - 1):
-        layer += level >= levels[inner]
-    return layer
-
-
-@inlined
-def _entries(table: Singles, column: int, cell: int, fraction: Lanes) -> Lanes:
-    left = load_widened(table, (cell, column, 0))
-    return left + fraction * (load_widened(table, (cell + 1, column, 0)) - left)
-
-
-@inlined
-def _entry(table: Singles, features: Singles, column: int, cell: int, fraction: float) -> float:
-    if table.shape[2] == LANES:
-        low = load(table, (cell, column, 0))
-        between = low + (load(table, (cell + 1, column, 0)) - low) * fraction
-        return np.float64(total(between * load(features, 0)))
-    left = np.float64(table[np.uint64(cell), np.uint64(column), 0])
-    return left + fraction * (table[np.uint64(cell + 1), np.uint64(column), 0] - left)  # type: ignore[no-any-return]
-
-
-@inlined
-def worth_at_other_risk(
-    page: Page,
-    paths: Paths,
-    path: int,
-    features: Singles,
-    portfolio: int,
-    amount: float,
-    variances: tuple[float, float],
-) -> float:
-    """If the period's variance is the second of `variances`, where the table has the first.
-
-    Variance v adds v w^2 Q'' / 2 to the value Q, which is found from a point on either side.
-    """
-    extra = variances[1] - variances[0]
-    width = max(np.sqrt(max(variances[0], 0.0)) / 2, 2.5 * np.sqrt(abs(extra)), 1e-9)
-    low = centre = high = 0.0
-    for side in range(-1, 2):
-        reached = amount + side * width * paths.wealth[path]
-        low, centre, high = centre, high, worth_of(page, paths, path, features, portfolio, reached)
-    bend = (low + high) / 2 - centre
-    if page.risk_aversion:  # The table holds certainty equivalents, whose utility bends too.
-        bend -= page.risk_aversion * (high - low) ** 2 / (8 * max(centre, 1e-300))
-    worth = centre + bend * extra / width**2
-    return min(max(worth, min(low, centre, high)), max(low, centre, high))
-
-
-@inlined
-def breach_cost(page: Page, portfolio: int, growth: float) -> float:
-    """The price times the chance of growing by less than this multiple of the mean."""
-    quantiles, chances = page.tail_growth[portfolio], page.tail_chances
-    if growth <= quantiles[0]:
-        return 0.0
-    low, high = 0, len(quantiles) - 1
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if quantiles[middle] < growth else (low, middle)
-    share = min((growth - quantiles[low]) / (quantiles[high] - quantiles[low]), 1.0)
-    return page.breach_price * (chances[low] + share * (chances[high] - chances[low]))  # type: ignore[no-any-return]
-
-
-@inlined
-def breach_cost_near(
-    page: Page, paths: Paths, path: int, portfolio: int, weights: Floats, wealth: float
-) -> float:
-    """Of weights near a portfolio, as if every difference from it went as wrong as it can."""
-    expected = paths.expected_growth[row_for(paths.expected_growth, path)]
-    mean = cash = expected[len(expected) - 1]
-    loss = 0.0
-    for asset in range(len(weights)):
-        mean += page.columns[asset, portfolio] * (expected[asset] - cash)
-        loss += abs(weights[asset] - page.columns[asset, portfolio]) * page.extremes[asset]
-    needed = paths.barrier[path] / wealth + loss + _CRUMBS * (loss > 1e-12)
-    return breach_cost(page, portfolio, needed / mean)

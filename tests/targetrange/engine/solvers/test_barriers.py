@@ -121,8 +121,13 @@ def test_cppi_has_the_mean_of_its_lognormal_cushion():
         ({"target__floor": 0.9, "solver__method": "classical"}, "/target/floor", '"auto"'),
         ({"target__max_probability_of_breach": 0.1}, "/target/max_probability_of_breach", "floor"),
         ({"target": RANGE | FLOOR | NEVER}, "/target/max_probability_of_breach", "no worst"),
-        ({"target": RANGE | DRAWDOWN, "inflation": 0.02}, "/target/max_drawdown", "inflation"),
-        ({"target__floor": 0.9, "benchmark__weights": {"cash": 1}}, "/target/floor", "benchmark"),
+        ({"initial_peak": 1.05}, "/initial_peak", "Give target.max_drawdown"),
+        (
+            {"target": RANGE | DRAWDOWN, "initial_peak": 0.9},
+            "/initial_peak",
+            "below initial_wealth",
+        ),
+        ({"target": RANGE | DRAWDOWN, "initial_peak": 1.1}, "/initial_peak", "9.09% below"),
     ],
 )
 def test_what_cannot_be_solved_is_refused_by_name(changes, pointer, words):

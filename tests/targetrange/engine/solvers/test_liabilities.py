@@ -34,7 +34,8 @@ def test_without_flows_only_the_funding_ratio_matters():
 def test_a_later_state_is_worth_what_a_fund_that_starts_there_earns(start):
     flows = [{"amount": -0.03}]
     later = ask(solved(fund(cash_flows=flows)), step=5, wealth=1.0, benchmark_value=start)
-    afresh = solved(fund(cash_flows=flows, horizon__periods=5, benchmark__initial_value=start))
+    spec = fund(cash_flows=flows, horizon__periods=5, benchmark__initial_value=start)
+    afresh = solved(changed(spec, solver__evaluation_paths=40_000))
     assert afresh.profile.mean_benchmark[0] == pytest.approx(start)
     assert later.value == pytest.approx(afresh.summary.evaluation.objective, abs=0.025)
     assert ask(afresh, step=0, wealth=1.0).value == pytest.approx(afresh.summary.estimated_value)
