@@ -9,6 +9,7 @@ import re
 from calendar import monthrange
 from collections.abc import Collection, Mapping
 from datetime import date, datetime, time
+from itertools import pairwise
 from typing import Any, Protocol, runtime_checkable
 
 from targetrange.errors import InvalidInputError
@@ -175,7 +176,8 @@ def joined_history(market: Mapping[str, Any], path: Path) -> dict[str, Any]:
         if not any(set(index) == set(written) for index in dated.values()):
             # The dates relabel the rows, which must then be the same rows throughout.
             is_column = is_series(dates) and indexes and not dated and not has_names(dates.index)
-            if not are_alike or (is_column and _row_labels(dates.index, path) != first):
+            other_rows = is_column and _row_labels(dates.index, path) != first
+            if not are_alike or other_rows or (dated and not _restates(written, first)):
                 detail = "These do not match the indexes of the series. Index each by its dates."
                 raise InvalidInputError.at(*path, "dates", detail=f"{detail} Then remove this.")
             return {"series": values}
@@ -239,7 +241,9 @@ def _with_blanks(column: Any) -> Any:
 
 def _row_labels(index: Any, path: Path) -> list[Any]:
     """List an index's labels, with dates as ISO text. A period stands for its last day."""
-    labels = items_of(index) if hasattr(index, "tolist") else list(index)
+    labels = items_of(index) if hasattr(index, "tolist") else index
+    if not isinstance(labels, list | tuple):
+        raise InvalidInputError.at(*path, detail="Give a list, with a date for each row.")
     if any(is_missing(label) or isinstance(label, tuple) for label in labels):
         detail = "Give every row one date: its index has a missing label, or several levels."
         raise InvalidInputError.at(*path, detail=detail)
@@ -265,6 +269,14 @@ def _are_times(labels: list[Any]) -> bool:
 def _is_ascending_or_years(labels: list[Any]) -> bool:
     are_numbers = all(isinstance(label, int) for label in labels)
     return are_numbers and (_are_times(labels) or labels == sorted(set(labels)))
+
+
+def _restates(dates: list[Any], index: list[str]) -> bool:
+    """Tell whether `dates` only moves each row within its period, as from the 1st to the last."""
+    if len(dates) != len(index) or not _are_dates(dates):
+        return False
+    rows = sorted(zip(map(_last_day, index), map(_last_day, dates), strict=True))
+    return all(max(row) < min(following) for row, following in pairwise(rows))
 
 
 def _require_no_dates(labels: list[Any], path: Path) -> None:
@@ -296,15 +308,14 @@ def _outer_join(
                 detail = f"It has different values for {key}. Keep one row for each date."
                 raise InvalidInputError.at(*where, detail=detail)
     rows = sorted(set[Any]().union(*cells.values()))
+    if _are_times(rows) and not _are_dates(rows):  # A year that all lack is a gap too.
+        rows = [*range(rows[0], rows[-1] + 1)]
     series = {name: [*map(own.get, rows)] for name, own in cells.items()}
     return {"series": series, "dates": rows if _are_dates(rows) else None}
 
 
 def _day_of(label: str, path: Path) -> str:
     """Reduce an ISO date to its day, so that series of different markets meet on it."""
-    if len(label) == 7:
-        year, month = int(label[:4]), int(label[5:])
-        return f"{label}-{monthrange(year, month)[1]}"
     # A time in UTC or in no zone may be a local midnight, which belongs to the next day.
     if len(label) > 10 and not re.search(r"[+-](?!00:00)\d\d:\d\d$|[T ]00:00:00", label):
         detail = (
@@ -312,4 +323,10 @@ def _day_of(label: str, path: Path) -> str:
             "by the days of its own market, as with tz_convert(zone).normalize()."
         )
         raise InvalidInputError.at(*path, detail=detail)
-    return label[:10]
+    return _last_day(label)
+
+
+def _last_day(label: str) -> str:
+    if len(label) > 7:
+        return label[:10]
+    return f"{label}-{monthrange(int(label[:4]), int(label[5:]))[1]}"

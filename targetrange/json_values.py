@@ -20,6 +20,7 @@ from targetrange.errors import InvalidInputError
 from targetrange.frames import Path
 
 _MAX_DEPTH = 64
+_PLAIN = {str, float, int, bool}  # Most of a large batch, and not worth a call each.
 _BOUNDS = (("min", "max"), ("lower", "upper"), ("low", "high"))
 _VAR_ARRAYS = ("intercept", "coefficients", "covariance", "initial_state")
 _ALIGNED_IN_A_MARKET = {("market", field) for field in ("series", *_VAR_ARRAYS[:3])}
@@ -39,7 +40,10 @@ def to_plain(value: object, schema: type[BaseModel] | None = None, path: Path = 
             return float(value)
         case Mapping():
             fields = _aligned_market(value, path) if "model" in value else value
-            return {_name(k, path): to_plain(v, schema, (*path, k)) for k, v in fields.items()}
+            return {
+                _name(k, path): v if type(v) in _PLAIN else to_plain(v, schema, (*path, k))
+                for k, v in fields.items()
+            }
         case list() | tuple() | range():
             return [to_plain(item, schema, (*path, at)) for at, item in enumerate(value)]
         case BaseModel():

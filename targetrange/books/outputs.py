@@ -149,6 +149,7 @@ class Dialect:
             return "" if cell is None else str(cell).lower()
         if isinstance(cell, str):
             return guarded(cell) if self.for_spreadsheets and not isinstance(cell, Day) else cell
-        whole, _, fraction = f"{Decimal(f'{cell:z.15g}'):f}".partition(".")
+        digits = f"{cell:z.15g}"
+        whole, _, fraction = (f"{Decimal(digits):f}" if "e" in digits else digits).partition(".")
         # Three decimals could be taken for a group of thousands.
         return self.decimal.join(filter(None, [whole, fraction + "0" * (len(fraction) == 3)]))

@@ -73,12 +73,15 @@ def test_series_are_joined_on_their_index(market):
         ({"bonds": BONDS, "stocks": STOCKS.reset_index(drop=True)}, {}, "stocks: .* no dates"),
         ({"bonds": BONDS, "stocks": STOCKS}, {"dates": MONTHS[5:125]}, "dates: .* do not match"),
         ({"bonds": BONDS, "stocks": STOCKS.shift(23, "h")}, {}, "has times such as"),
+        (TABLE, {"dates": MONTHS.shift(1)}, "dates: .* do not match"),
+        (TABLE, {"dates": MONTHS.strftime("%Y-%m")[::-1]}, "dates: .* do not match"),
+        (TABLE.set_axis(range(1890, 2020)).drop(1950), {}, "no value for row 60"),
         (TABLE.set_axis(MONTHS.strftime("%d/%m/%Y")), {}, "to_datetime"),
         (TABLE.set_axis([pd.NaT, *MONTHS[1:]]), {}, "missing label"),
         (TABLE.set_axis(["bonds", "bonds"], axis=1), {}, "twice"),
         (TABLE.set_axis([0, 1], axis=1), {}, "Names are text"),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_what_cannot_be_joined_is_refused(series, fields, words):
     with pytest.raises(InvalidInputError, match=words):
