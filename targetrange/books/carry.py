@@ -48,6 +48,11 @@ def carry_over(book: Book, summary: Book, policy_id: str, terms: Terms) -> None:
             account.set_field(name, value, "The file of --carry")
     if known:
         book.notes.append(f"No longer in the book, and so not carried on: {listed(known)}.")
+    if repeated := [account.name for account in book.accounts if account.is_repeat]:
+        book.notes.append(
+            f"The file of --carry already has this run's orders for {listed(repeated)}. Do not "
+            "place them twice."
+        )
 
 
 def check_steps(book: Book) -> None:

@@ -73,7 +73,8 @@ def test_a_run_that_carries_its_own_summary_gives_the_same_orders(run, flow, is_
         ("from april", JULY, "july", "april"),
         ("with its own peak", APRIL, "april", "april"),
     ]:
-        assert run(name, text, date, carry).status == 0
+        done = run(name, text, date, carry)
+        assert (done.status, "place them twice" in done.err) == (0, name != "from april")
         assert_alike(name, date)
 
 

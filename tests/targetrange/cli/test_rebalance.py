@@ -141,7 +141,7 @@ def test_labels_and_aliases_by_command(cli):
     assert cli("show", name, "--json").json()["id"] == policy
     state = ("--position", "cash=500", "--starting-wealth", 500, "--start-date", "2026-01-31")
     shown = cli("allocate", name, *state, *DAY, *PRICES, "--cash-flow", 20, "--outlook").out
-    for words in (policy, "step 1", "deposit of 20", "In whole lots: buy", "ending below"):
+    for words in (policy, "step 1", "deposit of 20", "In whole lots: buy", "From here, the chance"):
         assert words in shown
     assert [cli("delete", each).status for each in (name, policy)] == [2, 1]
     assert cli("alias", name, "--delete").status == cli("delete", policy).status == 0
