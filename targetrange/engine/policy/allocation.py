@@ -21,7 +21,7 @@ from targetrange.engine.policy.benchmark import AccountBenchmark
 from targetrange.engine.policy.flow_warnings import flow_warnings
 from targetrange.engine.policy.in_cash import InCash
 from targetrange.engine.policy.orders import OrderWriter
-from targetrange.engine.policy.outlook import Departures, Outlooks
+from targetrange.engine.policy.outlook import Outlooks, PostDecision
 from targetrange.engine.policy.peak import AccountPeak
 from targetrange.engine.policy.ranges import RangeChecks
 from targetrange.engine.policy.reader import AccountReader
@@ -182,7 +182,7 @@ class Allocator:
         """Add an outlook to each answer that asks for one. `answers` follow the groups' order."""
         accounts = [account for group in groups for account in group.accounts]
         cohorts, steps = [group.cohort for group in groups], [group.done for group in groups]
-        departures = Departures(
+        departures = PostDecision(
             step=np.array([account.step for account in accounts]),
             wealth=np.concatenate([cohort.wealth for cohort in cohorts]),
             cost=np.concatenate([done.cost for done in steps]),

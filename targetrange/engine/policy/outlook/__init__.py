@@ -12,23 +12,23 @@ import numpy as np
 from api_schemas.errors import InvalidRequestError
 from api_schemas.policy import PolicySummary
 from targetrange.arrays import Integers
-from targetrange.engine.policy.outlook.departures import CHANCES, FIGURES, Departures, Figures
+from targetrange.engine.policy.outlook.checked_tables import TableCache, checked_table
+from targetrange.engine.policy.outlook.policy_evaluation import PolicyEvaluation
+from targetrange.engine.policy.outlook.post_decision import CHANCES, FIGURES, Figures, PostDecision
 from targetrange.engine.policy.outlook.setting import caution_of, problem_of
-from targetrange.engine.policy.outlook.shelf import Shelf, checked_table
 from targetrange.engine.policy.outlook.simulated import simulated
-from targetrange.engine.policy.outlook.table import Table
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.decision import Strategy
 from targetrange.engine.rules.mandate import Mandate
 
-__all__ = ["Departures", "Figures", "Outlooks"]
+__all__ = ["Figures", "Outlooks", "PostDecision"]
 
 _MOST_WORK = 15_000
 """Of a request, in about a millisecond each, so that it ends before a client gives up."""
 _WORK_PER_STEP = 10
 """Of one simulated account, and one more for each asset."""
 _DECIMALS = 4
-_shelf = Shelf()
+_cache = TableCache()
 
 
 class Outlooks:
@@ -46,7 +46,7 @@ class Outlooks:
         if self._is_too_much(steps) and not self._table():
             raise self._refusal("This policy's outlooks")
 
-    def of(self, accounts: Departures) -> Figures:
+    def of(self, accounts: PostDecision) -> Figures:
         """Raises `InvalidRequestError`."""
         self.admit(accounts.step)
         table = self._table()
@@ -73,14 +73,14 @@ class Outlooks:
     def _problem(self) -> Problem:
         return problem_of(self._mandate, self._summary)
 
-    def _table(self) -> Table | None:
+    def _table(self) -> PolicyEvaluation | None:
         with self._lock:
-            table = _shelf.take(self)
+            table = _cache.take(self)
             if table is None and self._has_table:
                 table = checked_table(self._problem, self._strategy, self._summary.evaluation)
             self._has_table = table is not None
             if table:
-                _shelf.put(self, table)
+                _cache.put(self, table)
             return table
 
     @property

@@ -10,10 +10,10 @@ import numpy as np
 
 from targetrange.arrays import Flags, Floats, Integers, Singles
 from targetrange.engine.compiled.lanes import LANES
-from targetrange.engine.policy.outlook.axis import Axis
-from targetrange.engine.policy.outlook.departures import CHANCES, Departures, endings
-from targetrange.engine.policy.outlook.reading import Page, fall, read
-from targetrange.engine.policy.outlook.sides import FURTHEST, Sides, standardised
+from targetrange.engine.policy.outlook.post_decision import CHANCES, PostDecision, endings
+from targetrange.engine.policy.outlook.regressors import FURTHEST, Regressors, standardised
+from targetrange.engine.policy.outlook.value_table import ValueTable, fall, read
+from targetrange.engine.policy.outlook.wealth_axis import WealthAxis
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.cash import cash_equivalent, cash_needed, compounding
 from targetrange.engine.rules.decision import Status
@@ -45,7 +45,7 @@ class Prospect(NamedTuple):
 
 
 class Lookahead:
-    def __init__(self, problem: Problem, axis: Axis, sides: Sides) -> None:
+    def __init__(self, problem: Problem, axis: WealthAxis, sides: Regressors) -> None:
         self._problem, self._axis, self._sides = problem, axis, sides
         flows, growth = problem.mandate.stages.flows, problem.mandate.stages.cash_growth
         # Cash before a step's flow that lasts to the end, and what then becomes of it.
@@ -54,7 +54,11 @@ class Lookahead:
         self._compounding = compounding(growth, len(flows))
 
     def __call__(
-        self, accounts: Departures, page: Page | None, scenarios: Scenarios, shifts: Integers
+        self,
+        accounts: PostDecision,
+        page: ValueTable | None,
+        scenarios: Scenarios,
+        shifts: Integers,
     ) -> Prospect:
         """The accounts are at one step. After the last there is no page."""
         mandate, step = self._problem.mandate, int(accounts.step[0]) + 1
@@ -81,7 +85,7 @@ class Lookahead:
         is_strange = (beyond.mean(axis=2) > 0.5).any(axis=0) & (accounts.status <= Status.SAFE)
         return Prospect((chances / count).clip(0, 1), final.clip(min=0, out=final), is_strange)
 
-    def _grow(self, accounts: Departures, surprises: Floats) -> tuple[Floats, Floats, Floats]:
+    def _grow(self, accounts: PostDecision, surprises: Floats) -> tuple[Floats, Floats, Floats]:
         """The market's forecast, and wealth and the benchmark [row, scenario] a period later."""
         market, net_returns = self._problem.market, self._problem.net_returns
         states = accounts.market(market)

@@ -11,9 +11,9 @@ import numpy as np
 
 from targetrange.arrays import Floats, Integers
 from targetrange.engine.markets.noise import square_root
-from targetrange.engine.policy.outlook.axis import Axis
-from targetrange.engine.policy.outlook.departures import Departures
-from targetrange.engine.policy.outlook.sides import Sides
+from targetrange.engine.policy.outlook.post_decision import PostDecision
+from targetrange.engine.policy.outlook.regressors import Regressors
+from targetrange.engine.policy.outlook.wealth_axis import WealthAxis
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.problem.paths import market_periods
 from targetrange.engine.randomness import Stream, generator
@@ -27,7 +27,7 @@ _WIDER = 1.5
 
 class Sample(NamedTuple):
     nodes: Floats
-    accounts: Departures
+    accounts: PostDecision
     """The same number at each node, in turn."""
     sides: Floats
     """[row, variable]"""
@@ -48,7 +48,9 @@ class _States(NamedTuple):
 
 
 class Sampler:
-    def __init__(self, problem: Problem, strategy: Strategy, axis: Axis, sides: Sides) -> None:
+    def __init__(
+        self, problem: Problem, strategy: Strategy, axis: WealthAxis, sides: Regressors
+    ) -> None:
         self._problem, self._strategy, self._axis, self._sides = problem, strategy, axis, sides
         self._random = generator(problem.spec.solver.seed, Stream.OUTLOOK, 1)
         market = problem.market
@@ -89,7 +91,7 @@ class Sampler:
             np.zeros((count, self._sides.count)),
         )
 
-    def _advance(self, step: int, states: _States) -> tuple[Departures, _States]:
+    def _advance(self, step: int, states: _States) -> tuple[PostDecision, _States]:
         """Their trades, and where those that still invest are a period later."""
         problem, count = self._problem, len(states.wealth)
         (closing,) = problem.market.paths(states.market, 1, self._random)
@@ -99,7 +101,7 @@ class Sampler:
             problem.mandate.stages, *state, states.peak_ratio.copy(), np.zeros(count, bool)
         )
         done = cohort.rebalance(step, self._strategy, period.predictors, period.benchmark_before)
-        accounts = Departures.after(cohort, done)
+        accounts = PostDecision.after(cohort, done)
         cohort.grow(period.gross_returns, period.inflation)
         benchmark = states.benchmark if period.benchmark_after is None else period.benchmark_after
         goes_on = (cohort.status <= Status.SAFE) & ~cohort.breached

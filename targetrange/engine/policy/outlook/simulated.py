@@ -6,7 +6,7 @@ import numpy as np
 
 from api_schemas.evaluation import QUANTILES
 from targetrange.arrays import Floats
-from targetrange.engine.policy.outlook.departures import Departures, endings
+from targetrange.engine.policy.outlook.post_decision import PostDecision, endings
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.problem.paths import market_periods
 from targetrange.engine.randomness import Stream, generator
@@ -17,7 +17,7 @@ PATHS = 10_000
 
 
 def simulated(
-    problem: Problem, strategy: Strategy, account: Departures, paths: int = PATHS
+    problem: Problem, strategy: Strategy, account: PostDecision, paths: int = PATHS
 ) -> Floats:
     """The figures of an `account` of one row."""
     mandate, market, first = problem.mandate, problem.market, int(account.step[0])

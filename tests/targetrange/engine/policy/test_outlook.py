@@ -10,7 +10,7 @@ import pytest
 
 from api_schemas.errors import InvalidRequestError
 from targetrange.engine.policy import outlook
-from targetrange.engine.policy.outlook import shelf
+from targetrange.engine.policy.outlook import checked_tables
 from targetrange.engine.policy.solved import SolvedPolicy
 from tests.targetrange.engine.mandates import GRID, PENSION, PROTECTED, RETIREE, SLOW
 from tests.targetrange.engine.support import ask, changed, crra, predictable, small, solved
@@ -228,12 +228,12 @@ def test_states_beyond_a_table_are_simulated_within_a_limit(monkeypatch):
         outlooks(policy("signal"), [wild, wild])
 
 
-def test_the_shelf_drops_the_oldest_table(monkeypatch):
+def test_the_cache_drops_the_oldest_table(monkeypatch):
     class Thing:
         nbytes = 4
 
-    monkeypatch.setattr(shelf, "_CAPACITY_BYTES", 10)
-    tables, keys = shelf.Shelf(), [Thing() for _ in range(3)]
+    monkeypatch.setattr(checked_tables, "_CAPACITY_BYTES", 10)
+    tables, keys = checked_tables.TableCache(), [Thing() for _ in range(3)]
     for key in (keys[0], keys[1], keys[0], keys[2]):
         tables.put(key, tables.take(key) or Thing())
     assert [bool(tables.take(key)) for key in keys] == [True, False, True]

@@ -18,7 +18,7 @@ _FAR = 1e3
 _OFFSETS = np.sinh(np.linspace(-12, 12, 193))
 
 
-class Axis:
+class WealthAxis:
     def __init__(self, problem: Problem) -> None:
         mandate, assets = problem.mandate, len(problem.mandate.assets)
         stages, payoff, menu = mandate.stages, mandate.payoff, mandate.portfolios.weights

@@ -4,7 +4,7 @@ import numpy as np
 
 from targetrange.arrays import Flags, Floats, Singles
 from targetrange.engine.compiled.lanes import LANES
-from targetrange.engine.policy.outlook.departures import Departures
+from targetrange.engine.policy.outlook.post_decision import PostDecision
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.solvers.grid.forecast import find_factors
 from targetrange.engine.solvers.monomials import monomial_count, monomials
@@ -17,7 +17,7 @@ _HOLDINGS_DEGREE = 1.6
 """What a power of the holdings counts for, so that their terms are the first to be left out."""
 
 
-class Sides:
+class Regressors:
     """The forecast's factors, the cushion, the benchmark's size, and what was last bought."""
 
     def __init__(self, problem: Problem) -> None:
@@ -62,7 +62,7 @@ class Sides:
         risk = np.sqrt(np.maximum((self._covariance @ weights * weights).sum(axis=0), 0))
         return found + [risk[:, None], (self._premiums @ weights)[:, None]][: self._of_holdings]
 
-    def is_unusual(self, accounts: Departures) -> Flags:
+    def is_unusual(self, accounts: PostDecision) -> Flags:
         """Whether predictors lead where a quadratic fits badly. Few factors get higher degrees."""
         surprises = accounts.market(self._market) - self._mean_path[accounts.step]
         is_far = (

@@ -6,9 +6,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from api_schemas.evaluation import Evaluation
-from targetrange.engine.policy.outlook.departures import CHANCES, Departures
-from targetrange.engine.policy.outlook.sides import Sides
-from targetrange.engine.policy.outlook.table import Table
+from targetrange.engine.policy.outlook.policy_evaluation import PolicyEvaluation
+from targetrange.engine.policy.outlook.post_decision import CHANCES, PostDecision
+from targetrange.engine.policy.outlook.regressors import Regressors
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.rules.cohort import Cohort
 from targetrange.engine.rules.decision import Strategy
@@ -23,7 +23,9 @@ _FINENESSES = (1, 2)
 _CAPACITY_BYTES = 256 << 20
 
 
-def checked_table(problem: Problem, strategy: Strategy, evaluation: Evaluation) -> Table | None:
+def checked_table(
+    problem: Problem, strategy: Strategy, evaluation: Evaluation
+) -> PolicyEvaluation | None:
     """None unless a table suits the policy, and finds the chances measured for it at the start."""
     if not _suits_a_table(problem):
         return None
@@ -34,8 +36,8 @@ def checked_table(problem: Problem, strategy: Strategy, evaluation: Evaluation) 
     names = ("probability_below", "probability_within", "probability_of_ruin")
     with thread_pool() as pool:
         for fineness in _FINENESSES:
-            table = Table(problem, strategy, pool, fineness)
-            chances = table.figures(Departures.after(cohort, done))[0, :CHANCES]
+            table = PolicyEvaluation(problem, strategy, pool, fineness)
+            chances = table.figures(PostDecision.after(cohort, done))[0, :CHANCES]
             pairs = zip(chances, (getattr(evaluation, name) for name in names), strict=True)
             if all(known is None or _agree(own, known, evaluation.paths) for own, known in pairs):
                 return table
@@ -55,7 +57,7 @@ def _suits_a_table(problem: Problem) -> bool:
         mandate.steps > _MOST_STEPS
         or (benchmark and not benchmark.rebalanced)
         or (mandate.stages.can_breach and not cash_is_certain)
-        or Sides(problem).is_crowded
+        or Regressors(problem).is_crowded
         or _holdings_linger(mandate)
     )
 
@@ -67,18 +69,18 @@ def _holdings_linger(mandate: Mandate) -> bool:
     return menu.max_turnover < np.inf or (menu.continuous and bool(is_dear))
 
 
-class Shelf:
+class TableCache:
     """The tables last used. Most are larger than their policies, so they have their own limit."""
 
     def __init__(self) -> None:
-        self._tables: WeakKeyDictionary[object, Table] = WeakKeyDictionary()
+        self._tables: WeakKeyDictionary[object, PolicyEvaluation] = WeakKeyDictionary()
         self._lock = threading.Lock()
 
-    def take(self, key: object) -> Table | None:
+    def take(self, key: object) -> PolicyEvaluation | None:
         with self._lock:
             return self._tables.pop(key, None)
 
-    def put(self, key: object, table: Table) -> None:
+    def put(self, key: object, table: PolicyEvaluation) -> None:
         with self._lock:
             self._tables[key] = table
             for oldest in list(self._tables)[:-1]:

@@ -18,7 +18,7 @@ CHANCES = 3
 FIGURES = CHANCES + len(QUANTILES)
 
 
-class Departures(NamedTuple):
+class PostDecision(NamedTuple):
     """Accounts after their step's flow and trade. Amounts are over starting wealth."""
 
     step: Integers
@@ -35,9 +35,9 @@ class Departures(NamedTuple):
     benchmark_weights: Floats | None
     """[row, series] of a benchmark that is bought and held; NaN where they are not known."""
 
-    def among(self, rows: Integers | Flags | slice) -> "Departures":
+    def among(self, rows: Integers | Flags | slice) -> "PostDecision":
         known = self.benchmark_weights
-        return Departures(
+        return PostDecision(
             self.step[rows],
             self.wealth[rows],
             self.cost[rows],
@@ -66,7 +66,7 @@ class Departures(NamedTuple):
         return (self.benchmark - stages.flows[self.step]) * (self.benchmark > 0)
 
     @classmethod
-    def after(cls, cohort: Cohort, done: Rebalancing) -> "Departures":
+    def after(cls, cohort: Cohort, done: Rebalancing) -> "PostDecision":
         """Of a cohort that has just been rebalanced."""
         before = done.before
         return cls(

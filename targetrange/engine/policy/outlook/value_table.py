@@ -7,7 +7,7 @@ import numpy as np
 from targetrange.arrays import Flags, Floats, Integers, Singles
 from targetrange.engine.compiled.jit import Fields, inlined, kernel
 from targetrange.engine.compiled.lanes import Lanes, fetch, load, repeat, store, total
-from targetrange.engine.policy.outlook.departures import CHANCES
+from targetrange.engine.policy.outlook.post_decision import CHANCES
 from targetrange.engine.rules.period import breaches, next_peak_ratio
 from targetrange.engine.rules.stages import Stages
 
@@ -15,7 +15,7 @@ _UNEVEN = 3.0
 _at = np.uint64  # An index that needs no check of its sign.
 
 
-class Page(NamedTuple):
+class ValueTable(NamedTuple):
     """The figures before one step's flow, as polynomials in the side variables."""
 
     nodes: Floats
@@ -70,7 +70,7 @@ def read(
     results: tuple[Floats, Singles],
 ) -> None:
     """Add up each row's chances, and take from each unfinished scenario the wealth of one rank."""
-    page, (amounts, sides, finished) = Page(*fields), arrivals
+    page, (amounts, sides, finished) = ValueTable(*fields), arrivals
     (columns, shifts), (cells, weights, terms), (chances, wealth) = ranks, room, results
     values, one = page.values, np.float32(1)
     for row in range(len(amounts)):
@@ -98,7 +98,7 @@ def read(
 
 
 @inlined
-def _locate(page: Page, amounts: Floats, cells: Integers, weights: Singles) -> None:
+def _locate(page: ValueTable, amounts: Floats, cells: Integers, weights: Singles) -> None:
     """Each amount's cell, and the weights [4, amount] of the nodes about it."""
     for at in range(len(amounts)):
         cells[at] = 0

@@ -9,12 +9,12 @@ import numpy as np
 from api_schemas.evaluation import QUANTILES
 from targetrange.arrays import Floats, Singles
 from targetrange.engine.compiled.lanes import LANES
-from targetrange.engine.policy.outlook.axis import Axis
-from targetrange.engine.policy.outlook.departures import CHANCES, FIGURES, Departures
 from targetrange.engine.policy.outlook.lookahead import Lookahead, Prospect, Scenarios, even_levels
-from targetrange.engine.policy.outlook.reading import Page, bends_of
+from targetrange.engine.policy.outlook.post_decision import CHANCES, FIGURES, PostDecision
+from targetrange.engine.policy.outlook.regressors import Regressors
 from targetrange.engine.policy.outlook.samples import Sample, Sampler
-from targetrange.engine.policy.outlook.sides import Sides
+from targetrange.engine.policy.outlook.value_table import ValueTable, bends_of
+from targetrange.engine.policy.outlook.wealth_axis import WealthAxis
 from targetrange.engine.problem.building import Problem
 from targetrange.engine.problem.paths import market_periods
 from targetrange.engine.randomness import Stream, generator
@@ -39,12 +39,12 @@ _NODES = (128, 512)
 _DEAR = 0.004
 
 
-class Table:
+class PolicyEvaluation:
     def __init__(
         self, problem: Problem, strategy: Strategy, pool: ThreadPool, fineness: int = 1
     ) -> None:
         self._problem, self._strategy, steps = problem, strategy, problem.mandate.steps
-        axis, sides = Axis(problem), Sides(problem)
+        axis, sides = WealthAxis(problem), Regressors(problem)
         self._sides, self._ahead = sides, Lookahead(problem, axis, sides)
         self._width = LANES if sides.count else 1
         self._random = random = generator(problem.spec.solver.seed, Stream.OUTLOOK, 2)
@@ -54,7 +54,7 @@ class Table:
         nodes, each, count = _sizes(problem.mandate, sides)
         samples = list(Sampler(problem, strategy, axis, sides).samples(nodes * fineness, each))
         ranks = even_levels(len(lattice(count, random)))
-        self._pages: dict[int, Page] = {}
+        self._pages: dict[int, ValueTable] = {}
         page = None
         for step in range(steps - 1, 0, -1):
             scenarios = Scenarios.of(
@@ -64,7 +64,7 @@ class Table:
             self._pages[step] = self._thinned(page)
         self.nbytes = sum(page.values.nbytes for page in self._pages.values())
 
-    def figures(self, accounts: Departures) -> Floats:
+    def figures(self, accounts: PostDecision) -> Floats:
         """[row, figure]; NaN for an account too far from the states that were sampled."""
         accounts, found = self._past_cash(accounts), np.empty((len(accounts.step), FIGURES))
         is_unusual = self._sides.is_unusual(accounts) & (accounts.step < len(self._pages))
@@ -78,14 +78,14 @@ class Table:
                 found[rows] = [self._two_ahead(accounts.among(row), page) for row in rows[:, None]]
         return found
 
-    def _page(self, step: int) -> Page | None:
+    def _page(self, step: int) -> ValueTable | None:
         if (page := self._pages.get(step)) is None:
             return None
         values = np.zeros((*page.values.shape[:2], self._width), np.float32)
         values[..., : self._sides.terms] = page.values
         return page._replace(values=values)
 
-    def _two_ahead(self, account: Departures, page: Page | None) -> Floats:
+    def _two_ahead(self, account: PostDecision, page: ValueTable | None) -> Floats:
         """With one more exact period, in which predictors fall back toward their usual values."""
         problem, step, count = self._problem, int(account.step[0]), len(self._few.noise)
         many = account.among(np.zeros(count, np.int64))
@@ -95,12 +95,12 @@ class Table:
         first, second = market_periods(problem, start, [closing, closing], rival, step)
         cohort.grow(first.gross_returns, first.inflation)
         done = cohort.rebalance(step + 1, self._strategy, second.predictors, first.benchmark_after)
-        each = self._ahead(Departures.after(cohort, done), page, self._few, np.arange(count))
+        each = self._ahead(PostDecision.after(cohort, done), page, self._few, np.arange(count))
         chances, wealth = each.chances.mean(axis=0), np.sort(each.wealth, axis=None)
         is_strange = np.array([each.is_strange.mean() > 0.5])
         return np.asarray(_figures(Prospect(chances[None], wealth[None], is_strange))[0])
 
-    def _past_cash(self, accounts: Departures) -> Departures:
+    def _past_cash(self, accounts: PostDecision) -> PostDecision:
         """Nothing blurs a jump between nodes for an account in cash, but its course is certain."""
         mandate = self._problem.mandate
         if mandate.predictors or mandate.has_benchmark or not mandate.has_sure_cash:
@@ -121,11 +121,11 @@ class Table:
     def _fitted(
         self,
         sample: Sample,
-        ahead: Page | None,
+        ahead: ValueTable | None,
         scenarios: Scenarios,
         ranks: Floats,
         pool: ThreadPool,
-    ) -> Page:
+    ) -> ValueTable:
         count, width = len(sample.nodes), self._sides.terms
         each = len(sample.sides) // count
         centre, scale = sample.sides.mean(axis=0), sample.sides.std(axis=0).clip(min=1e-6)
@@ -151,15 +151,15 @@ class Table:
             )
 
         pool.map(fit, chunks(count, max(_CHUNK_NUMBERS // (each * len(scenarios.noise)), 1)))
-        return Page(sample.nodes, bends_of(sample.nodes), centre, scale, values)
+        return ValueTable(sample.nodes, bends_of(sample.nodes), centre, scale, values)
 
-    def _thinned(self, page: Page) -> Page:
+    def _thinned(self, page: ValueTable) -> ValueTable:
         values = page.values[..., : self._sides.terms]
         kept = np.hstack([values[:, :CHANCES], _at_levels(values[:, CHANCES:], _LEVELS)])
         return page._replace(values=kept)
 
 
-def _sizes(mandate: Mandate, sides: Sides) -> tuple[int, int, int]:
+def _sizes(mandate: Mandate, sides: Regressors) -> tuple[int, int, int]:
     """Nodes, states at each, and scenarios: more of the last two if side variables weigh much."""
     if not sides.count:
         return _NODES[1], 1, _LAST_SCENARIOS
