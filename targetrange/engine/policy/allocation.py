@@ -181,20 +181,16 @@ class Allocator:
     def _add_outlooks(self, groups: list[_Group], answers: list[AllocationFields]) -> None:
         """Add an outlook to each answer that asks for one. `answers` follow the groups' order."""
         accounts = [account for group in groups for account in group.accounts]
-        cohorts, steps = [group.cohort for group in groups], [group.done for group in groups]
-        departures = PostDecision(
-            step=np.array([account.step for account in accounts]),
-            wealth=np.concatenate([cohort.wealth for cohort in cohorts]),
-            cost=np.concatenate([done.cost for done in steps]),
-            weights=np.concatenate([done.weights for done in steps], axis=1),
-            status=np.concatenate([cohort.status for cohort in cohorts]),
-            peak_ratio=np.concatenate([cohort.peak_ratio for cohort in cohorts]),
-            predictors=np.concatenate([done.before.predictors for done in steps]),
-            benchmark=np.concatenate([done.before.benchmark for done in steps]),
-            benchmark_weights=self._benchmark.drifted_weights(accounts),
+        parts = [PostDecision.after(group.cohort, group.done)[:-1] for group in groups]
+        drifted = self._benchmark.drifted_weights(accounts)
+        decided = PostDecision._make(
+            [
+                *map(np.concatenate, zip(*parts, strict=True)),
+                np.empty((len(accounts), 0)) if drifted is None else drifted,
+            ]
         )
         rows = [row for row, account in enumerate(accounts) if account.state.outlook]
-        *chances, quantiles = self._outlooks.of(departures.among(np.array(rows)))
+        *chances, quantiles = self._outlooks.of(decided.among(np.array(rows)))
         columns = [[None] * len(rows) if each is None else each.tolist() for each in chances]
         amounts = quantiles * np.array([accounts[row].starting_wealth for row in rows])[:, None]
         for row, below, within, ruin, ends in zip(rows, *columns, amounts.tolist(), strict=True):

@@ -1,34 +1,46 @@
 """How accounts will end if they follow their policy from where they stand.
 
-Most policies get a table, when they are first asked. The others, and accounts far from the states
-in a table, are simulated. Which it is never depends on the rest of a batch.
+Most policies get tables by `policy_evaluation` when they are first asked. The others, and accounts
+far from the states in the tables, are simulated. That never depends on the rest of a batch.
 """
 
 import threading
+from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from api_schemas.errors import InvalidRequestError
 from api_schemas.policy import PolicySummary
-from targetrange.arrays import Integers
+from targetrange.arrays import Floats, Integers
+from targetrange.engine.markets import build_market
 from targetrange.engine.policy.outlook.checked_tables import TableCache, checked_table
 from targetrange.engine.policy.outlook.policy_evaluation import PolicyEvaluation
-from targetrange.engine.policy.outlook.post_decision import CHANCES, FIGURES, Figures, PostDecision
-from targetrange.engine.policy.outlook.setting import caution_of, problem_of
-from targetrange.engine.policy.outlook.simulated import simulated
-from targetrange.engine.problem.building import Problem
+from targetrange.engine.policy.outlook.post_decision import CHANCES, FIGURES, PostDecision
+from targetrange.engine.problem.amounts import net_returns_of
+from targetrange.engine.problem.building import Problem, benchmark_of
 from targetrange.engine.rules.decision import Strategy
 from targetrange.engine.rules.mandate import Mandate
+from targetrange.histories.joining.needs import Needs
+from targetrange.wording.formats import chance, chance_in_words
 
 __all__ = ["Figures", "Outlooks", "PostDecision"]
 
 _MOST_WORK = 15_000
-"""Of a request, in about a millisecond each, so that it ends before a client gives up."""
+"""The most simulation for one request, in about milliseconds."""
 _WORK_PER_STEP = 10
-"""Of one simulated account, and one more for each asset."""
+"""The work of one step of one simulated account. Each asset adds 1."""
 _DECIMALS = 4
 _cache = TableCache()
+
+
+class Figures(NamedTuple):
+    below: Floats | None
+    within: Floats | None
+    ruin: Floats
+    quantiles: Floats
+    """[row, quantile] of final wealth, over starting wealth and in the money of step 0."""
 
 
 class Outlooks:
@@ -39,15 +51,27 @@ class Outlooks:
 
     @cached_property
     def caution(self) -> str | None:
-        return caution_of(self._summary)
+        """Say how far an estimated market flattered the policy, where that was measured."""
+        if (found := self._summary.uncertainty) is None:
+            return None
+        own = self._summary.evaluation
+        event, interval, promised = "a loss", found.probability_of_loss, own.probability_of_loss
+        if found.probability_below and own.probability_below is not None:
+            event = "ending below the target"
+            interval, promised = found.probability_below, own.probability_below
+        return (
+            "These figures take an estimated market for the truth. At the plan's start its chance "
+            f"of {event} was {chance(promised)}, and {chance_in_words(interval)} allowing for "
+            "errors in the estimate."
+        )
 
     def admit(self, steps: Integers) -> None:
-        """Raises `InvalidRequestError` if accounts at these steps are too much for one request."""
+        """Raise `InvalidRequestError` if accounts at these steps are too much for one request."""
         if self._is_too_much(steps) and not self._table():
             raise self._refusal("This policy's outlooks")
 
     def of(self, accounts: PostDecision) -> Figures:
-        """Raises `InvalidRequestError`."""
+        """Return the accounts' outlooks, or raise `InvalidRequestError` as `admit` does."""
         self.admit(accounts.step)
         table = self._table()
         figures = (
@@ -60,7 +84,9 @@ class Outlooks:
                 "check their predictors, holdings and benchmark. Their outlooks"
             )
         for row in rest:
-            figures[row] = simulated(self._problem, self._strategy, accounts.among(np.array([row])))
+            figures[row] = accounts.among(slice(row, row + 1)).simulate(
+                self._problem, self._strategy
+            )
         below, within, ruin = figures[:, :CHANCES].round(_DECIMALS).T
         if self._mandate.payoff.is_utility:
             return Figures(None, None, ruin, figures[:, CHANCES:])
@@ -71,7 +97,19 @@ class Outlooks:
 
     @cached_property
     def _problem(self) -> Problem:
-        return problem_of(self._mandate, self._summary)
+        """A policy stores no market, so it is fitted again, and refused unless it is the same."""
+        spec, stored, needs = self._summary.spec, self._summary.market, Needs.of(self._summary.spec)
+        with suppress(InvalidRequestError):
+            market = build_market(spec.market, needs)
+            found = market.provenance.data_hash, market.provenance.shrinkage, market.predictors
+            if found == (stored.data_hash, stored.shrinkage, self._mandate.predictors):
+                benchmark, net_returns = benchmark_of(spec, needs), net_returns_of(spec, needs)
+                return Problem(spec, self._mandate, market, needs, benchmark, net_returns, [])
+        detail = (
+            "This policy's spec no longer gives the market that it was solved in, so it has no "
+            "outlook. Solve the spec again, or leave this out."
+        )
+        raise InvalidRequestError.at("outlook", detail=detail)
 
     def _table(self) -> PolicyEvaluation | None:
         with self._lock:

@@ -1,4 +1,4 @@
-"""Which policies have a table, and the tables that a process keeps."""
+"""Which policies get tables for their outlooks, and the tables that a process keeps."""
 
 import threading
 from weakref import WeakKeyDictionary
@@ -26,13 +26,13 @@ _CAPACITY_BYTES = 256 << 20
 def checked_table(
     problem: Problem, strategy: Strategy, evaluation: Evaluation
 ) -> PolicyEvaluation | None:
-    """None unless a table suits the policy, and finds the chances measured for it at the start."""
+    """Return the policy's tables, if they agree at the start with its own evaluation."""
     if not _suits_a_table(problem):
         return None
     mandate = problem.mandate
     cohort = Cohort.at_start(mandate, 1)
-    rival = np.array([mandate.benchmark_start]) if mandate.has_benchmark else None
-    done = cohort.rebalance(0, strategy, mandate.initial_predictors[None], rival)
+    benchmark = np.array([mandate.benchmark_start]) if mandate.has_benchmark else None
+    done = cohort.rebalance(0, strategy, mandate.initial_predictors[None], benchmark)
     names = ("probability_below", "probability_within", "probability_of_ruin")
     with thread_pool() as pool:
         for fineness in _FINENESSES:
@@ -50,20 +50,20 @@ def _agree(own: float, measured: float, paths: int) -> bool:
 
 
 def _suits_a_table(problem: Problem) -> bool:
-    """Not if the future depends on more than its side variables can tell."""
+    """Return False if the future depends on more than wealth and the regressors can tell."""
     mandate, benchmark = problem.mandate, problem.benchmark
     cash_is_certain = mandate.has_sure_cash and not mandate.has_benchmark
     return not (
         mandate.steps > _MOST_STEPS
         or (benchmark and not benchmark.rebalanced)
         or (mandate.stages.can_breach and not cash_is_certain)
-        or Regressors(problem).is_crowded
+        or Regressors(problem).are_too_many
         or _holdings_linger(mandate)
     )
 
 
 def _holdings_linger(mandate: Mandate) -> bool:
-    """Where trades stop part of the way for long, no polynomial in the holdings fits."""
+    """Return whether trades stop part of the way for so long that no polynomial fits."""
     menu, sizes = mandate.portfolios, np.abs(mandate.portfolios.weights).sum(axis=0)
     is_dear = sizes @ mandate.stages.cost_rates > _DEAREST_PARTIAL_TRADES * sizes.sum()
     return menu.max_turnover < np.inf or (menu.continuous and bool(is_dear))

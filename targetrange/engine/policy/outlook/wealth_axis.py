@@ -1,7 +1,8 @@
-"""The amount along which a table has its nodes: wealth before a step's flow.
+"""The *amount* along which a policy evaluation has its nodes: wealth before a step's flow.
 
-With a benchmark it is the wealth that would stand likewise against a benchmark of the usual size,
-so that the target's edges lie at the same amounts whatever its real size.
+With a hurdle, such as a benchmark, it is the wealth that would stand likewise against one of the
+usual size. So the target's edges lie at the same amounts whatever the hurdle is. The nodes reach
+further than the solver's, since final wealth still varies where the payoff no longer does.
 """
 
 import numpy as np
@@ -28,9 +29,9 @@ class WealthAxis:
         self._mandate = mandate
         self.usual = _usual(problem)
         discount = 1 / compounding(growth, mandate.steps)
-        self._lower = payoff.lower * discount
+        self._lower = payoff.lower * discount - flows
         self._width = (payoff.upper - payoff.lower if payoff.upper < np.inf else 0.0) * discount
-        self._usual_edge = np.maximum(self.usual + self._lower, _LEAST_EDGE)
+        self._usual_edge = np.maximum(self.usual + flows + self._lower, _LEAST_EDGE)
         # Where the figures jump, and how many nodes each deserves.
         edges = [(self._usual_edge, 1.0), (self._usual_edge + self._width, 0.4)]
         if not mandate.has_benchmark:
@@ -41,25 +42,27 @@ class WealthAxis:
             ]
         self._edges, self._shares = map(np.array, zip(*edges, (-flows, 0.0), strict=True))
 
-    def amount(self, step: int, wealth: Floats, benchmark: Floats) -> Floats:
+    def amount(self, step: int, wealth: Floats, hurdle: Floats | float) -> Floats:
+        """Return the amount for wealth before the step's flow, and a hurdle after it."""
         if not self._mandate.has_benchmark:
             return wealth
-        return self._moved(step, wealth, benchmark + self._lower[step], self._usual_edge[step])
+        return self._moved(step, wealth, hurdle + self._lower[step], self._usual_edge[step])
 
-    def wealth(self, step: int, amount: Floats, benchmark: Floats) -> Floats:
+    def wealth(self, step: int, amount: Floats, hurdle: Floats) -> Floats:
+        """Invert `amount`."""
         if not self._mandate.has_benchmark:
             return amount
-        moved = self._moved(step, amount, self._usual_edge[step], benchmark + self._lower[step])
+        moved = self._moved(step, amount, self._usual_edge[step], hurdle + self._lower[step])
         return moved.clip(min=1e-9)
 
     def _moved(self, step: int, wealth: Floats, edge: Floats, new_edge: Floats) -> Floats:
-        """Distances within the range are kept, and those outside it go with the lower edge."""
+        """Move the lower edge, keeping distances within the range and stretching the others."""
         inside = (wealth - edge).clip(0, self._width[step])
         stretch = np.maximum(new_edge, _LEAST_EDGE) / np.maximum(edge, _LEAST_EDGE)
         return np.asarray(new_edge + inside + (wealth - edge - inside) * stretch)
 
     def nodes(self, step: int, count: int) -> Floats:
-        """Dense near the edges, each of which has a node a hair to either side."""
+        """Return nodes that are dense near the edges, and a hair to either side of each."""
         stages, edges = self._mandate.stages, self._edges[:, step]
         exists = (edges > 1e-4) & (edges < np.inf)
         edges, shares = edges[exists], self._shares[exists]
@@ -79,7 +82,7 @@ class WealthAxis:
 
 
 def _usual(problem: Problem) -> Floats:
-    """[step]: the benchmark, or else the mean of the portfolios, if returns are as expected."""
+    """Return the benchmark, or else the mean portfolio, before each flow on the mean path."""
     mandate, net_returns = problem.mandate, problem.net_returns
     gross = np.exp(net_returns.logs(problem.market.mean_path(mandate.steps)[1:]))
     start, returns = mandate.initial_wealth, net_returns.own(gross)

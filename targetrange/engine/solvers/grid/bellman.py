@@ -33,7 +33,7 @@ from targetrange.engine.solvers.grid.expectation_by_calls import ExpectationByCa
 from targetrange.engine.solvers.grid.interpolation import Grid, interpolation_weights, make_grid
 from targetrange.engine.solvers.grid.maximisation import Switching, best_value, stop_at_profit
 from targetrange.engine.solvers.grid.scenarios import DiscreteMarket, SampleStates, Scenarios
-from targetrange.engine.solvers.grid.state_variables import StateGrid
+from targetrange.engine.solvers.grid.state_variables import StateGrid, total_hurdle
 from targetrange.engine.threads import ThreadPool, chunks
 
 _PORTFOLIOS_AT_ONCE = 8
@@ -144,7 +144,7 @@ class GridModel:
             reached = states.transition(step, some)
             origin = 0.0 if is_last else self._market.typical_benchmark[step + 1]
             shape = (len(states), *some.growth.shape)
-            offsets = _filled(origin - states.hurdle(reached), shape)
+            offsets = _filled(origin - total_hurdle(states.nodes, reached), shape)
             corners = _ONLY_LAYER if is_last else states.locate(step + 1, reached)
             layers, weights = (_filled(x, (*shape, x.shape[-1])) for x in corners)
             for layer in range(len(states)):

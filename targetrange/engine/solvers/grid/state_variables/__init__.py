@@ -19,7 +19,7 @@ from targetrange.engine.solvers.grid.state_variables.benchmark import BenchmarkV
 from targetrange.engine.solvers.grid.state_variables.drawdown import PeakRatio
 from targetrange.engine.solvers.grid.state_variables.interface import StateVariable
 
-__all__ = ["StateGrid", "StateVariable", "node_counts", "state_variables"]
+__all__ = ["StateGrid", "StateVariable", "node_counts", "state_variables", "total_hurdle"]
 
 _ALL = (BenchmarkValue, PeakRatio)
 """Stored tables list their layers in this order, so a new variable goes last."""
@@ -37,6 +37,11 @@ def node_counts(problem: Problem, has_factors: bool) -> dict[StateVariable, int]
     }
 
 
+def total_hurdle(variables: Iterable[StateVariable], values: Iterable[Floats]) -> Floats | float:
+    """Return what the payoff takes off wealth, given a value of each variable."""
+    return sum(x for each, x in zip(variables, values, strict=True) if each.is_hurdle)
+
+
 class StateGrid:
     """Every combination of the variables' nodes. Each is a *layer*, with its own tables of Q.
 
@@ -49,7 +54,7 @@ class StateGrid:
         self._shape = tuple(each.shape[1] for each in nodes.values())
         self._indices = np.indices(self._shape).reshape(len(nodes), len(self))
         self._values = [each[:, at] for each, at in zip(nodes.values(), self._indices, strict=True)]
-        self.hurdles = np.zeros((steps, len(self))) + self.hurdle(self._values)
+        self.hurdles = np.zeros((steps, len(self))) + total_hurdle(nodes, self._values)
         """[step, layer]"""
 
     @classmethod
@@ -80,10 +85,6 @@ class StateGrid:
         for variable, count, index in zip(self.nodes, self._shape, self._indices, strict=True):
             layers = layers if variable.has_barrier else layers * count + index
         return layers
-
-    def hurdle(self, values: Iterable[Floats]) -> Floats | float:
-        """Return what the payoff takes off wealth, given a value of each variable."""
-        return sum(x for each, x in zip(self.nodes, values, strict=True) if each.is_hurdle)
 
     def barriers(self, step: int) -> Floats:
         """Return the least growth [layer], in the money of the day, that is no breach."""

@@ -64,9 +64,6 @@ class BenchmarkValue(StateVariable):
             value * scenarios.benchmark, step + 1, self.mandate.stages.next_flow(step)
         )
 
-    def read(self, states: States) -> Floats:
-        return states.benchmark
-
     def position(
         self, states: States, forecast: Forecast, expected: Expected, typical: Expected
     ) -> tuple[Floats, float]:

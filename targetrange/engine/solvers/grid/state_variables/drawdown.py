@@ -32,9 +32,6 @@ class PeakRatio(StateVariable):
     def transition(self, step: int, value: Floats, scenarios: Scenarios) -> Floats:
         return np.asarray(next_peak_ratio(value, scenarios.growth * scenarios.inflation))
 
-    def read(self, states: States) -> Floats:
-        return states.peak_ratio
-
     def position(
         self, states: States, forecast: Forecast, expected: Expected, typical: Expected
     ) -> tuple[float, Floats]:

@@ -1,7 +1,7 @@
 """What the grid needs to know of a state variable."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class StateVariable(ABC):
     """
 
     name: ClassVar[str]
-    """Its key in a stored policy and in the coefficients route."""
+    """Its field in `States`, and its key in a stored policy and in the coefficients route."""
     is_hurdle: ClassVar[bool] = False
     """Whether it is an amount that the payoff takes off wealth before it applies the target."""
     has_barrier: ClassVar[bool] = False
@@ -45,9 +45,9 @@ class StateVariable(ABC):
     def transition(self, step: int, value: Floats, scenarios: Scenarios) -> Floats:
         """Return its value at the next step, or at the horizon, in each scenario."""
 
-    @abstractmethod
-    def read(self, states: States) -> Floats:
-        """Return its value on each path."""
+    def read(self, states: tuple[Any, ...]) -> Floats:
+        """Return its value on each path of `States`, or of a named tuple with the same fields."""
+        return np.asarray(getattr(states, self.name))
 
     @abstractmethod
     def position(
