@@ -17,7 +17,7 @@ from api_schemas.policy import Window
 from targetrange.arrays import Floats, Integers
 from targetrange.engine.markets.noise import Noise, square_root
 from targetrange.engine.markets.sources import Transitions, consecutive
-from targetrange.engine.markets.worlds import Evidence
+from targetrange.engine.markets.worlds import Posterior
 from targetrange.engine.randomness import Stream, generator
 
 _SPREAD_PERIODS = 24
@@ -44,7 +44,7 @@ class Autoregression:
     noise: Noise
     initial_state: Floats
     provenance: Provenance
-    evidence: Callable[[], Evidence] | None = None
+    posterior: Callable[[], Posterior] | None = None
     """Works out how far the parameters are to be believed; None if they are exact."""
 
     @classmethod

@@ -5,15 +5,15 @@ import numpy as np
 from targetrange.arrays import Floats
 from targetrange.engine.markets.noise import correlation_of
 
-_KINSHIP_POWER = 15
+_SIMILARITY_POWER = 15
 
 
-def kinship(covariance: Floats) -> Floats:
+def similarity(covariance: Floats) -> Floats:
     """A correlation matrix that is 1 between copies of one series, and near 0 below about 0.8."""
-    return np.asarray(correlation_of(covariance).clip(-1, 1) ** _KINSHIP_POWER)
+    return np.asarray(correlation_of(covariance).clip(-1, 1) ** _SIMILARITY_POWER)
 
 
-def steadied(covariance: Floats, rows: float) -> Floats:
+def shrunk_covariance(covariance: Floats, rows: float) -> Floats:
     """Among many series, some mixes look riskless by chance.
 
     So what the main factor leaves is made less correlated, by the share series / rows.
@@ -23,12 +23,12 @@ def steadied(covariance: Floats, rows: float) -> Floats:
     values, vectors = np.linalg.eigh(correlation)
     rest = (vectors[:, :-1] * values[:-1].clip(min=0)) @ vectors[:, :-1].T
     own = np.sqrt(np.diag(rest))
-    change = (kinship(rest) * np.outer(own, own) - rest) * min(len(values) / rows, 1)
+    change = (similarity(rest) * np.outer(own, own) - rest) * min(len(values) / rows, 1)
     deviations = np.sqrt(np.diag(covariance))
     return np.asarray((correlation + change) * np.outer(deviations, deviations))
 
 
-def understatement(rows: float) -> float:
+def variance_inflation(rows: float) -> float:
     """A variance's posterior mean over its sample's, when the mean was measured on those rows."""
     return rows / (rows - 3)
 
@@ -43,7 +43,7 @@ def whitened(centred: Floats) -> tuple[Floats, Floats]:
     return centred / np.where(deviations > 0, deviations, 1) @ inverse, vectors[:, ~spans].T
 
 
-def telling_rows(centred: Floats) -> float:
+def effective_rows(centred: Floats) -> float:
     """How many normal rows would say as much about a variance: fat tails say less."""
     variances = (centred**2).mean(axis=0)
     moves = variances > 1e-20
@@ -53,7 +53,7 @@ def telling_rows(centred: Floats) -> float:
     return float(len(centred) * 2 / max(kurtosis - 1, 2))
 
 
-def distortion(size: int, rows: float, random: np.random.Generator) -> Floats:
+def inverse_wishart_root(size: int, rows: float, random: np.random.Generator) -> Floats:
     """D such that D.T @ D is inverse Wishart with mean 1, by Bartlett's decomposition."""
     rows = max(rows, 4)
     lower = np.tril(random.standard_normal((size, size)), -1)

@@ -9,8 +9,8 @@ from api_schemas.market import VarMarket
 from api_schemas.names import require_distinct
 from targetrange.arrays import Floats
 from targetrange.engine.markets.autoregression import Autoregression, Provenance, fingerprint
-from targetrange.engine.markets.evidence import with_stated_evidence
 from targetrange.engine.markets.noise import GaussianNoise, correlation_of, is_possible
+from targetrange.engine.markets.posterior import with_stated_posterior
 from targetrange.histories.joining.needs import Needs
 
 
@@ -32,7 +32,7 @@ def build_explicit_var(spec: VarMarket, needs: Needs) -> Autoregression:
         initial_state=np.array(spec.initial_state)[order],
         provenance=Provenance(fingerprint(variables, intercept, coefficients, covariance)),
     )
-    return with_stated_evidence(spec, needs, market)
+    return with_stated_posterior(spec, needs, market)
 
 
 def _check_sizes(spec: VarMarket) -> None:

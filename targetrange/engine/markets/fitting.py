@@ -53,25 +53,25 @@ def standard_units(columns: Floats) -> Floats:
 class Validation:
     """Both arrays are [forecast, equation], in units of the equation's own deviation."""
 
-    surprises: Floats
+    mean_errors: Floats
     """e"""
-    tilts: Floats
+    forecast_gaps: Floats
     """d"""
 
     def r_squared(self, shrinkage: float) -> Floats:
         """For each equation, the share of the plain mean's squared error that forecasts remove."""
-        errors = ((self.surprises - (1 - shrinkage) * self.tilts) ** 2).sum(axis=0)
-        plain = (self.surprises**2).sum(axis=0)
+        errors = ((self.mean_errors - (1 - shrinkage) * self.forecast_gaps) ** 2).sum(axis=0)
+        plain = (self.mean_errors**2).sum(axis=0)
         left: Floats = np.divide(errors, plain, out=np.ones_like(plain), where=plain > 0)
         return 1 - left
 
     def best_shrinkage(self) -> float:
-        gains = (self.surprises * self.tilts).sum(axis=1)
+        gains = (self.mean_errors * self.forecast_gaps).sum(axis=1)
         if gains.sum() <= 0:
             return 1.0
-        evidence = gains.sum() / np.sqrt((gains**2).sum())
-        trust = np.clip((evidence - _DOUBTED) / (_TRUSTED - _DOUBTED), 0, 1)
-        weight = min(1.0, gains.sum() / (self.tilts**2).sum())
+        posterior = gains.sum() / np.sqrt((gains**2).sum())
+        trust = np.clip((posterior - _DOUBTED) / (_TRUSTED - _DOUBTED), 0, 1)
+        weight = min(1.0, gains.sum() / (self.forecast_gaps**2).sum())
         # Rounded, so that the reported figure, given back as a number, repeats the model.
         return round(float(1 - trust * weight), 2)
 
@@ -86,14 +86,14 @@ def walk_forward(before: Floats, after: Floats) -> Validation:
     origins = np.unique(np.linspace(first, rows, refits + 1).astype(np.int64))
     both = np.column_stack([x, y])
     sums, products = both[:first].sum(axis=0), x[:first].T @ both[:first]
-    surprises, tilts = [], []
+    mean_errors, forecast_gaps = [], []
     for origin, stop in pairwise(origins):
         means = sums / origin
         centred = products - origin * np.outer(means[:regressors], means)
         slopes = np.linalg.lstsq(centred[:, :regressors], centred[:, regressors:], rcond=1e-10)[0]
         coming = both[origin:stop]
-        surprises.append((coming - means)[:, regressors:])
-        tilts.append((coming - means)[:, :regressors] @ slopes)
+        mean_errors.append((coming - means)[:, regressors:])
+        forecast_gaps.append((coming - means)[:, :regressors] @ slopes)
         sums += coming.sum(axis=0)
         products += coming[:, :regressors].T @ coming
-    return Validation(np.vstack(surprises), np.vstack(tilts))
+    return Validation(np.vstack(mean_errors), np.vstack(forecast_gaps))

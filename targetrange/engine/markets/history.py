@@ -10,16 +10,16 @@ from api_schemas.market import HistoryMarket
 from api_schemas.policy import Window
 from targetrange.arrays import Flags, Floats
 from targetrange.engine.markets.autoregression import Autoregression, Provenance, fingerprint
-from targetrange.engine.markets.evidence import (
-    check_beliefs,
-    chosen_means,
-    history_evidence,
-    with_slopes,
-)
 from targetrange.engine.markets.fitting import Validation, fit_autoregression, walk_forward
 from targetrange.engine.markets.means import autocorrelation
 from targetrange.engine.markets.noise import ResampledNoise
-from targetrange.engine.markets.worlds import Evidence
+from targetrange.engine.markets.posterior import (
+    check_beliefs,
+    history_posterior,
+    mean_shift,
+    with_slopes,
+)
+from targetrange.engine.markets.worlds import Posterior
 from targetrange.histories.joining.inline import read_history
 from targetrange.histories.joining.join import History
 from targetrange.histories.joining.needs import Needs
@@ -49,11 +49,11 @@ def build_history(spec: HistoryMarket, needs: Needs) -> Autoregression:
 
 def resampled(spec: HistoryMarket, needs: Needs, history: History) -> Autoregression:
     rows, mean = history.rows, history.rows.mean(axis=0)
-    shift, notices = chosen_means(spec, needs, rows)
+    shift, notices = mean_shift(spec, needs, rows)
     provenance = _provenance(replace(history, notices=[*history.notices, *notices]))
     noise = ResampledNoise(rows - mean)
     market = Autoregression.independent(history.variables, mean + shift, noise, provenance)
-    return replace(market, evidence=lambda: history_evidence(spec, needs, rows))
+    return replace(market, posterior=lambda: history_posterior(spec, needs, rows))
 
 
 def _provenance(history: History) -> Provenance:
@@ -77,7 +77,7 @@ def _autoregressive(
     before, after = history.rows[:-1, columns][history.follows], history.rows[1:][history.follows]
     validation = walk_forward(before, after[:, : len(assets)])
     shrinkage = validation.best_shrinkage() if spec.shrinkage == "auto" else float(spec.shrinkage)
-    shift, notices = chosen_means(spec, needs, after)
+    shift, notices = mean_shift(spec, needs, after)
     is_risky = _is_risky(spec, needs, history)
     keeps_rates = not is_risky[: len(needs.returns)].all()
     notices += _warn_if_weak(spec, validation, assets, shrinkage, keeps_rates=keeps_rates)
@@ -99,12 +99,12 @@ def _autoregressive(
             variables, predictors, intercept, coefficients, noise, today, provenance
         )
 
-    def evidence() -> Evidence:
+    def posterior() -> Posterior:
         best = validation.best_shrinkage()
-        independent = history_evidence(spec, needs, after)
+        independent = history_posterior(spec, needs, after)
         return with_slopes(independent, needs, fitted(best), before, 1 - best)
 
-    return replace(fitted(shrinkage), evidence=evidence)
+    return replace(fitted(shrinkage), posterior=posterior)
 
 
 def _is_risky(spec: HistoryMarket, needs: Needs, history: History) -> Flags:

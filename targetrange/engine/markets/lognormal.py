@@ -10,8 +10,8 @@ from api_schemas.errors import InvalidRequestError, suggestion
 from api_schemas.market import LognormalMarket
 from targetrange.arrays import Floats
 from targetrange.engine.markets.autoregression import Autoregression, Provenance, fingerprint
-from targetrange.engine.markets.evidence import with_stated_evidence
 from targetrange.engine.markets.noise import GaussianNoise, is_possible
+from targetrange.engine.markets.posterior import with_stated_posterior
 from targetrange.histories.joining.needs import Needs
 
 _HIGHEST_RETURN = 1.5
@@ -30,7 +30,7 @@ def build_lognormal(spec: LognormalMarket, needs: Needs) -> Autoregression:
     covariance = correlation * np.outer(volatility, volatility) / needs.periods_per_year
     provenance = Provenance(fingerprint(needs.returns, mean, covariance))
     market = Autoregression.independent(needs.returns, mean, GaussianNoise(covariance), provenance)
-    return with_stated_evidence(spec, needs, market)
+    return with_stated_posterior(spec, needs, market)
 
 
 def _check_figures(spec: LognormalMarket) -> None:
@@ -49,8 +49,8 @@ def _check_figures(spec: LognormalMarket) -> None:
 
 
 def _not_a_decimal(what: str, value: float, low: float, high: float) -> str:
-    mend = f" For {value:g}% write {value / 100:g}." if low <= value / 100 <= high else ""
-    return f"{what} is a decimal from {low:g} to {high:g} a year.{mend}"
+    remedy = f" For {value:g}% write {value / 100:g}." if low <= value / 100 <= high else ""
+    return f"{what} is a decimal from {low:g} to {high:g} a year.{remedy}"
 
 
 def _require_known(spec: LognormalMarket, name: str, *path: str) -> None:

@@ -17,7 +17,7 @@ import numpy as np
 
 from api_schemas.market import Prior
 from targetrange.arrays import Flags, Floats
-from targetrange.engine.markets.covariances import kinship
+from targetrange.engine.markets.covariances import similarity
 from targetrange.engine.markets.noise import correlation_of, square_root
 from targetrange.histories.joining.needs import Needs
 
@@ -47,7 +47,7 @@ class Means:
     """[component, series]"""
     roots: Floats
     """[component, series, series]: R with R.T @ R the covariance."""
-    judged: list[str] = field(default_factory=list)
+    with_prior: list[str] = field(default_factory=list)
     """The series that a prior was applied to."""
     doubts: Mapping[str, str] = field(default_factory=dict)
     """Why it may not suit some of them."""
@@ -62,7 +62,7 @@ class Means:
     def mean(self) -> Floats:
         return self.shares @ self.centres
 
-    def overruled(self, other: "Means", where: Flags) -> "Means":
+    def replaced_by(self, other: "Means", where: Flags) -> "Means":
         """Those series follow `other`, which has one component."""
         centres = np.where(where, other.centres, self.centres)
         return replace(self, centres=centres, roots=np.where(where, other.roots, self.roots))
@@ -78,7 +78,7 @@ class Means:
         return np.array(draws[:count])
 
 
-def judge_means(sample: Sample, needs: Needs, prior: Prior) -> Means:
+def posterior_means(sample: Sample, needs: Needs, prior: Prior) -> Means:
     """Cash, inflation and whatever is as steady as they are keep their sample means."""
     names, per_year = needs.returns, needs.periods_per_year
     over_cash, cash = _over_cash(needs)
@@ -86,20 +86,20 @@ def judge_means(sample: Sample, needs: Needs, prior: Prior) -> Means:
     variances = np.diag(covariance).clip(min=0)
     is_named = np.isin(names, [*prior.series]) & (variances > 1e-20)
     is_rate = np.isin(names, [*needs.rates.values()])
-    judged = np.flatnonzero(((variances * per_year >= CASH_LIKE**2) | is_named) & ~is_rate)
-    others = np.setdiff1d(np.arange(len(names)), judged)
+    with_prior = np.flatnonzero(((variances * per_year >= CASH_LIKE**2) | is_named) & ~is_rate)
+    others = np.setdiff1d(np.arange(len(names)), with_prior)
 
-    block = np.ix_(judged, judged)
-    unit = np.sqrt(variances[judged] / per_year)  # A period's return for a Sharpe ratio of 1.
+    block = np.ix_(with_prior, with_prior)
+    unit = np.sqrt(variances[with_prior] / per_year)  # A period's return for a Sharpe ratio of 1.
     # Simple returns are compared, and the variance of a series of cash is too small to matter.
-    ratios = (mean[judged] + variances[judged] / 2 - cash) / unit
+    ratios = (mean[with_prior] + variances[with_prior] / 2 - cash) / unit
     errors = correlation_of(covariance[block]) * per_year / sample.rows
-    found = _ratios([names[at] for at in judged], ratios, errors, prior)
+    found = _ratios([names[at] for at in with_prior], ratios, errors, prior)
 
     centres = np.tile(mean, (len(found.shares), 1))
-    centres[:, judged] += (found.centres - ratios) * unit
+    centres[:, with_prior] += (found.centres - ratios) * unit
     roots = np.zeros((len(found.shares), len(names), len(names)))
-    roots[:, judged[:, None], judged] = found.roots * unit
+    roots[:, with_prior[:, None], with_prior] = found.roots * unit
     block = np.ix_(others, others)
     roots[:, others[:, None], others] = square_root(covariance[block] / sample.rows)
     if sample.history is not None:
@@ -123,11 +123,13 @@ def _ratios(names: list[str], ratios: Floats, errors: Floats, prior: Prior) -> M
     expected = np.array([(each or prior).sharpe_ratio for each in own])
     apart = np.array([each.deviation if each else 0.0 for each in own])
     shared = np.array([float(each is None) for each in own])
-    kin, pool, gap = kinship(errors), np.outer(shared, shared), ratios - expected
-    fixed = prior.deviation**2 * pool + np.outer(apart, apart) * kin + _FEE**2 * np.eye(len(names))
+    alike, pool, gap = similarity(errors), np.outer(shared, shared), ratios - expected
+    fixed = (
+        prior.deviation**2 * pool + np.outer(apart, apart) * alike + _FEE**2 * np.eye(len(names))
+    )
     likelihoods, centres, roots = [], [], []
     for scatter in np.linspace(prior.scatter[0], prior.scatter[1], _SCATTERS):
-        total = fixed + scatter**2 * kin * pool + errors
+        total = fixed + scatter**2 * alike * pool + errors
         inverse = np.linalg.inv(total)
         likelihoods.append(-(np.linalg.slogdet(total)[1] + gap @ inverse @ gap) / 2)
         centres.append(ratios - errors @ inverse @ gap)

@@ -13,10 +13,10 @@ import numpy as np
 from api_schemas.market import Prior
 from targetrange.arrays import Floats, Integers
 from targetrange.engine.markets.covariances import (
-    distortion,
-    steadied,
-    telling_rows,
-    understatement,
+    effective_rows,
+    inverse_wishart_root,
+    shrunk_covariance,
+    variance_inflation,
     whitened,
 )
 from targetrange.engine.markets.means import Means
@@ -37,7 +37,7 @@ class Slopes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Posterior:
     centre: Floats
     """The mean of each variable. `means` replaces the leading ones."""
     means: Means
@@ -46,7 +46,7 @@ class Evidence:
     """How many the noise was measured on."""
     years: float
     prior: Prior | None
-    account: str
+    description: str
     """The prior in words."""
     slopes: Slopes | None = None
 
@@ -85,20 +85,20 @@ class Worlds:
 
 
 def draw_worlds(
-    evidence: Evidence, start: Floats, count: int, paths_each: int, random: np.random.Generator
+    posterior: Posterior, start: Floats, count: int, paths_each: int, random: np.random.Generator
 ) -> Worlds:
-    noise, size, rows = evidence.noise, len(evidence.centre), evidence.rows
+    noise, size, rows = posterior.noise, len(posterior.centre), posterior.rows
     covariance, shocks, directions = noise.covariance, np.zeros((1, size)), np.eye(size)
     if isinstance(noise, ResampledNoise):
-        covariance = steadied(covariance, rows) * understatement(rows)
-        rows = telling_rows(noise.rows)
+        covariance = shrunk_covariance(covariance, rows) * variance_inflation(rows)
+        rows = effective_rows(noise.rows)
         shocks, directions = whitened(noise.rows)
     root = square_root(covariance)
-    means = np.tile(evidence.centre, (count, 1))
-    drawn = evidence.means.draw(count, random)
+    means = np.tile(posterior.centre, (count, 1))
+    drawn = posterior.means.draw(count, random)
     means[:, : drawn.shape[1]] = drawn
-    roots = np.array([distortion(size, rows, random) @ root for _ in range(count)])
-    if (slopes := evidence.slopes) is None:
+    roots = np.array([inverse_wishart_root(size, rows, random) @ root for _ in range(count)])
+    if (slopes := posterior.slopes) is None:
         return Worlds(start, paths_each, means, means, None, roots, shocks, directions)
     coefficients = np.array([_draw_slopes(slopes, root, random) for _ in range(count)])
     intercepts = means - np.einsum("wij,wj->wi", coefficients, means + slopes.origin)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from api_schemas.base import Notice
 from api_schemas.evaluation import Baselines, Evaluation
-from targetrange.engine.measuring import mends
+from targetrange.engine.measuring import remedies
 from targetrange.engine.measuring.baselines import ConstantMix, restore_baselines
 from targetrange.engine.measuring.simulation import Outcomes
 from targetrange.engine.problem.building import Problem
@@ -93,55 +93,57 @@ class _Case:
     def ruin_likely(self) -> str:
         if (ruin := self.policy.probability_of_ruin) <= _LIKELY_RUIN:
             return ""
-        safest = min(self.baselines, key=lambda rival: rival.figures.probability_of_ruin)
+        safest = min(self.baselines, key=lambda baseline: baseline.figures.probability_of_ruin)
         least = safest.figures.probability_of_ruin
         contrast = f", against {chance(least)} for {safest.phrase}" if least < ruin - 0.01 else ""
         return (
             f"The money runs out on {chance(ruin)} of paths{contrast}. "
-            f"{mends.for_ruin(self.problem)}"
+            f"{remedies.for_ruin(self.problem)}"
         )
 
     def baseline_scored_higher(self) -> str:
         problem, policy = self.problem, self.policy
-        ahead = [rival for rival in self.baselines if self._beats_policy(rival.figures)]
+        ahead = [baseline for baseline in self.baselines if self._beats_policy(baseline.figures)]
         if not ahead:
             return ""
-        rule, phrase, rival, allowed = max(
+        rule, phrase, baseline, allowed = max(
             ahead, key=lambda each: (each.is_allowed, _merit(each.figures))
         )
         measure = "payoff" if policy.certainty_equivalent is None else "certainty equivalent"
-        contenders = (policy, *(each.figures for each in self.baselines))
-        risk = main_risk(contenders, Terms.of(problem.spec))
-        mend = f"The constraints forbid {phrase}."
+        compared = (policy, *(each.figures for each in self.baselines))
+        risk = main_risk(compared, Terms.of(problem.spec))
+        remedy = f"The constraints forbid {phrase}."
         if not rule.is_constant and not problem.mandate.portfolios.continuous:
-            mend = (
+            remedy = (
                 "It may hold weights between the portfolios that the policy must choose from. To "
                 'give the policy that freedom, use solver.mesh "continuous".'
             )
         elif allowed:
-            mend = mends.better_solver(problem) or "Holding that instead is simpler, and no worse."
+            remedy = (
+                remedies.better_solver(problem) or "Holding that instead is simpler, and no worse."
+            )
         return (
             f"{capitalised(phrase)} scored higher than this policy: a {measure} of "
-            f"{figure(_merit(rival))} against {figure(_merit(policy))}, with a chance of "
-            f"{risk.event} of {chance(risk.of(rival) or 0)} against "
-            f"{chance(risk.of(policy) or 0)}. {mend}"
+            f"{figure(_merit(baseline))} against {figure(_merit(policy))}, with a chance of "
+            f"{risk.event} of {chance(risk.of(baseline) or 0)} against "
+            f"{chance(risk.of(policy) or 0)}. {remedy}"
         )
 
-    def _beats_policy(self, rival: Evaluation) -> bool:
+    def _beats_policy(self, baseline: Evaluation) -> bool:
         policy = self.policy
-        if not is_alternative(self.problem.spec.target, rival, policy):
+        if not is_alternative(self.problem.spec.target, baseline, policy):
             return False
-        if policy.certainty_equivalent is not None and _merit(rival) > 1.02 * _merit(policy):
+        if policy.certainty_equivalent is not None and _merit(baseline) > 1.02 * _merit(policy):
             return True  # A few dire paths swell the error of a utility as much as its mean.
         # A lead that a change of seed could reverse is no news.
-        noise = max(policy.objective_standard_error, rival.objective_standard_error)
-        return rival.objective - policy.objective > noise + 1e-9 * abs(rival.objective)
+        noise = max(policy.objective_standard_error, baseline.objective_standard_error)
+        return baseline.objective - policy.objective > noise + 1e-9 * abs(baseline.objective)
 
     def out_of_reach(self) -> str:
         policy, capped = self.policy, self.problem.mandate.payoff.capped
         within = on_target(policy, capped=capped)
-        rivals = [rival.figures for rival in self.baselines if rival.is_allowed]
-        best = max(on_target(each, capped=capped) or 0 for each in (policy, *rivals))
+        allowed = [baseline.figures for baseline in self.baselines if baseline.is_allowed]
+        best = max(on_target(each, capped=capped) or 0 for each in (policy, *allowed))
         if within is None or best >= _OUT_OF_REACH:
             return ""
         median = (policy.excess or policy).quantiles["0.5"]
@@ -152,7 +154,7 @@ class _Case:
             f"The target is out of reach: {chance(within)} of paths end in the range"
             f"{' or above it' * capped}, and on the "
             f"median path {self._amount} ends at {figure(median)}. {idle}"
-            f"{mends.for_reach(self.problem, policy)}"
+            f"{remedies.for_reach(self.problem, policy)}"
         )
 
     def limit_not_met(self) -> str:
@@ -168,14 +170,14 @@ class _Case:
             f"{100 * (risk.of(self.policy) or 0):.4g}%" for risk in limits_of(target)
         )
         within_limits = [
-            f"Holding {rival.phrase} meets {'both' if len(limits_of(target)) > 1 else 'it'}."
-            for rival in reversed(self.baselines)
-            if rival.is_allowed and not limits_broken(target, rival.figures)
+            f"Holding {baseline.phrase} meets {'both' if len(limits_of(target)) > 1 else 'it'}."
+            for baseline in reversed(self.baselines)
+            if baseline.is_allowed and not limits_broken(target, baseline.figures)
         ]
-        mend = within_limits[0] if within_limits else mends.for_limits(self.problem, broken)
+        remedy = within_limits[0] if within_limits else remedies.for_limits(self.problem, broken)
         return (
             f"No policy was found that {asked}. This one came nearest, with {reached}. "
-            f"{mend} {mends.better_solver(self.problem)}"
+            f"{remedy} {remedies.better_solver(self.problem)}"
         ).rstrip()
 
     def below_on_the_way(self) -> str:
@@ -191,7 +193,7 @@ class _Case:
             f"The limit holds for the end only, where {chance(below)} of paths are short. On the "
             f"way, {self._amount} falls below {amount(self._lower)} on {chance(ever)} of "
             f"paths{depth}. Do not offer it as a floor to anyone who may leave early."
-            f"{mends.for_the_way(self.problem)}"
+            f"{remedies.for_the_way(self.problem)}"
         )
 
     def heavy_left_tail(self) -> str:
@@ -199,17 +201,17 @@ class _Case:
         if (self.policy.probability_below or 0) < _HALF_THE_TAIL:
             return ""
         own, has_penalty = _worst(self.policy), self.problem.mandate.payoff.shortfall_penalty
-        for rival in reversed(self.baselines):
+        for baseline in reversed(self.baselines):
             # The best mix may be a gamble too. Whoever has set no penalty may not know of either.
-            if not rival.rule.is_constant or (rival.rule.is_riskless and has_penalty):
+            if not baseline.rule.is_constant or (baseline.rule.is_riskless and has_penalty):
                 continue
-            gap = _FAR_BELOW_CASH if rival.rule.is_riskless else _MUCH_WORSE
-            if min(_worst(rival.figures), self._lower) - own > gap * self._scale(rival):
-                outscored = rival.is_allowed and self._beats_policy(rival.figures)
+            gap = _FAR_BELOW_CASH if baseline.rule.is_riskless else _MUCH_WORSE
+            if min(_worst(baseline.figures), self._lower) - own > gap * self._scale(baseline):
+                outscored = baseline.is_allowed and self._beats_policy(baseline.figures)
                 return (
                     f"On the worst 5% of paths, {self._amount} ends at {figure(own)} on average, "
-                    f"against {figure(_worst(rival.figures))} for {rival.phrase} and a target of "
-                    f"{amount(self._lower)}. {mends.for_tail(self.problem, outscored=outscored)}"
+                    f"against {figure(_worst(baseline.figures))} for {baseline.phrase} and a target of "
+                    f"{amount(self._lower)}. {remedies.for_tail(self.problem, outscored=outscored)}"
                 )
         return ""
 
@@ -219,7 +221,7 @@ class _Case:
         is_mean = payoff.slope and payoff.upper == math.inf and self.problem.limit_below is None
         binds = payoff.shortfall_penalty and (self._lower > 0 or policy.excess)
         binds = binds or self.problem.mandate.stages.can_breach
-        binds = binds or (payoff.unpaid_penalty and mends.withdraws(self.problem))
+        binds = binds or (payoff.unpaid_penalty and remedies.withdraws(self.problem))
         riskless = next(each for each in self.baselines if each.rule.is_riskless)
         own, safe = _worst(policy), _worst(riskless.figures)
         if not is_mean or binds or safe - own <= _FAR_BELOW_CASH * self._scale(riskless):
@@ -239,8 +241,8 @@ class _Case:
     def _lower(self) -> float:
         return self.problem.mandate.payoff.lower * self.problem.mandate.unit
 
-    def _scale(self, rival: _Compared) -> float:
-        return max(rival.figures.expected_shortfall, self.problem.mandate.unit)
+    def _scale(self, baseline: _Compared) -> float:
+        return max(baseline.figures.expected_shortfall, self.problem.mandate.unit)
 
 
 def _merit(evaluation: Evaluation) -> float:

@@ -22,7 +22,7 @@ _SOME_POINTS = 0.02
 def promise_uncertain(problem: Problem, own: Evaluation, found: Uncertainty | None) -> list[Notice]:
     if found is None or not (finding := _finding(problem, own, found)):
         return []
-    message = f"Allowing for errors in the estimated market, {finding}. {_mend(problem)}"
+    message = f"Allowing for errors in the estimated market, {finding}. {_remedy(problem)}"
     return [Notice(code="promise_uncertain", message=message)]
 
 
@@ -57,7 +57,7 @@ def _finding(problem: Problem, own: Evaluation, found: Uncertainty) -> str:
     return ""
 
 
-def _mend(problem: Problem) -> str:
+def _remedy(problem: Problem) -> str:
     market, advice = problem.spec.market, "Plan on the figures in uncertainty."
     if not isinstance(market, HistoryMarket):
         return f"{advice} To be safer, solve for lower expected returns or a tighter limit."

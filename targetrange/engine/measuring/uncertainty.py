@@ -12,7 +12,7 @@ from api_schemas.errors import InvalidRequestError
 from api_schemas.evaluation import Evaluation
 from api_schemas.uncertainty import Interval, StatedPrior, Uncertainty
 from targetrange.arrays import Floats
-from targetrange.engine.markets.worlds import Evidence, Worlds, draw_worlds
+from targetrange.engine.markets.worlds import Posterior, Worlds, draw_worlds
 from targetrange.engine.measuring.evaluation import evaluate
 from targetrange.engine.measuring.simulation import CHUNK_PATHS, Investor, Outcomes, follow
 from targetrange.engine.problem.building import Problem
@@ -28,7 +28,7 @@ _FEWEST_PATHS = 100
 def worlds_and_paths(problem: Problem) -> tuple[int, int]:
     """How many worlds, and how many paths in each. Raises `InvalidRequestError`."""
     solver = problem.spec.solver
-    if problem.market.evidence is None:
+    if problem.market.posterior is None:
         if solver.uncertainty_worlds:
             detail = "This market's figures are exact. Give market.years_of_evidence too."
             raise InvalidRequestError.at("solver", "uncertainty_worlds", detail=detail)
@@ -41,11 +41,11 @@ def measure_uncertainty(
     problem: Problem, strategy: Strategy, pool: ThreadPool
 ) -> Uncertainty | None:
     count, paths = worlds_and_paths(problem)
-    if not count or problem.market.evidence is None:
+    if not count or problem.market.posterior is None:
         return None
-    mandate, seed, evidence = problem.mandate, problem.spec.solver.seed, problem.market.evidence()
+    mandate, seed, posterior = problem.mandate, problem.spec.solver.seed, problem.market.posterior()
     today = problem.market.initial_state
-    worlds = draw_worlds(evidence, today, count, paths, generator(seed, Stream.WORLDS))
+    worlds = draw_worlds(posterior, today, count, paths, generator(seed, Stream.WORLDS))
     in_worlds, investors = problem.along(worlds), [Investor(strategy, mandate.stages)]
 
     def run(part: slice) -> tuple[list[Evaluation], Floats]:
@@ -65,7 +65,7 @@ def measure_uncertainty(
         )
         for name in errors[0]
     }
-    prior = _stated_prior(problem, evidence, worlds)
+    prior = _stated_prior(problem, posterior, worlds)
     return Uncertainty(
         worlds=count,
         paths=paths,
@@ -91,17 +91,17 @@ def _interval(values: Floats, errors: Floats | float = 0.0) -> Interval:
     return Interval(expected=mean, low=low, high=high)
 
 
-def _stated_prior(problem: Problem, evidence: Evidence, worlds: Worlds) -> StatedPrior:
-    names, prior = problem.needs.returns, evidence.prior if evidence.means.judged else None
-    convexity = evidence.noise.log_mean_exp(np.eye(len(evidence.centre))[: len(names)])
+def _stated_prior(problem: Problem, posterior: Posterior, worlds: Worlds) -> StatedPrior:
+    names, prior = problem.needs.returns, posterior.prior if posterior.means.with_prior else None
+    convexity = posterior.noise.log_mean_exp(np.eye(len(posterior.centre))[: len(names)])
     growth = (worlds.means[:, : len(names)] + convexity) * problem.needs.periods_per_year
     annual = np.expm1(growth.clip(max=100))
     return StatedPrior(
-        description=evidence.account,
+        description=posterior.description,
         sharpe_ratio=prior.sharpe_ratio if prior else None,
         deviation=prior.deviation if prior else None,
         scatter=prior.scatter if prior else None,
-        series=evidence.means.judged,
-        years_of_evidence=evidence.years,
+        series=posterior.means.with_prior,
+        years_of_evidence=posterior.years,
         expected_returns=dict(zip(names, map(_interval, annual.T), strict=True)),
     )

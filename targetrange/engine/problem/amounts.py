@@ -84,11 +84,13 @@ def stages_of(spec: JobSpec, unit: float, payoff: Payoff, cash_growth: float) ->
     )
 
 
-def with_shelter(stages: Stages, payoff: Payoff, rival: float, rival_growth: float) -> Stages:
-    """For a flat payoff, against a benchmark of cash that starts at `rival`."""
+def with_safe_band(
+    stages: Stages, payoff: Payoff, benchmark: float, benchmark_growth: float
+) -> Stages:
+    """For a flat payoff, against a benchmark of cash that starts at `benchmark`."""
     flows, growth = stages.flows, stages.cash_growth
-    start = after_flow(np.array(rival), 0, flows[0])
-    end = cash_outcome(flows, rival_growth, 0, start).end if rival_growth else 0.0
+    start = after_flow(np.array(benchmark), 0, flows[0])
+    end = cash_outcome(flows, benchmark_growth, 0, start).end if benchmark_growth else 0.0
     upper = math.inf if payoff.capped else payoff.upper
     return stages._replace(
         safe_floor=cash_needed(payoff.lower + float(end) - EDGE / 2, flows, growth, stages.floor),

@@ -21,7 +21,7 @@ from targetrange.engine.problem.amounts import (
     net_returns_of,
     payoff_of,
     stages_of,
-    with_shelter,
+    with_safe_band,
 )
 from targetrange.engine.problem.choices import (
     CONTINUOUS_INSTEAD,
@@ -33,7 +33,7 @@ from targetrange.engine.problem.choices import (
 )
 from targetrange.engine.problem.constraints import Conditions, MeshEmptyError, MeshTooLargeError
 from targetrange.engine.problem.contradictions import check_combinations
-from targetrange.engine.problem.menu.prospects import Prospects, replica_of, return_moments
+from targetrange.engine.problem.menu.inputs import MenuInputs, replica_of, return_moments
 from targetrange.engine.problem.notices import spec_notices
 from targetrange.engine.rules.benchmark import Benchmark
 from targetrange.engine.rules.mandate import Mandate
@@ -132,24 +132,24 @@ def _build(spec: JobSpec) -> Problem:
     given = spec.benchmark and spec.benchmark.initial_value
     rival = in_units(given, unit) if given else None
 
-    def prospects() -> Prospects:
+    def inputs() -> MenuInputs:
         funding = 1 if rival is None else max(1 + rival - wealth, 0.0)
         never_locks = spec.stop_profit is False or benchmark or not spec.has_sure_cash
-        return Prospects(
+        return MenuInputs(
             *return_moments(market, net_returns, benchmark, funding, steps),
             cost_rates(spec),
             spec.constraints.max_turnover or math.inf,
             steps,
             np.array(held) * wealth,
             limits_first_trade=bool(spec.initial_holdings),
-            gambles=not payoff.is_utility,
+            seeks_risk=not payoff.is_utility,
             has_barrier=bool(spec.target and spec.target.limit_on_breach is not None),
             steers_down=bool(payoff.upper < math.inf and never_locks and not payoff.capped),
             replica=replica_of(benchmark, net_returns),
         )
 
     covariance = market.noise.covariance[: len(assets), : len(assets)]
-    portfolios = admissible_portfolios(spec, conditions, covariance, prospects)
+    portfolios = admissible_portfolios(spec, conditions, covariance, inputs)
     spec = spec.model_copy(update={"stop_profit": _stops_at_profit(spec, portfolios)})
     cash_growth, drag = usual_growth(market, net_returns, steps)
     mandate = Mandate(
@@ -173,7 +173,7 @@ def _build(spec: JobSpec) -> Problem:
     )
     if _may_shelter(mandate, benchmark):
         rival_growth = cash_growth / net_returns.account_fee if benchmark else 0.0
-        stages = with_shelter(mandate.stages, payoff, mandate.benchmark_start, rival_growth)
+        stages = with_safe_band(mandate.stages, payoff, mandate.benchmark_start, rival_growth)
         mandate = replace(mandate, stages=stages)
     notices = [*market.provenance.notices, *market_notices, *spec_notices(spec, mandate)]
     return Problem(spec, mandate, market, needs, benchmark, net_returns, notices)

@@ -9,7 +9,7 @@ from targetrange.arrays import Floats
 from targetrange.engine.problem.constraints import Conditions, steps_in_a_whole
 from targetrange.engine.problem.contradictions import method_faults
 from targetrange.engine.problem.menu import generate_menu, with_waypoints
-from targetrange.engine.problem.menu.prospects import Prospects
+from targetrange.engine.problem.menu.inputs import MenuInputs
 from targetrange.engine.rules.portfolios import Portfolios, by_risk
 
 CONTINUOUS_INSTEAD = Notice(
@@ -46,7 +46,7 @@ def with_method_chosen(spec: JobSpec) -> JobSpec:
 
 
 def admissible_portfolios(
-    spec: JobSpec, conditions: Conditions, covariance: Floats, prospects: Callable[[], Prospects]
+    spec: JobSpec, conditions: Conditions, covariance: Floats, inputs: Callable[[], MenuInputs]
 ) -> Portfolios:
     mesh, menu, limits = spec.solver.mesh, spec.constraints.portfolios, conditions.limits
     max_turnover = spec.constraints.max_turnover or math.inf
@@ -57,7 +57,7 @@ def admissible_portfolios(
         weights = conditions.on_mesh(steps)
     else:
         conditions.require_feasible()
-        weights = generate_menu(limits, prospects(), _menu_size(spec))
+        weights = generate_menu(limits, inputs(), _menu_size(spec))
     continuous = not steps or max_turnover < math.inf
     # Weights between portfolios are valued from their neighbours, which must not be far.
     if max_turnover < math.inf or (continuous and menu is not None):

@@ -92,7 +92,7 @@ class Conditions:
         return mesh.portfolios()[:, [order.index(name) for name in positions[:-1]]] / steps
 
     def _conflict(
-        self, exists: Callable[[list[_Condition]], bool], weights: str, mend: str
+        self, exists: Callable[[list[_Condition]], bool], weights: str, remedy: str
     ) -> InvalidRequestError:
         """Relax each stated condition in turn, and keep those without which a portfolio exists."""
         remaining = list(self._all)
@@ -109,7 +109,7 @@ class Conditions:
                 remaining[index] = condition
         culprits = [condition for condition in remaining if condition.path]
         named = ", with ".join(map(str, culprits))
-        detail = f"No portfolio with weights {weights} has {named}. {mend}"
+        detail = f"No portfolio with weights {weights} has {named}. {remedy}"
         path = culprits[0].path if len(culprits) == 1 else ()
         return InvalidRequestError.at("constraints", *path, detail=detail)
 

@@ -79,7 +79,7 @@ def search(
         trials, is_settled = _try_factors(spec, amounts, until, pool.part(0, _TRIALS_SHARE))
     pick = max if amounts.more_is_generous else min
     best = pick((each for each in trials if each.met), key=lambda t: t.factor, default=None)
-    strictest, boldest = amounts.edges()
+    strictest, boldest = amounts.bounds()
     result = SearchResult(vary=vary, until=until, outcome="none_meets", message="", trials=trials)
     policy = None
     if best:
@@ -103,14 +103,14 @@ def _try_factors(
 ) -> tuple[list[SearchTrial], bool]:
     """The trials, and whether they were enough."""
     sign = 1 if amounts.more_is_generous else -1
-    edges = {sign * math.log(edge.factor): edge.tried for edge in amounts.edges()}
-    ends = min(edges), max(edges)
+    bounds = {sign * math.log(bound.factor): bound.tried for bound in amounts.bounds()}
+    ends = min(bounds), max(bounds)
     spread = _SPREAD_OF_A_YEAR * math.sqrt(spec.horizon.periods / spec.horizon.periods_per_year)
     position: float | None = min(max(sign * math.log(amounts.first_guess()), ends[0]), ends[1])
     trials: list[SearchTrial] = []
     probes: list[Probe] = []
     while position is not None and (done := len(trials)) < MOST_TRIALS:
-        factor = edges.get(position, rounded(math.exp(sign * position)))
+        factor = bounds.get(position, rounded(math.exp(sign * position)))
         # How many trials it takes is not known, so each fills a part of what is left.
         share = pool.part(1 - 0.75**done, 1 - 0.75 ** (done + 1), f"trial {done + 1}: {factor:g}x")
         evaluation = _worse_evaluation(amounts.spec_at(factor), until, share)

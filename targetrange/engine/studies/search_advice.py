@@ -3,24 +3,24 @@
 from api_schemas.base import Notice
 from api_schemas.search import SearchResult
 from api_schemas.spec import JobSpec
-from targetrange.engine.studies.search_amounts import Edge
+from targetrange.engine.studies.search_amounts import Bound
 from targetrange.wording.formats import amount, chance
 from targetrange.wording.search import AMOUNT_NAMES, EVENTS
 
 _FEW_PATHS = 20
 
 
-def verdict(result: SearchResult, edge: Edge) -> str:
+def verdict(result: SearchResult, bound: Bound) -> str:
     """`edge` is the end toward which the search went, if it went all the way."""
     until, name = result.until, AMOUNT_NAMES[result.vary]
     wanted = f"a chance of {until.in_words} of {EVENTS[until.chance]}"
-    beyond = f" Beyond that the spec makes no sense: {edge.refusal}" if edge.refusal else ""
+    beyond = f" Beyond that the spec makes no sense: {bound.refusal}" if bound.refusal else ""
     if result.amount is None or result.probability is None:
         nearest = max(reversed(result.trials), key=lambda trial: until.slack(trial.probability))
         return (
             f"No factor on {result.vary} was found to give {wanted}. The nearest was "
             f"{chance(nearest.probability)}, with the {name} at {amount(nearest.amount)} "
-            f"(factor {nearest.factor:g}).{beyond if nearest.factor == edge.tried else ''} "
+            f"(factor {nearest.factor:g}).{beyond if nearest.factor == bound.tried else ''} "
             "Ask for less, or change another part of the spec."
         )
     answer = f"{amount(result.amount)} (factor {result.factor:g})"

@@ -13,7 +13,7 @@ from targetrange.engine.problem.contradictions import check_combinations
 _REACH = 1e4
 """How many times larger, or smaller, than the spec's other money the amounts may be made."""
 _PLAUSIBLE = 30
-_EDGE_PRECISION = 1e-4
+_BOUND_PRECISION = 1e-4
 _SIGNS = {"withdrawals": -1, "deposits": 1}
 _TARGET_FIELDS = ("lower", "upper", "floor")
 _NOTHING_TO_VARY = {
@@ -24,7 +24,7 @@ _NOTHING_TO_VARY = {
 }
 
 
-class Edge(NamedTuple):
+class Bound(NamedTuple):
     """An end of the factors that can be tried."""
 
     factor: float
@@ -58,7 +58,7 @@ class Amounts:
         self.first = own[0]
         """The amount that stands for them all, at a factor of 1."""
         others = max(_size(spec, each) for each in _NOTHING_TO_VARY if each != vary)
-        self._on_a_par = others / _size(spec, vary) or 1.0
+        self._comparable_factor = others / _size(spec, vary) or 1.0
 
     def spec_at(self, factor: float) -> JobSpec:
         spec = self._spec
@@ -84,24 +84,28 @@ class Amounts:
 
     def first_guess(self) -> float:
         """The spec as it stands, unless its amounts are mere placeholders such as 1."""
-        return 1.0 if 1 / _PLAUSIBLE < self._on_a_par < _PLAUSIBLE else self._on_a_par
+        return (
+            1.0
+            if 1 / _PLAUSIBLE < self._comparable_factor < _PLAUSIBLE
+            else self._comparable_factor
+        )
 
-    def edges(self) -> tuple[Edge, Edge]:
+    def bounds(self) -> tuple[Bound, Bound]:
         """The least generous and the most. The spec makes sense at every factor between them."""
-        least = self._edge(min(self._on_a_par / _REACH, 1.0))
+        least = self._bound(min(self._comparable_factor / _REACH, 1.0))
         if not least.refusal and not self._refusal(0.0):
             least = least._replace(is_zero=True)
-        most = self._edge(max(self._on_a_par * _REACH, 1.0))
+        most = self._bound(max(self._comparable_factor * _REACH, 1.0))
         return (least, most) if self.more_is_generous else (most, least)
 
-    def _edge(self, far: float) -> Edge:
+    def _bound(self, far: float) -> Bound:
         near = 1.0
         if not self._refusal(far := rounded(far)):
-            return Edge(far)
-        while abs(math.log(far / near)) > 2 * _EDGE_PRECISION:
+            return Bound(far)
+        while abs(math.log(far / near)) > 2 * _BOUND_PRECISION:
             middle = rounded(math.sqrt(near * far))
             near, far = (near, middle) if self._refusal(middle) else (middle, far)
-        return Edge(near, refusal=self._refusal(far))
+        return Bound(near, refusal=self._refusal(far))
 
     def _refusal(self, factor: float) -> str | None:
         try:

@@ -32,11 +32,11 @@ def next_position(
     probes: Sequence[Probe], ends: tuple[float, float], spread: float
 ) -> float | None:
     """None once the answer is known. `spread` guesses the change of position for a margin of 1."""
-    safe = max((p for p in probes if not p.too_generous), default=None, key=_position)
-    rash = min((p for p in probes if p.too_generous), default=None, key=_position)
-    if safe and rash:
-        return _inward(probes, safe, rash)
-    direction, end = (1, ends[1]) if safe else (-1, ends[0])
+    passing = max((p for p in probes if not p.too_generous), default=None, key=_position)
+    failing = min((p for p in probes if p.too_generous), default=None, key=_position)
+    if passing and failing:
+        return _inward(probes, passing, failing)
+    direction, end = (1, ends[1]) if passing else (-1, ends[0])
     room = direction * (end - probes[-1].position)
     if room <= 0:
         return None
@@ -62,19 +62,19 @@ def _stride(probes: Sequence[Probe], spread: float) -> float:
     return min(max(abs(last.margin) * spread + _NARROW, least), longest)
 
 
-def _inward(probes: Sequence[Probe], safe: Probe, rash: Probe) -> float | None:
-    width = rash.position - safe.position
+def _inward(probes: Sequence[Probe], passing: Probe, failing: Probe) -> float | None:
+    width = failing.position - passing.position
     if width <= _NARROW:
         return None
-    middle = safe.position + width / 2
-    if safe.margin is None or rash.margin is None or safe.margin <= rash.margin:
+    middle = passing.position + width / 2
+    if passing.margin is None or failing.margin is None or passing.margin <= failing.margin:
         return middle
-    gain = width * safe.margin / (safe.margin - rash.margin)
+    gain = width * passing.margin / (passing.margin - failing.margin)
     if gain <= _WORTH_A_TRIAL and width <= _NEAR:
         return None
     if len({probe.too_generous for probe in probes[-3:]}) == 1:  # The secant is creeping.
         return middle
     if gain <= _WORTH_A_TRIAL:  # It remains to show that a little more fails.
-        return safe.position + _LEAST_STRIDE
+        return passing.position + _LEAST_STRIDE
     # Just short of the root, since only a trial that meets the limit can be the answer.
-    return safe.position + gain - _NARROW
+    return passing.position + gain - _NARROW

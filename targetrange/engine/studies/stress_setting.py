@@ -14,8 +14,8 @@ from api_schemas.spec import JobSpec
 from api_schemas.stress import EvaluationRequest
 from targetrange.engine.markets import build_market
 from targetrange.engine.markets.description import check_market
-from targetrange.engine.markets.evidence import check_beliefs
 from targetrange.engine.markets.history import resampled
+from targetrange.engine.markets.posterior import check_beliefs
 from targetrange.engine.markets.sources import Blocks, PathSource, RealRows, Windows
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.problem.amounts import cost_rates, net_returns_of

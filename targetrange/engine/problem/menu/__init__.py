@@ -6,36 +6,36 @@ from collections.abc import Iterable
 import numpy as np
 
 from targetrange.arrays import Floats
-from targetrange.engine.problem.menu.journeys import journeys
-from targetrange.engine.problem.menu.optimiser import tidied
-from targetrange.engine.problem.menu.prospects import Prospects
-from targetrange.engine.problem.menu.wishes import Wishes, least_regret
+from targetrange.engine.problem.menu.cost_aware import cost_aware_candidates
+from targetrange.engine.problem.menu.frictionless import FrictionlessMenu, least_regret
+from targetrange.engine.problem.menu.inputs import MenuInputs
+from targetrange.engine.problem.menu.optimiser import without_dust
 from targetrange.engine.rules.portfolios import SMALLEST_WEIGHT, Limits, RiskyLimits, links
 
-_WISHED_AT_MOST = 56
+_MOST_FRICTIONLESS = 56
 """Where the rest of the menu is left to journeys."""
 _MOST_WAYPOINTS = 64
 
 
-def generate_menu(limits: Limits, prospects: Prospects, size: int) -> Floats:
+def generate_menu(limits: Limits, inputs: MenuInputs, size: int) -> Floats:
     """[portfolio, asset]. Some portfolio must obey the limits."""
-    replica = prospects.replica
+    replica = inputs.replica
     if replica is None or limits.broken_by(replica[None]).any():
-        return _optimised(limits.risky, prospects, size)
+        return _optimised(limits.risky, inputs, size)
     # Tracking exactly is sure to tie with the benchmark, where the least error is a coin toss.
-    menu = _optimised(limits.risky, prospects, size - 1)
+    menu = _optimised(limits.risky, inputs, size - 1)
     return np.vstack([replica, menu[np.abs(menu - replica).max(axis=1) > SMALLEST_WEIGHT]])
 
 
-def _optimised(limits: RiskyLimits, prospects: Prospects, size: int) -> Floats:
-    wishes = Wishes(limits, prospects)
-    if not prospects.cost_rates.any() and prospects.max_turnover == math.inf:
-        return _exact(limits, wishes.granted(size))
-    wished = wishes.granted(_WISHED_AT_MOST)
-    stops = journeys(limits, prospects, wished)
-    turnovers = np.array([np.abs(stops - weights).sum(axis=1) for weights in (*wished, *stops)]).T
-    to_wished, between = turnovers[:, : len(wished)].min(axis=1), turnovers[:, len(wished) :]
-    return _exact(limits, [*wished, *stops[least_regret(between, to_wished, size - len(wished))]])
+def _optimised(limits: RiskyLimits, inputs: MenuInputs, size: int) -> Floats:
+    frictionless = FrictionlessMenu(limits, inputs)
+    if not inputs.cost_rates.any() and inputs.max_turnover == math.inf:
+        return _admissible(limits, frictionless.select(size))
+    free = frictionless.select(_MOST_FRICTIONLESS)
+    visited = cost_aware_candidates(limits, inputs, free)
+    turnovers = np.array([np.abs(visited - weights).sum(axis=1) for weights in (*free, *visited)]).T
+    to_free, between = turnovers[:, : len(free)].min(axis=1), turnovers[:, len(free) :]
+    return _admissible(limits, [*free, *visited[least_regret(between, to_free, size - len(free))]])
 
 
 def with_waypoints(menu: Floats, limits: RiskyLimits, spacing: float) -> Floats:
@@ -47,8 +47,10 @@ def with_waypoints(menu: Floats, limits: RiskyLimits, spacing: float) -> Floats:
         for one, other, length in tree
         for share in np.linspace(0, 1, math.ceil(length / spacing - 1e-9) + 1)[1:-1]
     ]
-    return np.vstack([menu, *_exact(limits, between)])
+    return np.vstack([menu, *_admissible(limits, between)])
 
 
-def _exact(limits: RiskyLimits, menu: Iterable[Floats]) -> Floats:
-    return np.array([exact for weights in menu if (exact := tidied(limits, weights)) is not None])
+def _admissible(limits: RiskyLimits, menu: Iterable[Floats]) -> Floats:
+    return np.array(
+        [exact for weights in menu if (exact := without_dust(limits, weights)) is not None]
+    )

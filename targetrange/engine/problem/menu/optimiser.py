@@ -87,7 +87,7 @@ def efficient_from(
     return None if found is None else held + both @ found
 
 
-def tidied(limits: RiskyLimits, weights: Floats) -> Floats | None:
+def without_dust(limits: RiskyLimits, weights: Floats) -> Floats | None:
     """The nearest portfolio that obeys the limits exactly and, if they allow it, has no crumbs."""
     best, tighter = nearest(limits, weights), limits
     while best is not None:

@@ -55,7 +55,7 @@ def test_the_reported_r2_is_that_of_refitting_before_every_forecast():
 def test_later_rows_change_no_earlier_forecast():
     rows = rows_of(with_signal(2, periods=121))
     swapped = np.vstack([rows[:100], rows[100:][::-1]])
-    first, second = (walk_forward(r[:-1, 2:], r[1:, 1:2]).tilts for r in (rows, swapped))
+    first, second = (walk_forward(r[:-1, 2:], r[1:, 1:2]).forecast_gaps for r in (rows, swapped))
     np.testing.assert_allclose(first[:60], second[:60], atol=1e-10)
     assert not np.allclose(first[60:], second[60:])
 
@@ -171,7 +171,7 @@ def test_a_rate_keeps_its_persistence_when_risky_forecasts_are_dropped(role, shr
     assert not model.coefficients[:2].any()
     assert model.coefficients[at, at] == pytest.approx(0.9, abs=0.1)
     np.testing.assert_allclose(model.coefficients[at], plain.market.coefficients[at])
-    np.testing.assert_allclose(model.evidence().slopes.expected[at], model.coefficients[at])
+    np.testing.assert_allclose(model.posterior().slopes.expected[at], model.coefficients[at])
     assert "iid" not in messages(built).get("weak_predictors", "")
 
 

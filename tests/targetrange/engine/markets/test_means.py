@@ -46,7 +46,7 @@ def test_one_series_has_the_posterior_of_a_normal_mean():
     built = problem(spec_of({"stocks": STOCKS}, market__prior=prior))
     before, evidence = 1 / (0.2**2 + 0.1**2), 20
     expected = (0.1 * before + 0.7 * evidence) / (before + evidence)
-    drawn = draw_worlds(built.market.evidence(), None, 2000, 1, np.random.default_rng(0)).means
+    drawn = draw_worlds(built.market.posterior(), None, 2000, 1, np.random.default_rng(0)).means
     ratios = (12 * drawn + 0.16**2 / 2 - np.log(1.02)) / 0.16
     assert built.market.intercept == pytest.approx(drawn.mean())
     assert ratios.mean() == pytest.approx(expected, abs=0.003)
@@ -84,7 +84,7 @@ def test_fifty_assets_on_few_rows(rows):
     logs = 0.0048 + 0.04 * random.standard_normal((rows, 1)) + random.normal(0, 0.05, (rows, 50))
     built = problem(spec_of({f"a{at:02}": column for at, column in enumerate(logs.T)}))
     assert built.market.intercept.std() < logs.mean(axis=0).std() / 3
-    worlds = draw_worlds(built.market.evidence(), built.market.initial_state, 40, 500, random)
+    worlds = draw_worlds(built.market.posterior(), built.market.initial_state, 40, 500, random)
     ((_, drawn),) = worlds.sample(slice(0, 20_000), 1, 0, Stream.WORLD_PATHS)
     assert drawn.std(axis=0) == pytest.approx(logs.std(axis=0), rel=0.12)
 
@@ -115,7 +115,7 @@ def test_worlds_do_not_depend_on_the_means_that_were_fitted():
         for means in ("sample", "shrunk")
     ]
     first, second = (
-        draw_worlds(m.evidence(), None, 10, 1, np.random.default_rng(0)) for m in markets
+        draw_worlds(m.posterior(), None, 10, 1, np.random.default_rng(0)) for m in markets
     )
     assert np.array_equal(first.means, second.means)
 

@@ -11,10 +11,10 @@ from api_schemas.market import HistoryMarket, LognormalMarket, Prior, VarMarket
 from api_schemas.names import require_known
 from targetrange.arrays import Floats, Integers
 from targetrange.engine.markets.autoregression import Autoregression
-from targetrange.engine.markets.covariances import steadied, understatement, whitened
-from targetrange.engine.markets.means import CASH_LIKE, Means, Sample, judge_means
+from targetrange.engine.markets.covariances import shrunk_covariance, variance_inflation, whitened
+from targetrange.engine.markets.means import CASH_LIKE, Means, Sample, posterior_means
 from targetrange.engine.markets.noise import ResampledNoise, square_root
-from targetrange.engine.markets.worlds import Evidence, Slopes
+from targetrange.engine.markets.worlds import Posterior, Slopes
 from targetrange.histories.joining.needs import Needs
 from targetrange.wording.formats import listing
 
@@ -45,29 +45,29 @@ def _check_prior(prior: Prior | None, needs: Needs, known: Collection[str]) -> N
             raise InvalidRequestError.at("market", "prior", "series", name, detail=detail)
 
 
-def chosen_means(spec: HistoryMarket, needs: Needs, rows: Floats) -> tuple[Floats, list[Notice]]:
+def mean_shift(spec: HistoryMarket, needs: Needs, rows: Floats) -> tuple[Floats, list[Notice]]:
     """How far to move each variable of `rows` [row, variable] to get the means asked for."""
     shift, count = np.zeros(rows.shape[1]), len(needs.returns)
     if spec.means == "sample":
         own, stated = _own_means(spec, needs, rows[:, :count])
         shift[:count] = np.where(own, stated - rows[:, :count].mean(axis=0), 0.0)
         return shift, []
-    means = believed_means(spec, needs, rows)
+    means = history_means(spec, needs, rows)
     shift[:count] = means.mean - rows[:, :count].mean(axis=0)
-    doubts = _doubts(means)
+    doubts = _prior_warning(means)
     return shift, [Notice(code="prior_in_doubt", message=doubts)] if doubts else []
 
 
-def believed_means(spec: HistoryMarket, needs: Needs, rows: Floats) -> Means:
+def history_means(spec: HistoryMarket, needs: Needs, rows: Floats) -> Means:
     rows = rows[:, : len(needs.returns)]
-    covariance = steadied(ResampledNoise(rows - rows.mean(axis=0)).covariance, len(rows))
-    sample = Sample(rows.mean(axis=0), covariance, len(rows) / understatement(len(rows)), rows)
-    means = judge_means(sample, needs, spec.prior or Prior())
+    covariance = shrunk_covariance(ResampledNoise(rows - rows.mean(axis=0)).covariance, len(rows))
+    sample = Sample(rows.mean(axis=0), covariance, len(rows) / variance_inflation(len(rows)), rows)
+    means = posterior_means(sample, needs, spec.prior or Prior())
     own, stated = _own_means(spec, needs, rows)
     worth = (spec.years_of_evidence or np.inf) * needs.periods_per_year
     return replace(
-        means.overruled(Means.around(Sample(stated, covariance, worth)), own > 0),
-        judged=[name for name in means.judged if name not in spec.expected_returns],
+        means.replaced_by(Means.around(Sample(stated, covariance, worth)), own > 0),
+        with_prior=[name for name in means.with_prior if name not in spec.expected_returns],
         doubts={
             name: why for name, why in means.doubts.items() if name not in spec.expected_returns
         },
@@ -82,48 +82,48 @@ def _own_means(spec: HistoryMarket, needs: Needs, rows: Floats) -> tuple[Floats,
     return own, np.log1p(annual) / needs.periods_per_year - convexity
 
 
-def history_evidence(spec: HistoryMarket, needs: Needs, rows: Floats) -> Evidence:
+def history_posterior(spec: HistoryMarket, needs: Needs, rows: Floats) -> Posterior:
     """For independent periods."""
-    means, prior = believed_means(spec, needs, rows), spec.prior or Prior()
+    means, prior = history_means(spec, needs, rows), spec.prior or Prior()
     years = len(rows) / needs.periods_per_year
     words = [f"The evidence is {years:.3g} years of history.", _in_words(prior, means, needs)]
     if own := [name for name in needs.returns if name in spec.expected_returns]:
         worth = f"worth {spec.years_of_evidence:g} years" if spec.years_of_evidence else "exact"
         words.append(f"Your own expected returns for {listing(own, 4)} are taken as {worth}.")
     centre = rows.mean(axis=0)
-    noise, account = ResampledNoise(rows - centre), " ".join(filter(None, words))
-    return Evidence(centre, means, noise, len(rows), years, prior, account)
+    noise, description = ResampledNoise(rows - centre), " ".join(filter(None, words))
+    return Posterior(centre, means, noise, len(rows), years, prior, description)
 
 
 def with_slopes(
-    evidence: Evidence, needs: Needs, believed: Autoregression, before: Floats, kept: float
-) -> Evidence:
+    posterior: Posterior, needs: Needs, shrunk: Autoregression, before: Floats, kept: float
+) -> Posterior:
     """`believed` keeps the share of least squares that forecasts out of sample support.
 
     That is the posterior under Zellner's prior centred on 0, whose variance is the same share of
     that of least squares. `before` is [row, regressor].
     """
-    columns, centred = believed.predictor_columns, before - before.mean(axis=0)
+    columns, centred = shrunk.predictor_columns, before - before.mean(axis=0)
     signal = len(before) * _USUAL_R2 / needs.periods_per_year / len(columns)
     share = max(kept, signal / (1 + signal))
-    errors = np.zeros((len(columns), len(believed.variables)))
+    errors = np.zeros((len(columns), len(shrunk.variables)))
     errors[:, columns] = np.linalg.lstsq(centred, whitened(centred)[0], rcond=1e-10)[0].T
     errors *= np.sqrt(share / len(before))
-    origin = np.zeros(len(believed.variables))
-    origin[columns] = before.mean(axis=0) - evidence.centre[columns]
+    origin = np.zeros(len(shrunk.variables))
+    origin[columns] = before.mean(axis=0) - posterior.centre[columns]
     words = (
         f"Slopes on predictors are taken to be near 0: {kept:.0%} of their least-squares values "
         "is kept, as forecasts out of sample support."
     )
     return replace(
-        evidence,
-        noise=believed.noise,
-        slopes=Slopes(believed.coefficients, _traded(needs), errors, origin),
-        account=f"{evidence.account} {words}",
+        posterior,
+        noise=shrunk.noise,
+        slopes=Slopes(shrunk.coefficients, _traded(needs), errors, origin),
+        description=f"{posterior.description} {words}",
     )
 
 
-def with_stated_evidence(
+def with_stated_posterior(
     spec: LognormalMarket | VarMarket, needs: Needs, market: Autoregression
 ) -> Autoregression:
     if (years := spec.years_of_evidence) is None:
@@ -133,18 +133,18 @@ def with_stated_evidence(
         return market
     known = spec.variables if isinstance(spec, VarMarket) else spec.expected_returns
     _check_prior(spec.prior, needs, known)
-    return replace(market, evidence=lambda: _stated_evidence(market, needs, years, spec.prior))
+    return replace(market, posterior=lambda: _stated_posterior(market, needs, years, spec.prior))
 
 
-def _stated_evidence(
+def _stated_posterior(
     market: Autoregression, needs: Needs, years: float, prior: Prior | None
-) -> Evidence:
+) -> Posterior:
     count, rows = len(needs.returns), years * needs.periods_per_year
     run = int(np.clip(rows, 1, _LONGEST_RUN if market.spectral_radius <= 1 else 1))
     centre = market.mean_path(run)[:-1].mean(axis=0)
     forecast = market.forecast(centre)
     sample = Sample(forecast[:count], market.noise.covariance[:count, :count], rows)
-    means = judge_means(sample, needs, prior) if prior else Means.around(sample)
+    means = posterior_means(sample, needs, prior) if prior else Means.around(sample)
     words = f"The market's figures are taken to be worth {years:g} years of history. " + (
         _in_words(prior, means, needs)
         if prior
@@ -161,7 +161,7 @@ def _stated_evidence(
             words += " Slopes on predictors are drawn toward 0."
         slopes = Slopes(expected, equations, errors, centre - forecast)
     measured = max(rows, years * _STATED_ROWS_A_YEAR)
-    return Evidence(forecast, means, market.noise, measured, years, prior, words, slopes)
+    return Posterior(forecast, means, market.noise, measured, years, prior, words, slopes)
 
 
 def _traded(needs: Needs) -> Integers:
@@ -170,7 +170,7 @@ def _traded(needs: Needs) -> Integers:
 
 def _in_words(prior: Prior, means: Means, needs: Needs) -> str:
     words = []
-    if set(means.judged) - prior.series.keys():
+    if set(means.with_prior) - prior.series.keys():
         words.append(
             f"Annual Sharpe ratios are taken to share a level of {prior.sharpe_ratio:g}, give or "
             f"take {prior.deviation:g}, and to scatter about it by {prior.scatter[0]:g} to "
@@ -179,17 +179,17 @@ def _in_words(prior: Prior, means: Means, needs: Needs) -> str:
     words += [
         f"That of {name} is taken to be {own.sharpe_ratio:g}, give or take {own.deviation:g}."
         for name, own in prior.series.items()
-        if name in means.judged
+        if name in means.with_prior
     ]
-    if rest := [name for name in needs.returns if name not in means.judged]:
+    if rest := [name for name in needs.returns if name not in means.with_prior]:
         words.append(
             f"No prior moves {listing(rest, 4)}: none applies to cash, inflation, your own figures "
             f"or a volatility under {CASH_LIKE:.0%}."
         )
-    return " ".join(filter(None, [*words, _doubts(means)]))
+    return " ".join(filter(None, [*words, _prior_warning(means)]))
 
 
-def _doubts(means: Means) -> str:
+def _prior_warning(means: Means) -> str:
     if not means.doubts:
         return ""
     named = listing([f"{name!r} ({why})" for name, why in means.doubts.items()], 3)

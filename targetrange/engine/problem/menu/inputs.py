@@ -13,19 +13,19 @@ from targetrange.engine.rules.net_returns import NetReturns
 _SCENARIOS = 4096
 _FORECASTS = 48
 _DRIFTS = 16
-_HEDGES = np.array([0, -1.5, -0.75, -0.35, 0.35, 0.75])
+_LOG_SIZES = np.array([0, -1.5, -0.75, -0.35, 0.35, 0.75])
 """Logs of benchmark over wealth, in deviations of an asset over the horizon."""
 
 
 @dataclass(frozen=True)
-class Prospects:
+class MenuInputs:
     """Returns are simple, over one period, and in excess of cash."""
 
     means: Floats
     """[forecast, asset]; the first is the usual one."""
     covariance: Floats
     """Of the assets and, last, the benchmark."""
-    hedges: Floats
+    benchmark_sizes: Floats
     """Sizes of the benchmark over wealth that may occur; the first is the usual one."""
     drifted: Floats
     """[sample, asset]: covariances with what a benchmark that is bought and held may become."""
@@ -34,7 +34,7 @@ class Prospects:
     steps: int
     held: Floats
     limits_first_trade: bool
-    gambles: bool
+    seeks_risk: bool
     """Whether more risk can be worth less return."""
     has_barrier: bool
     """Whether a floor or a limit on drawdown caps the risk that a path may take."""
@@ -69,8 +69,8 @@ def return_moments(
     )
     series, cash = returns = net_returns.own(np.exp(net_returns.logs(usual + noise)))
     # Where cash is not sure, its own moves are a risk to hedge, as a benchmark's are.
-    rival = (returns.of(benchmark.weights[None]) if benchmark else 0 * series[:, :1]) - cash
-    covariance = np.cov(series[:, :assets] - cash, rival, rowvar=False, bias=True)
+    tracked = (returns.of(benchmark.weights[None]) if benchmark else 0 * series[:, :1]) - cash
+    covariance = np.cov(series[:, :assets] - cash, tracked, rowvar=False, bias=True)
     drifted = np.zeros((0, assets))
     if benchmark and not benchmark.rebalanced:
         ages = np.linspace(steps / 4, steps, _DRIFTS)[:, None]
@@ -79,8 +79,8 @@ def return_moments(
         ]
         grown = benchmark.weights * np.exp(moves)
         weights = grown / (grown.sum(axis=1, keepdims=True) + 1 - benchmark.weights.sum())
-        rivals = returns.of(weights) - cash
-        drifted = np.cov(rivals, series[:, :assets] - cash, rowvar=False, bias=True)[
+        tracked_returns = returns.of(weights) - cash
+        drifted = np.cov(tracked_returns, series[:, :assets] - cash, rowvar=False, bias=True)[
             :_DRIFTS, _DRIFTS:
         ]
     forecasts = usual[None]
@@ -89,8 +89,8 @@ def return_moments(
         forecasts = np.vstack([usual, market.forecast(states)])
     surprise = np.exp(net_returns.changes(noise)).mean(axis=0)
     series, cash = net_returns.own(np.exp(net_returns.logs(forecasts).clip(-3, 3)) * surprise)
-    hedges = np.ones(1)
+    benchmark_sizes = np.ones(1)
     if benchmark and benchmark.weights.any():
         reach = np.sqrt(np.diag(covariance).mean() * steps).clip(max=1)
-        hedges = np.append(np.exp(reach * _HEDGES), [funding] * (funding != 1))
-    return series[:, :assets] - cash, covariance, hedges, drifted
+        benchmark_sizes = np.append(np.exp(reach * _LOG_SIZES), [funding] * (funding != 1))
+    return series[:, :assets] - cash, covariance, benchmark_sizes, drifted

@@ -109,8 +109,8 @@ def for_tail(problem: Problem, *, outscored: bool) -> str:
             f"payoff.shortfall_penalty above 0.{rarer}"
         )
     if outscored or penalty >= _STEEP_PENALTY:
-        mend = better_solver(problem) or "Lower target.lower, or hold that instead."
-        return f"A higher penalty is not the cure. {mend}"
+        remedy = better_solver(problem) or "Lower target.lower, or hold that instead."
+        return f"A higher penalty is not the cure. {remedy}"
     return f"To make misses shallower, raise payoff.shortfall_penalty from {penalty:g}."
 
 

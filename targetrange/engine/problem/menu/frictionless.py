@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from targetrange.arrays import Floats
+from targetrange.engine.problem.menu.inputs import MenuInputs
 from targetrange.engine.problem.menu.optimiser import efficient, furthest, nearest
-from targetrange.engine.problem.menu.prospects import Prospects
 from targetrange.engine.rules.portfolios import RiskyLimits
 
 _AVERSIONS = np.geomspace(0.2, 3000, 113)
@@ -27,70 +27,72 @@ _CORNERS = 10
 _CAPS = 257
 
 
-class _Family(NamedTuple):
+class _Objectives(NamedTuple):
     mean: Floats
-    hedge: float
+    benchmark_size: float
     aversions: Floats
     risks: Floats | float = 0.0
 
 
-class Wishes:
-    def __init__(self, limits: RiskyLimits, prospects: Prospects) -> None:
-        self._limits, self._prospects = limits, prospects
-        self._covariance = prospects.covariance[:-1, :-1]
-        self._with_benchmark = prospects.covariance[:-1, -1]
-        self._mean, self._hedge = prospects.means[0], float(prospects.hedges[0])
-        self._pool = [nearest(limits, np.zeros_like(self._mean)), nearest(limits, prospects.held)]
-        self._wishes: list[_Family] = []
+class FrictionlessMenu:
+    def __init__(self, limits: RiskyLimits, inputs: MenuInputs) -> None:
+        self._limits, self._inputs = limits, inputs
+        self._covariance = inputs.covariance[:-1, :-1]
+        self._with_benchmark = inputs.covariance[:-1, -1]
+        self._mean, self._usual_size = inputs.means[0], float(inputs.benchmark_sizes[0])
+        self._pool = [nearest(limits, np.zeros_like(self._mean)), nearest(limits, inputs.held)]
+        self._objectives: list[_Objectives] = []
 
-    def granted(self, size: int) -> Floats:
+    def select(self, size: int) -> Floats:
         """The portfolios nearest to cash and to today's holdings, and those most wished for."""
-        prospects, usual = self._prospects, (self._mean, self._hedge)
-        frontier = self._frontier(*usual, wished_every=1, solved_every=_SOLVED_EVERY)
-        others = [(mean, self._hedge) for mean in prospects.means[1:]]
-        others += [(self._mean, hedge) for hedge in prospects.hedges[1:].tolist()]
-        others += [(-self._mean, self._hedge)] * prospects.steers_down
-        for mean, hedge in others:
-            self._frontier(mean, hedge, wished_every=14, solved_every=14)
-        corners = self._corners() if prospects.gambles else frontier[:0]
+        inputs, usual = self._inputs, (self._mean, self._usual_size)
+        frontier = self._frontier(*usual, scored_every=1, solved_every=_SOLVED_EVERY)
+        others = [(mean, self._usual_size) for mean in inputs.means[1:]]
+        others += [
+            (self._mean, benchmark_size) for benchmark_size in inputs.benchmark_sizes[1:].tolist()
+        ]
+        others += [(-self._mean, self._usual_size)] * inputs.steers_down
+        for mean, benchmark_size in others:
+            self._frontier(mean, benchmark_size, scored_every=14, solved_every=14)
+        corners = self._corners() if inputs.seeks_risk else frontier[:0]
         for one, other in combinations(np.vstack([frontier[0], corners]), 2):
             self._pool += [*np.linspace(one, other, 6)]
         for corner in corners:
             self._pool += [*np.linspace(frontier[-1], corner, 17)]
-        if prospects.has_barrier:
+        if inputs.has_barrier:
             self._pool += [*_evenly(frontier, _CAPS)]
         pool = np.array(self._pool)
-        risks = np.linspace(0, self._deviations(pool, self._hedge).max() * 1.1 + 1e-9, 25)[1:]
-        bold = [(0.3 / risks, risks), (2 / risks, risks)] * prospects.gambles
-        for mean in [self._mean] + [-self._mean] * prospects.steers_down:
-            self._wishes += [_Family(mean, self._hedge, *each) for each in bold]
+        risks = np.linspace(0, self._deviations(pool, self._usual_size).max() * 1.1 + 1e-9, 25)[1:]
+        bold = [(0.3 / risks, risks), (2 / risks, risks)] * inputs.seeks_risk
+        for mean in [self._mean] + [-self._mean] * inputs.steers_down:
+            self._objectives += [_Objectives(mean, self._usual_size, *each) for each in bold]
         regrets = self._regrets(pool)
         trackers = [
             efficient(self._limits, self._covariance, self._mean + aversion * hedged, aversion)
-            for hedged, aversion in zip(
-                prospects.drifted, cycle(_AVERSIONS[[-1, -35]]), strict=False
-            )
+            for hedged, aversion in zip(inputs.drifted, cycle(_AVERSIONS[[-1, -35]]), strict=False)
         ]
         chosen = least_regret(regrets, regrets[:, :2].min(axis=1), size - 2 - len(trackers))
         return np.vstack([pool[[0, 1, *chosen]], *(each for each in trackers if each is not None)])
 
-    def _frontier(self, mean: Floats, hedge: float, wished_every: int, solved_every: int) -> Floats:
+    def _frontier(
+        self, mean: Floats, benchmark_size: float, scored_every: int, solved_every: int
+    ) -> Floats:
         """From the boldest down. Between its kinks it is a line in 1 / aversion."""
         solved = {
             aversion: efficient(
                 self._limits,
                 self._covariance,
-                mean + aversion * hedge * self._with_benchmark,
+                mean + aversion * benchmark_size * self._with_benchmark,
                 aversion,
             )
             for aversion in _AVERSIONS[::solved_every].tolist()
         }
         found = {-1 / aversion: each for aversion, each in solved.items() if each is not None}
         known = np.array([*found.values()] or self._pool[:1])
-        aversions = _AVERSIONS[::wished_every]
+        aversions = _AVERSIONS[::scored_every]
         points = np.column_stack([np.interp(-1 / aversions, [*found] or [0], x) for x in known.T])
         self._pool += [*points]
-        self._wishes.append(_Family(mean, hedge, aversions))
+        self._objectives.append(_Objectives(mean, benchmark_size, aversions))
         return points
 
     def _corners(self) -> Floats:
@@ -101,8 +103,8 @@ class Wishes:
         starts = np.vstack([np.diag(1 / deviations), -np.diag(1 / deviations)[shorts]])
         for number, weights in enumerate(starts):
             for appetite in (3.0, 3.0, 0.5, 0.15) if number % 2 else (3.0, 1.0, 0.25):
-                slope = self._covariance @ weights - self._hedge * self._with_benchmark
-                deviation = self._deviations(weights[None], self._hedge)[0] + 1e-12
+                slope = self._covariance @ weights - self._usual_size * self._with_benchmark
+                deviation = self._deviations(weights[None], self._usual_size)[0] + 1e-12
                 corner = furthest(self._limits, self._mean + appetite * slope / deviation)
                 if corner is not None:
                     found.append(weights := corner)
@@ -110,28 +112,31 @@ class Wishes:
         corners = np.array([*found, *(each for each in singles if each is not None)])
         corners = corners[np.unique(corners.round(6), axis=0, return_index=True)[1]]
         self._pool += [*corners]
-        mean, risk = corners @ self._mean, self._deviations(corners, self._hedge)
+        mean, risk = corners @ self._mean, self._deviations(corners, self._usual_size)
         beaten_by = ((mean > mean[:, None]) & (risk > risk[:, None])).sum(axis=1)
         return corners[np.lexsort((-risk, beaten_by))[:_CORNERS]]
 
-    def _deviations(self, pool: Floats, hedge: float) -> Floats:
-        bets = np.column_stack([pool, np.full(len(pool), -hedge)])
-        variances = ((bets @ self._prospects.covariance) * bets).sum(axis=1)
+    def _deviations(self, pool: Floats, benchmark_size: float) -> Floats:
+        bets = np.column_stack([pool, np.full(len(pool), -benchmark_size)])
+        variances = ((bets @ self._inputs.covariance) * bets).sum(axis=1)
         return np.asarray(np.sqrt(variances.clip(min=0)))
 
     def _regrets(self, pool: Floats) -> Floats:
         """[wish, candidate], over the risk of the best: small bets matter as much as large."""
-        prospects, rows = self._prospects, []
-        deviations = {hedge: self._deviations(pool, hedge) for hedge in prospects.hedges.tolist()}
-        floor = deviations[self._hedge].max() / 10 + 1e-12
-        for mean, hedge, aversions, risks in self._wishes:
-            deviation = deviations[hedge]
+        inputs, rows = self._inputs, []
+        deviations = {
+            benchmark_size: self._deviations(pool, benchmark_size)
+            for benchmark_size in inputs.benchmark_sizes.tolist()
+        }
+        floor = deviations[self._usual_size].max() / 10 + 1e-12
+        for mean, benchmark_size, aversions, risks in self._objectives:
+            deviation = deviations[benchmark_size]
             misfit = aversions[:, None] * (deviation - np.reshape(risks, (-1, 1))) ** 2
             utility = pool @ mean - misfit / 2
             scale = deviation[utility.argmax(axis=1), None] + floor
             rows.append((utility.max(axis=1, keepdims=True) - utility) / scale)
-        if prospects.has_barrier:
-            deviation, mean = deviations[self._hedge], pool @ self._mean
+        if inputs.has_barrier:
+            deviation, mean = deviations[self._usual_size], pool @ self._mean
             caps = np.linspace(deviation.min(), deviation[mean.argmax()], _CAPS)[:, None]
             utility = np.where(deviation <= caps + 1e-12, mean, mean.min() - floor)
             rows.append((utility.max(axis=1, keepdims=True) - utility) / (caps + floor))
@@ -140,19 +145,19 @@ class Wishes:
 
 def _evenly(curve: Floats, count: int) -> Floats:
     travelled = np.append(0, np.abs(np.diff(curve, axis=0)).sum(axis=1).cumsum())
-    stops = np.linspace(0, travelled[-1], count)
-    return np.column_stack([np.interp(stops, travelled, weights) for weights in curve.T])
+    visited = np.linspace(0, travelled[-1], count)
+    return np.column_stack([np.interp(visited, travelled, weights) for weights in curve.T])
 
 
 def least_regret(regrets: Floats, so_far: Floats, most: int) -> list[int]:
     """One by one, the candidates that most lower the sum of regrets [wish, candidate]."""
-    favourites = np.unique(regrets.argmin(axis=1))
-    table, left = regrets.T[favourites].astype(np.float32), so_far.astype(np.float32)
+    contenders = np.unique(regrets.argmin(axis=1))
+    table, left = regrets.T[contenders].astype(np.float32), so_far.astype(np.float32)
     chosen: list[int] = []
     while len(chosen) < most:
         gains = np.maximum(left - table, 0).sum(axis=1)
         if gains.max() <= 1e-9:
             break
-        chosen.append(int(favourites[gains.argmax()]))
+        chosen.append(int(contenders[gains.argmax()]))
         left = np.minimum(left, table[gains.argmax()])
     return chosen
