@@ -1,4 +1,4 @@
-"""Market models. Each turns its part of a spec into the one `Market` that solvers know."""
+"""Market models. Each turns its part of a spec into an `Autoregression`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,4 +18,5 @@ _BUILDERS: dict[str, Callable[[Any, Needs], Autoregression]] = {
 
 
 def build_market(spec: MarketSpec, needs: Needs) -> Autoregression:
+    """Return the market of a spec, or raise `InvalidRequestError` if it is at fault."""
     return _BUILDERS[spec.model](spec, needs)

@@ -1,8 +1,11 @@
-"""The one market model behind all specs: z' = intercept + coefficients @ z + noise.
+"""The model behind every spec's market: z' = intercept + coefficients @ z + noise.
 
-z lists the assets' log returns over one period, then the benchmark's other series and the
-predictors. Independent periods are the case coefficients = 0. Names are sorted within each of
-those groups, so the order in a spec changes nothing.
+The state z lists the assets' log returns over one period, then those of the other return series,
+and then the remaining predictors. Names are sorted within each group, so their order in a spec
+changes nothing. Independent periods are the case coefficients = 0.
+
+The wealth grid and the generated menu rely on this form. Whatever only follows paths takes the
+model as a `PathSource`.
 """
 
 import hashlib
@@ -36,25 +39,31 @@ class Provenance:
 
 @dataclass(frozen=True)
 class Autoregression:
+    """A first-order vector autoregression. All figures are for one period."""
+
     variables: list[str]
     predictors: list[str]
-    """The variables that a state must give; the others' columns of `coefficients` are zero."""
+    """The variables that a state must give. The others' columns of `coefficients` are zero."""
     intercept: Floats
     coefficients: Floats
+    """[equation, variable]"""
     noise: Noise
     initial_state: Floats
+    """Today's z."""
     provenance: Provenance
     posterior: Callable[[], Posterior] | None = None
-    """Works out how far the parameters are to be believed; None if they are exact."""
+    """Computes the uncertainty of the parameters; None if they are taken as exact."""
 
     @classmethod
     def independent(
         cls, variables: list[str], mean: Floats, noise: Noise, provenance: Provenance
     ) -> "Autoregression":
+        """Return the model whose periods are independent draws of `mean` plus noise."""
         unpredictable = np.zeros((len(variables), len(variables)))
         return cls(variables, [], mean, unpredictable, noise, mean, provenance)
 
     def columns(self, names: Sequence[str]) -> Integers:
+        """Return the positions of these variables in z."""
         return np.array([self.variables.index(name) for name in names], dtype=np.int64)
 
     @cached_property
@@ -62,6 +71,7 @@ class Autoregression:
         return self.columns(self.predictors)
 
     def forecast(self, states: Floats) -> Floats:
+        """Return the expected next z from `states` [..., variable]; one row if z is iid."""
         return self.intercept + states @ self.coefficients.T if self.predictors else self.intercept
 
     def forecast_from(self, predictors: Floats) -> Floats:
@@ -74,7 +84,7 @@ class Autoregression:
         return consecutive(start, self.paths(start, periods, random))
 
     def paths(self, start: Floats, periods: int, random: np.random.Generator) -> Iterator[Floats]:
-        """The states [path, variable] at steps 1 to `periods`, from those at step 0."""
+        """Yield the states [path, variable] at steps 1 to `periods`, from those at step 0."""
         # In full, as NumPy adds one short row to many slowly.
         states, intercepts = start, np.tile(self.intercept, (len(start), 1))
         for _ in range(periods):
@@ -83,17 +93,21 @@ class Autoregression:
             yield states
 
     def today(self, paths: int) -> Floats:
+        """Return today's state [path, variable] for so many paths."""
         return np.tile(self.initial_state, (paths, 1))
 
     def around_today(self, paths: int, random: np.random.Generator) -> Floats:
-        """Starting states spread as widely as later ones, so that step 0 can be fitted too."""
+        """Draw starting states [path, variable] that are spread as widely as later ones.
+
+        A regression at step 0 needs them, since one fitted at a single state answers for no other.
+        """
         toward_forecast = self.forecast(self.initial_state) - self.initial_state
         centres = self.initial_state + random.random((paths, 1)) * toward_forecast
         draws = random.standard_normal((paths, len(self.variables)))
         return centres + draws @ square_root(self.covariance_after(_SPREAD_PERIODS))
 
     def covariance_after(self, periods: int) -> Floats:
-        """Covariance of z that many periods ahead, with explosive growth held to a unit root."""
+        """Return the covariance of z so many periods ahead, damping any root above 1."""
         damped = self.coefficients / max(1.0, self.spectral_radius)
         covariance = self.noise.covariance
         for _ in range(periods - 1):
@@ -101,7 +115,7 @@ class Autoregression:
         return covariance
 
     def mean_path(self, periods: int) -> Floats:
-        """Expected z at steps 0 to `periods`."""
+        """Return the expected z [step 0 to `periods`, variable]."""
         path = [self.initial_state]
         for _ in range(periods):
             path.append(self.forecast(path[-1]))
@@ -109,10 +123,11 @@ class Autoregression:
 
     @cached_property
     def spectral_radius(self) -> float:
+        """The largest modulus of an eigenvalue. Above 1, the model is explosive."""
         return float(np.abs(np.linalg.eigvals(self.coefficients)).max())
 
     def informative_predictors(self, returns: int) -> Integers:
-        """Positions in `predictors` of those that ever move the first `returns` variables."""
+        """Return the positions in `predictors` of those that ever move the first `returns` of z."""
         moves = self.coefficients != 0
         matters = moves[:returns].any(axis=0)
         for _ in self.variables:
@@ -121,6 +136,7 @@ class Autoregression:
 
 
 def fingerprint(names: Sequence[str], *arrays: Floats) -> str:
+    """Return a hash of named data, by which a policy can tell that its market is the same."""
     digest = hashlib.sha256("\n".join(names).encode())
     for array in arrays:
         # Rounded, so that prices and the returns made from them give one hash.

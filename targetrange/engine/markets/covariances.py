@@ -1,4 +1,4 @@
-"""What a covariance measured on few rows can be trusted with, and what it might really be."""
+"""Estimation error in a covariance matrix that was measured on few rows."""
 
 import numpy as np
 
@@ -9,15 +9,15 @@ _SIMILARITY_POWER = 15
 
 
 def similarity(covariance: Floats) -> Floats:
-    """A correlation matrix that is 1 between copies of one series, and near 0 below about 0.8."""
+    """Return a correlation matrix that is 1 between copies of a series, and near 0 under 0.8."""
     return np.asarray(correlation_of(covariance).clip(-1, 1) ** _SIMILARITY_POWER)
 
 
 def shrunk_covariance(covariance: Floats, rows: float) -> Floats:
-    """Among many series, some mixes look riskless by chance.
+    """Shrink the correlations that the first principal component leaves, by series / rows.
 
-    So what the main factor leaves is made less correlated, by the share series / rows.
-    Variances stay as they are, and copies stay copies.
+    Among many series, some mixes look riskless by chance, and this corrects for that. Variances
+    stay as they are, and copies of a series stay copies.
     """
     correlation = correlation_of(covariance)
     values, vectors = np.linalg.eigh(correlation)
@@ -29,12 +29,15 @@ def shrunk_covariance(covariance: Floats, rows: float) -> Floats:
 
 
 def variance_inflation(rows: float) -> float:
-    """A variance's posterior mean over its sample's, when the mean was measured on those rows."""
+    """Return a variance's posterior mean over its sample value, when the mean is estimated too."""
     return rows / (rows - 3)
 
 
 def whitened(centred: Floats) -> tuple[Floats, Floats]:
-    """Rows that `square_root` of their covariance restores, and the directions that they lack."""
+    """Return rows [row, variable] with unit covariance, and the directions that they lack.
+
+    Multiplying them by the `square_root` of the original covariance restores the original rows.
+    """
     covariance = centred.T @ centred / len(centred)
     deviations = np.sqrt(np.diag(covariance))
     values, vectors = np.linalg.eigh(correlation_of(covariance))
@@ -44,7 +47,7 @@ def whitened(centred: Floats) -> tuple[Floats, Floats]:
 
 
 def effective_rows(centred: Floats) -> float:
-    """How many normal rows would say as much about a variance: fat tails say less."""
+    """Return how many normal rows would estimate a variance as well. Fat tails make it fewer."""
     variances = (centred**2).mean(axis=0)
     moves = variances > 1e-20
     if not moves.any():
@@ -54,7 +57,7 @@ def effective_rows(centred: Floats) -> float:
 
 
 def inverse_wishart_root(size: int, rows: float, random: np.random.Generator) -> Floats:
-    """D such that D.T @ D is inverse Wishart with mean 1, by Bartlett's decomposition."""
+    """Draw D such that D.T @ D is inverse Wishart with mean I, by Bartlett's decomposition."""
     rows = max(rows, 4)
     lower = np.tril(random.standard_normal((size, size)), -1)
     np.fill_diagonal(lower, np.sqrt(random.chisquare(rows + size + 1 - np.arange(size))))

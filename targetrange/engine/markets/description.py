@@ -16,6 +16,7 @@ _WILDEST_HORIZON = 40.0
 
 
 def describe_market(market: Autoregression, model: str, needs: Needs, periods: int) -> FittedMarket:
+    """Return the annual figures of what is simulated over `periods` from today's state."""
     names, per_year = needs.returns, needs.periods_per_year
     count = len(names)
     growth, covariance = _per_period(market, count, periods)
@@ -39,11 +40,11 @@ def describe_market(market: Autoregression, model: str, needs: Needs, periods: i
 
 
 def _per_period(market: Autoregression, count: int, periods: int) -> tuple[Floats, Floats]:
-    """Of the first `count` variables, as simulated from today: the log of a holding's mean growth
-    and the covariance of a period's log returns, both averaged over the horizon.
+    """Return the log mean growth and the covariance of a period, averaged over the horizon.
 
-    With A the coefficients, a shock moves z by A^k after k periods, and the sum of z by
-    1 + A + ... + A^k. Shocks are independent, so their log mean growths add up.
+    Both are of the first `count` variables, as simulated from today. With A the coefficients, a
+    shock moves z by A^k after k periods, and the sum of z by 1 + A + ... + A^k. Shocks are
+    independent, so their log mean growths add up.
     """
     noise, response = market.noise, np.eye(len(market.variables))[:count]
     mean = market.mean_path(periods)[1:, :count].mean(axis=0)
@@ -64,7 +65,7 @@ def _named(names: list[str], values: list[float]) -> dict[str, float]:
 
 
 def check_market(market: Autoregression, needs: Needs, periods: int) -> list[Notice]:
-    """Refuse returns that no market has; warn of an autoregression that runs away."""
+    """Refuse returns too large to compound, and warn of a mildly explosive autoregression."""
     radius = market.spectral_radius
     if radius > 1 and periods * np.log(radius) > np.log(1e3):
         detail = (

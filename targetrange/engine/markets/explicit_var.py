@@ -15,6 +15,7 @@ from targetrange.histories.joining.needs import Needs
 
 
 def build_explicit_var(spec: VarMarket, needs: Needs) -> Autoregression:
+    """Return the spec's model with its variables in the engine's order. All are predictors."""
     require_distinct(spec.variables, "market", "variables")
     needs.require_among(spec.variables, "the market's variables")
     _check_sizes(spec)

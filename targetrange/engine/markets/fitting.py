@@ -31,6 +31,7 @@ class Fit(NamedTuple):
     coefficients: Floats
     """[equation, regressor]"""
     residuals: Floats
+    """[row, equation]"""
 
 
 def fit_autoregression(before: Floats, after: Floats, shrinkage: Floats) -> Fit:
@@ -44,33 +45,34 @@ def fit_autoregression(before: Floats, after: Floats, shrinkage: Floats) -> Fit:
 
 
 def standard_units(columns: Floats) -> Floats:
-    """Each column's deviation; infinite for a constant one, which dividing then turns to zero."""
+    """Return each column's deviation. A constant's is infinite, so dividing turns it to zero."""
     spread = columns.std(axis=0)
     return np.where(spread > 1e-9 * np.abs(columns.mean(axis=0)), spread, np.inf)
 
 
 @dataclass(frozen=True)
 class Validation:
-    """Both arrays are [forecast, equation], in units of the equation's own deviation."""
+    """Forecasts out of sample. Arrays are [forecast, equation], in the equation's deviations."""
 
     mean_errors: Floats
-    """e"""
+    """e: what happened, less the mean of the earlier rows."""
     forecast_gaps: Floats
-    """d"""
+    """d: the least-squares forecast, less that mean."""
 
     def r_squared(self, shrinkage: float) -> Floats:
-        """For each equation, the share of the plain mean's squared error that forecasts remove."""
+        """Return each equation's share of the mean's squared error that forecasts remove."""
         errors = ((self.mean_errors - (1 - shrinkage) * self.forecast_gaps) ** 2).sum(axis=0)
         plain = (self.mean_errors**2).sum(axis=0)
         left: Floats = np.divide(errors, plain, out=np.ones_like(plain), where=plain > 0)
         return 1 - left
 
     def best_shrinkage(self) -> float:
+        """Return the one shrinkage for all equations that these forecasts support."""
         gains = (self.mean_errors * self.forecast_gaps).sum(axis=1)
         if gains.sum() <= 0:
             return 1.0
-        posterior = gains.sum() / np.sqrt((gains**2).sum())
-        trust = np.clip((posterior - _DOUBTED) / (_TRUSTED - _DOUBTED), 0, 1)
+        t_statistic = gains.sum() / np.sqrt((gains**2).sum())
+        trust = np.clip((t_statistic - _DOUBTED) / (_TRUSTED - _DOUBTED), 0, 1)
         weight = min(1.0, gains.sum() / (self.forecast_gaps**2).sum())
         # Rounded, so that the reported figure, given back as a number, repeats the model.
         return round(float(1 - trust * weight), 2)

@@ -36,6 +36,7 @@ _PERSISTENT, _PERSISTENT_ERRORS = 0.4, 3
 
 
 def build_history(spec: HistoryMarket, needs: Needs) -> Autoregression:
+    """Fit the market that the spec's `dynamics` ask for to its series."""
     history = read_history(spec, needs)
     check_beliefs(spec, needs)
     regressors = regressors_of(spec, needs)
@@ -48,6 +49,7 @@ def build_history(spec: HistoryMarket, needs: Needs) -> Autoregression:
 
 
 def resampled(spec: HistoryMarket, needs: Needs, history: History) -> Autoregression:
+    """Return the market that draws whole rows of a history, moved to any means asked for."""
     rows, mean = history.rows, history.rows.mean(axis=0)
     shift, notices = mean_shift(spec, needs, rows)
     provenance = _provenance(replace(history, notices=[*history.notices, *notices]))
@@ -72,6 +74,7 @@ def _autoregressive(
     predictors: list[str],
     provenance: Provenance,
 ) -> Autoregression:
+    """Regress every variable on the last row's `predictors`, and resample the residuals."""
     variables, assets = history.variables, sorted(needs.assets)
     columns = [variables.index(name) for name in predictors]
     before, after = history.rows[:-1, columns][history.follows], history.rows[1:][history.follows]
@@ -133,6 +136,7 @@ def _warn_if_weak(
     *,
     keeps_rates: bool,
 ) -> list[Notice]:
+    """Warn if the predictors forecast no better out of sample than the plain mean."""
     is_auto = spec.shrinkage == "auto"
     distrusted = is_auto and (shrinkage == 1 or validation.r_squared(0).mean() < 0)
     scores = _scores(validation, assets, 0.0 if distrusted else shrinkage)
@@ -182,6 +186,7 @@ def _warn_if_short(history: History, needs: Needs, regressors: int) -> list[Noti
 
 
 def _initial_state(spec: HistoryMarket, history: History, predictors: list[str]) -> Floats:
+    """Return today's state: the last row, with any predictors that the spec gives."""
     state: Floats = history.rows[-1].copy()
     for name, value in (spec.initial_state or {}).items():
         path = ("market", "initial_state", name)

@@ -19,6 +19,7 @@ _HIGHEST_VOLATILITY = 1.5
 
 
 def build_lognormal(spec: LognormalMarket, needs: Needs) -> Autoregression:
+    """Return the market of the series that the job needs, from the spec's annual figures."""
     needs.require_among(spec.expected_returns, "the market's expected_returns")
     _check_figures(spec)
     every_name = sorted(spec.expected_returns)

@@ -1,11 +1,11 @@
-"""What the mean log returns of a period may be, given a sample and a prior.
+"""The posterior of the mean log returns of a period, given a sample and a prior.
 
 With x the sample's annual Sharpe ratios over N years and C their correlations, x ~ N(s, C / N).
 The true ratios s share a level, and scatter about it by an unknown t:
 
     s ~ N(level, deviation^2 + t^2 K + e^2 I)
 
-K is the kinship of the series, so that two copies of an index count once, and e lets copies
+K is the `similarity` of the series, so that two copies of an index count once, and e lets copies
 differ by a fee. Each t of a grid gives a Gaussian posterior, weighted by its likelihood.
 """
 
@@ -29,7 +29,7 @@ _SURPRISING = 3.0
 
 
 class Sample(NamedTuple):
-    """Of the log returns of `Needs.returns`, per period."""
+    """The moments of one period's log returns, for the series of `Needs.returns`."""
 
     mean: Floats
     covariance: Floats
@@ -40,9 +40,10 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Means:
-    """A mixture of Gaussians."""
+    """The posterior of the mean log returns of a period, which is a mixture of Gaussians."""
 
     shares: Floats
+    """[component]: probabilities."""
     centres: Floats
     """[component, series]"""
     roots: Floats
@@ -50,11 +51,11 @@ class Means:
     with_prior: list[str] = field(default_factory=list)
     """The series that a prior was applied to."""
     doubts: Mapping[str, str] = field(default_factory=dict)
-    """Why it may not suit some of them."""
+    """By series, why the prior may not suit it."""
 
     @classmethod
     def around(cls, sample: Sample) -> "Means":
-        """With no prior."""
+        """Return the sampling distribution of the mean, which is its posterior with no prior."""
         root = square_root(sample.covariance / sample.rows)
         return cls(np.ones(1), sample.mean[None], root[None])
 
@@ -63,7 +64,7 @@ class Means:
         return self.shares @ self.centres
 
     def replaced_by(self, other: "Means", where: Flags) -> "Means":
-        """Those series follow `other`, which has one component."""
+        """Return this with the series flagged in `where` taken from `other`, of one component."""
         centres = np.where(where, other.centres, self.centres)
         return replace(self, centres=centres, roots=np.where(where, other.roots, self.roots))
 
@@ -79,7 +80,7 @@ class Means:
 
 
 def posterior_means(sample: Sample, needs: Needs, prior: Prior) -> Means:
-    """Cash, inflation and whatever is as steady as they are keep their sample means."""
+    """Apply the prior to a sample. Cash, inflation and series as steady keep their own means."""
     names, per_year = needs.returns, needs.periods_per_year
     over_cash, cash = _over_cash(needs)
     mean, covariance = sample.mean @ over_cash, over_cash.T @ sample.covariance @ over_cash
@@ -109,7 +110,7 @@ def posterior_means(sample: Sample, needs: Needs, prior: Prior) -> Means:
 
 
 def _over_cash(needs: Needs) -> tuple[Floats, float]:
-    """A map that takes a series of cash from the others, or else the log return of cash."""
+    """Return a matrix and a constant such that logs @ matrix - constant are excess log returns."""
     names, matrix = needs.returns, np.eye(len(needs.returns))
     if (series := needs.rates.get("risk_free_rate")) is None:
         return matrix, float(np.log1p(needs.cash_rate)) / needs.periods_per_year
@@ -118,7 +119,7 @@ def _over_cash(needs: Needs) -> tuple[Floats, float]:
 
 
 def _ratios(names: list[str], ratios: Floats, errors: Floats, prior: Prior) -> Means:
-    """The posterior of Sharpe ratios, whose sampling errors have this covariance."""
+    """Return the posterior of annual Sharpe ratios whose sampling covariance is `errors`."""
     own = [prior.series.get(name) for name in names]
     expected = np.array([(each or prior).sharpe_ratio for each in own])
     apart = np.array([each.deviation if each else 0.0 for each in own])

@@ -1,4 +1,4 @@
-"""One period's surprises, with mean zero: resampled rows of history, or Gaussian."""
+"""The noise of one period, with mean zero: resampled rows of history, or Gaussian."""
 
 import itertools
 import math
@@ -17,20 +17,22 @@ class Noise(Protocol):
     def covariance(self) -> Floats: ...
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
-        """Independent draws, [draw, variable]."""
+        """Return independent draws [draw, variable]."""
 
     def scenarios(self, count: int, random: np.random.Generator) -> Floats:
-        """At most `count` equally likely rows whose average stands in for an expectation."""
+        """Return at most `count` equally likely rows [row, variable], for quadrature."""
 
     def lattice(self, count: int, random: np.random.Generator) -> Floats:
-        """About `count` equally likely rows, in an order that makes any run of them typical."""
+        """Return about `count` equally likely rows, ordered so that any run is typical."""
 
     def log_mean_exp(self, loadings: Floats) -> Floats:
-        """log E exp(w @ noise), for each row w of `loadings`."""
+        """Return log E exp(w @ noise) for each row w of `loadings` [row, variable]."""
 
 
 @dataclass(frozen=True)
 class ResampledNoise:
+    """Each of `rows` [row, variable] with equal probability."""
+
     rows: Floats
 
     @cached_property
@@ -63,6 +65,8 @@ class ResampledNoise:
 
 @dataclass(frozen=True)
 class GaussianNoise:
+    """Normal noise, whose covariance may be singular."""
+
     covariance: Floats
 
     @cached_property
@@ -73,7 +77,7 @@ class GaussianNoise:
         return random.standard_normal((count, len(self.covariance))) @ self._root
 
     def scenarios(self, count: int, random: np.random.Generator) -> Floats:
-        """Sobol points, moved to the middles of their strata. `count` is a power of two."""
+        """Return Sobol points at the middles of their strata. `count` is a power of two."""
         from scipy.special import ndtri  # Slow to import, and only one solver needs them.
         from scipy.stats import qmc
 
@@ -91,7 +95,7 @@ class GaussianNoise:
 
 
 def _lattice_ranks(count: int, size: int, random: np.random.Generator) -> Integers:
-    """[point, axis]: ranks of the multiples of irrational numbers, less their whole parts."""
+    """Return the ranks [point, axis] of a randomly shifted Kronecker sequence."""
     primes = (n for n in itertools.count(2) if all(n % k for k in range(2, math.isqrt(n) + 1)))
     strides = np.sqrt(np.fromiter(primes, float, size))
     points = (np.arange(count)[:, None] * strides + random.random(size)) % 1
@@ -104,21 +108,21 @@ def _normal_strata(count: int) -> Floats:
 
 
 def _axes(covariance: Floats) -> Floats:
-    """A square root whose rows are the principal directions, the strongest first."""
+    """Return a square root whose rows are the principal directions, the strongest first."""
     values, vectors = np.linalg.eigh(correlation_of(covariance))
     deviations = np.sqrt(np.diag(covariance).clip(min=0))
     return np.asarray((vectors * np.sqrt(values.clip(min=0))).T[::-1] * deviations)
 
 
 def square_root(covariance: Floats) -> Floats:
-    """R with R.T @ R = covariance, singular or not, whatever the variables' units."""
+    """Return R with R.T @ R = covariance, singular or not, whatever the variables' units."""
     deviations = np.sqrt(np.diag(covariance).clip(min=0))
     values, vectors = np.linalg.eigh(correlation_of(covariance))
     return np.asarray((vectors * np.sqrt(values.clip(min=0))) @ vectors.T * deviations)
 
 
 def correlation_of(covariance: Floats) -> Floats:
-    """A variable that never moves is taken to be uncorrelated with the others."""
+    """Return the correlations. A variable that never moves is uncorrelated with the others."""
     deviations = np.sqrt(np.diag(covariance).clip(min=0))
     units = np.where(deviations > 0, deviations, 1.0)
     correlation: Floats = covariance / np.outer(units, units)
@@ -127,12 +131,12 @@ def correlation_of(covariance: Floats) -> Floats:
 
 
 def is_possible(correlation: Floats) -> bool:
-    """Whether some random vector has these correlations, allowing for rounded figures."""
+    """Return whether some random vector has these correlations, allowing for rounding."""
     return bool(np.linalg.eigvalsh(correlation)[0] > -1e-8)
 
 
 def with_moments(rows: Floats, covariance: Floats) -> Floats:
-    """The rows, adjusted linearly to have mean zero and exactly this covariance."""
+    """Return the rows, adjusted linearly to have mean zero and exactly this covariance."""
     centred = rows - rows.mean(axis=0)
     whitened = centred @ np.linalg.pinv(square_root(centred.T @ centred / len(rows)))
     return np.asarray(whitened @ square_root(covariance))

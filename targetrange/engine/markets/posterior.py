@@ -1,4 +1,4 @@
-"""How far a market's parameters are to be believed: from its history, or from what was stated."""
+"""The posterior of a market's parameters, from its history or from stated years of evidence."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -26,6 +26,7 @@ _LONGEST_RUN = 600
 
 
 def check_beliefs(spec: HistoryMarket, needs: Needs) -> None:
+    """Refuse `expected_returns`, a `prior` or `years_of_evidence` that cannot apply."""
     require_known(spec.expected_returns, spec.series or needs.returns, "market", "expected_returns")
     _check_prior(spec.prior, needs, spec.series or needs.returns)
     for name in spec.expected_returns.keys() & set(spec.predictors) - set(needs.returns):
@@ -46,7 +47,7 @@ def _check_prior(prior: Prior | None, needs: Needs, known: Collection[str]) -> N
 
 
 def mean_shift(spec: HistoryMarket, needs: Needs, rows: Floats) -> tuple[Floats, list[Notice]]:
-    """How far to move each variable of `rows` [row, variable] to get the means asked for."""
+    """Return what to add to each variable of `rows` [row, variable] for the means asked for."""
     shift, count = np.zeros(rows.shape[1]), len(needs.returns)
     if spec.means == "sample":
         own, stated = _own_means(spec, needs, rows[:, :count])
@@ -59,6 +60,7 @@ def mean_shift(spec: HistoryMarket, needs: Needs, rows: Floats) -> tuple[Floats,
 
 
 def history_means(spec: HistoryMarket, needs: Needs, rows: Floats) -> Means:
+    """Return the posterior of the mean log returns, with any that the user states put in."""
     rows = rows[:, : len(needs.returns)]
     covariance = shrunk_covariance(ResampledNoise(rows - rows.mean(axis=0)).covariance, len(rows))
     sample = Sample(rows.mean(axis=0), covariance, len(rows) / variance_inflation(len(rows)), rows)
@@ -75,7 +77,7 @@ def history_means(spec: HistoryMarket, needs: Needs, rows: Floats) -> Means:
 
 
 def _own_means(spec: HistoryMarket, needs: Needs, rows: Floats) -> tuple[Floats, Floats]:
-    """Which series have an expected return of the user's, and the mean log returns that give it."""
+    """Return 1 for each series with a stated return, and the mean log returns that give those."""
     annual = np.array([spec.expected_returns.get(name, 0.0) for name in needs.returns])
     convexity = np.log(np.exp(rows - rows.mean(axis=0)).mean(axis=0))
     own = np.array([float(name in spec.expected_returns) for name in needs.returns])
@@ -83,7 +85,7 @@ def _own_means(spec: HistoryMarket, needs: Needs, rows: Floats) -> tuple[Floats,
 
 
 def history_posterior(spec: HistoryMarket, needs: Needs, rows: Floats) -> Posterior:
-    """For independent periods."""
+    """Return the posterior of a history's `rows` [row, variable] as independent periods."""
     means, prior = history_means(spec, needs, rows), spec.prior or Prior()
     years = len(rows) / needs.periods_per_year
     words = [f"The evidence is {years:.3g} years of history.", _in_words(prior, means, needs)]
@@ -98,10 +100,10 @@ def history_posterior(spec: HistoryMarket, needs: Needs, rows: Floats) -> Poster
 def with_slopes(
     posterior: Posterior, needs: Needs, shrunk: Autoregression, before: Floats, kept: float
 ) -> Posterior:
-    """`believed` keeps the share of least squares that forecasts out of sample support.
+    """Add the uncertainty of an autoregression's slopes, fitted on `before` [row, regressor].
 
-    That is the posterior under Zellner's prior centred on 0, whose variance is the same share of
-    that of least squares. `before` is [row, regressor].
+    `shrunk` keeps the share `kept` of the least-squares slopes. That is the posterior mean under
+    Zellner's prior centred on 0, whose variance is the same share of that of least squares.
     """
     columns, centred = shrunk.predictor_columns, before - before.mean(axis=0)
     signal = len(before) * _USUAL_R2 / needs.periods_per_year / len(columns)
@@ -126,6 +128,7 @@ def with_slopes(
 def with_stated_posterior(
     spec: LognormalMarket | VarMarket, needs: Needs, market: Autoregression
 ) -> Autoregression:
+    """Give a market of stated figures a posterior, if the spec has `years_of_evidence`."""
     if (years := spec.years_of_evidence) is None:
         if spec.prior:
             detail = "Figures that are exact need no prior. Give market.years_of_evidence too."
@@ -165,10 +168,12 @@ def _stated_posterior(
 
 
 def _traded(needs: Needs) -> Integers:
+    """Return the positions in z of the return series other than cash and inflation."""
     return np.flatnonzero(~np.isin(needs.returns, [*needs.rates.values()]))
 
 
 def _in_words(prior: Prior, means: Means, needs: Needs) -> str:
+    """Describe the prior for a policy's `uncertainty`."""
     words = []
     if set(means.with_prior) - prior.series.keys():
         words.append(
@@ -190,6 +195,7 @@ def _in_words(prior: Prior, means: Means, needs: Needs) -> str:
 
 
 def _prior_warning(means: Means) -> str:
+    """Return a warning of the series that the prior may not suit, or "" if there are none."""
     if not means.doubts:
         return ""
     named = listing([f"{name!r} ({why})" for name, why in means.doubts.items()], 3)

@@ -1,8 +1,8 @@
-"""Worlds: markets that the evidence cannot tell from the fitted one.
+"""Worlds: markets drawn from the posterior of the fitted one's parameters.
 
 Each is z' = m + A (z - m) + u @ R. The means m are drawn from their posterior, the slopes A about
-what is left of the fitted ones, and R is a root of an inverse Wishart covariance. The shocks u
-are the history's whitened rows, so that tails keep their shape.
+the shrunk fitted ones, and R is a root of an inverse Wishart covariance. The shocks u are the
+history's whitened rows, so that tails keep their shape.
 """
 
 from dataclasses import dataclass
@@ -26,24 +26,28 @@ from targetrange.engine.randomness import Stream, generator
 
 
 class Slopes(NamedTuple):
+    """The posterior of an autoregression's coefficients, which is Gaussian."""
+
     expected: Floats
-    """[variable, variable]"""
+    """[equation, variable]: the posterior mean."""
     equations: Integers
-    """Those that are in doubt."""
+    """The equations whose slopes are uncertain."""
     errors: Floats
-    """[regressor, variable]: standard normals times this are an equation's, per unit of noise."""
+    """[regressor, variable]: a root of one equation's error covariance, per unit of its noise."""
     origin: Floats
-    """Where the regressors stood on average, less where the variables did."""
+    """[variable]: the mean of the regressors' rows, less that of the rows that they forecast."""
 
 
 @dataclass(frozen=True)
 class Posterior:
+    """What is known of a market's parameters, for one period."""
+
     centre: Floats
     """The mean of each variable. `means` replaces the leading ones."""
     means: Means
     noise: Noise
     rows: float
-    """How many the noise was measured on."""
+    """How many rows the noise was measured on."""
     years: float
     prior: Prior | None
     description: str
@@ -87,6 +91,7 @@ class Worlds:
 def draw_worlds(
     posterior: Posterior, start: Floats, count: int, paths_each: int, random: np.random.Generator
 ) -> Worlds:
+    """Draw `count` worlds, each to have `paths_each` paths from the state `start`."""
     noise, size, rows = posterior.noise, len(posterior.centre), posterior.rows
     covariance, shocks, directions = noise.covariance, np.zeros((1, size)), np.eye(size)
     if isinstance(noise, ResampledNoise):
@@ -106,7 +111,7 @@ def draw_worlds(
 
 
 def _draw_slopes(slopes: Slopes, root: Floats, random: np.random.Generator) -> Floats:
-    """No more explosive than the expected ones."""
+    """Draw coefficients, halving their error until they are no more explosive than expected."""
     error = np.zeros_like(slopes.expected)
     normals = random.standard_normal((len(root), len(slopes.errors)))
     error[slopes.equations] = root.T[slopes.equations] @ normals @ slopes.errors

@@ -1,4 +1,4 @@
-"""Warnings that only an evaluation can give. Each mend must be one that helps the case in hand."""
+"""Warnings that only an evaluation can give. Each names a remedy that helps the case in hand."""
 
 import math
 from dataclasses import dataclass
@@ -130,6 +130,7 @@ class _Case:
         )
 
     def _beats_policy(self, baseline: Evaluation) -> bool:
+        """Return whether a baseline within the limits leads by more than sampling error."""
         policy = self.policy
         if not is_alternative(self.problem.spec.target, baseline, policy):
             return False
@@ -181,7 +182,7 @@ class _Case:
         ).rstrip()
 
     def below_on_the_way(self) -> str:
-        """A limit beneath today's wealth is easily taken for a floor."""
+        """Warn of paths below the target on the way, as a limit is easily taken for a floor."""
         policy, mandate = self.policy, self.problem.mandate
         ever, below = policy.probability_ever_below or 0, policy.probability_below or 0
         if self.problem.limit_below is None or mandate.stages.floor or ever - below < _OFTEN_BELOW:
@@ -197,7 +198,7 @@ class _Case:
         )
 
     def heavy_left_tail(self) -> str:
-        """Only the depth of misses counts: above the target, a lower outcome is no fault."""
+        """Warn if the worst paths miss the target by much more than a baseline's do."""
         if (self.policy.probability_below or 0) < _HALF_THE_TAIL:
             return ""
         own, has_penalty = _worst(self.policy), self.problem.mandate.payoff.shortfall_penalty
@@ -210,13 +211,14 @@ class _Case:
                 outscored = baseline.is_allowed and self._beats_policy(baseline.figures)
                 return (
                     f"On the worst 5% of paths, {self._amount} ends at {figure(own)} on average, "
-                    f"against {figure(_worst(baseline.figures))} for {baseline.phrase} and a target of "
-                    f"{amount(self._lower)}. {remedies.for_tail(self.problem, outscored=outscored)}"
+                    f"against {figure(_worst(baseline.figures))} for {baseline.phrase} and a "
+                    f"target of {amount(self._lower)}. "
+                    f"{remedies.for_tail(self.problem, outscored=outscored)}"
                 )
         return ""
 
     def risk_ignored(self) -> str:
-        """With no upper target, and a lower one that hardly binds, `skewed` is the plain mean."""
+        """Warn if the payoff is in effect the mean, with no upper target and no price on risk."""
         payoff, policy = self.problem.mandate.payoff, self.policy
         is_mean = payoff.slope and payoff.upper == math.inf and self.problem.limit_below is None
         binds = payoff.shortfall_penalty and (self._lower > 0 or policy.excess)

@@ -17,6 +17,7 @@ _HISTOGRAM_BINS = 80
 
 
 def evaluate(mandate: Mandate, outcomes: Outcomes) -> Evaluation:
+    """Summarise the outcomes of equally likely paths, with the sampling error of each figure."""
     payoff, unit = mandate.payoff, mandate.unit
     scores = outcomes.scores(payoff) * mandate.payoff_unit
     wealth = outcomes.wealth * unit
@@ -85,6 +86,7 @@ def evaluate(mandate: Mandate, outcomes: Outcomes) -> Evaluation:
 
 
 def standard_error(values: Floats) -> float:
+    """Return the standard error of the mean of independent values."""
     return _deviation(values) / math.sqrt(len(values))
 
 
@@ -109,7 +111,7 @@ def _quantiles(values: Floats) -> dict[str, float]:
 
 
 def _of_ordered(values: Floats) -> Floats:
-    """As `numpy.quantile`, which would search sorted values all over again."""
+    """Return the `QUANTILES` of sorted values, which `numpy.quantile` would sort again."""
     position = np.array(QUANTILES) * (len(values) - 1)
     ranks = position.astype(np.int64)
     low, high = values[ranks], values.take(ranks + 1, mode="clip")
@@ -117,7 +119,7 @@ def _of_ordered(values: Floats) -> Floats:
 
 
 def profile(mandate: Mandate, outcomes: dict[str, Outcomes]) -> Profile:
-    """`outcomes` holds the `policy` and its baselines."""
+    """Return the data for charts, from the `outcomes` of "policy" and of each baseline by name."""
     policy, unit = outcomes["policy"], mandate.unit
     paths = len(policy.amount)
     edges = _bin_edges(mandate, policy.amount, [each.amount for each in outcomes.values()])
@@ -141,7 +143,7 @@ def profile(mandate: Mandate, outcomes: dict[str, Outcomes]) -> Profile:
 
 
 def _bin_edges(mandate: Mandate, own: Floats, amounts: list[Floats]) -> Floats:
-    """Equal bins over nearly all paths, with the target's edges on bin edges where they fit."""
+    """Return equal bins over nearly all paths, with edges on the target's where those fit."""
     payoff = mandate.payoff
     ends = np.concatenate([np.quantile(each, [0.005, 0.995]) for each in amounts])
     # A baseline's long tail may widen the policy's own range, but not crowd it into one bin.

@@ -20,6 +20,7 @@ _SOME_POINTS = 0.02
 
 
 def promise_uncertain(problem: Problem, own: Evaluation, found: Uncertainty | None) -> list[Notice]:
+    """Warn if the figures `found` over plausible markets are much worse than the model's `own`."""
     if found is None or not (finding := _finding(problem, own, found)):
         return []
     message = f"Allowing for errors in the estimated market, {finding}. {_remedy(problem)}"
@@ -27,6 +28,7 @@ def promise_uncertain(problem: Problem, own: Evaluation, found: Uncertainty | No
 
 
 def _finding(problem: Problem, own: Evaluation, found: Uncertainty) -> str:
+    """Describe the gravest figure that is much worse over worlds, or return "" if none is."""
     limits = {
         "probability_below": problem.limit_below,
         "probability_of_breach": problem.limit_on_breach,

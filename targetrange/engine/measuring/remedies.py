@@ -28,6 +28,7 @@ def better_solver(problem: Problem) -> str:
 
 
 def for_ruin(problem: Problem) -> str:
+    """Advise how to make the money run out less often, or later."""
     mandate, payoff = problem.mandate, problem.mandate.payoff
     if not withdraws(problem):
         return "Borrowing or short sales can lose everything: allow less in constraints.bounds."
@@ -57,6 +58,7 @@ def for_ruin(problem: Problem) -> str:
 
 
 def for_reach(problem: Problem, policy: Evaluation) -> str:
+    """Advise which way to move a target that nearly all paths miss."""
     if policy.probability_of_ruin > 0.5 and withdraws(problem):
         return "The withdrawals use the money up: withdraw less, or start with more."
     units = "Targets are amounts in the currency of initial_wealth"
@@ -71,6 +73,7 @@ def for_reach(problem: Problem, policy: Evaluation) -> str:
 
 
 def for_limits(problem: Problem, broken: Collection[Probability]) -> str:
+    """Advise how to make the `broken` limits on chances attainable."""
     mandate, stages = problem.mandate, problem.mandate.stages
     short, breach = SHORT in broken, BREACH in broken
     is_cash_safe = all(notice.code != "cash_breaches" for notice in problem.notices)
@@ -98,7 +101,10 @@ def for_the_way(problem: Problem) -> str:
 
 
 def for_tail(problem: Problem, *, outscored: bool) -> str:
-    """`outscored`: the payoff as it stands prefers the safer rival, so the solver is at fault."""
+    """Advise how to make the worst misses shallower.
+
+    `outscored` says that the payoff already prefers the safer baseline, so the solver is at fault.
+    """
     penalty = problem.mandate.payoff.shortfall_penalty
     if not penalty:
         # `flat` already misses as seldom as it can.
@@ -133,4 +139,5 @@ def _auto(problem: Problem) -> str:
 
 
 def withdraws(problem: Problem) -> bool:
+    """Return whether any money is taken out after step 0."""
     return bool((problem.mandate.stages.flows[1:] < 0).any())

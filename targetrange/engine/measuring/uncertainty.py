@@ -26,7 +26,7 @@ _FEWEST_PATHS = 100
 
 
 def worlds_and_paths(problem: Problem) -> tuple[int, int]:
-    """How many worlds, and how many paths in each. Raises `InvalidRequestError`."""
+    """Return how many worlds there are, and the paths in each. Raises `InvalidRequestError`."""
     solver = problem.spec.solver
     if problem.market.posterior is None:
         if solver.uncertainty_worlds:
@@ -40,6 +40,7 @@ def worlds_and_paths(problem: Problem) -> tuple[int, int]:
 def measure_uncertainty(
     problem: Problem, strategy: Strategy, pool: ThreadPool
 ) -> Uncertainty | None:
+    """Return the range of a strategy's figures over worlds; None if the market is exact."""
     count, paths = worlds_and_paths(problem)
     if not count or problem.market.posterior is None:
         return None
@@ -81,6 +82,7 @@ def _among(outcomes: Outcomes, paths: slice) -> Outcomes:
 
 
 def _interval(values: Floats, errors: Floats | float = 0.0) -> Interval:
+    """Return the mean and the 90% range of values, less what their standard `errors` explain."""
     if not (scale := np.ptp(values)):  # Scaled by it, as utilities overflow when squared.
         return Interval(expected=values[0], low=values[0], high=values[0])
     noise = np.mean((errors / scale) ** 2) / (values / scale).var(ddof=1)

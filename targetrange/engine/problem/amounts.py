@@ -18,6 +18,7 @@ from targetrange.histories.joining.needs import Needs
 
 
 def in_units(amount: float, unit: float) -> float:
+    """Return an amount of currency as a multiple of `unit`."""
     # Rounded, so that restating every amount in another currency unit changes no bit.
     return float(f"{amount / unit:.13g}")
 
@@ -28,6 +29,8 @@ def per_period(spec: JobSpec, annual: float) -> float:
 
 
 def net_returns_of(spec: JobSpec, needs: Needs) -> NetReturns:
+    """Return the spec's fees, return of cash and inflation, for one period."""
+
     def rate(given: float | str | None) -> tuple[float, int | None]:
         if isinstance(given, str):
             return 1.0, needs.returns.index(given)
@@ -49,6 +52,7 @@ def net_returns_of(spec: JobSpec, needs: Needs) -> NetReturns:
 
 
 def payoff_of(spec: JobSpec, unit: float) -> Payoff:
+    """Return the spec's payoff, with its target over the starting wealth `unit`."""
     if spec.target is None:
         return Payoff(is_utility=True, risk_aversion=float(spec.payoff.risk_aversion or 0))
     level, slope = RANGE_SHAPES[spec.payoff.type]
@@ -64,7 +68,7 @@ def payoff_of(spec: JobSpec, unit: float) -> Payoff:
 
 
 def stages_of(spec: JobSpec, unit: float, payoff: Payoff, cash_growth: float) -> Stages:
-    """With nowhere safe to shelter."""
+    """Return the terms of each step, without the band that `with_safe_band` adds."""
     steps, target = spec.horizon.periods, spec.target
     flows = np.array([in_units(flow, unit) + 0.0 for flow in spec.flows])
     floor = in_units(target.floor, unit) if target and target.floor else 0.0
@@ -87,7 +91,11 @@ def stages_of(spec: JobSpec, unit: float, payoff: Payoff, cash_growth: float) ->
 def with_safe_band(
     stages: Stages, payoff: Payoff, benchmark: float, benchmark_growth: float
 ) -> Stages:
-    """For a flat payoff, against a benchmark of cash that starts at `benchmark`."""
+    """Add, for a flat payoff, the proceeds at each step from which cash is sure to succeed.
+
+    `benchmark` is the starting value of a benchmark of cash, and `benchmark_growth` its gross
+    return over a period. Both are 0 without one.
+    """
     flows, growth = stages.flows, stages.cash_growth
     start = after_flow(np.array(benchmark), 0, flows[0])
     end = cash_outcome(flows, benchmark_growth, 0, start).end if benchmark_growth else 0.0
@@ -99,6 +107,7 @@ def with_safe_band(
 
 
 def cost_rates(spec: JobSpec) -> Floats:
+    """Return the proportional cost [asset] of trading each asset."""
     rates = spec.transaction_costs.proportional
     if not isinstance(rates, dict):
         return np.full(len(spec.assets), float(rates))

@@ -23,10 +23,12 @@ _LONG_HORIZON = 120
 
 
 def with_solver(spec: JobSpec, **settings: object) -> JobSpec:
+    """Return the spec with these settings of its solver, as if the user had named them."""
     return spec.model_copy(update={"solver": spec.solver.model_copy(update=settings)})
 
 
 def leaves_weights_open(spec: JobSpec) -> bool:
+    """Return whether the spec names neither a mesh nor a menu."""
     return "mesh" not in spec.solver.model_fields_set and spec.constraints.portfolios is None
 
 
@@ -48,6 +50,10 @@ def with_method_chosen(spec: JobSpec) -> JobSpec:
 def admissible_portfolios(
     spec: JobSpec, conditions: Conditions, covariance: Floats, inputs: Callable[[], MenuInputs]
 ) -> Portfolios:
+    """Return the spec's menu, its mesh or a generated menu, from the least risk to the most.
+
+    `covariance` [asset, asset] measures that risk. `inputs` is called only to generate a menu.
+    """
     mesh, menu, limits = spec.solver.mesh, spec.constraints.portfolios, conditions.limits
     max_turnover = spec.constraints.max_turnover or math.inf
     steps = 0 if isinstance(mesh, str) else steps_in_a_whole(mesh)
@@ -74,7 +80,7 @@ def admissible_portfolios(
 
 
 def _menu_size(spec: JobSpec) -> int:
-    """More for the grid, to which a portfolio costs little unless it has many steps or layers."""
+    """Return how many portfolios to generate: more for a small grid, where each costs little."""
     has_layers = spec.benchmark or (spec.target and spec.target.max_drawdown)
     is_small = spec.horizon.periods <= _LONG_HORIZON and not has_layers
     return 128 if spec.solver.method == "wealth_grid" and is_small else 80

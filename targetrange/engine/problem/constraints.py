@@ -20,6 +20,8 @@ _UNLIMITED = 1e6
 
 
 class _Condition(NamedTuple):
+    """The limit low <= the sum of the named weights <= high."""
+
     names: tuple[str, ...]
     low: float
     high: float
@@ -49,6 +51,7 @@ class Conditions:
         self.limits = _limits(self._all, self._positions)
 
     def menu(self, entries: Sequence[dict[str, float]]) -> Floats:
+        """Return the risky weights [portfolio, asset] of a spec's menu, which must obey all."""
         assets, long_only = self._positions[:-1], self.limits.long_only
         weights = np.array(
             [
@@ -62,6 +65,8 @@ class Conditions:
         return weights
 
     def require_feasible(self) -> None:
+        """Refuse limits that no portfolio obeys, naming only those in conflict."""
+
         def exists(conditions: list[_Condition]) -> bool:
             return is_feasible(_limits(conditions, self._positions))
 
@@ -69,6 +74,7 @@ class Conditions:
             raise self._conflict(exists, "that sum to 1", "Loosen one of these limits.")
 
     def on_mesh(self, steps: int) -> Floats:
+        """Return the admissible weights [portfolio, asset] that are multiples of 1 / steps."""
         positions = self._positions
         # Members of a group side by side keep few limits unfinished at once.
         grouped = [name for group in self._all[len(positions) :] for name in sorted(group.names)]
@@ -123,6 +129,7 @@ def _limits(conditions: list[_Condition], positions: list[str]) -> Limits:
 
 
 def steps_in_a_whole(mesh: float) -> int:
+    """Return 1 / mesh, which must be a whole number."""
     steps = round(1 / mesh)
     if abs(steps * mesh - 1) > 1e-6:
         near = " or ".join(f"{1 / n:.7g}" for n in (math.ceil(1 / mesh), math.floor(1 / mesh)))
@@ -173,7 +180,7 @@ def _too_many(what: str) -> MeshTooLargeError:
 
 
 def _mesh(conditions: Sequence[_Condition], order: list[str], steps: int) -> Mesh:
-    """The first len(order) conditions are the bounds, one for each position."""
+    """Return the mesh over the positions in `order`, whose bounds are the first conditions."""
     index = {name: position for position, name in enumerate(order)}
     limits = [
         Limit(

@@ -31,6 +31,8 @@ class TooIntricateError(Exception):
 
 
 class Mesh:
+    """The admissible portfolios of a mesh. Their `count` is known before they are listed."""
+
     def __init__(self, ranges: Sequence[tuple[int, int]], limits: Sequence[Limit]) -> None:
         """`ranges` bounds each position; `limits` includes the one that all sum to a whole."""
         self._moves: list[dict[_State, list[tuple[int, _State]]]] = []
@@ -57,7 +59,7 @@ class Mesh:
         self.count = completions[self._start]
 
     def portfolios(self) -> Integers:
-        """[portfolio, position], in lexicographic order."""
+        """Return the weights [portfolio, position] in mesh steps, in lexicographic order."""
         partial: list[tuple[_State, _State]] = [((), self._start)]
         for layer in self._moves:
             partial = [
@@ -90,6 +92,7 @@ def _window(limit: Limit, ranges: Sequence[tuple[int, int]], position: int) -> _
 def _moves_from(
     state: _State, low: int, high: int, windows: Sequence[_Window | None]
 ) -> list[tuple[int, _State]]:
+    """Return each feasible weight of the next position, with the running totals after it."""
     totals = list(zip(state, windows, strict=True))
     for total, window in totals:
         if window:

@@ -25,6 +25,7 @@ _HIGH_GROWTH = 0.15
 
 
 def spec_notices(spec: JobSpec, mandate: Mandate) -> list[Notice]:
+    """Return the spec's warnings. Each check below gives its message, or "" if it is not due."""
     checks = {
         "steered_down": _steered_down,
         "locked_from_start": _locked_from_start,
@@ -68,6 +69,7 @@ def _locked_from_start(_: JobSpec, mandate: Mandate) -> str:
 
 
 def _cash_breaches(spec: JobSpec, mandate: Mandate) -> str:
+    """Warn if even cash, at its usual return, breaches the floor or the limit on drawdown."""
     stages = mandate.stages
     if spec.target is None or not stages.can_breach:
         return ""

@@ -23,8 +23,9 @@ class Period(NamedTuple):
     gross_returns: Floats
     """[path, asset] as the account earns them and, unless it is sure, last that of cash."""
     benchmark_before: Floats | None
-    """Before the step's flow."""
+    """[path]: its value before the step's flow; None without a benchmark."""
     benchmark_after: Floats | None
+    """[path]: its value when the period ends."""
     benchmark_weights: Floats | None
     """[path, series] when the period opens, of a benchmark that is bought and held."""
     inflation: Floats = _NO_INFLATION

@@ -15,6 +15,7 @@ _BY_LUCK = 0.025
 
 
 def advise_on(result: BacktestResult) -> list[Notice]:
+    """Return the warnings on a backtest's result."""
     found = {
         "few_independent_windows": _few_independent(result),
         "promise_not_kept": _promise_not_kept(result),
@@ -74,7 +75,7 @@ def _promise_not_kept(result: BacktestResult) -> str:
 
 
 def _luck(share: float, events: int, trials: int) -> float:
-    """The chance of so many events or more in independent trials."""
+    """Return the chance of so many events or more in independent trials of chance `share`."""
     if events <= share * trials:
         return 1.0
     if share == 0:

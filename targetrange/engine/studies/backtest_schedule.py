@@ -15,7 +15,7 @@ _DEFAULT_MOST_WINDOWS = 30
 
 
 class Schedule:
-    """It fits a handful of models, however many windows there are."""
+    """The `splits` of a backtest. Checking them fits a few models, however many they are."""
 
     def __init__(self, request: BacktestRequest, timeline: Timeline) -> None:
         """Raises `InvalidRequestError`, with pointers into the request."""
@@ -30,6 +30,7 @@ class Schedule:
         self.splits = [self._split(at) for at in range(first, self._latest + 1, self._stride)]
 
     def spans(self) -> list[WindowSpan]:
+        """Return where each window opens and ends."""
         return [
             WindowSpan(
                 index=index,
@@ -41,6 +42,7 @@ class Schedule:
         ]
 
     def setup(self) -> BacktestSetup:
+        """Return what is tested, with the defaults that the last window's problem fills in."""
         spec = self._timeline.spec
         solved = build_problem(self._timeline.past_spec(self.splits[-1])).spec
         return BacktestSetup(
@@ -62,7 +64,7 @@ class Schedule:
         return Split(start - (self._request.training_periods or start), start)
 
     def _fault_at(self, start: int) -> str | None:
-        """Why a window that opens there cannot be solved."""
+        """Return why a window that opens at this period cannot be solved, or None if it can."""
         try:
             build_problem(self._timeline.past_spec(self._split(start)))
         except InvalidRequestError as error:
@@ -100,7 +102,7 @@ class Schedule:
         return self._earliest_from(request.training_periods or max(halfway, 1))
 
     def _earliest_from(self, start: int) -> int:
-        """Where enough history has gone by to fit on, at `start` or later."""
+        """Return the first period from `start` with enough history before it to fit on."""
         if not self._fault_at(start):
             return start
         later = range(start, self._latest)

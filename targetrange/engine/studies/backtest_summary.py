@@ -22,7 +22,7 @@ from targetrange.engine.rules.payoffs import EDGE, Payoff
 
 
 def summarise(setup: BacktestSetup, windows: list[BacktestWindow]) -> BacktestResult:
-    """At least one of the windows must have succeeded."""
+    """Pool the windows that succeeded, of which there must be one, for each strategy."""
     runs = [window.run.by_name() for window in windows if window.run]
     starts = [window.start_period for window in windows if window.run]
     independent = count_independent(starts, setup.horizon.periods)
@@ -40,7 +40,7 @@ def summarise(setup: BacktestSetup, windows: list[BacktestWindow]) -> BacktestRe
 
 
 def count_independent(starts: Iterable[int], horizon: int) -> int:
-    """The most windows that share no period. Taking the earliest each time finds them."""
+    """Return the most windows that share no period. Taking the earliest each time finds them."""
     count, free_from = 0, 0
     for start in sorted(starts):
         if start >= free_from:
@@ -80,7 +80,7 @@ def _averaged(windows: Sequence[Intervals | None]) -> Intervals | None:
 
 
 def _as_performance(end: Realisation) -> Performance:
-    """A window that has ended is a distribution with one outcome."""
+    """Return a window's end as a distribution with one outcome."""
     return Performance(
         objective=end.objective,
         mean=end.wealth,
@@ -107,7 +107,7 @@ def _trails(wealth: float, excess: float) -> bool:
 
 
 def _pooled(windows: Sequence[Performance], risk_aversion: float | None) -> Performance:
-    """The figures of a window drawn at random."""
+    """Return the figures of a window that is drawn at random."""
     columns = {name: [getattr(each, name) for each in windows] for name in Performance.model_fields}
     pooled = {name: None if None in values else fmean(values) for name, values in columns.items()}
     pooled["certainty_equivalent"] = None

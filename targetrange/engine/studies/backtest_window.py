@@ -58,11 +58,11 @@ class Timeline:
         return len(self.history.rows)
 
     def date_after(self, periods: int) -> str | None:
-        """The date on which that many periods have passed."""
+        """Return the date on which so many periods have passed; None for an undated history."""
         return self.history.dates[periods - 1] if self.history.dates else None
 
     def past_spec(self, split: Split) -> JobSpec:
-        """The spec as someone could have written it when the window opened."""
+        """Return the spec as someone could have written it when the window opened."""
         history = self.history
         past = history.rows[split.training_start : split.start]
         kinds = zip(history.variables, history.is_level, strict=True)
@@ -87,7 +87,7 @@ def run_window(
     progress: Progress | None = None,
     threads: int | None = None,
 ) -> tuple[WindowRun, list[Notice]]:
-    """What happened in the window, and the warnings of its policy."""
+    """Return what was promised and what happened in the window, and its policy's warnings."""
     spec = timeline.past_spec(split)
     solved = solve(spec, progress=progress, threads=threads)
     summary, mandate = solved.summary, solved.mandate

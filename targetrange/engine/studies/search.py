@@ -37,14 +37,14 @@ _SPREAD_OF_A_YEAR = 0.06
 @dataclass(frozen=True)
 class Finding:
     result: SearchResult
-    """Without a `policy_id`."""
+    """Its `policy_id` is left for whoever stores the policy."""
     policy: SolvedPolicy | None
     warnings: list[Notice]
-    """The search's own, and then its policy's."""
+    """The search's own warnings, and then its policy's."""
 
 
 def check_search(problem: Problem, vary: Varied, until: Until) -> None:
-    """Raises `InvalidRequestError` for a question that the problem cannot answer."""
+    """Raise `InvalidRequestError` for a question that the problem cannot answer."""
     spec, where = problem.spec, ("until", until.chance)
     Amounts(spec, vary)
     if spec.target is None and until.chance != "probability_of_ruin":
@@ -73,7 +73,10 @@ def search(
     threads: int | None = None,
     notices: Sequence[Notice] = (),
 ) -> Finding:
-    """The result depends on the request alone. `notices` join the warnings of its policy."""
+    """Find the most generous factor on the amounts `vary` that meets `until`, and solve for it.
+
+    The result does not depend on `threads`. `notices` join the warnings of its policy.
+    """
     amounts = Amounts(spec, vary)
     with thread_pool(threads, progress) as pool:
         trials, is_settled = _try_factors(spec, amounts, until, pool.part(0, _TRIALS_SHARE))
@@ -101,7 +104,7 @@ def search(
 def _try_factors(
     spec: JobSpec, amounts: Amounts, until: Until, pool: ThreadPool
 ) -> tuple[list[SearchTrial], bool]:
-    """The trials, and whether they were enough."""
+    """Return the trials that were made, and whether they were enough to settle the answer."""
     sign = 1 if amounts.more_is_generous else -1
     bounds = {sign * math.log(bound.factor): bound.tried for bound in amounts.bounds()}
     ends = min(bounds), max(bounds)
@@ -129,6 +132,7 @@ def _try_factors(
 
 
 def _worse_evaluation(spec: JobSpec, until: Until, pool: ThreadPool) -> Evaluation:
+    """Solve a spec, and return the worse of its evaluations on two sets of paths."""
     pool.report(0)
     problem = build_problem(spec)
     mandate, solution = optimise(problem, pool.part(0, 0.6))
@@ -154,7 +158,7 @@ def _probe(position: float, evaluation: Evaluation, until: Until) -> Probe:
     fails = until.slack(chance) < 0
     above, below = evaluation.probability_above or 0, evaluation.probability_below or 0
     if fails and until.is_least and above > below:
-        # It misses the range mostly by ending above, so the mend is to be more generous.
+        # It misses the range mostly by ending above, so the remedy is to be more generous.
         return Probe(position, too_generous=False, margin=None)
     if not (0 < chance < 1 and 0 < until.limit < 1):
         return Probe(position, fails, None)

@@ -11,7 +11,7 @@ _FEW_PATHS = 20
 
 
 def verdict(result: SearchResult, bound: Bound) -> str:
-    """`edge` is the end toward which the search went, if it went all the way."""
+    """State the answer in words. `bound` is the end toward which the search went."""
     until, name = result.until, AMOUNT_NAMES[result.vary]
     wanted = f"a chance of {until.in_words} of {EVENTS[until.chance]}"
     beyond = f" Beyond that the spec makes no sense: {bound.refusal}" if bound.refusal else ""
@@ -35,6 +35,7 @@ def verdict(result: SearchResult, bound: Bound) -> str:
 
 
 def advise_on(result: SearchResult, spec: JobSpec, *, is_settled: bool) -> list[Notice]:
+    """Return a search's warnings. It `is_settled` unless it ran out of trials."""
     until, paths = result.until, spec.solver.evaluation_paths
     misses = paths * until.slack(1.0 if until.is_least else 0.0)
     is_answered = result.outcome == "found"

@@ -39,6 +39,8 @@ class Bound(NamedTuple):
 
 
 class Amounts:
+    """The amounts of a spec that a search varies, all by one factor."""
+
     def __init__(self, spec: JobSpec, vary: Varied) -> None:
         """Raises `InvalidRequestError` if no factor could change the spec for the better."""
         self._spec, self._vary = spec, vary
@@ -61,6 +63,7 @@ class Amounts:
         self._comparable_factor = others / _size(spec, vary) or 1.0
 
     def spec_at(self, factor: float) -> JobSpec:
+        """Return the spec with those amounts multiplied by a factor."""
         spec = self._spec
 
         def times(amount: float) -> float:
@@ -83,7 +86,7 @@ class Amounts:
         return parse(JobSpec, self._body | change | {"market": spec.market})
 
     def first_guess(self) -> float:
-        """The spec as it stands, unless its amounts are mere placeholders such as 1."""
+        """Return 1, unless the amounts are placeholders far from the spec's other money."""
         return (
             1.0
             if 1 / _PLAUSIBLE < self._comparable_factor < _PLAUSIBLE
@@ -91,7 +94,7 @@ class Amounts:
         )
 
     def bounds(self) -> tuple[Bound, Bound]:
-        """The least generous and the most. The spec makes sense at every factor between them."""
+        """Return the least and the most generous factor. The spec is valid between them."""
         least = self._bound(min(self._comparable_factor / _REACH, 1.0))
         if not least.refusal and not self._refusal(0.0):
             least = least._replace(is_zero=True)
@@ -99,6 +102,7 @@ class Amounts:
         return (least, most) if self.more_is_generous else (most, least)
 
     def _bound(self, far: float) -> Bound:
+        """Return the valid factor that is nearest to `far`, found by bisection from 1."""
         near = 1.0
         if not self._refusal(far := rounded(far)):
             return Bound(far)
@@ -116,12 +120,12 @@ class Amounts:
 
 
 def rounded(factor: float) -> float:
-    """To digits that a reader can copy, so that the factor shown is the one that was solved."""
+    """Round to digits that a reader can copy, so that the factor shown is the one solved."""
     return float(f"{factor:.5g}")
 
 
 def _amounts(spec: JobSpec, vary: str) -> list[float]:
-    """Those that are not 0, as positive numbers. Flows come step by step, and are not netted."""
+    """Return the sizes of the amounts that are not 0. Flows come by step, and are not netted."""
     if vary == "initial_wealth":
         amounts = [spec.initial_wealth]
     elif vary == "target":

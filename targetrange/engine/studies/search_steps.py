@@ -1,4 +1,4 @@
-"""Where a search tries next.
+"""The root finder of a search: a secant method, safeguarded by bisection.
 
 A position is the logarithm of the factor, signed so that higher is more generous. A margin is the
 probit of the chance less that of its limit, signed so that higher is safer. Where wealth is about
@@ -31,7 +31,10 @@ class Probe(NamedTuple):
 def next_position(
     probes: Sequence[Probe], ends: tuple[float, float], spread: float
 ) -> float | None:
-    """None once the answer is known. `spread` guesses the change of position for a margin of 1."""
+    """Return the position to try next within `ends`, or None once the answer is known.
+
+    `spread` is a first guess at the change of position that moves the margin by 1.
+    """
     passing = max((p for p in probes if not p.too_generous), default=None, key=_position)
     failing = min((p for p in probes if p.too_generous), default=None, key=_position)
     if passing and failing:
@@ -49,7 +52,7 @@ def _position(probe: Probe) -> float:
 
 
 def _stride(probes: Sequence[Probe], spread: float) -> float:
-    """Toward a first trial on the other side. Its bounds grow, so that an end is soon reached."""
+    """Return how far to step to bracket the root. Its bounds grow, so an end is soon reached."""
     last, earlier = probes[-1], len(probes) - 1
     least, longest = _LEAST_STRIDE * 3.0**earlier, _FIRST_LONGEST_STRIDE * 2.0**earlier
     if last.margin is None:
@@ -63,6 +66,7 @@ def _stride(probes: Sequence[Probe], spread: float) -> float:
 
 
 def _inward(probes: Sequence[Probe], passing: Probe, failing: Probe) -> float | None:
+    """Return the next position inside a bracket, or None if it is narrow enough."""
     width = failing.position - passing.position
     if width <= _NARROW:
         return None

@@ -1,4 +1,4 @@
-"""A stress test: a policy and its baselines, all unchanged, along paths of another making."""
+"""A stress test: a policy and its baselines, all unchanged, along the paths of another market."""
 
 import math
 from dataclasses import replace
@@ -36,7 +36,7 @@ def stress_test(
     progress: Progress | None = None,
     threads: int | None = None,
 ) -> tuple[EvaluationResult, list[Notice]]:
-    """Raises `InvalidRequestError`. The result does not depend on `threads`."""
+    """Return the result and its warnings, whatever the `threads`. Raises `InvalidRequestError`."""
     summary = policy.summary
     setting = set_up(policy, request, stressed_spec(summary.spec, request))
     problem, mandate = setting.problem, setting.problem.mandate
@@ -79,12 +79,13 @@ def stress_test(
 
 
 def _without_failed_locks(mandate: Mandate, outcomes: Outcomes) -> Outcomes:
-    """A policy locks by the rate that it was solved for. If cash earns less, it ends short."""
+    """Score as unlocked the paths on which cash earned less than stop-profit counted on."""
     reached = outcomes.amount >= mandate.payoff.upper - _SHORT_OF_LOCK
     return replace(outcomes, locked=outcomes.locked & reached)
 
 
 def _evaluated(mandate: Mandate, outcomes: Outcomes, independent: int | None) -> Evaluation:
+    """Evaluate, with standard errors widened to those of the `independent` windows, if given."""
     figures = evaluate(mandate, outcomes)
     overlap = math.sqrt(figures.paths / (independent or figures.paths))
     errors = {name: error * overlap for name, error in figures.standard_errors.items()}
@@ -95,6 +96,7 @@ def _evaluated(mandate: Mandate, outcomes: Outcomes, independent: int | None) ->
 
 
 def _worst(setting: Setting, starts: Integers, outcomes: Outcomes) -> list[RealWindow]:
+    """Return the windows that ended lowest, counting what went unpaid."""
     mandate, dates = setting.problem.mandate, setting.dates
     scores, unit = outcomes.scores(mandate.payoff) * mandate.payoff_unit, mandate.unit
     return [
@@ -141,7 +143,7 @@ def _advise(
 
 
 def _overlap(policy: SolvedPolicy, result: EvaluationResult) -> bool:
-    """Without dates, only the very same rows are known to overlap."""
+    """Return whether the test replays periods of the fit. Undated rows must be the very same."""
     own, here = policy.summary.market.window, result.market.window
     if own and here and own.first_date and own.last_date and here.first_date and here.last_date:
         return own.first_date <= here.last_date and here.first_date <= own.last_date

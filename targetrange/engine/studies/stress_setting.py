@@ -41,7 +41,7 @@ class Setting(NamedTuple):
 
 
 def stressed_spec(own: JobSpec, request: EvaluationRequest) -> JobSpec:
-    """The policy's spec, with what the request changes."""
+    """Return the policy's `own` spec, with what the request changes."""
     changes = {name: getattr(request, name) for name in ("market", *CHANGES)}
     solver = {"evaluation_paths": request.paths, "seed": request.seed}
     changes["solver"] = own.solver.model_copy(update=_given(solver))
@@ -73,7 +73,7 @@ def _given(values: Mapping[str, object]) -> dict[str, object]:
 
 @contextmanager
 def faults_in_request() -> Iterator[None]:
-    """Points faults of the stressed spec at the request, which has no `assets` or `solver`."""
+    """Point faults of the stressed spec at the request, which has no `assets` or `solver`."""
     try:
         yield
     except InvalidRequestError as error:
@@ -85,7 +85,7 @@ def faults_in_request() -> Iterator[None]:
 
 
 def set_up(policy: SolvedPolicy, request: EvaluationRequest, spec: JobSpec) -> Setting:
-    """`spec` is the `stressed_spec`, with any datasets inlined. Raises `InvalidRequestError`."""
+    """Build the test from its `stressed_spec`, datasets inlined. Raises `InvalidRequestError`."""
     _check_fields(request)
     with serial_algebra(), faults_in_request():
         return _set_up(policy, request, spec)

@@ -1,6 +1,6 @@
-"""The points of a sweep: each a spec with some fields replaced, and the value to blame for a fault.
+"""The points of a sweep, each a spec with some fields replaced, and whose fault a refusal is.
 
-Points share their random numbers because the engine's streams depend on the seed alone.
+Points share their random numbers, because the engine's streams depend on the seed alone.
 """
 
 import math
@@ -83,13 +83,13 @@ class _Point:
         raise InvalidRequestError.at(*override.key_at, detail=detail)
 
     def setter_of(self, field: str) -> tuple[str, _Override] | None:
-        """The innermost override that covers a field, after the pointer of what it sets."""
+        """Return the innermost override that covers a field, with the pointer that it sets."""
         covering = (each for each in reversed(self.applied.items()) if _holds(each[0], field))
         return next(covering, None)
 
 
 def _name_length(words: list[str], names: Collection[object]) -> int:
-    """How many words make the next key: a name such as BRK.B has dots of its own."""
+    """Return how many words make the next key, since a name such as BRK.B has its own dots."""
     return next((n for n in range(len(words), 1, -1) if ".".join(words[:n]) in names), 1)
 
 
@@ -98,6 +98,8 @@ def _holds(outer: str, inner: str) -> bool:
 
 
 class Sweep:
+    """The points of a sweep's request, by index."""
+
     def __init__(self, request: SweepRequest) -> None:
         if not request.vary and request.points is None:
             detail = 'Say what changes, such as {"target.upper": [1.05, 1.1]}, or give points.'
@@ -110,18 +112,19 @@ class Sweep:
         self.size_field = "vary" if request.vary else "points"
 
     def overrides(self) -> list[dict[str, Any]]:
-        """What each point changes, by dotted path."""
+        """Return what each point changes, by dotted path."""
         return [*map(_by_path, self._overrides)]
 
     def cells(self) -> list[Cell]:
+        """Return the points in groups that differ only in numbers."""
         return [*cells_of([[*map(_by_path, axis)] for axis in self._axes])]
 
     def body(self, index: int) -> dict[str, Any]:
-        """A point's spec, unchecked. What it leaves alone is the same object in every point."""
+        """Return a point's spec, unchecked. Points share the objects that they leave alone."""
         return _Point(self._spec, self._overrides[index]).body
 
     def checked(self, index: int, check: Callable[[JobSpec], _Checked]) -> _Checked:
-        """`check` of a point's spec. Its faults are raised at the request's own values."""
+        """Call `check` on a point's spec, and raise its faults at the request's own values."""
         point = _Point(self._spec, self._overrides[index])
         try:
             return check(self._parsed(point))
@@ -178,7 +181,7 @@ class Sweep:
         return [[*chain(*point)] for point in product(*self._axes)]
 
     def _parsed(self, point: _Point) -> JobSpec:
-        """A model that the point leaves alone is not validated again."""
+        """Parse a point's spec, without validating again the models that it leaves alone."""
         models = {
             field: model
             for field, value in self._spec.items()
@@ -188,7 +191,7 @@ class Sweep:
         return parse(JobSpec, point.body | models)
 
     def _sole_cause(self, point: _Point, check: Callable[[JobSpec], object]) -> _Override | None:
-        """The override without which a faulty point would be sound."""
+        """Return the override without which a faulty point would be sound, if there is one."""
         overrides = point.applied.values()
         for suspect in overrides:
             with suppress(InvalidRequestError):
@@ -203,7 +206,7 @@ def _by_path(overrides: list[_Override]) -> dict[str, Any]:
 
 
 def _traced(fault: FieldError, point: _Point, index: int, cause: _Override | None) -> FieldError:
-    """A fault of a point's spec, moved to the place in the request that it comes from."""
+    """Move a fault of a point's spec to the place in the request that it comes from."""
     if fault.detail.startswith("Unknown field"):
         for field, override in point.applied.items():
             if _holds(fault.pointer, field):

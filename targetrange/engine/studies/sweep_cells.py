@@ -19,6 +19,8 @@ _UNORDERED_FIELDS = ("mesh", "periods_per_year")
 
 
 class Cell(NamedTuple):
+    """Points, by index, that differ only in numbers, and those of them that bound the rest."""
+
     points: list[int]
     corners: list[int]
     is_grid: bool
@@ -26,7 +28,10 @@ class Cell(NamedTuple):
 
 
 def cells_of(axes: Sequence[Sequence[dict[str, Any]]]) -> Iterator[Cell]:
-    """A point takes one set of overrides from each axis, and the last axis changes fastest."""
+    """Yield the cells of a sweep whose points take one set of overrides from each axis.
+
+    Points are numbered with the last axis changing fastest.
+    """
 
     def indexes(positions: Iterable[list[int]]) -> list[int]:
         found = [0]
@@ -65,7 +70,7 @@ def _cells_along(axis: Sequence[dict[str, Any]]) -> Iterator[Cell]:
 
 
 def _shape(value: Any, path: _Path, numbers: _Numbers) -> Hashable:
-    """All of a value but its labels and the size of its numbers, which go into `numbers`."""
+    """Return a value without its labels and the sizes of its numbers, which go into `numbers`."""
     if isinstance(value, dict | list):
         items = value.items() if isinstance(value, dict) else enumerate(value)
         return type(value), *((key, _shape(each, (*path, key), numbers)) for key, each in items)
@@ -78,7 +83,10 @@ def _shape(value: Any, path: _Path, numbers: _Numbers) -> Hashable:
 
 
 def _ends(values: dict[int, float]) -> list[int]:
-    """The least and the greatest, and a fraction if neither is one: the field may take none."""
+    """Return the keys of the least and greatest value, and of a fraction if neither is one.
+
+    A field may take whole numbers only, so one fraction must be checked.
+    """
     ends = [min(values, key=values.__getitem__), max(values, key=values.__getitem__)]
     if any(values[at] % 1 for at in ends):
         return ends

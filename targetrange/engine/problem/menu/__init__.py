@@ -1,4 +1,8 @@
-"""The hundred or so portfolios that stand for all continuous weights. Each obeys the limits."""
+"""The hundred or so portfolios that stand for all continuous weights. Each obeys the limits.
+
+Most are those that a policy would want if trading were free. With costs or a limit on turnover, the
+rest are those that it would pass through on its way between them.
+"""
 
 import math
 from collections.abc import Iterable
@@ -13,12 +17,12 @@ from targetrange.engine.problem.menu.optimiser import without_dust
 from targetrange.engine.rules.portfolios import SMALLEST_WEIGHT, Limits, RiskyLimits, links
 
 _MOST_FRICTIONLESS = 56
-"""Where the rest of the menu is left to journeys."""
+"""How many of the menu may ignore costs, where there are costs or a limit on turnover."""
 _MOST_WAYPOINTS = 64
 
 
 def generate_menu(limits: Limits, inputs: MenuInputs, size: int) -> Floats:
-    """[portfolio, asset]. Some portfolio must obey the limits."""
+    """Return at most `size` portfolios [portfolio, asset]. The limits must be feasible."""
     replica = inputs.replica
     if replica is None or limits.broken_by(replica[None]).any():
         return _optimised(limits.risky, inputs, size)
@@ -39,7 +43,7 @@ def _optimised(limits: RiskyLimits, inputs: MenuInputs, size: int) -> Floats:
 
 
 def with_waypoints(menu: Floats, limits: RiskyLimits, spacing: float) -> Floats:
-    """The menu, and enough portfolios between its entries to join them in steps of `spacing`."""
+    """Return the menu with enough portfolios added to join it in turnovers of `spacing`."""
     tree = links(menu)
     spacing = max(spacing, sum(length for *_, length in tree) / (len(tree) / 2 + _MOST_WAYPOINTS))
     between = [

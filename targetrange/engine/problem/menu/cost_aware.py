@@ -1,8 +1,8 @@
-"""The portfolios that a policy passes through when trading is dear or limited.
+"""Candidates for a menu: the portfolios that a policy passes through when trading is not free.
 
 It then sells one asset and keeps another, or takes several steps to arrive, and so holds weights
-that are on no frontier. They are sampled by following investors whose appetite for risk wanders,
-and who weigh each period's return and variance against the cost of trading.
+that are on no frontier. They are sampled by following myopic investors whose risk aversion takes a
+random walk, and who weigh each period's return and variance against the cost of trading.
 """
 
 import math
@@ -22,11 +22,14 @@ _LOG_AVERSIONS = (-1.0, 4.0)
 _AVERSION_STEP = 0.7
 """The deviation of a step in log aversion."""
 _GAMBLERS_APPETITE = 0.3
-"""The return that a unit of deviation is worth, to one whose aversion has gone below 1."""
+"""The return that a unit of deviation is worth to an investor whose aversion is below 1."""
 
 
 def cost_aware_candidates(limits: RiskyLimits, inputs: MenuInputs, free: Floats) -> Floats:
-    """[stop, asset], among the assets that are wished for. wished[1] is where they start."""
+    """Return candidates [candidate, asset], among the assets that the menu `free` holds.
+
+    `free` is the frictionless menu. Every investor starts from free[1], the initial holdings.
+    """
     used = np.flatnonzero((np.abs(free) > 1e-9).any(axis=0))
     if not len(used):
         return free
@@ -53,6 +56,7 @@ def _trajectory(
     length: int,
     random: np.random.Generator,
 ) -> Iterator[Floats]:
+    """Yield one investor's weights in the `used` assets after each of `length` trades."""
     covariance, with_benchmark = inputs.covariance[np.ix_(used, used)], inputs.covariance[-1]
     hedged = random.choice(inputs.benchmark_sizes) * with_benchmark[used]
     for step in range(length):

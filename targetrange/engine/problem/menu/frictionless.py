@@ -1,14 +1,16 @@
 """The portfolios that a policy would want if trading were free.
 
 Over one period a policy cares for little but the mean and the deviation of its return. So each
-situation is a *wish* for the portfolio a with the most of
+situation that it may be in is stood for by an objective over the risky weights a:
 
     mean . a - aversion (deviation(a) - risk)^2 / 2
 
-A policy that is ahead wishes for risk 0, which gives the efficient frontier. One that is behind
-wishes for a risk of its own, and finds it near the corners. Wishes also differ in their forecast,
-and in how much of a benchmark the deviation is measured against. Under a barrier, a wish is for the
-most return within a cap on the deviation.
+A policy that is ahead aims at a risk of 0, which gives the efficient frontier. One that is behind
+aims at a positive risk, and finds it near the corners of the limits. Objectives also differ in
+their forecast, and in the size of the benchmark that the deviation is measured against. Under a
+barrier, further objectives seek the most return within a cap on the deviation.
+
+A candidate's *regret* is how much less of an objective it has than the best candidate.
 """
 
 from itertools import combinations, cycle
@@ -28,6 +30,8 @@ _CAPS = 257
 
 
 class _Objectives(NamedTuple):
+    """One objective for each of the `aversions`, with its target deviation in `risks`."""
+
     mean: Floats
     benchmark_size: float
     aversions: Floats
@@ -35,6 +39,8 @@ class _Objectives(NamedTuple):
 
 
 class FrictionlessMenu:
+    """Collects candidate portfolios and objectives, and selects the candidates to keep."""
+
     def __init__(self, limits: RiskyLimits, inputs: MenuInputs) -> None:
         self._limits, self._inputs = limits, inputs
         self._covariance = inputs.covariance[:-1, :-1]
@@ -44,7 +50,10 @@ class FrictionlessMenu:
         self._objectives: list[_Objectives] = []
 
     def select(self, size: int) -> Floats:
-        """The portfolios nearest to cash and to today's holdings, and those most wished for."""
+        """Return up to `size` portfolios [portfolio, asset] with the least total regret.
+
+        The first is the nearest to cash, and the second the nearest to the initial holdings.
+        """
         inputs, usual = self._inputs, (self._mean, self._usual_size)
         frontier = self._frontier(*usual, scored_every=1, solved_every=_SOLVED_EVERY)
         others = [(mean, self._usual_size) for mean in inputs.means[1:]]
@@ -77,7 +86,10 @@ class FrictionlessMenu:
     def _frontier(
         self, mean: Floats, benchmark_size: float, scored_every: int, solved_every: int
     ) -> Floats:
-        """From the boldest down. Between its kinks it is a line in 1 / aversion."""
+        """Add an efficient frontier and its objectives, and return it from the boldest down.
+
+        Between its kinks it is linear in 1 / aversion, so only some of its points are solved for.
+        """
         solved = {
             aversion: efficient(
                 self._limits,
@@ -96,7 +108,10 @@ class FrictionlessMenu:
         return points
 
     def _corners(self) -> Floats:
-        """Those with the most return for their risk, found by climbing from each asset in turn."""
+        """Add corners of the limits, and return those with the most return and risk.
+
+        They are found by gradient ascent on mean plus a multiple of deviation, from each asset.
+        """
         found = []
         deviations = np.sqrt(np.diag(self._covariance)) + 1e-12
         shorts = np.flatnonzero(self._limits.least < 0)
@@ -117,12 +132,16 @@ class FrictionlessMenu:
         return corners[np.lexsort((-risk, beaten_by))[:_CORNERS]]
 
     def _deviations(self, pool: Floats, benchmark_size: float) -> Floats:
+        """Return the deviation of each portfolio's return, less so much of the benchmark's."""
         bets = np.column_stack([pool, np.full(len(pool), -benchmark_size)])
         variances = ((bets @ self._inputs.covariance) * bets).sum(axis=1)
         return np.asarray(np.sqrt(variances.clip(min=0)))
 
     def _regrets(self, pool: Floats) -> Floats:
-        """[wish, candidate], over the risk of the best: small bets matter as much as large."""
+        """Return what each candidate loses against the best [objective, candidate].
+
+        Losses are divided by the risk of the best, so that small bets matter as much as large.
+        """
         inputs, rows = self._inputs, []
         deviations = {
             benchmark_size: self._deviations(pool, benchmark_size)
@@ -144,13 +163,17 @@ class FrictionlessMenu:
 
 
 def _evenly(curve: Floats, count: int) -> Floats:
+    """Return `count` points along a curve [point, asset], at equal turnovers from one another."""
     travelled = np.append(0, np.abs(np.diff(curve, axis=0)).sum(axis=1).cumsum())
     visited = np.linspace(0, travelled[-1], count)
     return np.column_stack([np.interp(visited, travelled, weights) for weights in curve.T])
 
 
 def least_regret(regrets: Floats, so_far: Floats, most: int) -> list[int]:
-    """One by one, the candidates that most lower the sum of regrets [wish, candidate]."""
+    """Choose greedily the candidates that most lower the sum of `regrets` [objective, candidate].
+
+    `so_far` [objective] is the least regret of the portfolios that have been chosen already.
+    """
     contenders = np.unique(regrets.argmin(axis=1))
     table, left = regrets.T[contenders].astype(np.float32), so_far.astype(np.float32)
     chosen: list[int] = []

@@ -14,19 +14,19 @@ _SCENARIOS = 4096
 _FORECASTS = 48
 _DRIFTS = 16
 _LOG_SIZES = np.array([0, -1.5, -0.75, -0.35, 0.35, 0.75])
-"""Logs of benchmark over wealth, in deviations of an asset over the horizon."""
+"""Logs of the benchmark over wealth, in units of an asset's deviation over the horizon."""
 
 
 @dataclass(frozen=True)
 class MenuInputs:
-    """Returns are simple, over one period, and in excess of cash."""
+    """Moments of returns, and what the policy may want. Returns are a period's, over cash."""
 
     means: Floats
-    """[forecast, asset]; the first is the usual one."""
+    """[forecast, asset]: mean simple returns in sampled states. The first is the usual one."""
     covariance: Floats
-    """Of the assets and, last, the benchmark."""
+    """[series, series], of the assets and, last, the benchmark."""
     benchmark_sizes: Floats
-    """Sizes of the benchmark over wealth that may occur; the first is the usual one."""
+    """Values of the benchmark over wealth that may occur. The first is the usual one."""
     drifted: Floats
     """[sample, asset]: covariances with what a benchmark that is bought and held may become."""
     cost_rates: Floats
@@ -35,7 +35,7 @@ class MenuInputs:
     held: Floats
     limits_first_trade: bool
     seeks_risk: bool
-    """Whether more risk can be worth less return."""
+    """Whether a path that is behind may give up return for more risk."""
     has_barrier: bool
     """Whether a floor or a limit on drawdown caps the risk that a path may take."""
     steers_down: bool
@@ -60,7 +60,7 @@ def return_moments(
     funding: float,
     steps: int,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The first four fields of `Prospects`. The benchmark starts at `funding` times wealth."""
+    """Return the first four fields of `MenuInputs`. The benchmark starts at `funding` wealths."""
     # The same draws for every seed, so that a seed changes no menu.
     random, assets = generator(0, Stream.SCENARIOS), len(net_returns.asset_fees)
     noise, usual = (

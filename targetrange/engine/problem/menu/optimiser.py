@@ -88,7 +88,7 @@ def efficient_from(
 
 
 def without_dust(limits: RiskyLimits, weights: Floats) -> Floats | None:
-    """The nearest portfolio that obeys the limits exactly and, if they allow it, has no crumbs."""
+    """Return the nearest admissible portfolio, without weights under a basis point if it can."""
     best, tighter = nearest(limits, weights), limits
     while best is not None:
         droppable = (np.abs(best) < SMALLEST_WEIGHT) & (limits.least <= 0) & (limits.most >= 0)
