@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -18,6 +17,7 @@ from targetrange.cli import app
 from tests.support.api import Api
 from tests.support.containers import PYTHON, Image, interpolated
 from tests.support.installing import PYTHONS
+from tests.support.needs import require, require_tools
 from tests.support.servers import free_port
 from tests.support.specs import small_spec
 from tests.support.waiting import eventually
@@ -65,8 +65,7 @@ def test_the_image_is_given_all_that_the_package_is_built_from():
 
 @pytest.fixture(scope="module")
 def image(tmp_path_factory):
-    if PYTHON not in PYTHONS:
-        pytest.skip(f"Needs the Dockerfile's Python, 3.{PYTHON[1]}")
+    require(PYTHON in PYTHONS, f"the Dockerfile's Python, 3.{PYTHON[1]}")
     return Image(tmp_path_factory.mktemp("image"), PYTHONS[PYTHON])
 
 
@@ -90,8 +89,7 @@ def test_the_image_serves_by_itself_and_compiles_nothing(image):
 
 @pytest.mark.long
 def test_the_services_of_compose_get_healthy_and_solve_a_job(image, tmp_path):
-    if not (shutil.which("redis-server") and shutil.which("redis-cli")):
-        pytest.skip("Needs redis-server and redis-cli")
+    require_tools("redis-server", "redis-cli")
     dot_env = {"TARGETRANGE_API_KEYS": "ann:a-key-that-is-long-enough", "REDIS_PASSWORD": "abc123"}
     api_port, redis_port = free_port(), free_port()
     on_loopback = {

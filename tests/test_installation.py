@@ -17,11 +17,13 @@ import pytest
 from targetrange.addresses import DEFAULT_URL
 from tests.support.installing import CHECKOUT, PYTHONS, copy_working_tree, install, run
 from tests.support.manual import README, blocks
+from tests.support.needs import require, require_tools
 from tests.support.processes import Service
 from tests.targetrange.samples import history_csv
 
 PROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
 OLDEST = (3, int(PROJECT["requires-python"].removeprefix(">=3.")))
+NEWEST = max(*PYTHONS, (3, OLDEST[1] + 1))  # A later Python gets later libraries.
 WARM_UP = "from targetrange.engine.solving.warm_up import warm_up_solving; warm_up_solving()"
 
 pytestmark = pytest.mark.long
@@ -42,8 +44,7 @@ def sources(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _a_users_folder(tmp_path, monkeypatch):
-    if not shutil.which("curl"):
-        pytest.skip("Needs curl")
+    require_tools("curl", "git")
     shutil.copytree(CHECKOUT / "examples", tmp_path / "examples")
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kernels"))
     monkeypatch.setenv("PATH", str(tmp_path / "venv/bin"), prepend=os.pathsep)
@@ -89,10 +90,9 @@ def assert_the_rest_works(service, folder):
     assert api.get("/openapi.json").json()["info"]["version"] == PROJECT["version"]
 
 
-@pytest.mark.parametrize("version", sorted({OLDEST, max(PYTHONS)}), ids="3.{0[1]}".format)
+@pytest.mark.parametrize("version", [OLDEST, NEWEST], ids="3.{0[1]}".format)
 def test_a_wheel_and_a_git_url_work_with_no_constraints(sources, tmp_path, version):
-    if version not in PYTHONS:
-        pytest.skip(f"Needs Python 3.{version[1]}")
+    require(version in PYTHONS, f"Python 3.{version[1]}")
     (wheel, git_url), python = sources, PYTHONS[version]
     if version == OLDEST:  # And with the lowest declared versions, which have wheels for it.
         pins = [re.sub(r"(\[\w+\])?>=", "==", each) for each in PROJECT["dependencies"]]

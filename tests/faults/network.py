@@ -2,11 +2,12 @@
 
 import os
 import secrets
-import shutil
 import subprocess
 from contextlib import ExitStack, contextmanager
 
 import pytest
+
+from tests.support.needs import require_tools
 
 HUB_ADDRESS = "10.77.0.1"
 
@@ -15,11 +16,6 @@ table inet cut {
     chain arriving { type filter hook input priority 0; iifname "%s" drop; }
 }
 """
-
-
-def require_tools(*tools):
-    if missing := [tool for tool in tools if not shutil.which(tool)]:
-        pytest.skip(f"Needs {', '.join(missing)}")
 
 
 class Host:

@@ -13,9 +13,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.faults.network import require_tools
 from tests.faults.results import LEASE_SECONDS, assert_ended_once, result_of
 from tests.support.api import Api, slow_spec
+from tests.support.needs import require_tools
 from tests.support.processes import Command, frozen
 from tests.support.specs import small_spec
 from tests.support.waiting import PATIENCE_SECONDS, eventually

@@ -11,9 +11,9 @@ import redis
 
 from targetrange.settings.api_keys import DEFAULT_OWNER
 from targetrange.store import keys
-from tests.faults.network import require_tools
 from tests.faults.results import LEASE_SECONDS, answers_of, assert_ended_once, result_of
 from tests.support.api import problem_of, slow_spec
+from tests.support.needs import require_tools
 from tests.support.processes import TARGETRANGE, frozen, still_running
 from tests.support.specs import small_spec
 from tests.support.waiting import eventually

@@ -5,9 +5,10 @@ import secrets
 import pytest
 import redis
 
-from tests.faults.network import HUB_ADDRESS, Network, require_tools
+from tests.faults.network import HUB_ADDRESS, Network
 from tests.faults.results import LEASE_SECONDS, assert_ended_once, result_of
 from tests.support.api import slow_spec
+from tests.support.needs import require_tools
 from tests.support.processes import TARGETRANGE, Command
 from tests.support.specs import small_spec
 from tests.support.waiting import PATIENCE_SECONDS

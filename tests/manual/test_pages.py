@@ -12,6 +12,7 @@ import pytest
 
 from targetrange.addresses import DEFAULT_URL
 from tests.support.manual import PAGES, README, ROOT, blocks, fences
+from tests.support.needs import require_tools
 from tests.support.processes import environment
 from tests.support.waiting import PATIENCE_SECONDS
 
@@ -67,8 +68,7 @@ def run(service, tmp_path_factory):
             (folder / re.match(r"# (\S+)", text)[1]).write_text(text)
         return {language: run_program(language, text) for language, text in programs(page).items()}
 
-    if not shutil.which("curl"):
-        pytest.skip("curl is not installed")
+    require_tools("curl")
     return run_page
 
 

@@ -11,6 +11,7 @@ import pytest
 
 from tests.releases.usage import RELEASES, use
 from tests.support.installing import install, run
+from tests.support.needs import require_tools
 
 PROGRAMS = Path(__file__).with_name("generated")
 WRITTEN = {
@@ -47,8 +48,7 @@ def assert_it_was_answered_as_plain_http_is(api, printed):
 
 
 def test_typescript(service, folder):
-    if not shutil.which("npm"):
-        pytest.skip("Needs Node.js and npm")
+    require_tools("node", "npm")
     run("npm", "install", "--ignore-scripts", "--no-audit", cwd=folder)
     tools = folder / "node_modules/.bin"
     run(tools / "openapi-typescript", "openapi.json", "-o", "schema.ts", cwd=folder)

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 import socket
 import subprocess
 import time
@@ -12,6 +11,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from tests.support.api import endless_spec, problem_of
+from tests.support.needs import require_tools
 
 LIMIT = 65_536
 HEALTH = b"GET /healthz HTTP/1.1\r\n"
@@ -99,9 +99,9 @@ def test_an_offer_of_another_protocol_is_ignored(service, policy_id, offer, fram
     assert answer.count(b'"all here"') == 2
 
 
-@pytest.mark.skipif(not shutil.which("curl"), reason="Needs curl")
 @pytest.mark.parametrize("expect", ["", "100-continue"])
 def test_curl_is_answered_when_it_asks_for_http2(service, policy_id, expect):
+    require_tools("curl")
     url = f"{service.url}/v1/policies/{policy_id}/allocation"
     curl = ["curl", "-s", "--noproxy", "*", "--http2", "-H", f"Expect: {expect}", "-d", "@-", url]
     answer = subprocess.check_output(curl, input=b" " * 300_000 + STATE)

@@ -13,6 +13,7 @@ from targetrange.experiments.cases import base_spec
 from targetrange.experiments.catalogue import EXPERIMENTS
 from targetrange.experiments.rerun import distinct_cases
 from targetrange.experiments.tables import for_reading, records
+from tests.support.needs import require
 from tests.support.processes import run_command
 
 ASSETS = ["bonds", "<b>stocks</b>"]
@@ -93,8 +94,7 @@ def test_a_wrong_name_is_refused_with_the_mend(service, history, tmp_path, optio
 
 @pytest.mark.long
 def test_all_experiments_run_on_a_temporary_service_and_draw_offline(history, tmp_path):
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("Chromium is not installed")
+    require(chromium := shutil.which("chromium"), "Chromium")
     from playwright.sync_api import sync_playwright
 
     done = run_command("paper", history, "--output", tmp_path / "out", *SMALL)

@@ -14,7 +14,7 @@ from targetrange.launcher.embedded import embedded_server
 from targetrange.launcher.store_check import await_store
 from targetrange.launcher.supervisor import Supervisor
 from targetrange.settings.store import StoreSettings
-from tests.faults.network import require_tools
+from tests.support.needs import require_tools
 from tests.support.processes import Command
 from tests.support.servers import free_port
 from tests.support.waiting import eventually

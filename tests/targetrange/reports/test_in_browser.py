@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from targetrange import LocalPolicy
+from tests.support.needs import require
 from tests.targetrange.reports.samples import BACKTESTS, MARKUP, POLICIES, SWEEPS
 
 pytestmark = pytest.mark.long
@@ -19,8 +20,7 @@ FITS = """() => [...document.querySelectorAll(".chart")].every(
 @pytest.fixture(scope="module")
 def browser():
     program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        pytest.skip("Chromium is not on PATH")
+    require(program, "Chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
 

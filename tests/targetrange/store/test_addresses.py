@@ -15,6 +15,7 @@ from targetrange.settings.store import StoreSettings
 from targetrange.store import keys
 from targetrange.store.broker import Broker
 from targetrange.store.connection import connect
+from tests.support.needs import require_tools
 from tests.support.servers import KINDS, Server, free_port
 from tests.support.specs import small_spec
 from tests.targetrange.store.readiness import check
@@ -53,8 +54,7 @@ DATABASE_OF = {
 @pytest.fixture(scope="module", params=KINDS)
 def places(request):
     """The port, TLS port and socket of one server. TLS wants the client's certificate too."""
-    if not shutil.which("openssl"):
-        pytest.skip("Needs openssl")
+    require_tools("openssl")
     with tempfile.TemporaryDirectory() as folder:  # Short enough to hold a socket.
         subprocess.run(CERTIFICATE.split(), cwd=folder, check=True, capture_output=True)
         tls = free_port()
