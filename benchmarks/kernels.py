@@ -5,14 +5,16 @@ are the additions, multiplications and divisions that a kernel's formulas need, 
 source; comparisons, look-ups and stores count for nothing.
 """
 
+import inspect
 import os
 import re
 import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
-from inspect import signature
+from types import SimpleNamespace
 from typing import Any
 
 from api_schemas.spec import JobSpec
@@ -29,8 +31,8 @@ class Probe:
     name: str
     module: str
     bits: int
-    count: Callable[..., float]
-    """Operations in one call, from its arguments."""
+    count: Callable[[Any], float]
+    """Operations in one call, from its arguments, which are attributes by name."""
     seconds: float = 0.0
     operations: float = 0.0
 
@@ -39,13 +41,13 @@ class Probe:
         self.kernel = getattr(module, self.name)
         setattr(module, self.name, self)
 
-    def __call__(self, *given: Any, **named: Any) -> None:
-        arguments = signature(self.kernel.py_func).bind(*given, **named).args
+    def __call__(self, *arguments: Any, **named: Any) -> None:
         compiled, started = bool(self.kernel.signatures), time.thread_time()
-        self.kernel(*arguments)
+        self.kernel(*arguments, **named)
         if compiled:
             self.seconds += time.thread_time() - started
-            self.operations += self.count(*arguments)
+            bound = inspect.signature(self.kernel.py_func).bind(*arguments, **named)
+            self.operations += self.count(SimpleNamespace(**bound.arguments))
 
     def row(self, single_peak: float) -> list[str]:
         found = _ARITHMETIC.findall(self.kernel.inspect_llvm(self.kernel.signatures[0]))
@@ -59,14 +61,22 @@ class Probe:
         ]
 
 
-def _active(state: tuple[Any, ...], span: tuple[int, int] = (0, 1 << 40)) -> int:
-    return int((state[3][slice(*span)] == 0).sum())
-
-
-def _resimulated(*arguments: Any) -> float:
-    stages, first_step, ends = arguments[2], arguments[5].step, arguments[-1].wealth
-    later_steps = len(stages.flows) - 1 - first_step
+def _resimulated(call: Any) -> float:
+    later_steps, ends = len(call.stages.flows) - 1 - call.starts.step, call.ends.wealth
     return float(later_steps * ends.size * ends.shape[1] * (_CLOSED_FORM[32] + _TRADE))
+
+
+def _chosen(call: Any) -> float:
+    active = (call.status[call.first_path : call.end_path] == 0).sum()
+    return float(active * call.portfolios.shape[1] * (_CLOSED_FORM[64] + _TRADE))
+
+
+def _raced(call: Any) -> float:
+    return float(call.final_wealth.size * len(call.returns) * 44)
+
+
+def _by_position(count: Callable[..., float]) -> Callable[[Any], float]:
+    return lambda call: count(*vars(call).values())
 
 
 def _cells_crossed(calls: Any, cells: Any, _values: Any, nodes: Any, flow: float, _: Any) -> float:
@@ -76,25 +86,32 @@ def _cells_crossed(calls: Any, cells: Any, _values: Any, nodes: Any, flow: float
     return float((last - first + 1).sum() * table.shape[2] * 8)
 
 
-RESIMULATE = Probe("resimulate", "solvers.regression.future", 32, _resimulated)
+RESIMULATE = Probe("resimulate", "solvers.regression.fast.batches", 32, _resimulated)
 PROBES = [
+    Probe("choose_best", "solvers.regression.method", 64, _chosen),
+    Probe("_follow_each", "measuring.racing", 64, _raced),
+    Probe("_average", "solvers.grid.plain_mean", 64, _by_position(_cells_crossed)),
     Probe(
-        "choose_best",
-        "solvers.regression.function",
-        64,
-        lambda *a: _active(a[4], a[5]) * a[3].shape[1] * (_CLOSED_FORM[64] + _TRADE),
+        "_carry",
+        "solvers.grid.expectation",
+        32,
+        _by_position(lambda *a: a[5][..., 0].size * a[4].size * 2.75),
     ),
-    Probe("_follow_each", "measuring.racing", 64, lambda *a: a[-1].size * len(a[7]) * 44),
-    Probe("_average", "solvers.grid.expectation_by_calls", 64, _cells_crossed),
     Probe(
-        "_carry", "solvers.grid.expectation", 32, lambda *a: a[5][..., 0].size * a[4].size * 2.75
+        "_best",
+        "solvers.grid.improvement",
+        32,
+        _by_position(lambda *a: a[2].size * len(a[1].levels) * 7),
     ),
-    Probe("_best", "solvers.grid.maximisation", 32, lambda *a: a[2].size * len(a[1].levels) * 7),
     Probe(
         "choose",
         "solvers.grid.strategy",
         32,
-        lambda *a: int((a[2][2] == 0).sum()) * a[0][1].shape[1] * (_TRADE + 5 * a[0][1].shape[2]),
+        _by_position(
+            lambda *a: (
+                int((a[2][2] == 0).sum()) * a[0][1].shape[1] * (_TRADE + 5 * a[0][1].shape[2])
+            )
+        ),
     ),
 ]
 
@@ -104,8 +121,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as empty_cache:
         os.environ["NUMBA_CACHE_DIR"] = empty_cache
         from targetrange.engine.problem.building import build_problem
-        from targetrange.engine.solvers.regression.backward import fit_regressions
-        from targetrange.engine.solvers.regression.training import simulate_training
+        from targetrange.engine.solvers.regression import fit_regressions
+        from targetrange.engine.solvers.regression.fast.resimulation import FastResimulation
+        from targetrange.engine.solvers.regression.method import simulate_forward
         from targetrange.engine.solving.solve import solve
         from targetrange.engine.threads import serial_algebra, thread_pool
 
@@ -118,7 +136,8 @@ def main() -> None:
         RESIMULATE.attach()
         problem = build_problem(JobSpec.model_validate(paper(stop_profit=False, solver__paths=500)))
         with thread_pool(1) as pool:
-            fit_regressions(problem, simulate_training(problem, pool), pool, shortlisted=False)
+            unlisted = partial(FastResimulation, use_shortlists=False)
+            fit_regressions(problem, simulate_forward(problem, pool), pool, unlisted)
         with serial_algebra():
             peak = 2 * YARDSTICK_SIZE**3 / yardstick()
         print(f"One core's peak: {peak / 1e9:.0f} GFLOP/s in float32\n")

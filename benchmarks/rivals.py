@@ -12,10 +12,10 @@ from benchmarks.measures import median_seconds, print_table, seconds
 from benchmarks.problems import paper
 from targetrange.arrays import Floats
 from targetrange.engine.problem.building import build_problem
-from targetrange.engine.solvers.regression.backward import fit_regressions
-from targetrange.engine.solvers.regression.basis import Basis
+from targetrange.engine.solvers.regression import fit_regressions
 from targetrange.engine.solvers.regression.least_squares import Moments, least_squares
-from targetrange.engine.solvers.regression.training import simulate_training
+from targetrange.engine.solvers.regression.method import simulate_forward
+from targetrange.engine.solvers.regression.regressions import Basis
 from targetrange.engine.solving.warm_up import warm_up_solving
 from targetrange.engine.threads import chunks, thread_pool
 from tests.support.transcription import Transcription
@@ -28,7 +28,7 @@ def against_transcription(cost: float, paths: int, periods: int) -> list[str]:
     problem = build_problem(JobSpec.model_validate(spec))
     menu, cash = problem.mandate.portfolios.weights, problem.mandate.stages.cash_growth
     with thread_pool() as pool:
-        training = simulate_training(problem, pool)
+        training = simulate_forward(problem, pool)
         ours = median_seconds(lambda: fit_regressions(problem, training, pool))
     plain = Transcription(menu, periods, cash, cost, lower=1.0, upper=1.1)
     returns = training.returns.astype(float)

@@ -43,11 +43,12 @@ def cache_folder() -> Path:
     """Return the folder for this version of the kernels, which need not exist.
 
     A kernel inlines functions from other files, so the folder is named after the content of every
-    source file that holds compiled code.
+    source file that holds compiled code, and of the rules, whose constants and fields it reads.
     """
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        if b"targetrange.engine.compiled" in (source := path.read_bytes()):
+        source = path.read_bytes()
+        if b"targetrange.engine.compiled" in source or path.parent.name == "rules":
             digest.update(source)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     return Path(os.environ.get("NUMBA_CACHE_DIR") or home, "targetrange", digest.hexdigest()[:16])

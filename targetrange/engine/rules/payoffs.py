@@ -18,9 +18,6 @@ from typing import NamedTuple
 import numpy as np
 
 from targetrange.arrays import Flags, Floats
-from targetrange.engine.compiled.elementary import normal_tail
-from targetrange.engine.compiled.jit import inlined
-from targetrange.engine.compiled.lanes import Lanes, maximum, repeat, where
 
 RANGE_SHAPES = {"skewed": (0.0, 1.0), "flat": (1.0, 0.0)}
 """Level and slope inside the range, by the payoff's name."""
@@ -28,7 +25,6 @@ RANGE_SHAPES = {"skewed": (0.0, 1.0), "flat": (1.0, 0.0)}
 EDGE = 1e-9
 """An amount this close to an edge is on it: 1.02^(1/12) twelve times over is not quite 1.02."""
 
-LEAST_DEVIATION = 1e-12
 _LARGEST_EXPONENT = 600.0
 
 
@@ -111,39 +107,3 @@ class Payoff(NamedTuple):
         peak = exponents.max(axis=axis, keepdims=True)
         mean = np.exp(exponents - peak).mean(axis=axis)
         return np.asarray((np.log(mean) + peak.squeeze(axis)) / power)
-
-
-@inlined
-def gaussian_value(payoff: Payoff, mean: Lanes, deviation: Lanes, overshoot: float) -> Lanes:
-    """Return E f(x) for normal x, where x > U scores `overshoot`.
-
-    This is the second stage of the paper's method. With z(y) = (y - mean) / deviation, and Phi and
-    phi the normal distribution and density, the part from inside the range is
-
-        (level + slope (mean - L)) (Phi(z(U)) - Phi(z(L))) + slope deviation (phi(z(L)) - phi(z(U)))
-
-    For utility, log x is what is normal and the result is the log certainty equivalent.
-    Probabilities come from the nearer tail, so that far from the range they do not cancel.
-    """
-    if payoff.is_utility:
-        return mean + (0.5 * (1 - payoff.risk_aversion)) * deviation * deviation
-    precision = 1.0 / maximum(deviation, LEAST_DEVIATION)
-    to_lower = ((payoff.lower - EDGE) - mean) * precision
-    lower_tail, lower_density = normal_tail(to_lower)
-    not_below = where(to_lower > 0.0, lower_tail, 1.0 - lower_tail)
-    below = where(to_lower > 0.0, 1.0 - lower_tail, lower_tail)
-    inside, above, upper_density = not_below, repeat(0.0, mean), repeat(0.0, mean)
-    if payoff.upper < math.inf:
-        to_upper = ((payoff.upper + EDGE) - mean) * precision
-        upper_tail, upper_density = normal_tail(to_upper)
-        inside = where(to_upper > 0.0, not_below - upper_tail, upper_tail - below)
-        above = where(to_upper > 0.0, upper_tail, 1.0 - upper_tail)
-    gain = mean - payoff.lower
-    value = inside * (payoff.level + payoff.slope * gain)
-    value += (lower_density - upper_density) * deviation * payoff.slope
-    if payoff.shortfall_penalty + payoff.miss_penalty > 0:
-        shortfall = deviation * lower_density - gain * below
-        value -= payoff.shortfall_penalty * shortfall + payoff.miss_penalty * below
-    if overshoot > 0:
-        value += overshoot * above
-    return value

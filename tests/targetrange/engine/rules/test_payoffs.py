@@ -7,7 +7,8 @@ from scipy import integrate, stats
 from targetrange.engine.compiled.elementary import exp, exp_of_sum, log, normal_tail
 from targetrange.engine.compiled.jit import kernel
 from targetrange.engine.compiled.lanes import lane_count, load, store
-from targetrange.engine.rules.payoffs import Payoff, gaussian_value
+from targetrange.engine.rules.payoffs import Payoff
+from targetrange.engine.solvers.regression.method import gaussian_value
 
 PAYOFFS = {
     "skewed": Payoff(lower=1.0, upper=1.1, slope=1.0),

@@ -9,53 +9,57 @@ from itertools import product
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from tests.targetrange.engine.solvers.row_market import RowMarket
 
-def optimum(spec, divisions, nodes=400):
-    assets, steps = spec["assets"], spec["horizon"]["periods"]
-    gross = 1 + np.array([spec["market"]["series"][name] for name in assets]).T
-    cash, cost = 1.02 ** (1 / 12), spec["transaction_costs"]["proportional"]
-    lower, upper = spec["target"]["lower"], spec["target"]["upper"]
-    penalty = spec["payoff"]["shortfall_penalty"]
-    constraints = spec.get("constraints", {})
-    least_cash, most_cash = constraints.get("bounds", {}).get("cash", (0, 1))
 
-    holdings = np.array(list(product(range(divisions + 1), repeat=len(assets)))) / divisions
-    in_cash = 1 - holdings.sum(axis=1)
-    choices = holdings[(in_cash > least_cash - 1e-9) & (in_cash < most_cash + 1e-9)]
-    growth = cash + choices @ (gross - cash).T
-    # Wealth is counted as cash would carry it to the horizon, so that the edges stand still.
-    logs = np.linspace(np.log(0.45), np.log(upper * 1.04), nodes)
-    wealth, spacing = np.exp(logs), logs[1] - logs[0]
+class FineProgram(RowMarket):
+    def __init__(self, spec, divisions, nodes=400):
+        super().__init__(spec)
+        constraints, self.divisions = spec.get("constraints", {}), divisions
+        lattice = product(range(divisions + 1), repeat=len(self.assets))
+        holdings = np.array(list(lattice)) / divisions
+        self.choices = holdings[holdings.sum(axis=1) < 1 + 1e-9]
+        # Nodes are the log of what cash would carry to the horizon, so the edges stand still.
+        self.logs = np.linspace(np.log(0.45), np.log(self.upper * 1.04), nodes)
+        self.spacing, carried = self.logs[1] - self.logs[0], np.exp(self.logs)
+        locked = carried * (1 - self.cost * holdings.sum(axis=1))[:, None] >= self.upper
 
-    def payoff(final):
-        return np.where(final < lower, penalty, final <= upper) * (final - lower)
+        self.values, limit = {}, constraints.get("max_turnover", np.inf)
+        for step in reversed(range(self.steps)):
+            wealth = carried / self.cash ** (self.steps - step)
+            table = np.array([self._expected(step, wealth, choice) for choice in self.choices])
+            value = np.array(
+                [self._best(table, held, np.arange(nodes), limit) for held in holdings]
+            )
+            value[locked] = self.best_payoff
+            self.values[step] = value.reshape(*[divisions + 1] * len(self.assets), nodes)
+        limit = limit if "initial_holdings" in spec else np.inf
+        self.optimum = self._best(table, self.start, self._node(0, np.ones(1)), limit)[0]
 
-    def expected(value, choice):
-        moved = np.log(growth[choice] / cash)
-        if value is None:
-            return payoff(np.exp(logs[:, None] + moved)).mean(axis=1)
-        drifted = choices[choice] * gross / growth[choice][:, None] * divisions
-        place = np.broadcast_arrays(*drifted.T, np.arange(nodes)[:, None] + moved / spacing)
-        return map_coordinates(value, place, order=1, mode="nearest").mean(axis=1)
+    def value(self, step, wealth, held):
+        weights = np.moveaxis(held, -1, 0) * self.divisions
+        place = np.broadcast_arrays(*weights, self._node(step, wealth))
+        return map_coordinates(self.values[step], place, order=1, mode="nearest")
 
-    def best(table, held, at, limit):
-        turnover = np.abs(choices - held).sum(axis=1)
+    def _node(self, step, wealth):
+        return (np.log(wealth * self.cash ** (self.steps - step)) - self.logs[0]) / self.spacing
+
+    def _expected(self, step, wealth, choice):
+        growth = self.growth(choice)
+        after, drifted = wealth[:, None] * growth, choice * self.gross / growth[:, None]
+        is_last = step == self.steps - 1
+        return (self.payoff(after) if is_last else self.value(step + 1, after, drifted)).mean(
+            axis=1
+        )
+
+    def _best(self, table, held, at, limit):
+        turnover = np.abs(self.choices - held).sum(axis=1)
         allowed = np.flatnonzero(turnover <= max(limit, turnover.min()) + 1e-9)
-        place = (at + np.log1p(-cost * turnover[allowed, None]) / spacing).clip(0, nodes - 1.001)
+        place = at + np.log1p(-self.cost * turnover[allowed, None]) / self.spacing
+        place = place.clip(0, len(self.logs) - 1.001)
         cell, row = place.astype(int), allowed[:, None]
         left, right = table[row, cell], table[row, cell + 1]
         return (left + (place - cell) * (right - left)).max(axis=0)
-
-    value, limit = None, constraints.get("max_turnover", np.inf)
-    for _ in range(steps):
-        table = np.array([expected(value, choice) for choice in range(len(choices))])
-        value = np.array([best(table, held, np.arange(nodes), limit) for held in holdings])
-        value[wealth * (1 - cost * holdings.sum(axis=1))[:, None] >= upper] = upper - lower
-        value = value.reshape(*[divisions + 1] * len(assets), nodes)
-    given = spec.get("initial_holdings", {})
-    start = np.array([given.get(name, 0) for name in assets])
-    at = (steps * np.log(cash) - logs[:1]) / spacing
-    return float(best(table, start, at, limit if given else np.inf)[0])
 
 
 def spec_of(assets, cost, upper=1.15, penalty=2, steps=12):

@@ -9,9 +9,9 @@ import pytest
 from api_schemas.errors import InvalidRequestError
 from targetrange.engine.policy.archive import PolicyFileError
 from targetrange.engine.policy.solved import SolvedPolicy
-from targetrange.engine.solvers.regression.basis import Basis
 from targetrange.engine.solvers.regression.least_squares import Moments, least_squares
-from targetrange.engine.solvers.regression.shrinkage import shrunk_coefficients, with_mean
+from targetrange.engine.solvers.regression.lock_aware import shrunk_coefficients
+from targetrange.engine.solvers.regression.regressions import Basis
 from tests.support.recomputation import recompute
 from tests.support.specs import changed
 from tests.targetrange.engine.solvers.brute_force import Tree
@@ -176,7 +176,7 @@ def test_shrinkage_keeps_terms_that_matter_and_drops_those_that_fit_noise():
     random, basis = np.random.default_rng(0), Basis(10, 2, additive=False)
     design = basis.design(random.standard_normal((5000, 10)), random.standard_normal(5000))
     truth = random.normal(0, 0.3, (len(basis), 6)) * (basis.powers().sum(axis=1) <= 1)[:, None]
-    moments = Moments.of(design, with_mean(design @ truth + random.standard_normal((5000, 6))))
-    plain = least_squares(moments.first(6))[0]
+    moments = Moments.of(design, design @ truth + random.standard_normal((5000, 6)))
+    plain = least_squares(moments)[0]
     shrunk = shrunk_coefficients(moments, basis, 5000)
     assert np.square(shrunk - truth).sum() < 0.3 * np.square(plain - truth).sum()

@@ -1,14 +1,16 @@
-"""Long horizons, on which re-simulations stop at relays, against following paths to the end."""
+"""Long horizons, on which re-simulations stop at checkpoints, against going to the end."""
+
+from functools import partial
 
 import numpy as np
 import pytest
 
-from targetrange.engine.solvers.regression import workload
+from targetrange.engine.solvers.regression.fast.resimulation import FastResimulation
 from targetrange.engine.solving.resource_estimate import estimate_effort
 from tests.support.specs import changed
 from tests.support.transcription import Transcription
-from tests.targetrange.engine.solvers.test_regression import fit
-from tests.targetrange.engine.support import crra, measured, predictable, problem, small, solved
+from tests.targetrange.engine.solvers.test_regression import fit, payoffs
+from tests.targetrange.engine.support import crra, predictable, problem, small, solved
 
 LONG = {"horizon": {"periods": 40, "periods_per_year": 4}, "solver__paths": 1000}
 ONE_MIX = LONG | {"constraints": {"portfolios": [{"stocks": 0.6}]}}
@@ -24,7 +26,7 @@ SIMPLE = {
 
 
 @pytest.mark.parametrize("spec", SIMPLE.values(), ids=SIMPLE)
-def test_relays_are_exact_where_the_end_is_linear_in_wealth(spec):
+def test_checkpoints_are_exact_where_the_end_is_linear_in_wealth(spec):
     spec = changed(spec, **ONE_MIX, transaction_costs__proportional=0)
     del spec["solver"]["mesh"]
     posed, training, fitted = fit(spec)
@@ -78,8 +80,7 @@ MANDATES = {
 
 @pytest.mark.long
 @pytest.mark.parametrize("spec", MANDATES.values(), ids=MANDATES)
-def test_they_earn_what_following_every_path_to_the_horizon_does(spec, monkeypatch):
-    spec = changed(spec, **LONG | {"solver__paths": 6000, "solver__evaluation_paths": 10_000})
-    relayed = measured(spec).objective
-    monkeypatch.setattr(workload, "_MOST_UNRELAYED", 40)
-    assert relayed > 0.97 * measured(spec).objective
+def test_they_earn_what_following_every_path_to_the_horizon_does(spec):
+    spec = changed(spec, **LONG | {"solver__paths": 6000})
+    unbroken = partial(FastResimulation, use_checkpoints=False)
+    assert payoffs(spec, paths=10_000).mean() > 0.97 * payoffs(spec, unbroken, 10_000).mean()
