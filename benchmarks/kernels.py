@@ -75,44 +75,35 @@ def _raced(call: Any) -> float:
     return float(call.final_wealth.size * len(call.returns) * 44)
 
 
-def _by_position(count: Callable[..., float]) -> Callable[[Any], float]:
-    return lambda call: count(*vars(call).values())
+def _cells_crossed(call: Any) -> float:
+    prices, lowest, spacing = call.calls.prices, call.calls.lowest, call.calls.spacing
+    ends = [lowest, lowest + spacing * prices.shape[1]]
+    first, last = (call.nodes.searchsorted(call.starts[:, None] * end + call.flow) for end in ends)
+    return float((last - first + 1).sum() * prices.shape[2] * 8)
 
 
-def _cells_crossed(calls: Any, cells: Any, _values: Any, nodes: Any, flow: float, _: Any) -> float:
-    table, lowest, spacing, _surviving = calls
-    ends = [lowest, lowest + spacing * table.shape[1]]
-    first, last = (cells[0].searchsorted(nodes[:, None] * end + flow) for end in ends)
-    return float((last - first + 1).sum() * table.shape[2] * 8)
+def _terms_summed(call: Any) -> float:
+    return float(call.sums[..., 0].size * call.expansion.size * 2.75)
+
+
+def _maximised(call: Any) -> float:
+    states_and_nodes, portfolios = call.best[:, 0].size, call.q.shape[1]
+    return float(states_and_nodes * portfolios * len(call.switching.costs) * 7)
+
+
+def _chosen_on_grid(call: Any) -> float:
+    active, terms = (call.query.status == 0).sum(), call.query.terms.shape[1]
+    return float(active * call.table.portfolios * (_TRADE + 5 * terms))
 
 
 RESIMULATE = Probe("resimulate", "solvers.regression.fast.batches", 32, _resimulated)
 PROBES = [
     Probe("choose_best", "solvers.regression.method", 64, _chosen),
     Probe("_follow_each", "measuring.racing", 64, _raced),
-    Probe("_average", "solvers.grid.plain_mean", 64, _by_position(_cells_crossed)),
-    Probe(
-        "_carry",
-        "solvers.grid.expectation",
-        32,
-        _by_position(lambda *a: a[5][..., 0].size * a[4].size * 2.75),
-    ),
-    Probe(
-        "_best",
-        "solvers.grid.improvement",
-        32,
-        _by_position(lambda *a: a[2].size * len(a[1].levels) * 7),
-    ),
-    Probe(
-        "choose",
-        "solvers.grid.strategy",
-        32,
-        _by_position(
-            lambda *a: (
-                int((a[2][2] == 0).sum()) * a[0][1].shape[1] * (_TRADE + 5 * a[0][1].shape[2])
-            )
-        ),
-    ),
+    Probe("_mean", "solvers.grid.expectation_by_calls", 64, _cells_crossed),
+    Probe("_mean_of_polynomials", "solvers.grid.expectation", 32, _terms_summed),
+    Probe("_maximise", "solvers.grid.maximisation", 32, _maximised),
+    Probe("choose", "solvers.grid.strategy", 32, _chosen_on_grid),
 ]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support.specs import changed, shared_path, shared_spec
-from tests.targetrange.engine.solvers.fine_program import optimum, spec_of
+from tests.targetrange.engine.solvers.fine_program import FineProgram, spec_of
 from tests.targetrange.engine.support import METHODS, ask, crra, measured, small, solved
 from tests.targetrange.engine.universes import inequalities, universe
 
@@ -123,10 +123,11 @@ LIMITED = {"constraints__max_turnover": 0.2, "initial_holdings": {"stocks": 1}}
     ],
 )
 def test_it_earns_what_a_fine_program_over_wealth_and_weights_does(spec, share):
-    best = optimum(spec, divisions=100 if spec["assets"] == STOCKS else 20)
-    earned = measured(changed(spec, solver__evaluation_paths=300_000))
-    assert earned.objective + 2 * earned.objective_standard_error >= share * best
-    assert earned.objective <= 1.02 * best
+    program = FineProgram(spec, divisions=100 if spec["assets"] == STOCKS else 20)
+    earned, error = program.earned_by(solved(changed(spec, solver__evaluation_paths=100)))
+    print("FIG", earned / program.optimum, error / program.optimum)
+    assert error < 0.001 * program.optimum
+    assert share * program.optimum <= earned <= 1.02 * program.optimum
 
 
 def industries(upper, penalty, cap):
