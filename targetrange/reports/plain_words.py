@@ -98,7 +98,8 @@ _CHOICES = {
     'solver.mesh "continuous"': "continuous weights",
     'solver.method "auto"': "the automatic choice of solver",
     'solver.method "wealth_grid"': "The wealth-grid solver",
-    'solver.second_stage "lock_aware"': "its lock-aware variant",
+    'solver.second_stage "lock_aware"': "its lock-aware variant",  # In older policies' warnings.
+    'set solver.second_stage to "lock_aware"': "use its lock-aware variant",
 }
 
 _SECTIONS = "|".join(JobSpec.model_fields)

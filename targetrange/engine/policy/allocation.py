@@ -130,6 +130,8 @@ class Allocator:
                 warnings = warnings or ranges.unseen(account, wealth, benchmark, row in unseen)
                 if row in broken_limits:
                     warnings.append(broken_limits[row])
+                if step == 0:
+                    warnings += peak.starts_past_limit(account)
             else:
                 value, warnings = self._stopped(account, status, invested, benchmark, warnings)
             if state.step is None or state.cash_flow is not None or step == 0:

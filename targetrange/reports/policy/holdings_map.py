@@ -120,7 +120,7 @@ def lowest_peaks(policy: SolvedPolicy) -> list[float]:
     """
     profile, flows = policy.profile, policy.summary.spec.flows
     median = np.add(profile.fan["0.5"], profile.mean_benchmark or 0.0).tolist()
-    peaks = [policy.mandate.unit] * 2
+    peaks = [policy.mandate.unit / policy.mandate.initial_peak_ratio] * 2
     for wealth, flow in zip(median[1:-1], flows[1:], strict=True):
         peaks.append(peaks[-1] * max(1 + flow / wealth, 0) if wealth > 0 else 0.0)
     return peaks
@@ -131,8 +131,9 @@ def peak_assumed(spec: JobSpec) -> str:
     if not Terms.of(spec).max_drawdown:
         return ""
     moved = ", moved with the cash flows," * any(spec.flows[1:])
+    start = "the peak before the start" if spec.initial_peak else "starting wealth"
     return (
-        f"The peak is taken to be starting wealth{moved} or wealth itself if that is higher. "
+        f"The peak is taken to be {start}{moved} or wealth itself if that is higher. "
         "An account that has fallen from a higher peak has less room, and gets another answer."
     )
 

@@ -94,6 +94,17 @@ def test_the_peak_rises_with_wealth_and_moves_in_proportion_with_a_flow(guarded)
         peak(wealth=1.0)
 
 
+def test_step_0_takes_the_initial_peak_and_warns_of_a_start_past_the_limit():
+    spec = small(target=RANGE | DRAWDOWN, initial_peak=1.05, cash_flows=[0.1, 0, 0, 0])
+    policy = solved(changed(spec, target__upper=1.3, solver__method="wealth_grid"))
+    given = ask(policy, step=0, wealth=1.0, peak_wealth=1.05)
+    assert ask(policy, step=0, wealth=1.0).value == pytest.approx(given.value)
+    scaled = ask(policy, step=0, wealth=200, starting_wealth=220)
+    assert (scaled.peak_wealth, scaled.warnings) == (pytest.approx(220 * 1.05), [])
+    warning = ask(policy, step=0, wealth=0.945).warnings[-1]
+    assert (warning.code, "10.00% below its peak" in warning.message) == ("starts_past_limit", True)
+
+
 def test_both_limits_hold_together():
     target = {"lower": 1.0, "floor": 0.9, "max_probability_below": 0.1}
     summary = solved(small(target=target, solver__method="wealth_grid")).summary
