@@ -6,6 +6,17 @@ from api_schemas.base import Answer
 from api_schemas.coefficients.step import StepRules
 
 
+class Warp(Answer):
+    """How wealth is placed among `nodes` under both a floor and an uncertain benchmark."""
+
+    origin: float
+    """It takes the place of `typical_benchmark`."""
+    barrier: float
+    """Up to this place, the benchmark does not move wealth along the nodes."""
+    edge: float
+    """From this place on, it does so in full."""
+
+
 class GridStep(StepRules):
     """One step's table of continuation values."""
 
@@ -13,6 +24,8 @@ class GridStep(StepRules):
     """Rising wealth after the trade, over starting wealth."""
     values: list[list[list[float]]]
     """[portfolio][node][term]: the coefficients of the factors' terms."""
+    warp: Warp | None = None
+    """With a floor and an uncertain benchmark."""
     state_nodes: dict[str, list[float]] = {}
     """The rising nodes of each further state variable: `benchmark`, then `peak_ratio`."""
     levels: list[float] | None = None

@@ -33,12 +33,18 @@ CASES["limits on weights and turnover"] = small(
 )
 GRID = {"method": "wealth_grid", "mesh": 0.25, "paths": 500, "evaluation_paths": 500}
 LOOSE = {"max_probability_of_breach": 0.1, "lower": 1.0}
+LEAD = {"max_probability_of_breach": 0.1, "lower": 0.0}
+STOCKS = {"weights": {"stocks": 1}}
 HELD = {"weights": {"stocks": 0.6, "bonds": 0.4}, "rebalanced": False}
 MANDATES = {
     "a floor, fees and inflation": small(
         target=LOOSE | {"floor": 0.93}, fees={"annual": 0.01}, inflation=0.02
     ),
     "a drawdown": small(target=LOOSE | {"max_drawdown": 0.05}),
+    "a floor and a benchmark": small(benchmark=STOCKS, target=LEAD | {"floor": 0.92}),
+    "a drawdown, a benchmark and prices": predictable(
+        benchmark=STOCKS, target=LEAD | {"max_drawdown": 0.07}, inflation="bonds"
+    ),
     "series": small(risk_free_rate="bonds", inflation="bonds"),
     "a benchmark that is held": small(benchmark=HELD, target={"lower": 0}),
 }

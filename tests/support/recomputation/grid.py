@@ -31,9 +31,15 @@ class Grid:
         self._rival = rival
         self._level = rival * self.expected(self.rival_weights) / self.typical(self.usual_weights)
         self.offset = table["typical_benchmark"] - self._level
+        if warp := table["warp"]:
+            self.offset = min(warp["origin"] - self._level, 0.95 * (warp["edge"] - warp["barrier"]))
         self.assumed = np.array([self.variance(each, self.usual_weights) for each in self.menu])
         self._peak = wealth * max(state.get("peak_wealth", 0) / state["wealth"], 1)
-        self._barrier = max(coefficients["floor"], (1 - coefficients["max_drawdown"]) * self._peak)
+        self._prices, self._usual_prices = 1, table["typical_inflation"] or 1
+        if table["typical_inflation"]:
+            self._prices = np.exp(
+                function["inflation_intercept"] + function["inflation_slopes"] @ z
+            )
 
     def __call__(self, j, wealth):
         return self.at_own_risk(j, wealth) - self.breach_cost(self.menu[j], j, wealth)
@@ -52,11 +58,19 @@ class Grid:
         return wealth * self.expected(self.menu[j]) / self.typical(self.menu[j]) + self.offset
 
     def at(self, j, amount):
-        beyond = max(amount - self._nodes[-1], 0) * self._function["extrapolates"]
+        place = amount
+        if warp := self._table["warp"]:
+            knots = [warp["barrier"] + self.offset, warp["edge"]]
+            place -= np.interp(amount, knots, [self.offset, 0])
+        beyond = max(place - self._nodes[-1], 0) * self._function["extrapolates"]
         slopes = np.diff(self._layers[:, j, -2:])[:, 0] / np.diff(self._nodes)[-1]
-        values = [np.interp(amount, self._nodes, each) for each in self._layers[:, j]]
-        level = amount / self._peak if self._coefficients["max_drawdown"] < 1 else self._level
-        return np.interp(level, self._table["levels"] or [0], values + beyond * slopes)
+        values = [np.interp(place, self._nodes, each) for each in self._layers[:, j]]
+        values = values + beyond * slopes
+        ratio = (amount - self.offset) / self._peak * self._prices / self._usual_prices
+        for name, nodes in reversed(self._table["state_nodes"].items()):
+            level = {"benchmark": self._level, "peak_ratio": ratio}[name]
+            values = np.array([np.interp(level, nodes, x) for x in values.reshape(-1, len(nodes))])
+        return values.item()
 
     def at_risk_of(self, weights, j, amount):
         assumed = self.assumed[j]
@@ -75,10 +89,17 @@ class Grid:
         if not (breach := self._function["breach"]):
             return 0
         loss = np.abs(weights - self.menu[j]) @ breach["extremes"]
-        needed = (self._barrier / wealth + loss + 1e-4 * (loss > 1e-12)) / self.expected(
-            self.menu[j]
+        loss += 1e-4 * (loss > 1e-12)
+
+        def chance(barrier, growth):
+            needed = (barrier / wealth + loss) / self.expected(self.menu[j])
+            return np.interp(needed, growth[j], breach["chances"], left=0)
+
+        below_peak = (1 - self._coefficients["max_drawdown"]) * self._peak / self._prices
+        return breach["penalty"] * max(
+            chance(self._coefficients["floor"], breach["growth"]),
+            chance(below_peak, breach["nominal_growth"] or breach["growth"]),
         )
-        return breach["penalty"] * np.interp(needed, breach["growth"][j], breach["chances"], left=0)
 
     def variance(self, weights, rival_weights):
         if (covariance := self._function["covariance"]) is None:

@@ -34,6 +34,7 @@ from targetrange.engine.solvers.grid.interpolation import Grid, interpolation_we
 from targetrange.engine.solvers.grid.maximisation import Switching, best_value, stop_at_profit
 from targetrange.engine.solvers.grid.scenarios import DiscreteMarket, SampleStates, Scenarios
 from targetrange.engine.solvers.grid.state_variables import StateGrid, total_hurdle
+from targetrange.engine.solvers.grid.warp import Warp, warp_at, warped
 from targetrange.engine.threads import ThreadPool, chunks
 
 _PORTFOLIOS_AT_ONCE = 8
@@ -69,10 +70,11 @@ class Value(NamedTuple):
     table: Singles
     """[held, layer, node, term], with the terms padded. After the layers come any of a breach."""
     grid: Grid
+    warp: Warp
 
 
 class GridModel:
-    """One mandate's Bellman equation, on given `nodes` [step, node] of wealth."""
+    """One mandate's Bellman equation, on given `nodes` [step, node] of wealth and their `warps`."""
 
     def __init__(
         self,
@@ -80,11 +82,14 @@ class GridModel:
         market: DiscreteMarket,
         states: StateGrid,
         nodes: Floats,
+        warps: Floats | None,
         breach_risk: BreachRisk | None = None,
+        rules_out_breach: bool = False,
     ) -> None:
         self._mandate, self._market, self._states, self._nodes = mandate, market, states, nodes
         self._expectation, self._switching = Expectation(mandate, market), Switching.of(mandate)
         self._tails, self._terms = Tails.of(breach_risk), len(market.factors.terms)
+        self._warps, self._rules_out_breach = warps, rules_out_breach
         self._after_breach: dict[int, Value] = {}
         self._cached_scenarios = lru_cache(maxsize=2)(self._find_scenarios)
         self._cached_states = lru_cache(maxsize=1)(self._find_sample_states)
@@ -103,9 +108,8 @@ class GridModel:
     def terminal_value(self) -> Value:
         """Return V_N: the payoff, which is exactly linear between a few nodes of w - h."""
         payoff = self._mandate.payoff
-        if (
-            payoff.is_utility
-        ):  # Values are certainty equivalents, and that of sure wealth is itself.
+        if payoff.is_utility:
+            # Values are certainty equivalents, and that of sure wealth is itself.
             nodes = values = np.array([0.0, 1.0])
         else:
             edges = (
@@ -121,7 +125,7 @@ class GridModel:
             values = payoff.score(nodes, locked=np.array(False), ruined=np.array(False))
         table = aligned((1, 1, len(nodes), self._expectation.width), np.float32)
         table[..., 0] = values
-        return Value(table, make_grid(nodes, payoff.is_unbounded))
+        return Value(table, make_grid(nodes, payoff.is_unbounded), Warp(origin=0.0))
 
     def expect(self, step: int, following: Value, pool: ThreadPool) -> Singles:
         """Return Q [layer, portfolio, node, term] at `step`, from V at the step after it."""
@@ -131,7 +135,7 @@ class GridModel:
             states = states.after_breach
         wealth, ruin = self._wealth(step, states), self._ruin(step, states.hurdles[step], scenarios)
         flow, penalty = mandate.stages.next_flow(step), mandate.payoff.unpaid_penalty
-        table, grid = following
+        table, grid, warp = following
         if self._by_calls and not is_last:
             means = self._by_calls.of(table[:, 0, :, 0], grid, wealth[0], flow, ruin[0], penalty)
             return means.astype(np.float32)[None, :, :, None]
@@ -142,9 +146,8 @@ class GridModel:
         def fill(part: slice) -> None:
             some, held = scenarios.of(part), table[part] if len(table) > 1 else table
             reached = states.transition(step, some)
-            origin = 0.0 if is_last else self._market.typical_benchmark[step + 1]
             shape = (len(states), *some.growth.shape)
-            offsets = _filled(origin - total_hurdle(states.nodes, reached), shape)
+            offsets = _filled(warp.offset(total_hurdle(states.nodes, reached)), shape)
             corners = _ONLY_LAYER if is_last else states.locate(step + 1, reached)
             layers, weights = (_filled(x, (*shape, x.shape[-1])) for x in corners)
             for layer in range(len(states)):
@@ -153,6 +156,7 @@ class GridModel:
                     probabilities=some.probabilities,
                     flow=flow,
                     offsets=offsets[layer],
+                    warp=warp,
                     layers=layers[layer],
                     weights=weights[layer],
                     ruin=ruin[layer],
@@ -173,26 +177,22 @@ class GridModel:
     def maximise(self, step: int, q: Singles, pool: ThreadPool) -> Value:
         """Return V at `step`, from its Q [layer, portfolio, node, term]."""
         mandate, states, switching = self._mandate, self._states, self._switching
-        stages, samples, wealth = (
-            mandate.stages,
-            self._sample_states(step),
-            self._wealth(step, states),
-        )
-        grid = make_grid(self._nodes[step], mandate.payoff.is_unbounded)
+        stages, samples = mandate.stages, self._sample_states(step)
+        wealth = self._wealth(step, states)
+        grid, warp = make_grid(self._nodes[step], mandate.payoff.is_unbounded), self._warp(step)
         layers = len(states) + states.has_barrier * len(states.after_breach)
         shape = (len(switching.sale_costs), layers, wealth.shape[1], self._expectation.width)
         table = aligned(shape, np.float32)
         for layer, net_q in enumerate(self._less_breach_costs(step, q, wealth)):
-            hurdles = states.hurdles[step, layer] * samples.benchmark_shifts
-            offsets = self._market.typical_benchmark[step] - hurdles
+            offsets = warp.offset(states.hurdles[step, layer] * samples.benchmark_shifts)
             share = pool.part(layer / len(q), (layer + 1) / len(q))
-            best = best_value(net_q, grid, wealth[layer], offsets, switching, samples, share)
+            best = best_value(net_q, grid, warp, wealth[layer], offsets, switching, samples, share)
             best_payoff = mandate.payoff.at_upper
             stop_at_profit(stages, step, wealth[layer], switching.sale_costs, best_payoff, best)
             table[:, layer, :, : self._terms] = best
         if stages.can_breach:
             self._fill_breached(step, wealth, table)
-        return Value(table, grid)
+        return Value(table, grid, warp)
 
     # Breaches and ruin
 
@@ -217,28 +217,35 @@ class GridModel:
             stages=mandate.stages._replace(floor=0.0, max_drawdown=1.0),
             portfolios=replace(mandate.portfolios, weights=cash, max_turnover=np.inf),
         )
-        return GridModel(in_cash, self._market, self._states.after_breach, self._nodes)
+        return GridModel(in_cash, self._market, self._states.after_breach, self._nodes, self._warps)
 
     def _fill_breached(self, step: int, wealth: Floats, table: Singles) -> None:
         """Where a state is a breach, set V to that of cash after selling everything."""
-        states, stages, nodes = self._states, self._mandate.stages, self._nodes[step]
-        (in_cash,), sale_costs = self._after_breach[step].table, self._switching.sale_costs[:, None]
+        states, stages = self._states, self._mandate.stages
+        (in_cash,), grid, warp = self._after_breach[step]
+        sale_costs = self._switching.sale_costs[:, None]
 
-        def sold(layer: int, wealth: Floats) -> Singles:
-            amounts = nodes[: len(wealth)] - wealth * sale_costs
-            lower, share = interpolation_weights(nodes, amounts)
+        def sold(layer: int, wealth: Floats, nearest: Singles) -> Singles:
+            """`nearest` is V in the nearest state that is no breach."""
+            offset = warp.offset(states.after_breach.hurdles[step, layer])
+            amounts = warped(warp, wealth * (1 - sale_costs) + offset, offset)
+            lower, share = interpolation_weights(grid.nodes, amounts)
             left, right = in_cash[layer].take(lower, axis=0), in_cash[layer].take(lower + 1, axis=0)
-            return np.asarray(left + share[..., None].astype(np.float32) * (right - left))
+            value = left + share[..., None].astype(np.float32) * (right - left)
+            # A breach is priced on the way into it, and not here. But where even cash is about to
+            # breach, V then dips in a narrow band, which interpolation could step over.
+            return np.asarray(np.minimum(value, nearest) if self._rules_out_breach else value)
 
         if stages.floor:
             counts = (wealth < stages.floor + stages.flows[step] - EDGE).sum(axis=1)
             for layer, count in enumerate(counts):
-                table[:, layer, :count] = sold(
-                    states.layer_after_breach[layer], wealth[layer, :count]
-                )
+                nearest = table[:, layer].take([count], axis=1, mode="clip")
+                later = states.layer_after_breach[layer]
+                table[:, layer, :count] = sold(later, wealth[layer, :count], nearest)
         if states.has_barrier:
             for layer, own in enumerate(self._wealth(step, states.after_breach)):
-                table[:, len(states) + layer] = sold(layer, own)
+                nearest = table[:, (states.layer_after_breach == layer).argmax()]
+                table[:, len(states) + layer] = sold(layer, own, nearest)
 
     def _ruin(self, step: int, hurdles: Floats, scenarios: Scenarios) -> Floats:
         """Return the value of having nothing after `step`, if each hurdle grows by its mean."""
@@ -255,8 +262,10 @@ class GridModel:
 
     def _wealth(self, step: int, states: StateGrid) -> Floats:
         """Return the wealth [layer, node] that each node stands for."""
-        beyond_typical = states.hurdles[step, :, None] - self._market.typical_benchmark[step]
-        return np.asarray(self._nodes[step] + beyond_typical)
+        return self._warp(step).wealth(self._nodes[step], states.hurdles[step, :, None])
+
+    def _warp(self, step: int) -> Warp:
+        return warp_at(step, self._warps, self._market.typical_benchmark)
 
     def _scenarios(self, step: int) -> Scenarios:
         # Layers multiply the work, so they get few scenarios, except where the payoff jumps.

@@ -26,6 +26,7 @@ from targetrange.engine.solvers.grid.q_lookup import (
     fill_variances,
     first_least,
     growth_of,
+    offset_of,
     q_at_other_risk,
     q_value,
     q_values,
@@ -106,7 +107,7 @@ def choose(
                 store(shifts, at, growth / growth_of(table.weights, at, table.typical_growth, like))
 
         # Q of every portfolio, at the wealth that is left after trading to it.
-        wealth, offset = query.wealth[path], query.offset[row_for(query.offset, path)]
+        wealth, offset = query.wealth[path], offset_of(query, path)
         for at in range(0, used, width):
             cost, turnover = trade(
                 table.cost_rates, table.weights, at, held, path, load(shifts, at)
@@ -186,7 +187,7 @@ def _q_without_trading(
 ) -> float:
     """Return Q of a path's own holdings; minus infinity if they are over a step from `nearest`."""
     query, weights = reader.query, reader.table.weights
-    wealth, held, offset = query.wealth[path], query.held, query.offset[row_for(query.offset, path)]
+    wealth, held, offset = query.wealth[path], query.held, offset_of(query, path)
     centre = q_value(reader, path, nearest, wealth * shifts[nearest] + offset)
     value, cash_drift = centre, 0.0
     for position in range(len(held) + 1):

@@ -14,8 +14,9 @@ from targetrange.engine.compiled.jit import inlined, kernel
 from targetrange.engine.compiled.lanes import LANES, Lanes, aligned, load, maximum, minimum, store
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import Numbers
-from targetrange.engine.solvers.grid.interpolation import Grid, locate
+from targetrange.engine.solvers.grid.interpolation import Grid
 from targetrange.engine.solvers.grid.scenarios import DiscreteMarket
+from targetrange.engine.solvers.grid.warp import Warp, locate_warped
 
 _CONSTANT = np.eye(1, LANES, dtype=np.float32)[0]
 _MOST_DIVISORS = 6
@@ -32,6 +33,7 @@ class Transitions(NamedTuple):
     """The next step's."""
     offsets: Floats
     """What turns wealth after that flow into the amount at which the next value is read."""
+    warp: Warp
     layers: Integers
     """[portfolio, scenario, corner]: the layers that it is interpolated between."""
     weights: Floats
@@ -127,7 +129,7 @@ def _mean_of_numbers(
             if wealth <= 0 or starts[node] <= 0 or growth <= 0:
                 mean[node] += probability * _ruined(transitions, wealth)
                 continue
-            cell, fraction = locate(grid, wealth + offset)
+            cell, fraction = locate_warped(grid, transitions.warp, wealth + offset, offset)
             left, right = np.float64(between[np.uint64(cell)]), between[np.uint64(cell + 1)]
             mean[node] += probability * (left + fraction * (right - left))
 
@@ -187,7 +189,8 @@ def _next_value(
     wealth = start * growth + transitions.flow
     if wealth <= 0 or start <= 0 or growth <= 0:
         return _ruined(transitions, wealth) * load(_CONSTANT, 0)
-    cell, fraction = locate(grid, wealth + transitions.offsets[portfolio, scenario])
+    offset = transitions.offsets[portfolio, scenario]
+    cell, fraction = locate_warped(grid, transitions.warp, wealth + offset, offset)
     if len(value) == 1:
         return _in_cell(value, 0, cell, fraction)
     terms = 0.0 * load(_CONSTANT, 0)

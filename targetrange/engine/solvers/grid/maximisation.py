@@ -29,8 +29,9 @@ from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.period import is_safe, locks, trading_cost
 from targetrange.engine.rules.portfolios import Portfolios, links
 from targetrange.engine.rules.stages import Stages
-from targetrange.engine.solvers.grid.interpolation import Grid, locate
+from targetrange.engine.solvers.grid.interpolation import Grid
 from targetrange.engine.solvers.grid.scenarios import SampleStates
+from targetrange.engine.solvers.grid.warp import Warp, locate_warped
 from targetrange.engine.threads import ThreadPool, chunks
 
 _COST_SPACING = 0.0025
@@ -84,6 +85,7 @@ def reach_of(portfolios: Portfolios) -> float:
 def best_value(
     q: Singles,
     grid: Grid,
+    warp: Warp,
     wealth: Floats,
     offsets: Floats,
     switching: Switching,
@@ -103,6 +105,7 @@ def best_value(
         _maximise(
             values.reshape(-1, portfolios, nodes),
             grid,
+            warp,
             wealth,
             states.shifts[part],
             offsets[part],
@@ -125,6 +128,7 @@ def best_value(
 def _maximise(
     q: Singles,
     grid: Grid,
+    warp: Warp,
     wealth: Floats,
     shifts: Floats,
     offsets: Floats,
@@ -147,7 +151,7 @@ def _maximise(
                     read, offset = at_costs[portfolio, cost], offsets[state]
                     for lane in range(LANES):
                         amount = wealth[np.uint64(first + lane)] * factor + offset
-                        cell, fraction = locate(grid, amount)
+                        cell, fraction = locate_warped(grid, warp, amount, offset)
                         left, right = row[np.uint64(cell)], row[np.uint64(cell + 1)]
                         read[lane] = left + np.float32(fraction) * (right - left)
             if len(switching.progress):

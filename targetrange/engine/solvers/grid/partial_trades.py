@@ -30,6 +30,7 @@ from targetrange.engine.solvers.grid.q_lookup import (
     fill_variances,
     first_least,
     growth_of,
+    offset_of,
     q_at_other_risk,
     row_for,
     start_path,
@@ -100,7 +101,7 @@ def choose_shares(
             grown = wealth * growth_of(point, 0, expected, 0.0)
             kept = 1 if is_last_step else 1 - _later_cost(table, point, anchor)
             typical = growth_of(table.weights, anchor, table.typical_growth, 0.0)
-            amount = grown / typical * kept + query.offset[row_for(query.offset, path)]
+            amount = grown / typical * kept + offset_of(query, path)
             found = q_at_other_risk(reader, path, anchor, amount, variances[anchor], variance)
             if table.tails.price:
                 found -= breach_cost_near(reader, path, anchor, point, 0, wealth)

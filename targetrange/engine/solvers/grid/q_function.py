@@ -16,6 +16,7 @@ from targetrange.engine.solvers.grid.forecast import DEGREES, FACTOR_LIMIT, Fore
 from targetrange.engine.solvers.grid.maximisation import reach_of
 from targetrange.engine.solvers.grid.state_variables import state_variables
 from targetrange.engine.solvers.grid.strategy import GridStrategy
+from targetrange.engine.solvers.grid.warp import Warp
 from targetrange.engine.solvers.interface import finite, step_rules
 from targetrange.engine.threads import ThreadPool
 
@@ -46,6 +47,8 @@ class QFunction:
     """[step, node] by name, for each state variable that has more than one node."""
     breach_risk: BreachRisk | None = None
     halves: HalfPrecision | None = None
+    warps: Annotated[Floats, Shape("steps", "warp_fields")] | None = None
+    """The fields of each step's `Warp`; None if the axis of wealth is straight."""
 
     @property
     def layers(self) -> int:
@@ -83,10 +86,20 @@ class QFunction:
             raise ValueError("the tables do not match their portfolios")
         if mandate.trades_partly and self.forecast.covariance is None:
             raise ValueError("the covariance is missing")
+        if (warps := self.warps) is not None and not (
+            warps.shape[1] == 3 and np.isfinite(warps).all() and (warps[:, 1] < warps[:, 2]).all()
+        ):
+            raise ValueError("the axis of wealth is malformed")
         if self.breach_risk and len(self.breach_risk.chances) < 2:
             raise ValueError("the chances of a breach are missing")
         return GridStrategy(
-            mandate, self.at, self.nodes, self.state_nodes, self.forecast, self.breach_risk
+            mandate,
+            self.at,
+            self.nodes,
+            self.warps,
+            self.state_nodes,
+            self.forecast,
+            self.breach_risk,
         )
 
     def describe(self, mandate: Mandate, steps: Sequence[int]) -> wire.GridFunction:
@@ -132,6 +145,7 @@ class QFunction:
             **step_rules(mandate, step),
             nodes=self.nodes[step].tolist(),
             values=layers[usual].tolist(),
+            warp=None if self.warps is None else wire.Warp(**Warp(*self.warps[step])._asdict()),
             state_nodes=nodes,
             levels=next(iter(nodes.values())) if len(nodes) == 1 else None,
             layers=layers.tolist() if nodes else None,

@@ -37,10 +37,11 @@ from targetrange.engine.rules.decision import Statuses
 from targetrange.engine.rules.period import portfolio_growth
 from targetrange.engine.solvers.grid.breach_risk import Tails, breach_cost
 from targetrange.engine.solvers.grid.interpolation import Grid, locate
+from targetrange.engine.solvers.grid.warp import Warp, locate_warped, warped
 
 TIE = 2e-7
 """Values this close, relatively, are equal, since the tables are float32."""
-SCRATCH_ROWS = 6
+SCRATCH_ROWS = 7
 _DUST = 1e-4
 """Room above a barrier, as a share of wealth, for the tiny weights that a decision drops."""
 
@@ -49,6 +50,7 @@ class StepTable(NamedTuple):
     """What all paths share at one step. Axes of portfolios are padded to whole vectors."""
 
     grid: Grid
+    warp: Warp
     q: Singles
     """[node, layer and portfolio, term], so that neighbours are near. Zeros pad it by a vector."""
     state_nodes: Floats
@@ -108,6 +110,12 @@ def row_for(array: Floats, path: int) -> int:
 
 
 @inlined
+def offset_of(query: Query, path: int) -> float:
+    """Return what turns a path's wealth into an amount."""
+    return query.offset[row_for(query.offset, path)]  # type: ignore[no-any-return]
+
+
+@inlined
 def start_path(reader: Reader, path: int) -> None:
     """Make `path` the current one, whose terms the readers below use."""
     terms = reader.query.terms[row_for(reader.query.terms, path)]
@@ -119,7 +127,7 @@ def start_path(reader: Reader, path: int) -> None:
 def q_value(reader: Reader, path: int, portfolio: int, amount: float) -> float:
     """Return Q of one portfolio, interpolated in wealth and in every state variable."""
     table = reader.table
-    cell, fraction = locate(table.grid, amount)
+    cell, fraction = locate_warped(table.grid, table.warp, amount, offset_of(reader.query, path))
     variables = len(table.node_counts)
     if not variables:
         return _entry(table.q, reader.terms, portfolio, cell, fraction)
@@ -157,14 +165,20 @@ def q_values(reader: Reader, path: int, amounts: Floats, values: Floats) -> None
         low, high = minimum(load(amounts, at), low), maximum(load(amounts, at), high)
     least, most = smallest(low), largest(high)
     firsts, spans, weights, in_layer, cells, fractions = _rows(reader.scratch)
+    places, lowest, highest = amounts, least, most
+    if least < table.warp.edge:
+        offset, places = offset_of(reader.query, path), reader.scratch[6, : len(amounts)]
+        lowest, highest = warped(table.warp, least, offset), warped(table.warp, most, offset)
+        for at in range(0, len(amounts), width):
+            store(places, at, warped(table.warp, load(amounts, at), offset))
     first_cell = last_cell = 0
     if table.q.shape[2] == LANES:
         for portfolio in range(table.portfolios):
-            cells[portfolio], fractions[portfolio] = locate(table.grid, amounts[portfolio])
+            cells[portfolio], fractions[portfolio] = locate(table.grid, places[portfolio])
     else:
-        first_cell, last_cell = locate(table.grid, least)[0], locate(table.grid, most)[0]
+        first_cell, last_cell = locate(table.grid, lowest)[0], locate(table.grid, highest)[0]
     if not len(table.node_counts):
-        _read_layer(reader, 0, amounts, first_cell, last_cell, values)
+        _read_layer(reader, 0, places, first_cell, last_cell, values)
         return
     layers = 1
     for variable in range(len(table.node_counts)):
@@ -179,7 +193,7 @@ def q_values(reader: Reader, path: int, amounts: Floats, values: Floats) -> None
             node, rest = int(firsts[variable]) + int(rest % span), np.uint32(rest // span)
             layer = layer * table.node_counts[variable] + node
             _weigh(reader, variable, node, path, amounts, weights)
-        _read_layer(reader, layer, amounts, first_cell, last_cell, in_layer)
+        _read_layer(reader, layer, places, first_cell, last_cell, in_layer)
         for at in range(0, len(amounts), width):
             added = load(weights, at) * load(in_layer, at)
             store(values, at, added + load(values, at) if number else added)

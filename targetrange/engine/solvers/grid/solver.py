@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from targetrange.arrays import Floats
 from targetrange.engine.compiled.lanes import LANES
 from targetrange.engine.markets.noise import ResampledNoise
 from targetrange.engine.problem.building import Problem
@@ -16,6 +15,7 @@ from targetrange.engine.solvers.grid.maximisation import cost_count
 from targetrange.engine.solvers.grid.q_function import QFunction, in_half_precision
 from targetrange.engine.solvers.grid.scenarios import SAMPLE_STATES, SCENARIOS, DiscreteMarket
 from targetrange.engine.solvers.grid.state_variables import StateGrid, node_counts
+from targetrange.engine.solvers.grid.warp import find_warps
 from targetrange.engine.solvers.grid.wealth_nodes import wealth_nodes
 from targetrange.engine.solvers.interface import Coverage, Solution, Workload
 from targetrange.engine.threads import ThreadPool
@@ -31,21 +31,23 @@ def solve_on_grid(problem: Problem, pool: ThreadPool) -> Solution:
     states, terms = StateGrid.of(problem, market), len(market.factors.terms)
     count = _node_count(mandate, terms, len(states))
     growth = market.scenarios(mandate.steps - 1, mandate.portfolios.weights, few=False).growth
-    nodes = wealth_nodes(mandate, count, growth, market.typical_benchmark, states.hurdles)
+    warps = find_warps(mandate, market.typical_benchmark[:-1], states.hurdles)
+    nodes = wealth_nodes(mandate, count, growth, market.typical_benchmark, states.hurdles, warps)
     risk = None
     if problem.breach_penalty:
         risk = measure_breach_risk(problem, market.mean_path[1:].mean(axis=0), market.noise)
 
     q = np.empty((mandate.steps, len(states), len(mandate.portfolios), count, terms), np.float32)
-    for step, _, at_step in GridModel(mandate, market, states, nodes, risk).solve(pool):
+    model = GridModel(mandate, market, states, nodes, warps, risk, problem.limit_on_breach == 0)
+    for step, _, at_step in model.solve(pool):
         q[step] = at_step
 
     values, halves = q.reshape(mandate.steps, -1, count, terms), None
     if terms > 1:
         values, halves = in_half_precision(q, pool.part(1, 1))
     state_nodes = {each.name: own for each, own in states.nodes.items() if own.shape[1] > 1}
-    function = QFunction(nodes, values, market.forecast, state_nodes, risk, halves)
-    return Solution(function, _coverage(problem, market, states, nodes), problem.breach_penalty)
+    function = QFunction(nodes, values, market.forecast, state_nodes, risk, halves, warps)
+    return Solution(function, _coverage(problem, market, states, function), problem.breach_penalty)
 
 
 def _node_count(mandate: Mandate, terms: int, layers: int) -> int:
@@ -66,11 +68,16 @@ def _node_count(mandate: Mandate, terms: int, layers: int) -> int:
 
 
 def _coverage(
-    problem: Problem, market: DiscreteMarket, states: StateGrid, nodes: Floats
+    problem: Problem, market: DiscreteMarket, states: StateGrid, function: QFunction
 ) -> Coverage:
     """Return the ranges of the states for which the tables were made."""
     mandate, typical = problem.mandate, market.typical_benchmark[:-1, None]
-    amount = nodes[:, [1, -1]] - typical
+    amount = function.nodes[:, [1, -1]] - typical
+    if function.warps is not None:
+        amount[:, 0], amount[:, 1] = (
+            -states.hurdles.max(axis=1),
+            function.nodes[:, -1] - function.warps[:, 0],
+        )
     if mandate.is_scale_free:
         amount[:] = 0, np.inf
     elif (mandate.stages.flows[1:] < 0).any():

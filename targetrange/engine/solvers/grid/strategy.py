@@ -17,6 +17,7 @@ from targetrange.engine.solvers.grid.maximisation import reach_of
 from targetrange.engine.solvers.grid.partial_trades import choose_shares
 from targetrange.engine.solvers.grid.q_lookup import Query, StepTable
 from targetrange.engine.solvers.grid.state_variables import state_variables
+from targetrange.engine.solvers.grid.warp import warp_at
 
 _ZERO, _NO_POSITIONS = np.zeros(1), np.zeros((0, 2, 1))
 
@@ -27,6 +28,7 @@ class GridStrategy:
         mandate: Mandate,
         q_at: Callable[[int], Singles],
         nodes: Floats,
+        warps: Floats | None,
         state_nodes: dict[str, Floats],
         forecast: Forecast,
         breach_risk: BreachRisk | None,
@@ -34,6 +36,7 @@ class GridStrategy:
         """Take the parts of a `QFunction`. A step is laid out for the kernels when first used."""
         self._mandate, self._q_at, self._nodes = mandate, q_at, nodes
         self._variables, self._state_nodes = state_variables(mandate), state_nodes
+        self._warps = warps
         self._forecast, self._tails = forecast, Tails.of(breach_risk)
         self._mesh, self._reach = Mesh.of(mandate), reach_of(mandate.portfolios)
         self._risk, self._trades_partly = _Risk(mandate, forecast), mandate.trades_partly
@@ -45,7 +48,7 @@ class GridStrategy:
     def decide(self, states: States) -> Decision:
         mandate, step, count = self._mandate, states.step, len(states.wealth)
         table, typical = self._steps.get(step) or self._steps.setdefault(step, self._prepare(step))
-        query = self._query(states, typical)
+        query = self._query(states, table, typical)
         weights, value = np.zeros(states.held.shape), np.zeros(count)
         reach = self._reach if mandate.portfolios.turnover_limit(step) < np.inf else np.inf
         zeros = aligned if count > LANES else np.zeros  # Aligning takes longer than a few paths.
@@ -86,6 +89,7 @@ class GridStrategy:
         weights, typical = mandate.portfolios.columns, self._forecast.typical(step, self._sure_cash)
         table = StepTable(
             grid=make_grid(self._nodes[step], mandate.payoff.is_unbounded),
+            warp=warp_at(step, self._warps, self._forecast.typical_benchmark),
             q=q.reshape(len(q), layers * portfolios, -1),
             state_nodes=state_nodes,
             node_counts=counts,
@@ -100,7 +104,7 @@ class GridStrategy:
         )
         return table, typical
 
-    def _query(self, states: States, typical: Expected) -> Query:
+    def _query(self, states: States, table: StepTable, typical: Expected) -> Query:
         """Return where each path reads Q, along wealth and along every state variable."""
         forecast, expected = self._forecast, typical
         if self._mandate.predictors:
@@ -110,10 +114,9 @@ class GridStrategy:
             lines = {
                 each: each.position(states, forecast, expected, typical) for each in self._variables
             }
-            offset = forecast.typical_benchmark[states.step, None]
             for variable, (intercept, _) in lines.items():
                 if variable.is_hurdle:
-                    offset = offset - intercept
+                    offset = table.warp.offset(intercept)
                 if variable.has_barrier:
                     own = (
                         variable.barrier(states.wealth, variable.read(states)) / expected.inflation

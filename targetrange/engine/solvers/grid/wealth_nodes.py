@@ -1,6 +1,6 @@
 """Where the grid's nodes of wealth go: densely near the target's edges and near likely wealth.
 
-With a hurdle h, such as a benchmark, a node stands for x = wealth - h + typical h. So the target's
+A node stands for an amount x, which is wealth moved by any hurdle (see `warp`). So the target's
 edges lie at the same nodes in every layer. Each edge has a node on it and another a hair outside,
 so that no jump of the value is ever interpolated across, and a tie counts as on target.
 """
@@ -21,21 +21,33 @@ _FAR_BEHIND = 6
 
 
 def wealth_nodes(
-    mandate: Mandate, count: int, growth: Floats, typical: Floats, hurdles: Floats
+    mandate: Mandate,
+    count: int,
+    growth: Floats,
+    typical: Floats,
+    hurdles: Floats,
+    warps: Floats | None,
 ) -> Floats:
     """Return `count` strictly rising nodes for each step, as [step, node].
 
     `growth` is [portfolio, scenario] over one period. The hurdle is `typical` [step 0 to N] on the
-    mean path, and `hurdles` [step, layer] in the layers.
+    mean path, and `hurdles` [step, layer] in the layers. `warps` are those of `find_warps`.
     """
-    plan = _Plan(mandate, growth, typical, hurdles)
+    plan = _Plan(mandate, growth, typical, hurdles, warps)
     return np.array([plan.nodes(step, count) for step in range(mandate.steps)])
 
 
 class _Plan:
     """Nodes are placed by the logarithm of x plus a margin, which keeps the edges positive."""
 
-    def __init__(self, mandate: Mandate, growth: Floats, typical: Floats, hurdles: Floats) -> None:
+    def __init__(
+        self,
+        mandate: Mandate,
+        growth: Floats,
+        typical: Floats,
+        hurdles: Floats,
+        warps: Floats | None,
+    ) -> None:
         stages, payoff, self._steps = mandate.stages, mandate.payoff, mandate.steps
         flows, cash = stages.flows, stages.cash_growth
         logs, discount = np.log(growth.clip(min=0.05)), 1 / compounding(cash, self._steps)
@@ -49,7 +61,11 @@ class _Plan:
         # An account with nothing has this x in the layer of the largest hurdle.
         self._lowest = (typical[:-1] - hurdles.max(axis=1)).clip(max=0)
         self._margin = np.zeros(self._steps)
-        if self._lowest.any():
+        if warps is not None:
+            origin, self._lowest = warps[:, 0], 0 * self._lowest
+            lower, upper = (origin + edge * discount for edge in (payoff.lower, payoff.upper))
+            self._bold += origin - typical[:-1]
+        elif self._lowest.any():
             # Cash secures no lead over an uncertain hurdle, but holding the hurdle itself does.
             lower, upper = (typical[:-1] + edge * discount for edge in (payoff.lower, payoff.upper))
             least = np.maximum(hurdles.max(axis=1) / 4, -2 * payoff.lower * discount)

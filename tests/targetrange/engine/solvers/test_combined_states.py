@@ -24,7 +24,8 @@ MANDATES = {
     "drawdown, random inflation": {"target": RANGE | DRAWDOWN, "inflation": "prices"} | CAPPED,
     "an earlier peak": {"target": RANGE | DRAWDOWN, "initial_peak": 1.04} | CAPPED,
     "cash plus 3%": {"target": {"lower": 0.01, "max_drawdown": 0.1}} | CASH,
-    "all at once": {"target": LEAD | FLOOR | DRAWDOWN, "inflation": "prices", "initial_peak": 1.02}
+    "a floor that cash cannot keep": {"target": LEAD | FLOOR, "inflation": 0.1} | INDEX | CAPPED,
+    "all at once": {"target": LEAD | FLOOR | DRAWDOWN, "inflation": 0.01, "initial_peak": 1.02}
     | INDEX
     | CAPPED,
 }
@@ -70,7 +71,6 @@ def test_the_allocations_earn_the_optimum_and_breach_as_often_as_reported(api, n
 
     price, reported = policy["breach_penalty"] if limit else 1e9, policy["evaluation"]
     best = optimum(rules, start_of(spec), float(price), 0)
-    print("FIG", name, limit, price, earned / (best + price * limit), (earned - price*chance) / best, earned / (best + price * chance), chance, reported["probability_of_breach"], policy["estimated_value"]/best, policy["limit_met"])
     # By duality, no policy within the limit earns more than this.
     assert earned >= 0.98 * (best + price * limit)
     assert chance <= limit

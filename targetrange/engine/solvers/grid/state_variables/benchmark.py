@@ -18,9 +18,12 @@ from targetrange.engine.solvers.grid.state_variables.interface import StateVaria
 _SAMPLED_PATHS = 2000
 _RARELY = 0.002
 _MARGIN = 1.15
+_MANY = 25
 
 
 class BenchmarkValue(StateVariable):
+    """What the benchmark is worth, over starting wealth. It takes the account's flows."""
+
     name = "benchmark"
     is_hurdle = True
 
@@ -33,8 +36,8 @@ class BenchmarkValue(StateVariable):
         ):
             return 1
         if self.mandate.stages.floor:
-            # The wealth nodes follow the benchmark and a floor does not, so it falls between them.
-            return 9 if has_factors else 25
+            # Near a floor, which stays put as the target moves, V changes fast from node to node.
+            return 9 if has_factors else _MANY
         return 3 if has_factors else 7
 
     def nodes(self, problem: Problem, market: DiscreteMarket, count: int) -> Floats:
@@ -48,14 +51,15 @@ class BenchmarkValue(StateVariable):
             for step, period in enumerate(periods)
         ]
         low, high = np.quantile(values, [_RARELY, 1 - _RARELY], axis=1)
-        low, high = np.minimum(low, typical) / _MARGIN, np.maximum(high, typical + 0.01) * _MARGIN
-        low, middle, high = np.sqrt([low, typical, high])
-        half = count // 2
-        roots = np.vstack(
-            [np.linspace(low, middle, half + 1), np.linspace(middle, high, half + 1)[1:]]
-        )
-        nodes = roots.T**2
-        nodes[:, half] = typical
+        low, high, half = np.minimum(low, typical), np.maximum(high, typical + 0.01), count // 2
+
+        def side(likely: Floats, furthest: Floats) -> Floats:
+            # Where there are many nodes, all but the furthest are spent where paths go.
+            end, points = (likely, half) if count == _MANY else (furthest, half + 1)
+            between = np.linspace(np.sqrt(typical), np.sqrt(end), points)[1:half] ** 2
+            return np.vstack([between, furthest])
+
+        nodes = np.vstack([side(low, low / _MARGIN)[::-1], typical, side(high, high * _MARGIN)]).T
         # Nodes must rise strictly, even where the typical benchmark has run out.
         return np.ascontiguousarray(nodes + EDGE * (np.arange(count) - half))
 

@@ -13,6 +13,8 @@ from targetrange.engine.solvers.grid.state_variables.interface import StateVaria
 
 
 class PeakRatio(StateVariable):
+    """Wealth over the highest value that it has had, both in the money of the day."""
+
     name = "peak_ratio"
     has_barrier = True
 
