@@ -94,7 +94,7 @@ def for_limits(problem: Problem, broken: Collection[Probability]) -> str:
 
 
 def for_the_way(problem: Problem) -> str:
-    """Empty with a benchmark, which rules a floor out."""
+    """Advise a floor, unless the target is a lead over a benchmark, which no floor guards."""
     if problem.mandate.has_benchmark:
         return ""
     return f" To guard an amount at every date, set target.floor{_on_grid(problem)}."

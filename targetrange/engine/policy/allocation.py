@@ -174,7 +174,7 @@ class Allocator:
         elif status == Status.SAFE:
             value, notices = self._mandate.payoff.at_upper, []
         elif status == Status.BREACHED:
-            value, notices = self._in_cash.breached(account, cash)
+            value, notices = self._in_cash.breached(account, cash, benchmark)
         else:
             value, notices = self._in_cash.ruined(account, benchmark)
             return value, notices + warnings

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 
 import numpy as np
 
@@ -11,9 +12,12 @@ from api_schemas.policy import PolicySummary
 from targetrange.arrays import Floats
 from targetrange.engine.policy.account import Account
 from targetrange.engine.policy.growth import log_returns
+from targetrange.engine.problem.amounts import per_period
 from targetrange.engine.rules.cash import cash_outcome
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.histories.joining.needs import Needs
+
+_NORMAL_QUANTILES = np.array([NormalDist().inv_cdf((rank + 0.5) / 200) for rank in range(200)])
 
 
 class AccountBenchmark:
@@ -29,6 +33,8 @@ class AccountBenchmark:
         weights = np.array([[stated.weights[name] for name in self._names] if stated else []])
         cash = mandate.stages.cash_growth
         self.returns = log_returns(summary, self._names, weights, cash, mandate.drag)
+        self._kept_by_fee = per_period(summary.spec, -summary.spec.fees.annual)
+        """`returns` are net of the account's fee, which a benchmark does not pay."""
         drifts = stated and stated.rebalanced is False
         self._drifting_columns = [series.index(name) for name in self._names if drifts]
         self._series_count = len(series)
@@ -55,10 +61,15 @@ class AccountBenchmark:
         weights[:, columns] = [account.benchmark_weights or unknown for account in accounts]
         return weights
 
-    def expected_end(self, account: Account, value: float) -> float:
-        """Return the mean at the horizon of a benchmark that has this `value` after the flow."""
+    def final_values(self, account: Account, value: float) -> Floats:
+        """Return equally likely values at the horizon, for a benchmark of `value` after the flow.
+
+        Their mean is exact. Their spread is lognormal, as it would be without later flows.
+        """
         if not value:
-            return 0.0
-        growth = math.exp(self.returns.highest_mean + self.returns.deviation**2 / 2)
-        flows = self._mandate.stages.flows
-        return float(cash_outcome(flows, growth, account.step, np.array(value)).end)
+            return np.zeros(1)
+        mandate, deviation = self._mandate, self.returns.deviation
+        growth = math.exp(self.returns.highest_mean + deviation**2 / 2) / self._kept_by_fee
+        mean = cash_outcome(mandate.stages.flows, growth, account.step, np.array(value)).end
+        spread = np.exp(deviation * math.sqrt(mandate.steps - account.step) * _NORMAL_QUANTILES)
+        return np.asarray(mean * spread / spread.mean())

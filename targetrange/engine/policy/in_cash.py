@@ -38,7 +38,9 @@ class InCash:
         )
         return self._value(account, cash), [Notice(code="lock_not_secure", message=message)]
 
-    def breached(self, account: Account, cash: float) -> tuple[float, list[Notice]]:
+    def breached(
+        self, account: Account, cash: float, benchmark: float
+    ) -> tuple[float, list[Notice]]:
         floor = self._mandate.stages.floor
         if account.step and account.wealth < floor - EDGE:
             cause = f"Wealth is below the floor of {amount(floor * account.unit)}"
@@ -49,7 +51,7 @@ class InCash:
             f"{self._describe_end(account, cash)}. "
             "If this is right, send breached as true from now on."
         )
-        return self._value(account, cash), [Notice(code="breached", message=message)]
+        return self._value(account, cash, benchmark), [Notice(code="breached", message=message)]
 
     def ruined(self, account: Account, benchmark: float) -> tuple[float, list[Notice]]:
         wealth, flow, unit = account.wealth, account.flow, account.unit
@@ -65,13 +67,12 @@ class InCash:
                 f" Of this step's withdrawal of {amount(-flow * unit)}, "
                 f"{amount((-flow - wealth) * unit)} cannot be paid."
             )
-        # Ruin counts as below the target, where the payoff is linear, so the mean is enough.
-        final_benchmark = self._benchmark.expected_end(account, benchmark)
-        value = self._value(account, min(wealth + flow, 0.0), final_benchmark)
+        value = self._value(account, min(wealth + flow, 0.0), benchmark)
         return value, [Notice(code="ruined", message=message)]
 
-    def _value(self, account: Account, cash: float, final_benchmark: float = 0.0) -> float:
-        return float(value_in_cash(self._mandate, account.step, np.array(cash), final_benchmark))
+    def _value(self, account: Account, cash: float, benchmark: float = 0.0) -> float:
+        ends = self._benchmark.final_values(account, benchmark)
+        return float(value_in_cash(self._mandate, account.step, np.array(cash), ends).mean())
 
     def _describe_end(self, account: Account, cash: float) -> str:
         """Return the words that complete "the cash will ..."."""
@@ -83,7 +84,7 @@ class InCash:
             return "run out"
         how = "at" if self._mandate.has_sure_cash else "near"
         words = f"end {how} {self._at_horizon(end, account)}"
-        if end < lower:
+        if end < lower and not self._mandate.has_benchmark:
             words += f", below the lower target of {self._at_horizon(lower, account)}"
         return words
 

@@ -109,7 +109,7 @@ def _breach_faults(spec: JobSpec) -> _Faults:
         if target.max_probability_of_breach is not None:
             yield limit, "Nothing can be breached. Give target.floor or target.max_drawdown too."
         return
-    if (target.floor or 0) > (start := spec.initial_wealth + spec.flows[0]):
+    if target.floor and target.floor > (start := spec.initial_wealth + spec.flows[0]):
         yield (
             "/target/floor",
             f"The floor of {target.floor:g} is above the starting wealth of {start:g}, so it is "
