@@ -1,4 +1,7 @@
-"""The warning that a model's own figures are much better than can be expected."""
+"""Warnings that a figure promises more than can be expected: the solver's, or the model's."""
+
+import math
+from collections.abc import Mapping
 
 from api_schemas.base import Notice
 from api_schemas.evaluation import Evaluation
@@ -14,9 +17,42 @@ _EVENTS = {
     "probability_of_breach": "a breach",
     "probability_below": "ending below the target",
 }
+_FAR_OFF = 0.05
+"""A share of the payoff by which the solver's estimate may miss without a warning."""
 _MANY_POINTS = 0.05
 _SOME_POINTS = 0.02
 """A rise in a chance that matters by itself, and one that matters if it is half the chance."""
+
+
+def value_unreliable(
+    problem: Problem, estimate: float, own: Evaluation, prices: Mapping[str, float | None]
+) -> list[Notice]:
+    """Warn if the solver's `estimate` of the payoff is far from what its policy earns.
+
+    The estimate is net of `prices`, which are keyed by the chance in `own` that each is paid on.
+    """
+    earned, error = own.objective, own.objective_standard_error
+    # A payoff that gains and loses may average about 0, so its spread gives the scale too.
+    scale = max(abs(earned), error * math.sqrt(own.paths) / 2, 1e-3 * problem.mandate.payoff_unit)
+    for chance_of, price in prices.items():
+        if price:
+            earned -= price * getattr(own, chance_of)
+            error += price * own.standard_errors[chance_of]
+    if abs(estimate - earned) <= max(4 * error, _FAR_OFF * scale):
+        return []
+    cause = "This method's values are rough."
+    if problem.spec.solver.method == "wealth_grid":
+        cause = (
+            "The solver does not foresee the cost of trading back what prices and flows move."
+            if problem.mandate.has_costs and estimate > earned
+            else "The solver's grid is coarse for this problem."
+        )
+    message = (
+        f"The solver expects a payoff of {figure(estimate)}, but on fresh paths the policy earns "
+        f"{figure(earned)}{', net of the prices on its limits' * any(prices.values())}. {cause} "
+        "Rely on the evaluation, and do not trust estimated_value or an allocation's value."
+    )
+    return [Notice(code="value_unreliable", message=message)]
 
 
 def promise_uncertain(problem: Problem, own: Evaluation, found: Uncertainty | None) -> list[Notice]:

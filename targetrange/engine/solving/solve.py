@@ -13,7 +13,7 @@ from api_schemas.policy import PolicySummary
 from api_schemas.spec import JobSpec
 from targetrange.engine.markets.description import describe_market
 from targetrange.engine.measuring.measurement import measure
-from targetrange.engine.measuring.promises import promise_uncertain
+from targetrange.engine.measuring.promises import promise_uncertain, value_unreliable
 from targetrange.engine.measuring.uncertainty import measure_uncertainty, worlds_and_paths
 from targetrange.engine.policy.archive import FORMAT_VERSION
 from targetrange.engine.policy.solved import SolvedPolicy
@@ -53,22 +53,27 @@ def solve(
                 problem, strategy, pool.part(evaluated, 1, "evaluating")
             )
     below, breach, scale = problem.limit_below, problem.limit_on_breach, mandate.payoff_unit
+    miss_penalty = None if below is None else mandate.payoff.miss_penalty * scale
+    breach_penalty = None if breach is None else solution.breach_penalty * scale
+    prices = {"probability_below": miss_penalty, "probability_of_breach": breach_penalty}
+    estimate = _estimated_value(mandate, strategy)
     summary = PolicySummary(
         spec=problem.spec,
         assets=spec.assets,
         predictors=mandate.predictors,
-        estimated_value=_estimated_value(mandate, strategy),
+        estimated_value=estimate,
         market=describe_market(problem.market, spec.market.model, problem.needs, mandate.steps),
         evaluation=evaluation,
         uncertainty=uncertainty,
         baselines=baselines,
         limit_met=limits_met(problem, evaluation),
-        miss_penalty=None if below is None else mandate.payoff.miss_penalty * scale,
-        breach_penalty=None if breach is None else solution.breach_penalty * scale,
+        miss_penalty=miss_penalty,
+        breach_penalty=breach_penalty,
         warnings=[
             *merged(notices, problem.notices),
             *promise_uncertain(problem, evaluation, uncertainty),
             *advice,
+            *value_unreliable(problem, estimate, evaluation, prices),
         ],
         versions=_versions(),
         timings=timings,
