@@ -1,8 +1,8 @@
 """Guesses the Windows code page of a file, often from a single heading.
 
 Each code page's decoding is scored by the log-likelihood of its letters in its languages, less a
-penalty for breaking their rules of spelling. Detectors made for prose do worse on short Western
-names, which are the commonest case; chardet does better on Central European and Turkish ones.
+penalty for breaking their rules of spelling. On such short text chardet and charset-normalizer,
+which are made for prose, are right less often, above all on Western names and on capitals.
 """
 
 # ruff: noqa: RUF001
@@ -47,7 +47,10 @@ _MISSPELLED = re.compile(
 )
 _WHOLE_WORD = re.compile(rb"[\x80-\xff]{3}|(?<![A-Za-z])(?:[\x80-\xff][\x40-\xff]){2}(?![A-Za-z])")
 _EASTERN_FIGURES = re.compile(r"[▲△▼▽] ?\d|\d[年년] ?\d")
+_WESTERN_SIGNS = "€£¥¢©®™°§«»±·²¼½¾ºª´–—‘’“”„…•\xa0"
+_CUBIC_METRES = re.compile(r"\bm³(?!\w)")
 _UNKNOWN_LETTER_SCORE = -12.0
+_PRIORS = {WESTERN: 3.0, "cp1250": 0.0, "cp1254": 0.0}
 
 
 def likeliest_code_page(foreign: bytes) -> str:
@@ -59,10 +62,16 @@ def likeliest_code_page(foreign: bytes) -> str:
         except UnicodeDecodeError:
             continue
     known = {encoding: _known_words(text) for encoding, text in texts.items()}
-    # Lone accents and currency signs are nearly always Western; other scripts fill whole words.
-    if not any(known.values()) and not _WHOLE_WORD.search(foreign):
+    if any(known.values()) or _WHOLE_WORD.search(foreign):
+        return max(texts, key=lambda one: (known[one], _score(texts[one], one)), default=WESTERN)
+    # Other scripts fill whole words. Lone accents are Latin, and Western if they can be.
+    western = _CUBIC_METRES.sub("", foreign.decode(WESTERN, "replace")).lower()
+    if all(each.isascii() or each in _LATIN[WESTERN] + _WESTERN_SIGNS for each in western):
         return WESTERN
-    return max(texts, key=lambda one: (known[one], _score(texts[one], one)), default=WESTERN)
+    scores = {
+        one: _score(texts[one], one) + prior for one, prior in _PRIORS.items() if one in texts
+    }
+    return max(scores, key=scores.__getitem__, default=WESTERN)
 
 
 def _known_words(text: str) -> int:

@@ -1,4 +1,8 @@
-"""Reads dates: the parts that one cell spells out, and the days that a column of them means."""
+"""Reads dates: the parts that one cell spells out, and the days that a column of them means.
+
+dateutil is not used, as it knows only English months, and guesses the order of day and month anew
+for each cell.
+"""
 
 import re
 import unicodedata

@@ -1,4 +1,8 @@
-"""Splits delimited text into rows of cells."""
+"""Splits delimited text into rows of cells.
+
+The separator is the one under which the expected table appears. A general sniffer such as
+`csv.Sniffer` looks for regular rows instead, which titles and decimal commas mislead.
+"""
 
 import csv
 import io

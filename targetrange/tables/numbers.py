@@ -1,4 +1,7 @@
-"""Reads numbers from cells, through currency signs, thousands marks and either decimal mark."""
+"""Reads numbers from cells, through currency signs, thousands marks and either decimal mark.
+
+Babel is not used, as it must be told the locale, and reads no currency signs or brackets.
+"""
 
 import re
 from collections import Counter

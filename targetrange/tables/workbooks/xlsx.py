@@ -3,7 +3,8 @@
 Calamine holds a sheet as one dense rectangle, with a copy of a shared text in each cell that uses
 it. So a few kilobytes can ask it for terabytes, and a failed allocation ends the process. The XML
 is therefore surveyed first, which also finds what calamine does not tell: the cells that are shown
-as percents, and the epoch.
+as percents, and the epoch. openpyxl would tell both, but it refuses strict workbooks, and those
+whose styles have small faults.
 """
 
 import io

@@ -179,7 +179,9 @@ def test_a_refusal_shows_what_was_not_understood(text, words):
         ("cp1251", "Золото"),
         ("gb18030", "收益率"),
         ("cp949", "코스피"),
-        ("cp1252", "Ações"),
+        *(("cp1250", name) for name in ("Złoto", "Nieruchomości", "MICHAŁ")),
+        *(("cp1254", name) for name in ("Altın", "Değer")),
+        *(("cp1252", name) for name in ("Ações", "Sørensen", "Škoda", "Gilt 4¼%", "Gas (€/m³)")),
     ],
 )
 def test_one_short_heading_tells_its_code_page(encoding, name):
