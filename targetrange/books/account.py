@@ -25,6 +25,8 @@ class Account:
     the new summary passes this on unchanged."""
     is_repeat: bool = False
     """Whether this run has the date and the wealth of those orders."""
+    earlier_flow: float | None = None
+    """The cash flow that an earlier run of this step has invested already."""
 
     @property
     def status(self) -> str:

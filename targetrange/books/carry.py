@@ -74,6 +74,10 @@ def check_steps(book: Book) -> None:
                 f"wealth or flow, so the flow of {flow:,.2f} might count twice. If it is in the "
                 "positions now, give a cash_flow of 0. If not, carry the summary before that one."
             )
+        elif answer.step == last_step:
+            last = account.last_orders
+            invested = None if account.is_repeat else last["last_cash_flow"]
+            account.earlier_flow = last["last_earlier_flow"] or invested or None
         elif answer.step > last_step + 1:
             skipped.append(account.name)
     if skipped:
@@ -98,7 +102,9 @@ def _rewind(account: Account, carried: dict[str, float]) -> None:
 
 
 def _flow_at_risk(account: Account, flow: float) -> float:
-    """The cash flow that a second answer for one step might count twice, or 0 if there is none."""
+    """Find the cash flow that another answer for one step might count twice, or else return 0."""
+    if flow and (invested := account.last_orders["last_earlier_flow"]):
+        return float(invested)
     earlier: float = account.last_orders["last_cash_flow"] or 0
     if "cash_flow" in account.state:
         return 0 if account.is_repeat or flow == 0 else earlier

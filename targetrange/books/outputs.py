@@ -113,6 +113,7 @@ def _summary(account: Account) -> dict[str, Cell]:
         row |= allocation.model_dump(include={"locked", "breached", "peak_wealth"})
     row |= {name: account.money(amount) for name, amount in amounts.items()}
     if account.status == "ready":
+        row["earlier_flow"] = account.earlier_flow
         row |= {name: row[name.removeprefix("last_")] for name in LAST_ORDERS}
     return row
 

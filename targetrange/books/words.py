@@ -16,7 +16,10 @@ FIELDS = ("start_date", "date", *FLAGS, *AMOUNTS, "step", "price_level")
 """The columns that describe an account, named as in a state."""
 CARRIED = ("start_date", "starting_wealth", "locked", "breached", "peak_wealth")
 """The fields that a summary carries from one step to the next."""
-LAST_ORDERS = ("last_policy_id", "last_date", "last_step", "last_wealth", "last_cash_flow")
+LAST_ORDERS = (
+    *("last_policy_id", "last_date", "last_step", "last_wealth"),
+    *("last_cash_flow", "last_earlier_flow"),
+)
 """The columns in which a summary describes the last run that gave an account orders."""
 SUMMARY_VERSION = 2
 """The format of a summary. Version 1 has neither `LAST_ORDERS` nor `format_version`."""

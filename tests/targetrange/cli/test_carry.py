@@ -136,3 +136,16 @@ def test_a_summary_that_skips_a_step_is_noted_and_one_of_a_later_release_refused
     assert "more than one step old for 'Ida'" in run("late", JULY, "october", "april").err
     book(Path("july-summary.csv").read_text().replace(",2\n", ",3\n"), "july-summary.csv")
     assert "A later release" in run("next", JULY, "october", "july").err
+
+
+def test_a_run_without_a_flow_does_not_forget_that_its_step_had_one(run, flow):
+    heading = "account,bonds,stocks,cash,cash_flow\n"
+    filled = heading + f"Ida,2400,3300,{300 + 5000 * flow},0\n"
+    assert run("filled", filled, "july", "july").status == 0
+    assert run("refilled", filled, "july", "filled").status == 0
+    for carry in ("filled", "refilled"):
+        run("stale", heading + f"Ida,2400,3300,300,{5000 * flow}\n", "july", carry)
+        assert "might count twice" in reason("stale")
+    later = f"account,bonds,stocks,cash\nIda,2400,3300,{300 + 5000 * flow}\n"
+    assert run("october", later, "october", "refilled").status == 0
+    assert summary("october")["last_earlier_flow"] == ""
