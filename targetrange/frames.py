@@ -207,7 +207,7 @@ def csv_of(table: Any) -> bytes:
     labels = _row_labels(table.index, ("file",))
     if _are_times(labels):
         table = table.set_axis(labels).rename_axis("date")
-    text: str = table.to_csv(index=_are_times(labels) or has_names(labels))
+    text: str = table.to_csv(index=table.index.name is not None or has_names(labels))
     return text.encode()
 
 
@@ -221,15 +221,21 @@ def _columns_of(series: Any, path: Path) -> Mapping[Any, Any]:
         single = {k: v.iloc[:, 0] for k, v in series.items() if is_frame(v) and v.shape[1] == 1}
         return {**series, **single}
     columns = by_label(series, path)
-    heads = {name: column.iloc[:1].tolist() for name, column in columns.items()}
-    dates = [name for name, head in heads.items() if head and _is_written_date(head[0])]
+    dates = [name for name, column in columns.items() if _holds_dates(name, column)]
     if len(dates) == 1 and not _are_dates(_row_labels(series.index, path)):
         return by_label(series.set_index(dates[0]), path)
     return columns
 
 
-def _is_written_date(cell: object) -> bool:
-    return isinstance(cell, date) or is_period(cell) or _are_dates([cell])
+def _holds_dates(heading: object, column: Any) -> bool:
+    """Tell whether a column dates the rows. Numbers such as 202001 need a heading that says so."""
+    head = column.iloc[:1].tolist()
+    if not head or is_missing(head[0]):
+        return False
+    if isinstance(head[0], date) or is_period(head[0]) or _are_dates(head):
+        return True
+    is_headed = str(heading).lower() in ("date", "dates", "month", "year", "yyyymm", "yyyymmdd")
+    return is_headed and bool(_LIKE_A_DATE.search(str(head[0])))
 
 
 def _with_blanks(column: Any) -> Any:
@@ -247,12 +253,13 @@ def _row_labels(index: Any, path: Path) -> list[Any]:
     if any(is_missing(label) or isinstance(label, tuple) for label in labels):
         detail = "Give every row one date: its index has a missing label, or several levels."
         raise InvalidInputError.at(*path, detail=detail)
-    if all(found := [_RUN_TOGETHER.fullmatch(str(label)) for label in labels]):
-        return ["-".join(filter(None, each.groups())) for each in found if each]
-    if all(re.fullmatch(_YEAR, str(label)) for label in labels):
-        return [*map(int, labels)]
     moments = (label.end_time.date() if is_period(label) else label for label in labels)
     labels = [iso_text(each) if isinstance(each, date) else each for each in moments]
+    texts = [str(label).removesuffix(".0") for label in labels]
+    if all(found := [_RUN_TOGETHER.fullmatch(text) for text in texts]):
+        return ["-".join(filter(None, each.groups())) for each in found if each]
+    if all(re.fullmatch(_YEAR, text) for text in texts):
+        return [*map(int, texts)]
     return labels if len({*map(type, labels)}) == 1 else [*map(str, labels)]
 
 

@@ -8,6 +8,7 @@ from api_schemas.allocation import State, StateBatch
 from api_schemas.spec import JobSpec
 from api_schemas.sweep import SweepRequest
 from targetrange import InvalidInputError, solve
+from targetrange.frames import csv_of
 from targetrange.json_values import batch_of, to_plain
 from tests.support.specs import small_spec
 
@@ -91,6 +92,20 @@ def test_what_cannot_be_joined_is_refused(series, fields, words):
 def test_row_numbers_keep_their_order_and_years_are_sorted():
     assert joined({"a": pd.Series([1, 2, 3])[::-1]}) == (None, {"a": [3, 2, 1]})
     assert joined(pd.Series([1, 2], [2021, 2020], name="a")) == (None, {"a": [2, 1]})
+
+
+def test_periods_of_a_year_and_dates_held_as_numbers():
+    years = pd.Series([2, 1], pd.PeriodIndex(["2021", "2020"], freq="Y"), name="a")
+    assert joined(years) == (["2020-12-31", "2021-12-31"], {"a": [1, 2]})
+    assert csv_of(years).split() == [b"date,a", b"2021-12-31,2", b"2020-12-31,1"]
+    assert joined(years.set_axis([2021.0, 2020.0])) == (None, {"a": [1, 2]})
+    assert joined(pd.DataFrame({"Year": [2021, 2020], "a": [2, 1]})) == (None, {"a": [1, 2]})
+    months = pd.DataFrame({"Date": [202002, 202001], "a": [2, 1]})
+    assert joined(months) == (["2020-01", "2020-02"], {"a": [1, 2]})
+    with pytest.raises(InvalidInputError, match="to_datetime"):
+        joined(months.assign(Date=["02/29/2020", "01/31/2020"]))
+    decimal_months = months.assign(Date=[1871.02, 1871.01]).set_index("Date")
+    assert csv_of(decimal_months).split() == [b"Date,a", b"1871.02,2", b"1871.01,1"]
 
 
 def test_lists_go_with_the_one_index_and_dates_may_relabel_it():
