@@ -159,9 +159,10 @@ class _Grouping:
 
 
 def _normalised(name: str) -> str:
-    """Drop case, spaces, invisible characters and the leading zeros that a spreadsheet loses."""
+    """Drop case, spaces, invisible characters, a final stop, and leading zeros."""
     letters = unicodedata.normalize("NFKC", name).casefold()
-    return "".join(each for each in letters if each.isprintable() and each != " ").lstrip("0")
+    visible = "".join(each for each in letters if each.isprintable() and each != " ")
+    return visible.lstrip("0").rstrip(".,;:*")
 
 
 def _is_full(row: Row) -> bool:

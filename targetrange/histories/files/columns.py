@@ -7,6 +7,7 @@ quote table has an open, a close, a volume and so on for each ticker, of which o
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 
@@ -129,13 +130,18 @@ class Columns:
             return {"": None}
         rows = defaultdict(list)
         for row, parts in enumerate(zip(*(self.cells(key.column) for key in keys), strict=True)):
-            rows[" / ".join(filter(None, parts))].append(row)
+            rows[normalize("NFC", " / ".join(filter(None, parts)))].append(row)
         if nameless := rows.pop("", None):
             line = self._rows[nameless[0]].line
             detail = f"Line {line} does not say which series it belongs to. Fill in its name."
             if 50 * len(nameless) > len(self._rows):
                 raise InvalidRequestError.at("name_column", detail=detail)
             self._reading.note(f"Skipped {len(nameless)} rows without a name, from line {line}")
+        spellings = Counter(map(folded, rows))
+        if alike := [name for name in rows if spellings[folded(name)] > 1]:
+            self._reading.note(
+                f"Spelled almost alike, but read as different series: {listed(alike)}"
+            )
         return {name: np.array(own, dtype=np.int64) for name, own in rows.items()}
 
     def _is_text(self, heading: Heading) -> bool:

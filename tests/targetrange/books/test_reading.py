@@ -227,3 +227,9 @@ def test_an_account_under_two_spellings_is_not_traded_as_two(one, other):
     assert len(found) == 2
     assert all("on line 4 that they may be one account" in fault for fault in found.values())
     assert faults(f"account,bonds,cash\n{one},900,1\n{other},400,1\n") == {}
+
+
+def test_a_stop_after_a_name_does_not_split_its_account_silently():
+    found = faults("account,symbol,value\nAcme Ltd,bonds,10\nAcme Ltd.,cash,5\nB,cash,1\n")
+    assert list(found) == ["Acme Ltd", "Acme Ltd."]
+    assert "may be one account" in found["Acme Ltd"]

@@ -177,3 +177,9 @@ def test_a_flawed_cell_or_row_is_marked_and_never_guessed():
     assert found["A"][-3:] == [1, np.inf, np.inf]
     assert found["B"][-3:] == [np.inf, 2, np.inf]
     assert all(part in notes(text) for part in ("'1x2' on line 22", "line 23", "2020-01-20"))
+
+
+def test_a_name_under_two_spellings_in_a_long_table():
+    text = lines("Date,Ticker,Value", "{d},Nestlé,{a}\n{d},Roche,{b}")
+    assert values(text.replace("é", "e\u0301", 1)) == {"Nestlé": A, "Roche": B}
+    assert "different series: 'ROCHE.', 'Roche'" in notes(text.replace("Roche", "ROCHE.", 1))
