@@ -2,46 +2,27 @@
 
 from typing import TypedDict
 
-from api_schemas.alias import Alias
-from api_schemas.allocation import Allocation, AllocationBatch, State
+from api_schemas.alias import Alias as Alias
+from api_schemas.allocation import Allocation as Allocation
+from api_schemas.allocation import AllocationBatch as AllocationBatch
+from api_schemas.allocation import State as State
 from api_schemas.backtest import BacktestResult
-from api_schemas.base import Notice
-from api_schemas.coefficients import Coefficients
-from api_schemas.dataset import Dataset, DateOrder, DecimalMark, Separator
-from api_schemas.errors import FieldError
-from api_schemas.evaluation import Evaluation, Profile
-from api_schemas.job import Job, Progress
-from api_schemas.policy import Policy, PolicyEntry, PolicySummary
-from api_schemas.search import SearchResult
-from api_schemas.spec import JobSpec
-from api_schemas.stress import EvaluationResult
+from api_schemas.base import Notice as Notice
+from api_schemas.coefficients import Coefficients as Coefficients
+from api_schemas.dataset import Dataset as Dataset
+from api_schemas.dataset import DateOrder, DecimalMark, Separator
+from api_schemas.errors import FieldError as FieldError
+from api_schemas.evaluation import Evaluation as Evaluation
+from api_schemas.evaluation import Profile as Profile
+from api_schemas.job import Job as Job
+from api_schemas.job import Progress as Progress
+from api_schemas.policy import Policy as Policy
+from api_schemas.policy import PolicyEntry as PolicyEntry
+from api_schemas.policy import PolicySummary as PolicySummary
+from api_schemas.search import SearchResult as SearchResult
+from api_schemas.spec import JobSpec as JobSpec
+from api_schemas.stress import EvaluationResult as EvaluationResult
 from api_schemas.sweep import SweepResult
-
-__all__ = [
-    "Alias",
-    "Allocation",
-    "AllocationBatch",
-    "BacktestJob",
-    "Coefficients",
-    "Dataset",
-    "Evaluation",
-    "EvaluationJob",
-    "EvaluationResult",
-    "FieldError",
-    "Job",
-    "JobSpec",
-    "Notice",
-    "Policy",
-    "PolicyEntry",
-    "PolicySummary",
-    "Profile",
-    "Progress",
-    "ReadingOptions",
-    "SearchJob",
-    "SearchResult",
-    "State",
-    "SweepJob",
-]
 
 
 class SweepJob(Job):

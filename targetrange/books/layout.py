@@ -1,8 +1,8 @@
 """Finds the table of accounts in a file, and what each of its columns holds."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 
 from api_schemas.base import CASH
@@ -13,6 +13,8 @@ from targetrange.tables.sheets import Sheet, read_sheets
 
 Measures = dict[str, int]
 """The columns of one position, by measure."""
+Roles = dict[int, tuple[str, int]]
+"""What each known column holds, and its rank, as `Vocabulary.role` gives them."""
 
 
 @dataclass(frozen=True)
@@ -97,26 +99,27 @@ def find_layout(table: AccountTable, words: Vocabulary, ignored: Sequence[str]) 
         for at, heading in enumerate(headings)
         if not {heading.casefold(), str(at + 1)} & skipped
     }
-    roles = _Roles(kept, words)
+    roles = {at: role for at, heading in kept.items() if (role := words.role(heading))}
     named = {at: found for at, heading in kept.items() if (found := words.position(heading))}
-    known = {at: _known_holdings(table, at, words) for at in roles.all("holding")}
+    known = {at: _known_holdings(table, at, words) for at in roles if roles[at][0] == "holding"}
     has_assets = any(name != CASH for name, _ in named.values())
-    is_long = bool(known) and bool(roles.all("value") or roles.all("quantity"))
+    is_long = bool(known) and any(role in ("value", "quantity") for role, _ in roles.values())
     is_long &= any(known.values()) or not has_assets
     if is_long:
-        named = {at: found for at, found in named.items() if not words.role(kept[at])}
+        named = {at: found for at, found in named.items() if at not in roles}
     else:
-        roles = _Roles({at: heading for at, heading in kept.items() if at not in named}, words)
+        roles = {at: role for at, role in roles.items() if at not in named}
+    each_of = partial(_likeliest, roles=roles, headings=headings)
 
-    if not (account := roles.each_of(["account"])):
+    if not (account := each_of(["account"])):
         raise InvalidRequestError.at("ignore", detail="This leaves no column of accounts.")
-    layout = Layout(headings, account["account"], roles.each_of([*FIELDS, "total"]))
-    layout.currency = roles.each_of(["currency"]).get("currency")
+    layout = Layout(headings, account["account"], each_of([*FIELDS, "total"]))
+    layout.currency = each_of(["currency"]).get("currency")
     if is_long:
-        layout.holdings = sorted(known, key=lambda at: (roles.rank(at) >= 0, -known[at]))
-        layout.measures = roles.each_of(MEASURES)
+        layout.holdings = sorted(known, key=lambda at: (roles[at][1] >= 0, -known[at]))
+        layout.measures = each_of(MEASURES)
         _require_plain_value(layout, roles)
-    elif "total" not in layout.fields and (value := roles.each_of(["value"])):
+    elif "total" not in layout.fields and (value := each_of(["value"])):
         layout.fields["total"] = value["value"]
     for at, (name, measure) in named.items():
         if (other := layout.positions.setdefault(name, {}).setdefault(measure, at)) != at:
@@ -126,42 +129,25 @@ def find_layout(table: AccountTable, words: Vocabulary, ignored: Sequence[str]) 
     return layout
 
 
-class _Roles:
-    def __init__(self, headings: dict[int, str], words: Vocabulary) -> None:
-        self._headings = headings
-        self._ranks: dict[int, int] = {}
-        self._columns: dict[str, list[int]] = defaultdict(list)
-        for at, heading in headings.items():
-            if found := words.role(heading):
-                self._columns[found[0]].append(at)
-                self._ranks[at] = found[1]
-
-    def all(self, role: str) -> list[int]:
-        return self._columns[role]
-
-    def rank(self, column: int) -> int:
-        return self._ranks[column]
-
-    def each_of(self, roles: Sequence[str]) -> dict[str, int]:
-        """Map each of these roles that has a column to its likeliest one. A tie is an error."""
-        chosen = {}
-        for role in filter(self.all, roles):
-            best = min(map(self.rank, self.all(role)))
-            chosen[role], *alternatives = (at for at in self.all(role) if self.rank(at) == best)
-            if alternatives:
-                raise _ambiguous_columns(
-                    [self._headings[at] for at in (chosen[role], *alternatives)], role
-                )
-        return chosen
+def _likeliest(wanted: Sequence[str], roles: Roles, headings: list[str]) -> dict[str, int]:
+    """Map each `wanted` role that has a column to its likeliest one. A tie is an error."""
+    chosen = {}
+    for role in wanted:
+        if ranks := {at: rank for at, (own, rank) in roles.items() if own == role}:
+            best = [at for at, rank in ranks.items() if rank == min(ranks.values())]
+            if len(best) > 1:
+                raise _ambiguous_columns([headings[at] for at in best], role)
+            chosen[role] = best[0]
+    return chosen
 
 
 def _known_holdings(table: AccountTable, column: int, words: Vocabulary) -> int:
     return len({words.holding(cell) for cell in {row.at(column) for row in table.rows}} - {None})
 
 
-def _require_plain_value(layout: Layout, roles: _Roles) -> None:
+def _require_plain_value(layout: Layout, roles: Roles) -> None:
     measures = layout.measures
-    if "price" in measures and "quantity" not in measures and roles.rank(measures["value"]) > 0:
+    if "price" in measures and "quantity" not in measures and roles[measures["value"]][1] > 0:
         heading = layout.headings[measures["value"]]
         detail = (
             f"Beside a price, {quoted(heading)} may be money or units. "

@@ -49,7 +49,7 @@ class _Grouping:
         self.skipped: list[int] = []
 
     def take(self, row: Row) -> None:
-        name = unguarded(row.at(self._layout.account))
+        name, unnamed = unguarded(row.at(self._layout.account)), f"(line {row.line})"
         if self._heads_another_table(row):
             detail = f"Line {row.line} heads a table with other columns. Give it a file of its own."
             raise InvalidRequestError.at(detail=detail)
@@ -61,12 +61,12 @@ class _Grouping:
         elif damage := self._damage(row):
             # Its cells may have slipped, or hold the rows that an open quotation mark swallowed.
             suspects = self._mentioned(row) | ({name} if name and _is_full(row) else set())
-            for suspect in sorted(suspects) or [name or self._unnamed(row)]:
+            for suspect in sorted(suspects) or [name or unnamed]:
                 self._account(suspect).refuse(damage, row)
         elif name or (self._fill_down and self._above):
             self._keep(name or self._above, row)
         else:
-            self._account(self._unnamed(row)).refuse("It names no account.", row)
+            self._account(unnamed).refuse("It names no account.", row)
             if self._layout.holdings:
                 self._orphan = row
                 self._suspect(self._above, row)
@@ -107,9 +107,6 @@ class _Grouping:
 
     def _account(self, name: str) -> Account:
         return self.accounts.get(name) or self.accounts.setdefault(name, Account(name))
-
-    def _unnamed(self, row: Row) -> str:
-        return f"(line {row.line})"
 
     def _heads_another_table(self, row: Row) -> bool:
         heading = self._header.cells[self._layout.account]

@@ -48,6 +48,8 @@ class DateParts(NamedTuple):
 
 
 TAIWANESE_EPOCH = 1911
+YEAR = r"(1[6-9]\d\d|2[0-2]\d\d)"
+UNIX_TIME = r"([12]\d{9}|[1-9]\d{8})(?:000|\.0)?"
 TIME = re.compile(
     r"(?:T|,? +(?:at )?)(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)?"
     r" ?(?P<half>[AaPp][Mm])? ?(?P<zone>Z|[A-Z]{2,4})?"
@@ -55,7 +57,6 @@ TIME = re.compile(
 )
 
 _MAX_LENGTH = 64
-_YEAR = r"(1[6-9]\d\d|2[0-2]\d\d)"
 _MONTH = r"(0[1-9]|1[0-2])"
 _GAP = r"(?:[-/.] ?| )"
 _WEEKDAY = re.compile(r"^[^\W\d]{2,10}\.?,? (?=\d\d?[-/.]\d|\d{4}-\d)")
@@ -86,24 +87,24 @@ def _from_week(year: int, week: int) -> DateParts:
 
 
 _PATTERNS: list[tuple[str, Callable[..., DateParts]]] = [
-    (rf"{_YEAR}{_GAP}(\d\d?){_GAP}(\d\d?)\.?", lambda y, m, d: DateParts("plain", y, m, d)),
-    (rf"(\d\d?){_GAP}(\d\d?){_GAP}{_YEAR}\.?", lambda a, b, y: DateParts("unordered", y, b, a)),
+    (rf"{YEAR}{_GAP}(\d\d?){_GAP}(\d\d?)\.?", lambda y, m, d: DateParts("plain", y, m, d)),
+    (rf"(\d\d?){_GAP}(\d\d?){_GAP}{YEAR}\.?", lambda a, b, y: DateParts("unordered", y, b, a)),
     (r"(\d\d?)[-/.](\d\d?)[-/.](\d\d)", lambda a, b, y: DateParts("unordered", y, b, a)),
-    (rf"{_YEAR}{_MONTH}([0-3]\d)(?:\.0)?", lambda y, m, d: DateParts("digits", y, m, d)),
-    (rf"{_YEAR}{_MONTH}(?:\.0)?", lambda y, m: DateParts("digits", y, m)),
-    (rf"{_YEAR}(?:\.0)?", lambda y: DateParts("digits", y)),
-    (rf"{_YEAR}[.,]{_MONTH}", lambda y, m: DateParts("decimal_month", y, m)),
+    (rf"{YEAR}{_MONTH}([0-3]\d)(?:\.0)?", lambda y, m, d: DateParts("digits", y, m, d)),
+    (rf"{YEAR}{_MONTH}(?:\.0)?", lambda y, m: DateParts("digits", y, m)),
+    (rf"{YEAR}(?:\.0)?", lambda y: DateParts("digits", y)),
+    (rf"{YEAR}[.,]{_MONTH}", lambda y, m: DateParts("decimal_month", y, m)),
     # A spreadsheet drops the last zero of October 1871, written 1871.10.
-    (rf"{_YEAR}[.,]1", lambda y: DateParts("decimal_month", y, 10)),
-    (rf"{_YEAR}(?:[-/:]|[- ]?[Mm])(\d\d?)", lambda y, m: DateParts("plain", y, m)),
-    (rf"(\d\d?)[-/]{_YEAR}", lambda m, y: DateParts("plain", y, m)),
-    (rf"{_MONTH}\.{_YEAR}", lambda m, y: DateParts("decimal_month", y, m)),
-    (rf"{_YEAR}[-/: ]?[Qq]([1-4])", lambda y, q: DateParts("quarter", y, 3 * q)),
-    (rf"[Qq]([1-4])[-/ ]?{_YEAR}", lambda q, y: DateParts("quarter", y, 3 * q)),
-    (rf"{_YEAR}-?W([0-5]\d)", _from_week),
-    (rf"{_YEAR} ?[年년] ?(\d\d?) ?[月월]", lambda y, m: DateParts("plain", y, m)),
+    (rf"{YEAR}[.,]1", lambda y: DateParts("decimal_month", y, 10)),
+    (rf"{YEAR}(?:[-/:]|[- ]?[Mm])(\d\d?)", lambda y, m: DateParts("plain", y, m)),
+    (rf"(\d\d?)[-/]{YEAR}", lambda m, y: DateParts("plain", y, m)),
+    (rf"{_MONTH}\.{YEAR}", lambda m, y: DateParts("decimal_month", y, m)),
+    (rf"{YEAR}[-/: ]?[Qq]([1-4])", lambda y, q: DateParts("quarter", y, 3 * q)),
+    (rf"[Qq]([1-4])[-/ ]?{YEAR}", lambda q, y: DateParts("quarter", y, 3 * q)),
+    (rf"{YEAR}-?W([0-5]\d)", _from_week),
+    (rf"{YEAR} ?[年년] ?(\d\d?) ?[月월]", lambda y, m: DateParts("plain", y, m)),
     (
-        rf"{_YEAR} ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]",
+        rf"{YEAR} ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]",
         lambda y, m, d: DateParts("plain", y, m, d),
     ),
     (
@@ -112,7 +113,7 @@ _PATTERNS: list[tuple[str, Callable[..., DateParts]]] = [
     ),
     (rf"(1[0-4]\d)[/年]{_MONTH}月?", lambda y, m: DateParts("taiwanese", y + TAIWANESE_EPOCH, m)),
     (r"([1-6]\d{4})(?:[.,]\d+)?", _from_serial),
-    (r"([12]\d{9}|[1-9]\d{8})(?:000|\.0)?", _from_unix),
+    (UNIX_TIME, _from_unix),
 ]
 _COMPILED = [(re.compile(pattern, re.ASCII), build) for pattern, build in _PATTERNS]
 
@@ -160,7 +161,7 @@ def _by_month_name(text: str) -> DateParts | None:
     if len(words) != 1 or words[0] not in MONTHS:
         return None
     year, *day = digits if len(digits[0]) == 4 else digits[::-1]
-    if not re.fullmatch(rf"\d\d|{_YEAR}", year) or any(len(number) > 2 for number in day):
+    if not re.fullmatch(rf"\d\d|{YEAR}", year) or any(len(number) > 2 for number in day):
         return None
     return DateParts("plain", int(year), MONTHS[words[0]], int(day[0]) if day else None)
 

@@ -145,17 +145,14 @@ def read_numbers(cells: Sequence[str], mark: DecimalMark, missing: list[str] | N
         if missing is None:
             hits = values == float(sentinel)
         elif is_number(sentinel):
-            hits = values == _read_formatted([sentinel], _mark_of(sentinel, mark)).values[0]
+            own_mark = decimal_evidence([sentinel])[0] or mark
+            hits = values == _read_formatted([sentinel], own_mark).values[0]
         else:
             hits = np.array([cell == sentinel for cell in cells])
         if hits.any():
             values[hits] = np.nan
             numbers.sentinels.add(sentinel)
     return numbers
-
-
-def _mark_of(cell: str, otherwise: DecimalMark) -> DecimalMark:
-    return decimal_evidence([cell])[0] or otherwise
 
 
 def _read_plain(cells: Sequence[str], mark: DecimalMark) -> Numbers | None:

@@ -75,10 +75,10 @@ class Blocks:
             self._reading.note(f"The table ends on line {last}; what follows is left out")
         if block.skipped:
             self._reading.note(f"Skipped {lines_of(block.skipped)}, where there is no date")
-        block.rows = without_events(block.rows, self._beside_date, self._reading)
+        block.rows = _without_events(block.rows, self._beside_date, self._reading)
         if len(self.date_columns) == 1:
             spellings = [self._date_of(row)[1] for row in block.rows]
-            block.rows = finest(block.rows, spellings, self._reading)
+            block.rows = _finest(block.rows, spellings, self._reading)
         return block
 
     def _described(self, index: int) -> str:
@@ -194,7 +194,7 @@ class Blocks:
         return len(block.rows) > 1 and any(map(is_number, cells))
 
 
-def without_events(
+def _without_events(
     rows: list[Row], beside_date: Callable[[Row], list[str]], reading: Reading
 ) -> list[Row]:
     """Drop the dividends and splits that are listed as rows among the prices."""
@@ -221,7 +221,7 @@ def without_events(
     return [row for row in rows if row.line not in left_out]
 
 
-def finest(rows: list[Row], spellings: list[DateParts | None], reading: Reading) -> list[Row]:
+def _finest(rows: list[Row], spellings: list[DateParts | None], reading: Reading) -> list[Row]:
     """Drop the rows for years and quarters that sum up finer rows of the same table."""
     years = defaultdict(set)
     for spelling in filter(None, spellings):

@@ -22,13 +22,7 @@ from targetrange.tables.numbers import (
     is_text,
     read_numbers,
 )
-from targetrange.tables.reading import (
-    Reading,
-    Row,
-    TooLargeError,
-    listed,
-    quoted,
-)
+from targetrange.tables.reading import Reading, Row, TooLargeError, listed, quoted
 from targetrange.tables.words import (
     NAME_WORDS,
     RETURN_WORDS,
@@ -63,7 +57,6 @@ class Columns:
         self._options = reading.options
         self._headings = headings
         self._cells: dict[int, list[str]] = {}
-        self._quotes = Quotes(self.cells, reading)
 
     def cells(self, column: int) -> list[str]:
         if column not in self._cells:
@@ -160,8 +153,8 @@ class Columns:
                 raise InvalidRequestError.at("column", detail=detail)
             return list(dict.fromkeys(found))
         if any(one.field is not None for one in headings):
-            return self._quotes.best(headings)
-        if close := self._quotes.unnamed_close(headings):
+            return self._best_quotes(headings)
+        if close := self._unnamed_close(headings):
             return [close]
         headings = [one for one in headings if one.label or not self._is_filler(one)]
         numeric = [one for one in headings if not self._is_text(one)]
@@ -187,7 +180,7 @@ class Columns:
 
     def _wanted(self, wanted: str) -> list[Heading]:
         quotes = [one for one in self._headings if one.ticker == wanted]
-        return self._quotes.best(quotes) if quotes else self._find(wanted, "column")
+        return self._best_quotes(quotes) if quotes else self._find(wanted, "column")
 
     def _is_filler(self, heading: Heading) -> bool:
         """Tell whether a column is empty, or has the row numbers that pandas and R write."""
@@ -195,20 +188,13 @@ class Columns:
         is_index = heading.column < self._date_column and all(map(str.isdecimal, cells))
         return is_index or is_empty(cells)
 
-
-class Quotes:
-    """Picks the column of a quote table that says best what a holder earned."""
-
-    def __init__(self, cells: Callable[[int], list[str]], reading: Reading) -> None:
-        self._cells, self._reading = cells, reading
-
-    def best(self, headings: list[Heading]) -> list[Heading]:
+    def _best_quotes(self, headings: list[Heading]) -> list[Heading]:
         """Pick one column for each ticker: its returns, or else its best closing price."""
         returns = [one for one in headings if folded(one.label) in RETURN_WORDS]
         labels = listed(dict.fromkeys(one.label for one in returns))
-        if self._reading.options.kind != "prices":
+        if self._options.kind != "prices":
             is_one_each = len({one.ticker for one in returns}) == len(returns) > 0
-            if is_one_each and self._reading.options.kind != "levels":
+            if is_one_each and self._options.kind != "levels":
                 self._reading.note(f"A quote table: took the returns in {labels}", "column")
                 return returns
             if any(folded(one.label) in VALUE_WORDS for one in headings):
@@ -230,7 +216,7 @@ class Quotes:
 
     def _price(self, headings: list[Heading]) -> Heading:
         closes = [one for one in headings if one.field]
-        closes = [one for one in closes if not is_empty(self._cells(one.column))] or closes
+        closes = [one for one in closes if not is_empty(self.cells(one.column))] or closes
         rank = max(one.field or 0 for one in closes)
         if rank < Field.ADJUSTED and (index := next(filter(self._is_index, headings), None)):
             return index
@@ -245,11 +231,11 @@ class Quotes:
             return False
         values = self._sample(heading)
         values = values[np.isfinite(values)]
-        if len(values) < 2 or values.min() <= 0 or "%" in self._cells(heading.column)[-1]:
+        if len(values) < 2 or values.min() <= 0 or "%" in self.cells(heading.column)[-1]:
             return False
         return bool(np.median(np.abs(np.diff(np.log(values)))) < 0.25)
 
-    def unnamed_close(self, headings: list[Heading]) -> Heading | None:
+    def _unnamed_close(self, headings: list[Heading]) -> Heading | None:
         """Find the one unknown column that stays between a known high and low, if any."""
         known = [one for one in headings[:_MAX_FIELDS] if field_of(one.label) == Field.OTHER]
         if len(known) < 3 or len(headings) > _MAX_FIELDS:
@@ -258,12 +244,11 @@ class Quotes:
         inside = []
         for heading in (one for one in headings if one not in known):
             values = self._sample(heading)
-            seen = np.isfinite(values)
+            if not (seen := np.isfinite(values)).any():
+                continue
             near = np.abs(samples[:, seen] - values[seen]) < values[seen] / 3
             above, below = (
                 (near & side(samples[:, seen], values[seen])).mean(axis=1).max()
-                if seen.any()
-                else 0
                 for side in (np.greater_equal, np.less_equal)
             )
             if min(above, below) > 0.9:
@@ -275,6 +260,6 @@ class Quotes:
         return inside[0]
 
     def _sample(self, heading: Heading) -> Floats:
-        cells = self._cells(heading.column)[-_SAMPLE_ROWS:]
-        mark = self._reading.options.decimal or decimal_evidence(cells)[0] or "point"
+        cells = self.cells(heading.column)[-_SAMPLE_ROWS:]
+        mark = self._options.decimal or decimal_evidence(cells)[0] or "point"
         return read_numbers(cells, mark, None).values

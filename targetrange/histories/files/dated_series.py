@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from api_schemas.base import Notice
 from api_schemas.dataset import DatasetSeries
 from api_schemas.errors import InvalidRequestError
 from targetrange.arrays import Floats, Integers
 from targetrange.histories.series.days import DAYS_A_YEAR, Months, iso, own_calendar, rows_a_year
-from targetrange.histories.series.flaws import Flaw, find_flaws
+from targetrange.histories.series.flaws import find_flaws
 from targetrange.histories.series.observations import FLOORS, Observations
 from targetrange.histories.series.plausibility import Doubt, doubt_kind, why_impossible
 from targetrange.tables.numbers import UNREADABLE
@@ -74,7 +75,7 @@ def one_per_day(days: Integers, values: Floats) -> tuple[Integers, Floats, Integ
     return distinct, np.where(low < high, UNREADABLE, low), distinct[low < high]
 
 
-def check_series(series: Sequence[Series], reading: Reading) -> list[Flaw]:
+def check_series(series: Sequence[Series], reading: Reading) -> list[Notice]:
     """List the flaws of a file's series, and refuse a file that is mostly of another kind.
 
     If only a few series are of another kind, it is a job that uses them that is refused.
@@ -98,7 +99,7 @@ def check_series(series: Sequence[Series], reading: Reading) -> list[Flaw]:
             f"{quoted(one.name)} {doubt.reason}. Before a job uses it, declare it with "
             f"kinds=NAME:KIND or in market.kinds: {doubt.likely}."
         )
-        flaws.append(Flaw("doubtful_kind", message))
+        flaws.append(Notice(code="doubtful_kind", message=message))
     doubted = {one.name for one, _ in certain}
     credible = [one.observed() for one in filled if one.name not in doubted]
     _note_impossible(credible, reading)

@@ -57,22 +57,17 @@ def clean_name(text: str) -> str:
     return " ".join(printable.split())[:_MAX_NAME_LENGTH].strip()
 
 
-@dataclass(frozen=True)
-class Header:
-    headings: list[Heading]
-    """The headings of all columns but those of dates."""
-    width: int
-    """The number of columns. A row with more cells has them out of place."""
-
-
-def read_header(block: Block, date_columns: list[int], reading: Reading) -> Header:
+def read_header(
+    block: Block, date_columns: list[int], reading: Reading
+) -> tuple[list[Heading], int]:
+    """Return the headings of all columns but those of dates, and the table's number of columns."""
     widest = max(len(row.cells) for row in block.rows)
     rows = [_aligned(row, block, reading) for row in _header_rows(block, date_columns, reading)]
     width = max((len(row.cells) for row in rows), default=widest)
     columns = [column for column in range(width) if column not in date_columns]
     if not rows:
         reading.note("There are no headings, so columns are named by number", "header_row")
-        return Header([Heading(column, "") for column in columns], width)
+        return [Heading(column, "") for column in columns], width
     finder = _HeaderRows(rows, columns, date_columns[0])
     used, headings = finder.quote_headings() or finder.plain_headings()
     reading.note(f"Headings are on {lines_of(sorted(row.line for row in used))}", "header_row")
@@ -81,7 +76,7 @@ def read_header(block: Block, date_columns: list[int], reading: Reading) -> Head
         meanings = (f"{quoted(one.label)} is {quoted(wholes[one.column])}" for one in longer)
         reading.note(f"Headings run down several lines: {', '.join(meanings) or 'see the names'}")
     width = max(len(row.cells) for row in used)
-    return Header([heading for heading in headings if heading.column < width], width)
+    return [heading for heading in headings if heading.column < width], width
 
 
 def _header_rows(block: Block, date_columns: list[int], reading: Reading) -> list[Row]:

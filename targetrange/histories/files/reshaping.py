@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from api_schemas.errors import InvalidRequestError
-from targetrange.tables.dates import NUMERIC_FORMS, parse_date
+from targetrange.tables.dates import NUMERIC_FORMS, YEAR, parse_date
 from targetrange.tables.numbers import is_text
 from targetrange.tables.reading import HEAD_ROWS, Reading, Row, quoted
 from targetrange.tables.words import (
@@ -19,7 +19,7 @@ from targetrange.tables.words import (
 
 _HEADER_ROWS = 30
 _SAMPLE_CELLS = 40
-_YEAR = re.compile(r"(?:1[6-9]\d\d|2[0-2]\d\d)(?:\.0|\*|年)?")
+_YEAR = re.compile(rf"{YEAR}(?:\.0|\*|年)?")
 _MONTH_SPELLINGS = ("{}", "{:02}", "m{}", "m{:02}", "{}月", "{}월")
 _SUBPERIODS = [
     ({word: f"{month:02}" for word, month in MONTHS.items()}, 9),
@@ -58,9 +58,7 @@ def _grid(rows: list[Row], reading: Reading) -> list[Row] | None:
         return None
     labels = [at for at in range(len(rows[0].cells[:_SAMPLE_CELLS])) if at not in seasons]
     year_column = max(labels, key=lambda at: sum(_is_year(row.at(at)) for row in rows), default=0)
-    if year_column in seasons:
-        return None
-    if not any(_is_year(row.at(year_column)) for row in rows):
+    if year_column in seasons or not any(_is_year(row.at(year_column)) for row in rows):
         return None
     if list(seasons.values()) not in (order := sorted(seasons.values()), order[::-1]):
         detail = (

@@ -11,12 +11,11 @@ import numpy as np
 from api_schemas.dataset import DatasetSummary, UploadOptions
 from api_schemas.errors import InvalidRequestError, suggestion
 from api_schemas.market import SeriesKind
-from targetrange.arrays import Integers
+from targetrange.arrays import Floats, Integers
 from targetrange.histories.files.block import Blocks
-from targetrange.histories.files.columns import Columns, Source
+from targetrange.histories.files.columns import Columns
 from targetrange.histories.files.date_columns import (
     NO_DAY,
-    Dates,
     NoTableError,
     find_date_columns,
     read_dates,
@@ -35,14 +34,7 @@ from targetrange.histories.series.days import (
 from targetrange.histories.series.flaws import notices_of
 from targetrange.tables.dates import parse_date
 from targetrange.tables.numbers import Numbers, is_number
-from targetrange.tables.reading import (
-    HEAD_ROWS,
-    Percent,
-    Reading,
-    Row,
-    listed,
-    quoted,
-)
+from targetrange.tables.reading import HEAD_ROWS, Percent, Reading, Row, listed, quoted
 from targetrange.tables.sheets import Sheet, read_sheets
 
 _SAMPLE_COLUMNS = 40
@@ -115,21 +107,32 @@ def _read_sheet(sheet: Sheet, head: list[Row]) -> FileHistory:
         if any(blocks.spellings[row.at(column)] for row in block.rows)
     ]
     dates = [read_dates(block.rows, column, blocks.spellings, reading) for column in date_columns]
-    header = read_header(block, date_columns, reading)
-    columns = Columns(block.rows, header.headings, date_columns[0], reading)
+    headings, width = read_header(block, date_columns, reading)
+    columns = Columns(block.rows, headings, date_columns[0], reading)
     sources = columns.sources()
-    names = final_names([source.name for source in sources], reading)
+    names = _final_names([source.name for source in sources], reading)
     cells = {source.column: columns.cells(source.column) for source in sources}
-    numbers = read_values(block.rows, cells, header.width, separator, reading)
+    numbers = read_values(block.rows, cells, width, separator, reading)
 
-    collector = _SeriesCollector(reading)
-    for source, name, kind in zip(sources, names, kinds_of(names, reading), strict=True):
-        own_dates = dates[max(bisect_right(date_columns, source.column) - 1, 0)]
-        collector.add(name, kind, source, own_dates, numbers[source.column], cells[source.column])
-    return collector.table()
+    series, conflicts = [], {}
+    for source, name, kind in zip(sources, names, _kinds_of(names, reading), strict=True):
+        days, precision = dates[max(bisect_right(date_columns, source.column) - 1, 0)]
+        own = np.arange(len(days)) if source.rows is None else source.rows
+        own = own[days[own] != NO_DAY]
+        if not len(own):
+            continue
+        values = _in_unit_of(kind, numbers[source.column], cells[source.column], own, reading)
+        days, values, conflicting = _by_day(name, days[own], values, reading)
+        if len(conflicting):
+            conflicts[name] = conflicting[0]
+        signed = bool(numbers[source.column].is_percent[own].any())
+        series.append(
+            Series(name, kind, days, values, (), precision=precision, has_percent_signs=signed)
+        )
+    return _summarised(series, conflicts, reading)
 
 
-def final_names(names: list[str], reading: Reading) -> list[str]:
+def _final_names(names: list[str], reading: Reading) -> list[str]:
     """Give each series a name of its own: the option `name`, or a number where two are alike."""
     wanted = reading.options.name
     if len(names) == 1:
@@ -156,7 +159,7 @@ def final_names(names: list[str], reading: Reading) -> list[str]:
     return final
 
 
-def kinds_of(names: list[str], reading: Reading) -> list[SeriesKind]:
+def _kinds_of(names: list[str], reading: Reading) -> list[SeriesKind]:
     overrides = reading.options.kinds_by_name
     for name in overrides.keys() - set(names):
         detail = f"The file has no series {quoted(name)}. {suggestion(name, names)}"
@@ -164,94 +167,78 @@ def kinds_of(names: list[str], reading: Reading) -> list[SeriesKind]:
     return [overrides.get(name, reading.options.kind) for name in names]
 
 
-class _SeriesCollector:
-    """Collects the series, and what there is to say about them as a whole."""
+def _in_unit_of(
+    kind: SeriesKind, numbers: Numbers, cells: list[str], rows: Integers, reading: Reading
+) -> Floats:
+    """Take a series' `rows` from its column, and convert percents to the unit of its kind."""
+    values, percents = numbers.values[rows], numbers.is_percent[rows]
+    if percents.any() and kind in ("returns", "log_returns"):
+        values[percents] /= 100
+        reading.note(f"Percent signs are applied to {kind}: 1.5% is 0.015")
+    elif percents.any():
+        reading.note(f"Percent signs are dropped from {kind}: 1.5% is 1.5")
+    if kind == "percent_returns" and Percent in map(type, cells):
+        shown = [isinstance(cells[row], Percent) for row in rows]
+        values[shown] = (100 * values[shown]).round(12)
+        reading.note("Cells formatted as percents are read as shown: 1.5% is 1.5")
+    return values
 
-    def __init__(self, reading: Reading) -> None:
-        self._reading = reading
-        self._series: list[Series] = []
-        self._conflicts: dict[str, Integers] = {}
 
-    def add(
-        self,
-        name: str,
-        kind: SeriesKind,
-        source: Source,
-        dates: Dates,
-        numbers: Numbers,
-        cells: list[str],
-    ) -> None:
-        rows = np.arange(len(dates.days)) if source.rows is None else source.rows
-        rows = rows[dates.days[rows] != NO_DAY]
-        if not len(rows):
-            return
-        values, percents = numbers.values[rows], numbers.is_percent[rows]
-        if percents.any() and kind in ("returns", "log_returns"):
-            values[percents] /= 100
-            self._reading.note(f"Percent signs are applied to {kind}: 1.5% is 0.015")
-        elif percents.any():
-            self._reading.note(f"Percent signs are dropped from {kind}: 1.5% is 1.5")
-        if kind == "percent_returns" and Percent in map(type, cells):
-            shown = [isinstance(cells[row], Percent) for row in rows]
-            values[shown] = (100 * values[shown]).round(12)
-            self._reading.note("Cells formatted as percents are read as shown: 1.5% is 1.5")
-        steps = np.diff(dates.days[rows])
-        if (steps < 0).any():
-            order = "out of order" if (steps > 0).any() else "newest first"
-            self._reading.note(f"Rows are {order}, and were sorted by date")
-        days, values, conflicts = one_per_day(dates.days[rows], values)
-        if len(conflicts) > max(2, len(days) // 5):
-            detail = (
-                f"{quoted(name)} has different values for one date, on {iso(conflicts[0])} and "
-                f"{len(conflicts) - 1} more. If rows belong to several series, give name_column; "
-                "if to several times of day, keep each day's last."
-            )
-            raise InvalidRequestError.at("name_column", detail=detail)
-        if len(conflicts):
-            self._conflicts[name] = conflicts
-        elif len(days) < len(rows):
-            self._reading.note("Rows that repeat a date and its value count once")
-        if shift := self._reading.options.shift:
-            days, values, _ = one_per_day(shifted(days, shift), values)
-        signed = bool(percents.any())
-        self._series.append(
-            Series(
-                name, kind, days, values, (), precision=dates.precision, has_percent_signs=signed
-            )
+def _by_day(
+    name: str, written: Integers, values: Floats, reading: Reading
+) -> tuple[Integers, Floats, Integers]:
+    """Return a series' distinct days in order, their values, and the days whose values conflict."""
+    steps = np.diff(written)
+    if (steps < 0).any():
+        order = "out of order" if (steps > 0).any() else "newest first"
+        reading.note(f"Rows are {order}, and were sorted by date")
+    days, values, conflicts = one_per_day(written, values)
+    if len(conflicts) > max(2, len(days) // 5):
+        detail = (
+            f"{quoted(name)} has different values for one date, on {iso(conflicts[0])} and "
+            f"{len(conflicts) - 1} more. If rows belong to several series, give name_column; "
+            "if to several times of day, keep each day's last."
         )
+        raise InvalidRequestError.at("name_column", detail=detail)
+    if not len(conflicts) and len(days) < len(written):
+        reading.note("Rows that repeat a date and its value count once")
+    if shift := reading.options.shift:
+        days, values, _ = one_per_day(shifted(days, shift), values)
+    return days, values, conflicts
 
-    def table(self) -> FileHistory:
-        reading, series = self._reading, self._series
-        warnings = notices_of(check_series(series, reading))
-        if self._conflicts:
-            first = min(days[0] for days in self._conflicts.values())
-            reading.note(
-                f"One date has different values in {listed(self._conflicts)}, first {iso(first)}. "
-                "A job that needs such a date is refused"
-            )
-        if empty := [one.name for one in series if np.isnan(one.values).all()]:
-            reading.note(f"No values at all in {listed(empty)}")
-        used = [self._dated_as_used(one) for one in series]
-        summary = DatasetSummary(
-            frequency=frequency_of(max((one.observed().days for one in series), key=len)),
-            notes=[*(warning.message for warning in warnings), *reading.notes],
-            warnings=warnings,
-            series=[one.describe() for one in series],
-        )
-        return FileHistory(summary, used)
 
-    def _dated_as_used(self, series: Series) -> Series:
-        if is_dated_sunday(series.days) and not self._reading.options.shift:
-            self._reading.note(
-                "Rows are dated Sunday, and each is taken to close the week that ends then. If it "
-                "is the Sunday that opens the week, as at Investing.com, give shift=1"
-            )
-        if not is_dated_the_first(series.days):
-            return series
-        self._reading.note(
-            "Rows are dated the 1st, and each is taken as the close of the period that begins "
-            "then, so the newest may be unfinished",
-            "first_of_month",
+def _summarised(series: list[Series], conflicts: dict[str, int], reading: Reading) -> FileHistory:
+    """Check and describe the series. `conflicts` has, by name, the first day with two values."""
+    warnings = notices_of(check_series(series, reading))
+    if conflicts:
+        reading.note(
+            f"One date has different values in {listed(conflicts)}, first "
+            f"{iso(min(conflicts.values()))}. A job that needs such a date is refused"
         )
-        is_moved = self._reading.options.first_of_month == "previous_period"
-        return replace(series, days=series.days - 1) if is_moved else series
+    if empty := [one.name for one in series if np.isnan(one.values).all()]:
+        reading.note(f"No values at all in {listed(empty)}")
+    used = [_dated_as_used(one, reading) for one in series]
+    summary = DatasetSummary(
+        frequency=frequency_of(max((one.observed().days for one in series), key=len)),
+        notes=[*(warning.message for warning in warnings), *reading.notes],
+        warnings=warnings,
+        series=[one.describe() for one in series],
+    )
+    return FileHistory(summary, used)
+
+
+def _dated_as_used(series: Series, reading: Reading) -> Series:
+    if is_dated_sunday(series.days) and not reading.options.shift:
+        reading.note(
+            "Rows are dated Sunday, and each is taken to close the week that ends then. If it "
+            "is the Sunday that opens the week, as at Investing.com, give shift=1"
+        )
+    if not is_dated_the_first(series.days):
+        return series
+    reading.note(
+        "Rows are dated the 1st, and each is taken as the close of the period that begins "
+        "then, so the newest may be unfinished",
+        "first_of_month",
+    )
+    is_moved = reading.options.first_of_month == "previous_period"
+    return replace(series, days=series.days - 1) if is_moved else series

@@ -16,7 +16,7 @@ from targetrange.histories.joining.resampling import Alignment, Resampled, align
 from targetrange.histories.joining.selection import require_enough
 from targetrange.histories.joining.shifts import shift_notices
 from targetrange.histories.series.days import iso, iso_span, rows_a_year, spacing_of
-from targetrange.histories.series.flaws import Flaw, find_flaws, notices_of
+from targetrange.histories.series.flaws import find_flaws, notices_of
 from targetrange.histories.series.observations import FLOORS, Observations
 from targetrange.histories.series.plausibility import doubt_kind, why_impossible
 from targetrange.tables.numbers import UNREADABLE
@@ -147,16 +147,16 @@ class CommonWindow:
     def _used(self, track: Resampled) -> Flags:
         return (track.row_periods >= self._first - track.lead) & (track.row_periods <= self._last)
 
-    def check_kind(self, track: Resampled) -> list[Flaw]:
+    def check_kind(self, track: Resampled) -> list[Notice]:
         series, rate = track.series, self._rate or rows_a_year(track.series.days)
         if not (doubt := doubt_kind(series.where(self._used(track)), rate)):
             return []
         message = f"{series.name!r} {doubt.reason}. Set its kind in market.kinds: {doubt.likely}."
         if doubt.is_certain:
             raise series.fault(message)
-        return [Flaw("doubtful_kind", message)]
+        return [Notice(code="doubtful_kind", message=message)]
 
-    def flaws(self, track: Resampled, is_kept: Flags) -> list[Flaw]:
+    def flaws(self, track: Resampled, is_kept: Flags) -> list[Notice]:
         """Find a series' flaws in the periods that are fitted, which `is_kept` marks."""
         used = self._used(track)
         counted = np.isin(track.row_periods[used], self.periods[is_kept])

@@ -256,7 +256,8 @@ def _align_shared_days(
     ends = reduce(np.intersect1d, [one.days for one in series])
     if len(ends) < 2:
         raise series[0].fault("The series have no two dates in common. Give series that overlap.")
-    if 240 <= periods_per_year <= 262 and _rate(ends) > 330:
+    has_weekends = (len(ends) - 1) * DAYS_A_YEAR / int(ends[-1] - ends[0]) > 330
+    if 240 <= periods_per_year <= 262 and has_weekends:
         ends = ends[weekdays_between(ends - 1, ends) > 0]
     longest = max(LONGEST_CLOSURE, 3 * spacing_of(ends) // 2)
     is_gap = np.diff(ends) > longest
@@ -292,11 +293,6 @@ def _unshared_days(series: Sequence[Observations], ends: Integers) -> list[Notic
         f"series share, out of {len(every_day)}; returns are compounded over the others.{lacking}"
     )
     return [Notice(code="unshared_days", message=message)]
-
-
-def _rate(days: Integers) -> float:
-    """Count the rows in a year, on average."""
-    return (len(days) - 1) * DAYS_A_YEAR / int(days[-1] - days[0])
 
 
 def _wrong_period(fact: str, periods_per_year: int) -> InvalidRequestError:

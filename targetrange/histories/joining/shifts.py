@@ -7,7 +7,7 @@ import numpy as np
 from api_schemas.base import Notice
 from targetrange.arrays import Floats
 from targetrange.histories.series.days import is_dated_sunday
-from targetrange.histories.series.flaws import Flaw, notices_of
+from targetrange.histories.series.flaws import notices_of
 from targetrange.histories.series.observations import Observations
 
 _FALSE_ALARMS = 1e-3
@@ -43,14 +43,14 @@ def shift_notices(
         apart = residuals[:-lag].T @ residuals[lag:]
         is_better = (np.abs(apart) > bars) & (np.abs(apart) - np.abs(together) > _MIN_GAIN)
         found += [(-abs(apart[a, b]), a, b, lag) for a, b in np.argwhere(is_better).tolist()]
-    flaws: list[Flaw] = []
+    flaws: list[Notice] = []
     told: set[int] = set()
     for _, a, b, lag in sorted(found):
         if not {a, b} <= told:
             told |= {a, b}
             pair = [columns[a], columns[b]]
             message = _message(series[pair[0]], series[pair[1]], rows[:, pair], lag, is_daily)
-            flaws.append(Flaw("series_shifted", message))
+            flaws.append(Notice(code="series_shifted", message=message))
     return notices_of(flaws)
 
 

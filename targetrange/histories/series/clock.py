@@ -11,9 +11,9 @@ import numpy as np
 
 from targetrange.arrays import Flags, Integers
 from targetrange.histories.series.days import is_dated_the_first, spacing_of, weekdays_between
-from targetrange.tables.dates import TIME
+from targetrange.tables.dates import TIME, UNIX_TIME
 
-_UNIX = re.compile(r"([12]\d{9}|[1-9]\d{8})(?:000|\.0)?", re.ASCII)
+_UNIX = re.compile(UNIX_TIME, re.ASCII)
 _FURTHEST_EAST = 11 * 60
 """The earliest local midnight, New Zealand's in summer, in minutes of the UTC day."""
 _MIDNIGHTS = [{1380, 0}, {1320, 1380}, {1110}, {900}, {780, 840}]

@@ -6,7 +6,6 @@ flaw is only ever reported: a true history can look broken, and only its owner k
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,17 +23,12 @@ _UNITS = np.array([1e2, 1e3, 1e4, 1e6])
 _CASH, _SPECULATIVE = 0.015, 0.4
 
 
-class Flaw(NamedTuple):
-    code: str
-    message: str
-
-
 def find_flaws(
     series: Observations,
     label: Callable[[int], str],
     rate: float | None = None,
     counted: Flags | None = None,
-) -> list[Flaw]:
+) -> list[Notice]:
     """List the flaws of a series that has no NaN, in the steps that end in a `counted` row.
 
     `label` writes a day for a message. `rate` is the rows in a year, for a series without dates.
@@ -47,11 +41,11 @@ def find_flaws(
     return list(steps.rescaling()) or [*steps.jumps(least=0.14), *steps.stale_runs()]
 
 
-def notices_of(flaws: Iterable[Flaw]) -> list[Notice]:
+def notices_of(flaws: Iterable[Notice]) -> list[Notice]:
     """Gather flaws into one warning for each code."""
     by_code: dict[str, list[str]] = {}
-    for code, message in flaws:
-        by_code.setdefault(code, []).append(message)
+    for flaw in flaws:
+        by_code.setdefault(flaw.code, []).append(flaw.message)
     notices = []
     for code, messages in by_code.items():
         if (rest := len(messages) - _MAX_MESSAGES) > 0:
@@ -88,13 +82,13 @@ class _Steps:
     def _date(self, step: int) -> str:
         return self._label(int(self._series.days[self._rows[step]]))
 
-    def _flaw(self, code: str, fact: str, mend: str, first: int, last: int) -> Flaw:
+    def _flaw(self, code: str, fact: str, mend: str, first: int, last: int) -> Notice:
         if self._is_dated:
             span = "/".join(dict.fromkeys([self._date(first), self._date(last)]))
             mend += f', or leave it out with market.exclude: ["{span}"]'
-        return Flaw(code, f"{self._series.name!r} {fact}. {mend}.")
+        return Notice(code=code, message=f"{self._series.name!r} {fact}. {mend}.")
 
-    def jumps(self, least: float) -> Iterator[Flaw]:
+    def jumps(self, least: float) -> Iterator[Notice]:
         """Yield spikes, splits and changes of unit, among the steps larger than `least`."""
         sizes, overall = self.sizes, max(_scale(self.sizes), 1e-4)
         threshold = max(least, min(5 * overall, np.log(30)))
@@ -156,14 +150,11 @@ class _Steps:
         if not is_split:
             return "a bad value, or a change of unit or base"
         kind = f"{split:g}-for-1 split" if size < 0 else f"1-for-{split:g} reverse split"
-        other = (
-            " or a bad value"
-            if self._series.is_return
-            else " or a change of unit" * int(split == 10)
-        )
-        return f"an unadjusted {kind}{other}"
+        if self._series.is_return:
+            return f"an unadjusted {kind} or a bad value"
+        return f"an unadjusted {kind}" + " or a change of unit" * int(split == 10)
 
-    def rescaling(self) -> Iterator[Flaw]:
+    def rescaling(self) -> Iterator[Notice]:
         """Yield a flaw if returns are decimals in one part and percents in the other."""
         moving = np.flatnonzero(self.sizes)
         if not self._series.is_return or len(moving) < 3 * _MIN_STEPS:
@@ -183,7 +174,7 @@ class _Steps:
             span = (at, -1) if change < 0 else (0, at - 1)
             yield self._flaw("suspect_jump", fact, "Write both parts in one unit", *span)
 
-    def stale_runs(self) -> Iterator[Flaw]:
+    def stale_runs(self) -> Iterator[Notice]:
         """Yield the runs of unchanged values that are too long to be chance or a holiday."""
         sizes, series = self.sizes, self._series
         is_still = sizes == 0
@@ -211,9 +202,9 @@ class _Steps:
                 f"{self._date(int(is_still.argmax()))}, as if coarser data were filled forward"
             )
             mend = "Give only the rows that were observed, and a period that suits them"
-            yield Flaw("stale_values", f"{series.name!r} {fact}. {mend}.")
+            yield Notice(code="stale_values", message=f"{series.name!r} {fact}. {mend}.")
 
-    def _stale_run(self, first: int, last: int) -> Flaw:
+    def _stale_run(self, first: int, last: int) -> Notice:
         series = self._series
         value = series.values[self._rows[last]]
         state = f"is exactly {value:g}" if series.is_return else f"stands at {value:.10g}"

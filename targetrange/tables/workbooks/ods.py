@@ -8,12 +8,7 @@ import zipfile
 from datetime import date
 
 from targetrange.tables.reading import Reading, Row
-from targetrange.tables.workbooks.common import (
-    Workbook,
-    cell_of,
-    read_member,
-    xml_parser,
-)
+from targetrange.tables.workbooks.common import Workbook, cell_of, read_member, xml_parser
 
 
 class Ods(Workbook):

@@ -9,12 +9,7 @@ from typing import Any
 import xlrd
 
 from targetrange.tables.reading import EXCEL_EPOCH, MAC_EPOCH, Reading, Row
-from targetrange.tables.workbooks.common import (
-    Workbook,
-    cell_of,
-    refusing_damage,
-    shows_percents,
-)
+from targetrange.tables.workbooks.common import Workbook, cell_of, refusing_damage, shows_percents
 
 
 class Xls(Workbook):
