@@ -8,7 +8,7 @@ DEFAULT_URL = f"http://{DEFAULT_HOST}:{DEFAULT_PORT}"
 
 
 def is_this_machine(host: str) -> bool:
-    """Judged by the spelling alone: what DNS says of a name is up to whoever owns the name."""
+    """Tell whether a host is loopback by its spelling alone, as DNS may say anything."""
     try:
         address = ip_address(host)
     except ValueError:

@@ -1,8 +1,8 @@
 """Carries each account's start, lock, breach and peak from an earlier summary into this run.
 
-A summary holds these as they stood after the account's last orders, and the peak has been moved in
-proportion to that step's cash flow. They therefore suit a later step. For the same step they suit
-only an exact repeat, in which the move of the peak is undone, or a run that counts no flow twice.
+A summary holds these as they stood after the account's last orders, with the peak already scaled by
+that step's cash flow, so they are right for a later step. An exact repeat of the same step first
+undoes that scaling. Any other run of the same step is refused if it might count a flow twice.
 """
 
 import datetime

@@ -29,7 +29,7 @@ class Position(NamedTuple):
 
 
 def common_prices(positions: Iterable[Position]) -> dict[str, float]:
-    """Find the prices that the whole file agrees on, for accounts that lack an asset so far."""
+    """Find the prices that the whole file agrees on, for accounts that do not yet hold an asset."""
     found = defaultdict(list)
     for position in positions:
         if position.name != CASH and (price := position.own_price):
@@ -84,7 +84,7 @@ def refuse_sums(accounts: list[Account]) -> None:
     The name alone cannot tell: `Total Return Trust` is an account, and `Total North` is not.
     """
     above: list[Account] = []
-    start = 0  # Of those since the last sum.
+    start = 0  # Where the accounts after the last sum begin.
     for account in accounts:
         if total_of(account.name) and any(_adds_up(g, account) for g in (above[start:], above)):
             account.refuse("It looks like the sum of the accounts above it. Remove it.")

@@ -24,7 +24,7 @@ LAST_ORDERS = (
 SUMMARY_VERSION = 2
 """The format of a summary. Version 1 has neither `LAST_ORDERS` nor `format_version`."""
 
-# Words after the bar count only where no column has one of those before it.
+# The headings of each role. Those after a | are used only if no column has one from before it.
 _HEADINGS = {
     "account": """accountnumber accountno accountnum accountid accountcode acct acctno acctnum
         acctnumber acctid konto kontonummer kontonr depot depotnummer depotnr compte numérodecompte

@@ -41,9 +41,9 @@ _FINANCIAL_CHARACTERS = set(
 )
 _MISSPELLED = re.compile(
     "[a-zà-ÿά-ώа-џ][À-ÞΆ-ΫЀ-Я]"  # A capital inside a word.
-    "|[A-Za-z][Ά-ۿ]|[Ά-ۿ][A-Za-z]"  # Two scripts in one.
-    r"|[ςךםןףץةى]\w|[σכמנצ]\b|\b[ьыъЬЫЪ]"  # Letters that do or do not end one.
-    r"|[άέήίόύώ]\w*[άέήίόύώ]|\b[Α-Ω]?[α-ω]{4,}\b"  # A Greek one has one accent.
+    "|[A-Za-z][Ά-ۿ]|[Ά-ۿ][A-Za-z]"  # Two scripts in one word.
+    r"|[ςךםןףץةى]\w|[σכמנצ]\b|\b[ьыъЬЫЪ]"  # A letter that cannot stand there.
+    r"|[άέήίόύώ]\w*[άέήίόύώ]|\b[Α-Ω]?[α-ω]{4,}\b"  # A Greek word has exactly one accent.
 )
 _WHOLE_WORD = re.compile(rb"[\x80-\xff]{3}|(?<![A-Za-z])(?:[\x80-\xff][\x40-\xff]){2}(?![A-Za-z])")
 _EASTERN_FIGURES = re.compile(r"[▲△▼▽] ?\d|\d[年년] ?\d")

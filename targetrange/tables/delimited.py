@@ -43,7 +43,7 @@ def unwrapped(text: str, reading: Reading) -> str:
 
 
 def find_separator(text: str, score: Score) -> Separator:
-    """Choose the separator whose first rows score highest, or else the one that is commonest."""
+    """Choose the separator whose first rows score highest, or else the most frequent one."""
     sample = text[:_SAMPLE_CHARACTERS]
 
     def scored(separator: Separator) -> int:

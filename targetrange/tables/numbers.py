@@ -105,9 +105,9 @@ def is_text(cells: Sequence[str]) -> bool:
 
 
 def decimal_evidence(cells: Iterable[str], enough: int = 25) -> tuple[DecimalMark | None, str]:
-    """Find the decimal mark of most cells that fit only one, and a cell that fits both.
+    """Return the decimal mark that most cells show, and an ambiguous cell such as `1.250`.
 
-    Either may be lacking. The search stops once `enough` cells have shown a mark.
+    They are None and "" if there is no such cell. The search stops once `enough` cells show a mark.
     """
     votes: Counter[DecimalMark] = Counter()
     ambiguous = ""
@@ -190,7 +190,7 @@ def _read_formatted(cells: Sequence[str], mark: DecimalMark) -> Numbers:
 
 
 def _triangle_signs(cells: Sequence[str]) -> dict[str, str]:
-    """Give each triangle a sign. They are arrows if any points down; else, as in Japan, a minus."""
+    """Give each triangle a sign. If none points down, an upward one is the Japanese minus."""
     openings = {cell[:1].translate(_VARIANTS) for cell in set(cells)}
     ups, downs = sorted(openings & set("▲△")), sorted(openings & set("▼▽"))
     if downs:

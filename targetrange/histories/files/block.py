@@ -166,7 +166,7 @@ class Blocks:
         if blocks:
             self._close(blocks[-1], between)
         misdated: list[Row] = []
-        # The first row of all is no slip: it may be headings that are numbers.
+        # The topmost row is never taken for a mistyped date, as it may hold numeric headings.
         while len(between) > 1 and between[-1][1] == "misdated":
             misdated.append(between.pop()[0])
         above = [row for row, _ in between][-_MAX_HEADER_ROWS:]

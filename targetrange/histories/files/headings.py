@@ -188,7 +188,7 @@ class _HeaderRows:
             tickers = {at: spread[at] for at in closes}
             if row is fields_row or not all(tickers.values()):
                 continue
-            if is_single:  # Any row would tell its closes apart, so this one must look the part.
+            if is_single:  # The closes differ already, so the row must look like one of tickers.
                 fits = (
                     self._corner(row) in _CORNER_WORDS
                     and not {self._corner(row), self._corner(fields_row)} <= DATE_WORDS

@@ -32,7 +32,7 @@ class Needs:
 
     @property
     def returns(self) -> list[str]:
-        """The series that must be returns, in the order in which z lists them."""
+        """The series that must be returns, in the order of `Market.variables`."""
         others = {*self.benchmark_series, *self.rates.values()} - set(self.assets)
         return sorted(self.assets) + sorted(others)
 

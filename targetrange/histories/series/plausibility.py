@@ -12,12 +12,12 @@ from api_schemas.market import SeriesKind
 from targetrange.arrays import Floats
 from targetrange.histories.series.observations import LARGEST, Observations
 
-# Annual figures that no investment sustains, and that even bonds exceed when read 100 times over.
+# No investment sustains these annual figures, yet even bonds do if percents are read as decimals.
 _MAX_VOLATILITY = 2.0
 _MAX_GROWTH = 1.0
 _MAX_PRICE_VOLATILITY = 3.0
 _MAX_CASH_RETURN = 0.12
-"""The most a year that an investment earns without ever surprising, in a stable currency."""
+"""The highest annual return that is credible for a riskless asset in a stable currency."""
 _MIDPOINTS = "The minus sign may only mark a bid-ask midpoint, as in CRSP, whose RET is unaffected"
 
 
@@ -115,7 +115,7 @@ def _doubt_riskless(values: Floats, series: Observations, rows_a_year: float) ->
     never_falls = len(values) >= 24 and (values >= 0).all()
     is_percent = series.kind == "percent_returns"
     earned = float(np.abs(values).mean()) * rows_a_year / (100 if is_percent else 1)
-    # Whatever its size, so slow a series is a yield if named so, or further below 0 than cash goes.
+    # A very persistent series is a yield if its name says so, or if it falls below -2% a year.
     lowest = values.min() * rows_a_year / (100 if is_percent else 1)
     is_named = "yield" in series.name.casefold()
     is_yield = (

@@ -53,7 +53,7 @@ class Xls(Workbook):
 
 
 class _Chain(dict[int, int]):
-    """Gives each sector's successor only once, as xlrd would follow a circle of them for ever."""
+    """A table of sectors that gives each entry once, as xlrd would follow a loop for ever."""
 
     def __getitem__(self, sector: int) -> int:
         return self.pop(sector)
