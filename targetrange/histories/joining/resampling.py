@@ -99,22 +99,22 @@ def expected_frequency(
     raise InvalidRequestError.at("horizon", "periods_per_year", detail=detail)
 
 
-def resample(series: Observations, calendar: Calendar, pace: Frequency) -> Resampled:
+def resample(series: Observations, calendar: Calendar, frequency: Frequency) -> Resampled:
     """Give a series one value for each period. It must have a row, and no NaN."""
     row_periods = calendar.period_of(series.days)
     periods = np.arange(row_periods[0], row_periods[-1] + 1)
     slots = row_periods - periods[0]
-    ticks = pace.ticks.period_of(series.days)
-    opens, closes = (pace.ticks.period_of(calendar.end_of(periods - back)) for back in (1, 0))
+    ticks = frequency.ticks.period_of(series.days)
+    opens, closes = (frequency.ticks.period_of(calendar.end_of(periods - back)) for back in (1, 0))
     closing = np.flatnonzero(np.diff(slots, append=slots[-1] + 1))
     covered = np.zeros(len(periods), dtype=np.bool_)
-    covered[slots[closing]] = closes[slots[closing]] - ticks[closing] < pace.longest_step
+    covered[slots[closing]] = closes[slots[closing]] - ticks[closing] < frequency.longest_step
 
     usable = series.is_usable
     values = np.zeros(len(periods))
     if series.is_return:
         steps = ticks - np.maximum(np.append(opens[0], ticks[:-1]), opens[slots])
-        covered[slots[steps > pace.longest_step]] = False
+        covered[slots[steps > frequency.longest_step]] = False
         usable &= steps > 0  # Two returns for one month may or may not overlap.
         np.add.at(values, slots[usable], series.log_steps()[usable])
         flawed = np.flatnonzero(~usable)
@@ -126,8 +126,10 @@ def resample(series: Observations, calendar: Calendar, pace: Frequency) -> Resam
     values[~covered | (flawed_rows >= 0)] = np.nan
 
     opening, ending = calendar.end_of(np.array([periods[0] - 1, periods[-1]]))
-    partial = series.is_return and _opens_late(series, pace, int(opening), int(ticks[0] - opens[0]))
-    unfinished = _ends_early(series, calendar, pace, int(ending), int(closes[-1] - ticks[-1]))
+    partial = series.is_return and _opens_late(
+        series, frequency, int(opening), int(ticks[0] - opens[0])
+    )
+    unfinished = _ends_early(series, calendar, frequency, int(ending), int(closes[-1] - ticks[-1]))
     kept = slice(int(partial), len(periods) - int(unfinished))
     return Resampled(
         series=series,
@@ -140,8 +142,8 @@ def resample(series: Observations, calendar: Calendar, pace: Frequency) -> Resam
     )
 
 
-def _opens_late(series: Observations, pace: Frequency, eve: int, ticks_in: int) -> bool:
-    if pace.longest_step == 1:
+def _opens_late(series: Observations, frequency: Frequency, eve: int, ticks_in: int) -> bool:
+    if frequency.longest_step == 1:
         return ticks_in > 1
     if (spacing := spacing_of(series.days)) > 4:
         return ticks_in > spacing
@@ -150,10 +152,12 @@ def _opens_late(series: Observations, pace: Frequency, eve: int, ticks_in: int) 
 
 
 def _ends_early(
-    series: Observations, calendar: Calendar, pace: Frequency, end: int, ticks_left: int
+    series: Observations, calendar: Calendar, frequency: Frequency, end: int, ticks_left: int
 ) -> bool:
-    if pace.longest_step == 1:
-        return ticks_left > 0 or (pace != EVERY_ROW and _last_row_is_interim(series, pace.ticks))
+    if frequency.longest_step == 1:
+        return ticks_left > 0 or (
+            frequency != EVERY_ROW and _last_row_is_interim(series, frequency.ticks)
+        )
     if (spacing := spacing_of(series.days)) > 4:
         return ticks_left >= spacing
     # Some market is shut on the last weekday of many a month, such as 31 December.
@@ -208,21 +212,24 @@ def align_dates(
     calendar = _CALENDARS.get(periods_per_year)
     if calendar is None:
         return _align_shared_days(series, periods_per_year, excluded)
-    paces = [expected_frequency(one, calendar, periods_per_year) for one in series]
-    tracks = [resample(one, calendar, pace) for one, pace in zip(series, paces, strict=True)]
-    return Alignment(calendar, tracks, _timing_notices(tracks, paces, calendar))
+    frequencies = [expected_frequency(one, calendar, periods_per_year) for one in series]
+    tracks = [
+        resample(one, calendar, frequency)
+        for one, frequency in zip(series, frequencies, strict=True)
+    ]
+    return Alignment(calendar, tracks, _timing_notices(tracks, frequencies, calendar))
 
 
 def _timing_notices(
-    tracks: list[Resampled], paces: list[Frequency], calendar: Calendar
+    tracks: list[Resampled], frequencies: list[Frequency], calendar: Calendar
 ) -> list[Notice]:
     """Warn where the values that stand for a period's end were not all taken then."""
     lags, firsts = {}, []
-    for track, pace in zip(tracks, paces, strict=True):
+    for track, frequency in zip(tracks, frequencies, strict=True):
         series = track.series
         if is_dated_the_first(series.days):
             firsts.append(repr(series.name))
-            ends = pace.ticks.end_of(pace.ticks.period_of(series.days))
+            ends = frequency.ticks.end_of(frequency.ticks.period_of(series.days))
         else:
             ends = series.days
         closing = np.diff(track.row_periods, append=track.row_periods[-1] + 1) > 0
