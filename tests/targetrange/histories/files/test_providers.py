@@ -179,7 +179,7 @@ def test_a_refusal_shows_what_was_not_understood(text, words):
         ("cp1251", "Золото"),
         ("gb18030", "收益率"),
         ("cp949", "코스피"),
-        *(("cp1250", name) for name in ("Złoto", "Nieruchomości", "MICHAŁ")),
+        *(("cp1250", name) for name in ("Złoto", "Michał", "Wiśniewska Małgorzata")),
         *(("cp1254", name) for name in ("Alt\u0131n", "Değer")),
         *(("cp1252", name) for name in ("Ações", "Sørensen", "Škoda", "Gilt 4¼%", "Gas (€/m³)")),
     ],
