@@ -29,12 +29,6 @@ _TITLES = {
     "initial_wealth": "How much is needed at the start",
     "target": "How high the target can be",
 }
-_SCOPES = {
-    "withdrawals": "Every withdrawal is multiplied by the factor; deposits stay as they are.",
-    "deposits": "Every deposit is multiplied by the factor; withdrawals stay as they are.",
-    "initial_wealth": "Only the initial wealth is multiplied by the factor.",
-    "target": "The target's edges and any floor are multiplied by the factor.",
-}
 _WIDEST_LINEAR_AXIS = 30
 
 
@@ -79,7 +73,7 @@ def _tiles(result: SearchResult) -> list[Tile]:
 
 
 def _facts(result: SearchResult) -> dict[str, str]:
-    facts = {"What varies": _SCOPES[result.vary]}
+    facts = {"What varies": search.scope(result)}
     if spec := result.spec:
         facts |= {"Aim": Terms.of(spec).goal, **spec_facts(spec)}
     if result.policy_id:

@@ -38,6 +38,17 @@ def lead(result: SearchResult) -> str:
     )
 
 
+def scope(result: SearchResult) -> str:
+    """Say which amounts the factor multiplies."""
+    return {
+        "withdrawals": "Every withdrawal is multiplied by the factor; deposits stay as they are.",
+        "deposits": "Every deposit is multiplied by the factor; withdrawals stay as they are.",
+        "initial_wealth": "Only the initial wealth and any peak are multiplied by the factor.",
+        "target": "The target's edges are multiplied by the factor. So is any floor, unless "
+        "there is a benchmark.",
+    }[result.vary]
+
+
 def headings(result: SearchResult) -> tuple[str, str]:
     """Name the amount that varies and the chance that is limited."""
     return AMOUNT_NAMES[result.vary].capitalize(), f"Chance of {EVENTS[result.until.chance]}"

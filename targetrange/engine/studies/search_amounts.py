@@ -9,13 +9,13 @@ from api_schemas.search import Varied
 from api_schemas.spec import JobSpec
 from targetrange.engine.problem.choices import with_method_chosen
 from targetrange.engine.problem.contradictions import check_combinations
+from targetrange.wording.flows import gross_flows
 
 _REACH = 1e4
 """How many times larger, or smaller, than the spec's other money the amounts may be made."""
 _PLAUSIBLE = 30
 _BOUND_PRECISION = 1e-4
 _SIGNS = {"withdrawals": -1, "deposits": 1}
-_TARGET_FIELDS = ("lower", "upper", "floor")
 _NOTHING_TO_VARY = {
     "withdrawals": "The spec has no withdrawals. Add a negative amount to spec.cash_flows",
     "deposits": "The spec has no deposits. Add a positive amount to spec.cash_flows",
@@ -77,10 +77,11 @@ class Amounts:
         change: dict[str, Any]
         if self._vary == "initial_wealth":
             change = {"initial_wealth": times(spec.initial_wealth)}
+            if spec.initial_peak:  # The account stays as far below its peak as it was.
+                change["initial_peak"] = times(spec.initial_peak)
         elif self._vary == "target":
-            target = self._body["target"]
-            scaled = {name: times(target[name]) for name in _TARGET_FIELDS if target.get(name)}
-            change = {"target": target | scaled}
+            scaled = {name: times(edge) for name, edge in _target_edges(spec).items()}
+            change = {"target": self._body["target"] | scaled}
         else:
             change = {"cash_flows": [flow_at(flow) for flow in spec.cash_flows or []]}
         return parse(JobSpec, self._body | change | {"market": spec.market})
@@ -124,21 +125,25 @@ def rounded(factor: float) -> float:
     return float(f"{factor:.5g}")
 
 
+def _target_edges(spec: JobSpec) -> dict[str, float]:
+    """Return the target's amounts that are not 0, by field.
+
+    With a benchmark the floor is left out, since it bounds wealth and the others bound the lead.
+    """
+    names = ("lower", "upper") if spec.benchmark else ("lower", "upper", "floor")
+    return {name: edge for name in names if (edge := getattr(spec.target, name, None))}
+
+
 def _amounts(spec: JobSpec, vary: str) -> list[float]:
     """Return the sizes of the amounts that are not 0. Flows come by step, and are not netted."""
-    if vary == "initial_wealth":
-        amounts = [spec.initial_wealth]
-    elif vary == "target":
-        amounts = [abs(getattr(spec.target, name, None) or 0.0) for name in _TARGET_FIELDS]
-    else:
-        own = [
-            flow if _SIGNS[vary] * (flow.amount if isinstance(flow, Schedule) else flow) > 0 else 0
-            for flow in spec.cash_flows or []
-        ]
-        schedules = [flow for flow in own if isinstance(flow, Schedule)]
-        flows = spec.model_copy(update={"cash_flows": schedules or own}).flows
-        amounts = [abs(flow) for flow in flows]
-    return [amount for amount in amounts if amount]
+    deposits, withdrawals = gross_flows(spec)
+    amounts = {
+        "initial_wealth": [spec.initial_wealth],
+        "target": [*_target_edges(spec).values()],
+        "deposits": deposits,
+        "withdrawals": withdrawals,
+    }
+    return [abs(amount) for amount in amounts[vary] if amount]
 
 
 def _size(spec: JobSpec, vary: str) -> float:
