@@ -44,6 +44,7 @@ _WARNING_TITLES = {
     "series_shifted": "Two series seem to be joined out of step",
     "short_history": "The history is short",
     "stale_values": "A series stands still",
+    "starts_below_peak": "Part of the drawdown has already happened",
     "steered_down": "Wealth above the range is steered down",
     "suspect_jump": "A series jumps as no market does",
     "target_out_of_reach": "The target is out of reach",

@@ -62,6 +62,7 @@ class BacktestWords:
             "followed through what came next.",
             *tallies,
             "Amounts are in the money of each window's opening." * self.terms.real,
+            self.terms.drawdown_note,
         )
 
     def caveat(self) -> str:

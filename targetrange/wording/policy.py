@@ -84,9 +84,13 @@ class PolicyWords:
         return side_by_side(figures, columns, self.styles, corner, in_full=in_full)
 
     def baselines(self) -> str:
-        """Say what each baseline holds."""
+        """Say what each baseline holds, and how a limit on turnover treats it."""
         present = self.summary.baselines.by_name()
-        return sentences(*(strategy(name).describe(each) for name, each in present.items()))
+        return sentences(
+            *(strategy(name).describe(each) for name, each in present.items()),
+            "A mix starts from today's holdings, and takes time to get there if turnover limits "
+            "it. All cash is not held to that limit." * bool(self.spec.constraints.max_turnover),
+        )
 
     def verdict(self, risk: Probability) -> str:
         """Say whether the limit on a risk is met, and by which baselines it is not.

@@ -51,7 +51,8 @@ class StressWords:
         ]
         return sentences(
             f"The policy was followed, unchanged, {self._paths()}.",
-            f"It met the request's {listing(changed)}, and was not told." * bool(changed),
+            f"The test changed the {listing(changed)}, which the policy did not know."
+            * bool(changed),
             *verdicts,
             self.terms.money_note,
         )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from api_schemas.evaluation import Evaluation
 from api_schemas.sweep import SweepPoint
 from targetrange.wording.figures import (
     ABOVE,
@@ -32,7 +33,8 @@ class SweepWords:
     def __init__(self, points: Sequence[SweepPoint]) -> None:
         self.points = points
         self.evaluations = [point.evaluation for point in points if point.evaluation]
-        self.traits = _shared_traits([point for point in points if point.evaluation])
+        self._terms = [Terms.of(each.mandate) for each in points if each.mandate]
+        self.traits = _shared_traits(self._terms, self.evaluations)
         self.styles = styles(min((each.mean for each in self.evaluations if each.mean), default=1))
         baselines = (point.baselines.evaluations() for point in points if point.baselines)
         compared = [*self.evaluations, *(each for some in baselines for each in some.values())]
@@ -58,11 +60,13 @@ class SweepWords:
         return f"{opening} Each has a policy of its own, measured on paths its solver never saw."
 
     def caveat(self) -> str:
-        is_real = any(each.mandate and each.mandate.in_todays_money for each in self.points)
+        real = [each for each in self._terms if each.real]
         return sentences(
             "The figures hold under each point's market model; real markets can do worse. Chances "
             "of success compare only between like targets, and payoffs only between like aims.",
-            "Each point's amounts are in today's money at its own inflation." * is_real,
+            "Each point's amounts are in today's money at its own inflation." * bool(real),
+            "A point that limits drawdown measures it in the money of the day; any other, after "
+            "inflation." * any(each.max_drawdown for each in real),
             *map(unmeasured, self.evaluations[:1]),
         )
 
@@ -78,12 +82,10 @@ class SweepWords:
         return one_per_row(["Point", *headings], rows, figures, self.styles)
 
 
-def _shared_traits(points: Sequence[SweepPoint]) -> Traits:
+def _shared_traits(known: Sequence[Terms], evaluations: Sequence[Evaluation]) -> Traits:
     """Choose traits under which every point's figures are truly named."""
-    known = [Terms.of(point.mandate) for point in points if point.mandate]
-    evaluations = [point.evaluation for point in points if point.evaluation]
     return Traits(
-        relative=bool(points) and all(each.excess for each in evaluations),
+        relative=bool(evaluations) and all(each.excess for each in evaluations),
         # An older release's points do not say whether ending above the range is a success.
         capped=any(each.capped for each in known) if known else any(map(ABOVE.of, evaluations)),
         solvency=bool(known) and all(each.solvency for each in known),

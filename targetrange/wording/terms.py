@@ -17,6 +17,7 @@ from targetrange.wording.formats import (
     grouped,
     holdings,
     listing,
+    percent,
     rate,
     sentences,
 )
@@ -86,7 +87,15 @@ class Terms(Traits):
 
     @property
     def money_note(self) -> str:
-        return "All amounts are in today's money." * self.real
+        return sentences("All amounts are in today's money." * self.real, self.drawdown_note)
+
+    @property
+    def drawdown_note(self) -> str:
+        """The warning that a limit on drawdown takes drawdowns out of real terms, if it does."""
+        return (
+            "Drawdowns are in the money of the day, as a statement shows them, so they leave out "
+            "what inflation takes."
+        ) * bool(self.real and self.max_drawdown)
 
     @property
     def goal(self) -> str:
@@ -169,7 +178,7 @@ class Terms(Traits):
             f"A breach is when wealth falls {fall} at the end of a {self.clock.period}, before "
             "any cash flow; the account then holds cash for good.",
             "That is wealth itself, with no benchmark taken off." * self.relative,
-            "The drawdown is in the money of the day, as a statement shows it."
+            "Its fall from the peak is not adjusted for inflation."
             * bool(self.real and self.max_drawdown),
         )
 
@@ -208,6 +217,17 @@ def barriers(target: Target) -> str:
     return " or ".join(parts)
 
 
+def earlier_peak(spec: JobSpec) -> str:
+    """Say how far below its peak the account starts. It is empty if it starts at the peak."""
+    if not spec.initial_peak or spec.initial_peak == spec.initial_wealth:
+        return ""
+    fall = percent(1 - spec.initial_wealth / spec.initial_peak)
+    return (
+        f"Wealth starts {fall} below its peak of {amount(spec.initial_peak)}, and that fall counts "
+        "toward the limit and in every drawdown shown."
+    )
+
+
 def opening(spec: JobSpec) -> str:
     """Say what the portfolio starts with, and what will be paid in and out."""
     words = f"The portfolio starts with {amount(spec.initial_wealth)}"
@@ -215,7 +235,7 @@ def opening(spec: JobSpec) -> str:
         words += f" against the benchmark's {amount(spec.benchmark.initial_value)}"
     if flows := totals(spec):
         words += f" and has {flows} along the way"
-    return f"{words}."
+    return sentences(f"{words}.", earlier_peak(spec))
 
 
 def spec_facts(spec: JobSpec) -> dict[str, str]:
@@ -225,6 +245,7 @@ def spec_facts(spec: JobSpec) -> dict[str, str]:
         "Assets": listing([*spec.assets, CASH]),
         "Horizon": f"{terms.clock.length}, with {count(spec.horizon.periods, 'decision')}",
         "Start": f"{amount(spec.initial_wealth)}, held as {_with_cash(spec.initial_holdings)}",
+        "Peak": earlier_peak(spec),
         **terms.facts(),
         "Benchmark": _benchmark(spec.benchmark) if spec.benchmark else "",
         "Cash flows": itemised(spec),
@@ -244,7 +265,7 @@ def rate_facts(spec: JobSpec | BacktestSetup) -> dict[str, str]:
     prices = yearly(spec.inflation)
     return {
         "Cash rate": yearly(spec.risk_free_rate),
-        "Inflation": prices and f"{prices}. The amounts above rise with prices",
+        "Inflation": prices and f"{prices}. Any target, floor and cash flows rise with prices",
         "Fees": fees_in_words(spec.fees),
     }
 

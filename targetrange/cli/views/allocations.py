@@ -82,7 +82,10 @@ def _print_outlook(outlook: Outlook, money: Style) -> None:
     if outlook.probability_of_ruin:
         say(f"From here, the chance of {RUIN.event} is {chance(outlook.probability_of_ruin)}.")
     low, high = (money(outlook.quantiles[level]) for level in ("0.05", "0.95"))
-    say(f"Nine paths in ten end between {low} and {high}, in the target's money.")
+    say(
+        f"Nine paths in ten end between {low} and {high}. That is wealth itself, with no benchmark "
+        "taken off, in the money of step 0 if the spec has inflation."
+    )
     say(outlook.caution or "This assumes the policy's market model; it is no forecast.")
 
 

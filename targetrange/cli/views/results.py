@@ -103,14 +103,15 @@ def _print_backtest(result: BacktestResult) -> None:
 def _print_search(result: SearchResult) -> None:
     say(f"\n{search.lead(result)}\n")
     print_figures(search.trials(result))
-    say(f"\n{search.ABOUT_TRIALS} {_NO_FORECAST}")
+    say(f"\n{search.scope(result)} {search.ABOUT_TRIALS} {_NO_FORECAST}")
     if result.policy_id:
         say(f"`targetrange show {result.policy_id}` has the policy at this factor.")
 
 
 def _print_stress_test(result: EvaluationResult) -> None:
     words = StressWords(result)
-    say(f"{words.lead()}\n")
+    say(sentences(f"{words.terms.goal}.", words.terms.breach))
+    say(f"\n{words.lead()}\n")
     print_figures(words.comparison(in_full=False))
     if worst := words.worst_windows():
         say("\nThe worst windows:\n")

@@ -27,6 +27,7 @@ from targetrange.engine.solving.solve import solve
 from targetrange.engine.threads import Progress
 from targetrange.histories.joining.inline import read_history
 from targetrange.histories.joining.needs import Needs
+from targetrange.wording.terms import earlier_peak
 
 
 class Split(NamedTuple):
@@ -120,7 +121,9 @@ def run_window(
         mix_weights=summary.baselines.constant_mix.weights,
         **scores,
     )
-    return run, summary.warnings
+    below_peak = earlier_peak(spec)
+    own = [Notice(code="starts_below_peak", message=below_peak)] if below_peak else []
+    return run, [*own, *summary.warnings]
 
 
 def _promised(evaluation: Evaluation) -> Performance:

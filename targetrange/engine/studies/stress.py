@@ -22,6 +22,7 @@ from targetrange.engine.studies.backtest_summary import count_independent
 from targetrange.engine.studies.stress_setting import CHANGES, Setting, set_up, stressed_spec
 from targetrange.engine.threads import Progress, thread_pool
 from targetrange.wording.formats import chance
+from targetrange.wording.terms import earlier_peak
 
 _WORST = 10
 _FEW_WINDOWS = 30
@@ -119,6 +120,8 @@ def _advise(
     policy: SolvedPolicy, setting: Setting, result: EvaluationResult, failed_locks: float
 ) -> list[Notice]:
     found, spec, is_replayed = {}, setting.problem.spec, result.sampling != "rows"
+    if message := earlier_peak(spec):
+        found["starts_below_peak"] = message
     if failed_locks:
         found["lock_not_secure"] = (
             f"On {chance(failed_locks)} of paths the policy locked, and then cash, after fees, "

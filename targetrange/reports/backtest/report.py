@@ -34,7 +34,8 @@ def backtest_report(job: Job, result: BacktestResult) -> str:
 
 def _tiles(words: BacktestWords) -> list[Tile]:
     policy, mean = words.policy, MEAN_EXCESS if words.terms.relative else WEALTH.mean
-    figures = applicable([CERTAINTY_EQUIVALENT, mean, *WORST_CASES], [policy.realised])
+    worst = WORST_CASES[::-1] if words.terms.max_drawdown else WORST_CASES
+    figures = applicable([CERTAINTY_EQUIVALENT, mean, *worst], [policy.realised])
     baselines = {label: each.realised for label, each in words.scores.items() if each is not policy}
     tiles = []
     for each in (*words.leading, *figures):

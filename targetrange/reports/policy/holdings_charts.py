@@ -168,9 +168,8 @@ def _over_levels(subject: Subject, held: HoldingsMap, x: Json) -> Json:
         for shape in Guides(subject.terms.target).shapes("y", ends)
         if shape["type"] == "line"
     ]
-    return layout(
-        x, axis(subject.terms.bounded.capitalize(), range=ends, showgrid=False), shapes=edges
-    )
+    title = subject.terms.bounded.capitalize() + subject.in_money
+    return layout(x, axis(title, range=ends, showgrid=False), shapes=edges)
 
 
 def _fill(colour: str) -> Json:

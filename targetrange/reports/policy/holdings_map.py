@@ -10,7 +10,7 @@ from api_schemas.allocation import Allocation, State
 from api_schemas.policy import PolicySummary
 from api_schemas.spec import Horizon, JobSpec
 from targetrange.engine.policy.solved import SolvedPolicy
-from targetrange.wording.formats import sentences
+from targetrange.wording.formats import amount, sentences
 from targetrange.wording.terms import Terms
 
 BREACH_ASSUMED = (
@@ -84,7 +84,7 @@ def holdings_at(policy: SolvedPolicy, step: int, amounts: Sequence[float]) -> li
         benchmark_value=benchmark,
         price_level=prices if isinstance(summary.spec.inflation, str) else None,
     )
-    wealths = [amount * prices + (benchmark or 0.0) for amount in amounts]
+    wealths = [each * prices + (benchmark or 0.0) for each in amounts]
     if step == 0:  # No plan starts below its floor.
         least = (terms.floor or 0) - summary.spec.flows[0]
         wealths = [wealth * (wealth >= least * (1 - 1e-9)) for wealth in wealths]
@@ -118,10 +118,11 @@ def lowest_peaks(policy: SolvedPolicy) -> list[float]:
 
     Each cash flow moves it in the proportion in which it moves the median path's wealth.
     """
-    profile, flows = policy.profile, policy.summary.spec.flows
+    profile, spec = policy.profile, policy.summary.spec
     median = np.add(profile.fan["0.5"], profile.mean_benchmark or 0.0).tolist()
-    peaks = [policy.mandate.unit / policy.mandate.initial_peak_ratio] * 2
-    for wealth, flow in zip(median[1:-1], flows[1:], strict=True):
+    before_flow = spec.initial_peak or spec.initial_wealth
+    peaks = [before_flow, policy.mandate.unit / policy.mandate.initial_peak_ratio]
+    for wealth, flow in zip(median[1:-1], spec.flows[1:], strict=True):
         peaks.append(peaks[-1] * max(1 + flow / wealth, 0) if wealth > 0 else 0.0)
     return peaks
 
@@ -131,7 +132,11 @@ def peak_assumed(spec: JobSpec) -> str:
     if not Terms.of(spec).max_drawdown:
         return ""
     moved = ", moved with the cash flows," * any(spec.flows[1:])
-    start = "the peak before the start" if spec.initial_peak else "starting wealth"
+    start = (
+        f"the earlier one of {amount(spec.initial_peak)}"
+        if spec.initial_peak
+        else "starting wealth"
+    )
     return (
         f"The peak is taken to be {start}{moved} or wealth itself if that is higher. "
         "An account that has fallen from a higher peak has less room, and gets another answer."

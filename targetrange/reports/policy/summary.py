@@ -44,8 +44,6 @@ def points(subject: Subject) -> dict[str, str]:
             subject.baselines(),
             "The policy itself may not hold all cash."
             * (not subject.policy.mandate.portfolios.allow_all_cash),
-            "A mix starts from today's holdings, and takes time to get there if turnover limits it."
-            * bool(subject.spec.constraints.max_turnover),
         ),
     }
 

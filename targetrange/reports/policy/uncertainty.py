@@ -7,6 +7,7 @@ from targetrange.reports.policy.subject import Subject
 from targetrange.wording.figures import WEALTH
 from targetrange.wording.formats import MISSING, percent
 from targetrange.wording.policy import INTERVAL_HEADINGS
+from targetrange.wording.risks import BREACH
 from targetrange.wording.tables import Table
 
 
@@ -21,7 +22,8 @@ def section(subject: Subject) -> Section | None:
         return None
     rows, tiles = subject.uncertain_rows(found), []
     chances = [each for each in rows if each.unit == "probability"]
-    for each in (*chances[:2], WEALTH.mean, WEALTH.tail):
+    # A limited chance of a breach must not give way to a lesser one.
+    for each in dict.fromkeys([*chances[:2], *{BREACH} & rows.keys(), WEALTH.mean, WEALTH.tail]):
         expected, *others = rows[each]
         pairs = zip(INTERVAL_HEADINGS[1:], others, strict=True)
         tiles.append(Tile(each.title, expected, [pair for pair in pairs if pair[1] != MISSING]))
