@@ -4,7 +4,9 @@ import io
 import os
 import sys
 from collections.abc import Callable
-from typing import Annotated
+from dataclasses import is_dataclass
+from inspect import Parameter, Signature, signature
+from typing import Annotated, Any
 
 import typer
 
@@ -20,7 +22,6 @@ from targetrange.cli import (
 )
 from targetrange.cli.display import printable
 from targetrange.cli.failures import explain
-from targetrange.cli.option_groups import flattened
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Run the service": [demo.demo, processes.serve, processes.worker],
@@ -49,6 +50,32 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     ],
 }
 
+
+def _flattened(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn each field of a dataclass that a command takes into an option, after its own.
+
+    That lets commands share a group of options, as Typer itself knows only flat parameters.
+    """
+    own = signature(command, eval_str=True).parameters
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    }
+    fields = {name: signature(group, eval_str=True).parameters for name, group in groups.items()}
+    listed = [each for name, each in own.items() if name not in groups]
+    listed += [each for group in fields.values() for each in group.values()]
+    parameters = [each.replace(kind=Parameter.KEYWORD_ONLY) for each in listed]
+
+    def flat(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field: given.pop(field) for field in fields[name]})
+        command(**given)
+
+    flat.__doc__ = command.__doc__
+    flat.__annotations__ = {each.name: each.annotation for each in parameters}
+    flat.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    return flat
+
+
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
@@ -58,7 +85,7 @@ app = typer.Typer(
 )
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:
-        app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(flattened(_command))
+        app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(_flattened(_command))
 
 
 def _print_version(asked: bool) -> None:

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-import targetrange
 from targetrange.cli import display
 from targetrange.cli.documents import read_document
-from targetrange.cli.options import AsJson, PolicyId, Url, misuse, numbers_by_name
+from targetrange.cli.options import PolicyId, given, misuse, numbers_by_name
+from targetrange.cli.output import Output
 from targetrange.cli.state_options import Day
 from targetrange.cli.views.allocations import print_allocation, print_allocations
 
@@ -17,6 +17,7 @@ from targetrange.cli.views.allocations import print_allocation, print_allocation
 def allocate(
     policy_id: PolicyId,
     day: Day,
+    output: Output,
     wealth: Annotated[
         float | None,
         typer.Option(metavar="AMOUNT", help="Before this step's flow; at step 0 the spec's."),
@@ -54,8 +55,6 @@ def allocate(
         Path | None,
         typer.Option(metavar="FILE", help="In place of the above: a state, or a list of them."),
     ] = None,
-    url: Url = None,
-    as_json: AsJson = False,
 ) -> None:
     """Show what a policy holds in a state, and the trades."""
     fields = day.fields() | {
@@ -71,10 +70,10 @@ def allocate(
         "peak_wealth": peak_wealth,
         "reference": reference,
     }
-    state = {name: value for name, value in fields.items() if value is not None}
+    state = given(**fields)
     if states and state:
         raise misuse("Give the state either in --states or by options, not both.")
-    with targetrange.Client(url) as client:
+    with output.client() as client:
         if states:
             asked = _read_states(states)
         elif _is_about_the_start(state):
@@ -88,7 +87,7 @@ def allocate(
             allocations = client.allocate_batch(policy_id, asked)
         else:
             allocations = [client.allocate(policy_id, asked)]
-    if as_json:
+    if output.as_json:
         display.print_json(
             {"allocations": allocations} if isinstance(asked, list) else allocations[0]
         )

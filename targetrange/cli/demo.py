@@ -5,16 +5,12 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from importlib.resources import files
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import typer
-
-import targetrange
 from targetrange.cli import display
 from targetrange.cli.display import say
 from targetrange.cli.options import AsJson
-from targetrange.cli.temporary import temporary_service
-from targetrange.launcher.signals import interrupt_on_stop_signals
+from targetrange.cli.temporary import OwnUrl, client_of
 from targetrange.wording.formats import weight
 
 if TYPE_CHECKING:
@@ -41,21 +37,9 @@ class _Result(NamedTuple):
     allocation: Allocation
 
 
-def demo(
-    url: Annotated[
-        str | None,
-        typer.Option(
-            "--url",
-            metavar="URL",
-            envvar="TARGETRANGE_URL",
-            help="Use this service, rather than start one.",
-        ),
-    ] = None,
-    as_json: AsJson = False,
-) -> None:
+def demo(url: OwnUrl = None, as_json: AsJson = False) -> None:
     """Solve an example by both main solvers, and compare them."""
-    interrupt_on_stop_signals()
-    with targetrange.Client(url) if url else temporary_service() as client:
+    with client_of(url) as client:
         results = {label: _solve(client, label) for label in _SOLVERS}
     if as_json:
         # Programs read these by the method that ran, which for auto is wealth_grid.

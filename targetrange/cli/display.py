@@ -6,8 +6,8 @@ import json
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import typer
 from rich import box
@@ -17,11 +17,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table as RichTable
 
 if TYPE_CHECKING:
-    from targetrange import Client, Dataset, Job, Notice, Policy
-    from targetrange.cli.options import Form
+    from targetrange import Client, Job, Notice
     from targetrange.wording.tables import Table
-
-_Record = TypeVar("_Record", bound="Job | Policy | Dataset")
 
 _GAP = 2
 _HEADING_WIDTH = 14
@@ -71,42 +68,10 @@ def print_json(value: object) -> None:
     typer.echo(json.dumps(to_jsonable_python(value), indent=2))
 
 
-def print_record(record: _Record, form: Form, view: Callable[[_Record], None]) -> None:
-    if form == "json":
-        print_json(record)
-    elif form == "text":
-        view(record)
-    else:
-        say(record.id)
-        for note in getattr(record, "notes", ()):
-            tell(f"Note: {note}", "dim")
-        for warning in getattr(record, "warnings", ()):
-            tell(f"Warning: {warning.message}", "yellow")
-
-
 def print_warnings(warnings: Iterable[Notice], about: str = "") -> None:
     for warning in warnings:
         label = f"Warning ({about})" if about else "Warning"
         output.print(printable(f"{label}: {warning.message}"), style="yellow")
-
-
-def print_labels(labels: Mapping[str, str]) -> None:
-    if labels:
-        say(f"Labels: {_pairs(labels)}")
-
-
-def print_records(
-    headings: Sequence[str], rows: Sequence[Sequence[str]], labels: Sequence[Mapping[str, str]]
-) -> None:
-    """Print a list of jobs or policies, with a column for their labels if any has one."""
-    if any(labels):
-        headings = [*headings, "Labels"]
-        rows = [[*row, _pairs(own)] for row, own in zip(rows, labels, strict=True)]
-    print_table(headings, rows, labels=len(headings))
-
-
-def _pairs(labels: Mapping[str, str]) -> str:
-    return ", ".join(f"{key}={value}" for key, value in labels.items())
 
 
 def print_figures(table: Table) -> None:

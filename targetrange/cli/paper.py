@@ -1,18 +1,15 @@
 """The `paper` command: the paper's experiments, rerun over HTTP on a history of one's own."""
 
-from collections import defaultdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-import targetrange
 from targetrange.cli import display
 from targetrange.cli.histories import HistoryFile, upload_file
-from targetrange.cli.options import AsJson, misuse, split_pair
-from targetrange.cli.temporary import temporary_service
+from targetrange.cli.options import AsJson, misuse, upload_parameters
+from targetrange.cli.temporary import OwnUrl, client_of
 from targetrange.errors import TargetRangeError
-from targetrange.launcher.signals import interrupt_on_stop_signals
 
 _Names = list[str] | None
 
@@ -48,37 +45,31 @@ def paper(
     output: Annotated[
         Path, typer.Option("--output", "-o", file_okay=False, help="The folder to write into.")
     ] = Path("paper"),
-    url: Annotated[
-        str | None,
-        typer.Option(envvar="TARGETRANGE_URL", help="Use this service, rather than start one."),
-    ] = None,
+    url: OwnUrl = None,
     as_json: AsJson = False,
 ) -> None:
     """Rerun the paper's experiments on a history, and write tables and a page of figures."""
     from targetrange.experiments import rerun
-    from targetrange.experiments.cases import base_spec
+    from targetrange.experiments.cases import sweep_of
     from targetrange.experiments.tables import records
 
     experiments = rerun.choose_experiments(only or [])
     cases = rerun.distinct_cases(experiments)
-    history = HistoryFile(file, _readings(reading or []) | {"kind": kind})
+    if "kind" in (parameters := upload_parameters(reading or [])):
+        raise misuse("Give the kind with --kind.")
+    history = HistoryFile(file, {**parameters, "kind": kind})
     # Before the solving, so that no work is lost to a folder that cannot be made.
     output.mkdir(parents=True, exist_ok=True)
-    interrupt_on_stop_signals()
-    with targetrange.Client(url) if url else temporary_service() as client:
+    with client_of(url) as client:
         dataset = upload_file(client, history)
         try:
             for note in dataset.notes:
                 display.tell(note)
             assets, predictors = rerun.choose_series(dataset, asset or [], predictor or [])
-            market = {
-                "datasets": [dataset.id],
-                "predictors": predictors,
-                "start": start,
-                "end": end,
-            }
+            dates = {"start": start, "end": end}
+            market = {"datasets": [dataset.id], "predictors": predictors, **dates}
             solver = {"paths": paths, "evaluation_paths": evaluation_paths, "seed": seed}
-            queued = rerun.submit_cases(client, base_spec(market, assets, solver), cases)
+            queued = client.submit(sweep_of(cases, assets, market, solver), kind="sweep")
         finally:
             client.delete_dataset(dataset.id)  # The job has its own copy.
         job = display.wait_with_progress_bar(client, queued)
@@ -93,13 +84,3 @@ def paper(
         display.say(f"Solved {len(results)} problems. Open {output / rerun.PAGE_NAME}.")
     if failures := [notice.message for notice in job.warnings if notice.code == "points_failed"]:
         raise TargetRangeError(failures[0])
-
-
-def _readings(texts: list[str]) -> dict[str, object]:
-    """Each value in a list, as some parameters may be repeated."""
-    values = defaultdict(list)
-    for name, value in (split_pair("--option", text) for text in texts):
-        if name == "kind":
-            raise misuse("Give the kind with --kind.")
-        values[name].append(value)
-    return dict(values)

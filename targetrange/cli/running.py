@@ -2,78 +2,77 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import targetrange
 from targetrange.cli import display, histories
-from targetrange.cli.options import (
-    KINDS,
-    AsJson,
-    Form,
-    IdOnly,
-    Key,
-    Url,
-    choose_form,
-    labels_of,
-    misuse,
-)
-from targetrange.cli.views.records import print_job, print_policy
+from targetrange.cli.options import KINDS, Key, labels_of, misuse
+from targetrange.cli.output import OutputOrId
 from targetrange.errors import ApiError, JobFailedError
 
 if TYPE_CHECKING:
     from api_schemas.job import JobKind
     from targetrange import Client, Job
 
-History = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="FILE", help="A history, CSV or workbook. Repeat it; NAME=FILE names its series."
-    ),
-]
-Kind = Annotated[
-    str | None, typer.Option("--kind", metavar="KIND", help=f"What --history holds: {KINDS}.")
-]
-NoWait = Annotated[bool, typer.Option("--no-wait", help="Print the job's id and leave it running.")]
-Timeout = Annotated[
-    float | None,
-    typer.Option(metavar="SECONDS", min=0, help="Stop waiting after this long; the job goes on."),
-]
-Label = Annotated[
-    list[str] | None,
-    typer.Option(metavar="KEY=VALUE", help="A label for the job and its policies. Repeat it."),
-]
+
+@dataclass(frozen=True)
+class Wait(OutputOrId):
+    """How long to wait for a job, and how to print its result."""
+
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", min=0, help="Stop waiting after this long; the job goes on."
+        ),
+    ] = None
+
+    def print_result(self, client: Client, job: Job) -> None:
+        try:
+            job = display.wait_with_progress_bar(client, job, timeout=self.timeout)
+        except JobFailedError as error:
+            if error.job.result and not (self.as_json or self.id_only):
+                self.print_record(error.job)  # The points of a sweep that did finish.
+            raise
+        self.print_record(client.get_policy(job.policy_id) if job.policy_id else job)
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(Wait):
     """How the user wants a job to be run."""
 
-    history: History = None
-    kind: Kind = None
-    label: Label = None
-    no_wait: NoWait = False
-    timeout: Timeout = None
+    history: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE",
+            help="A history, CSV or workbook. Repeat it; NAME=FILE names its series.",
+        ),
+    ] = None
+    kind: Annotated[
+        str | None, typer.Option("--kind", metavar="KIND", help=f"What --history holds: {KINDS}.")
+    ] = None
+    label: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="A label for the job and its policies. Repeat it."),
+    ] = None
+    no_wait: Annotated[
+        bool, typer.Option("--no-wait", help="Print the job's id and leave it running.")
+    ] = False
     idempotency_key: Key = None
-    url: Url = None
-    as_json: AsJson = False
-    id_only: IdOnly = False
 
     def carry_out(
         self, kind: JobKind, request: dict[str, Any], source: Path, policy_id: str | None = None
     ) -> None:
         """Submit a request that was read from `source`, wait for it and print its result."""
-        form = choose_form(self.as_json, self.id_only)
-        with targetrange.Client(self.url) as client:
+        with self.client() as client:
             job = self._submit(client, kind, request, source.parent, policy_id)
             if self.no_wait:
-                display.print_record(job, "json" if form == "json" else "id", print_job)
+                replace(self, id_only=not self.as_json).print_record(job)
                 return
             try:
-                await_result(client, job, self.timeout, form)
+                self.print_result(client, job)
             except KeyboardInterrupt:
                 self._interrupt(client, job)
                 raise
@@ -112,16 +111,3 @@ class Run:
             display.tell(str(error))
         else:
             display.tell(f"Cancelled job {job.id}.")
-
-
-def await_result(client: Client, job: Job, timeout: float | None, form: Form) -> None:
-    try:
-        job = display.wait_with_progress_bar(client, job, timeout=timeout)
-    except JobFailedError as error:
-        if error.job.result and form == "text":  # The points of a sweep that did finish.
-            print_job(error.job)
-        raise
-    if job.policy_id:
-        display.print_record(client.get_policy(job.policy_id), form, print_policy)
-    else:
-        display.print_record(job, form, print_job)

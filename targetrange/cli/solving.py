@@ -5,30 +5,27 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-import targetrange
 from targetrange.cli import display
 from targetrange.cli.documents import read_document
 from targetrange.cli.failures import DocumentError
-from targetrange.cli.options import (
-    AsJson,
-    IdOnly,
-    JobId,
-    Method,
-    PolicyId,
-    Url,
-    by_name,
-    choose_form,
-    misuse,
-)
-from targetrange.cli.running import Run, Timeout, await_result
+from targetrange.cli.options import JobId, PolicyId, by_name, given, misuse, numbers_by_name
+from targetrange.cli.running import Run, Wait
 from targetrange.errors import InvalidInputError
 
 SpecFile = Annotated[
     Path, typer.Argument(metavar="SPEC", help="A JSON or YAML file; - for standard input.")
 ]
+Method = Annotated[
+    str | None,
+    typer.Option(
+        "--method",
+        metavar="METHOD",
+        help="For a spec that names none: auto, two_stage, classical or wealth_grid.",
+    ),
+]
 
 
-def solve(spec: SpecFile, *, method: Method = None, run: Run) -> None:
+def solve(run: Run, spec: SpecFile, method: Method = None) -> None:
     """Solve a spec and show how its policy fares."""
     request = _read_object(spec)
     _prefer(method, request)
@@ -36,14 +33,13 @@ def solve(spec: SpecFile, *, method: Method = None, run: Run) -> None:
 
 
 def sweep(
+    run: Run,
     spec: SpecFile,
-    *,
     vary: Annotated[
         list[str] | None,
         typer.Option(metavar="PATH=VALUES", help="Such as target.upper=1.1,1.2,null. Repeat it."),
     ] = None,
     method: Method = None,
-    run: Run,
 ) -> None:
     """Solve a spec at many settings and compare them."""
     request = _read_request(spec, method)
@@ -56,8 +52,8 @@ def sweep(
 
 
 def search(
+    run: Run,
     spec: SpecFile,
-    *,
     vary: Annotated[
         str | None,
         typer.Option(metavar="WHAT", help="withdrawals, deposits, initial_wealth or target."),
@@ -71,20 +67,18 @@ def search(
         ),
     ] = None,
     method: Method = None,
-    run: Run,
 ) -> None:
     """Find the most to spend, or the least to save, at a given chance."""
-    limits = {name: _chance(name, text) for name, text in by_name("--until", until).items()}
-    given = {name: value for name, value in {"vary": vary, "until": limits}.items() if value}
-    request = _read_request(spec, method) | given
+    limits = numbers_by_name("--until", until, "a decimal, such as 0.9 for 90%")
+    request = _read_request(spec, method) | given(vary=vary or None, until=limits)
     if not {"vary", "until"} <= request.keys():
         raise misuse("Say what to find, as in --vary withdrawals --until probability_of_ruin=0.1.")
     run.carry_out("search", request, spec)
 
 
 def backtest(
+    run: Run,
     spec: SpecFile,
-    *,
     first_date: Annotated[
         str | None,
         typer.Option(metavar="DATE", help="When the first window opens; by default halfway."),
@@ -99,52 +93,37 @@ def backtest(
         int | None, typer.Option(metavar="N", help="Fit on the latest N periods, not all the past.")
     ] = None,
     method: Method = None,
-    run: Run,
 ) -> None:
     """Walk a spec through history: promised against realised."""
-    schedule = {
-        "first_date": first_date,
-        "first_period": first_period,
-        "stride": stride,
-        "training_periods": training_periods,
-    }
-    given = {name: value for name, value in schedule.items() if value is not None}
-    run.carry_out("backtest", _read_request(spec, method) | given, spec)
+    request = _read_request(spec, method) | given(first_date=first_date, first_period=first_period)
+    request |= given(stride=stride, training_periods=training_periods)
+    run.carry_out("backtest", request, spec)
 
 
 def evaluate(
+    run: Run,
     policy_id: PolicyId,
     changes: Annotated[
         Path | None,
         typer.Argument(metavar="[FILE]", help="JSON or YAML with a market, costs, fees or rate."),
     ] = None,
-    *,
     sampling: Annotated[
         str | None, typer.Option(metavar="HOW", help="For a history: rows, blocks or windows.")
     ] = None,
     block_length: Annotated[int | None, typer.Option(help="Rows in each block.")] = None,
     paths: Annotated[int | None, typer.Option(help="How many paths to simulate.")] = None,
     seed: Annotated[int | None, typer.Option(help="For other random paths.")] = None,
-    run: Run,
 ) -> None:
     """Stress a policy: run it in another market, or through real history."""
-    options = {"sampling": sampling, "block_length": block_length, "paths": paths, "seed": seed}
-    given = {name: value for name, value in options.items() if value is not None}
     request = _read_object(changes) if changes else {}
-    run.carry_out("evaluation", request | given, changes or Path(), policy_id)
+    request |= given(sampling=sampling, block_length=block_length, paths=paths, seed=seed)
+    run.carry_out("evaluation", request, changes or Path(), policy_id)
 
 
-def wait(
-    job_id: JobId,
-    timeout: Timeout = None,
-    url: Url = None,
-    as_json: AsJson = False,
-    id_only: IdOnly = False,
-) -> None:
+def wait(output: Wait, job_id: JobId) -> None:
     """Wait for a job and show its result."""
-    form = choose_form(as_json, id_only)
-    with targetrange.Client(url) as client:
-        await_result(client, client.get_job(job_id), timeout, form)
+    with output.client() as client:
+        output.print_result(client, client.get_job(job_id))
 
 
 def _read_object(path: Path) -> dict[str, Any]:
@@ -189,13 +168,6 @@ def _solvers_replaced(sweep: dict[str, Any]) -> list[dict[str, Any]]:
         case {"points": list(points)}:
             return [point for point in points if isinstance(point, dict) and "solver" in point]
     return []
-
-
-def _chance(name: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise misuse(f"--until {name}: Give a decimal, such as 0.9 for 90%.") from None
 
 
 def _values(path: str, text: str) -> Any:

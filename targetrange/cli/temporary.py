@@ -1,4 +1,4 @@
-"""A service that lasts for one command."""
+"""The service of a command that starts its own unless it is given one."""
 
 from __future__ import annotations
 
@@ -6,21 +6,40 @@ import os
 import secrets
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 import targetrange
 from targetrange.addresses import DEFAULT_HOST
 from targetrange.cli import display
 from targetrange.errors import TargetRangeError
+from targetrange.launcher.signals import interrupt_on_stop_signals
 
 if TYPE_CHECKING:
     from targetrange import Client
 
+OwnUrl = Annotated[
+    str | None,
+    typer.Option(
+        "--url",
+        metavar="URL",
+        envvar="TARGETRANGE_URL",
+        help="Use this service, rather than start one.",
+    ),
+]
+
+
+def client_of(url: str | None) -> AbstractContextManager[Client]:
+    """Connect to the service at `url` or, without one, to a temporary service."""
+    interrupt_on_stop_signals()
+    return targetrange.Client(url) if url else _temporary_service()
+
 
 @contextmanager
-def temporary_service() -> Iterator[Client]:
+def _temporary_service() -> Iterator[Client]:
     """Start a service on loopback in a temporary folder, and yield a client of it."""
     from targetrange.launcher.launch import running_service
 

@@ -6,17 +6,14 @@ from typing import Annotated
 
 import typer
 
-import targetrange
-from targetrange.cli import display
 from targetrange.cli.documents import read_bytes
 from targetrange.cli.histories import HistoryFile, upload_file
-from targetrange.cli.options import KINDS, AsJson, IdOnly, Key, PolicyId, Url, choose_form, misuse
-from targetrange.cli.views.datasets import print_dataset
-from targetrange.cli.views.records import print_policy
+from targetrange.cli.options import KINDS, Key, PolicyId, misuse, upload_parameters
+from targetrange.cli.output import Output, OutputOrId
 from targetrange.files import write_whole
 
 _STANDARD_OUTPUT = Path("-")
-_Output = Annotated[
+_File = Annotated[
     Path | None,
     typer.Option(
         "--output", "-o", metavar="FILE", help="By default named after the id; - for a pipe."
@@ -25,6 +22,7 @@ _Output = Annotated[
 
 
 def upload(
+    output: OutputOrId,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV or workbook, as saved.")],
     kind: Annotated[str, typer.Option("--kind", metavar="KIND", help=f"One of {KINDS}.")],
     name: Annotated[
@@ -37,71 +35,54 @@ def upload(
         ),
     ] = None,
     idempotency_key: Key = None,
-    url: Url = None,
-    as_json: AsJson = False,
-    id_only: IdOnly = False,
 ) -> None:
     """Store a file of history and show how it was read."""
-    form = choose_form(as_json, id_only)
-    query = {"kind": [kind]} | ({} if name is None else {"name": [name]})
-    for text in option or ():
-        parameter, equals, value = text.partition("=")
-        if not equals:
-            raise misuse(f"--option takes NAME=VALUE, not {text!r}.")
-        query.setdefault(parameter, []).append(value)
-    with targetrange.Client(url) as client:
+    named = [] if name is None else [f"name={name}"]
+    query = upload_parameters([f"kind={kind}", *named, *(option or ())])
+    with output.client() as client:
         dataset = upload_file(
             client, HistoryFile(file, query), "Pass that with --option.", idempotency_key
         )
-    display.print_record(dataset, form, print_dataset)
+    output.print_record(dataset)
 
 
 def report(
+    output: Output,
     record_id: Annotated[
         str, typer.Argument(metavar="POLICY", help="A policy's id or alias, or any job's id.")
     ],
-    output: _Output = None,
-    url: Url = None,
-    as_json: AsJson = False,
+    file: _File = None,
 ) -> None:
     """Save the HTML report of a policy or a study."""
-    with targetrange.Client(url) as client:
+    with output.client() as client:
         fetch = client.job_report if record_id.startswith("job_") else client.policy_report
         page = fetch(record_id)
-    _save(page.encode(), output or Path(f"{record_id}.html"), as_json)
+    _save(page.encode(), file or Path(f"{record_id}.html"), output)
 
 
-def export(
-    policy_id: PolicyId, output: _Output = None, url: Url = None, as_json: AsJson = False
-) -> None:
+def export(output: Output, policy_id: PolicyId, file: _File = None) -> None:
     """Save a policy as one portable file."""
-    with targetrange.Client(url) as client:
+    with output.client() as client:
         content = client.export_policy(policy_id)
-    _save(content, output or Path(f"{policy_id}.zip"), as_json)
+    _save(content, file or Path(f"{policy_id}.zip"), output)
 
 
 def import_(
+    output: OutputOrId,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="An exported or saved policy.")],
     idempotency_key: Key = None,
-    url: Url = None,
-    as_json: AsJson = False,
-    id_only: IdOnly = False,
 ) -> None:
     """Store a policy from its file."""
-    form = choose_form(as_json, id_only)
-    with targetrange.Client(url) as client:
+    with output.client() as client:
         policy = client.import_policy(read_bytes(file), idempotency_key=idempotency_key)
-    display.print_record(policy, form, print_policy)
+    output.print_record(policy)
 
 
-def _save(content: bytes, path: Path, as_json: bool) -> None:
+def _save(content: bytes, path: Path, output: Output) -> None:
     if path == _STANDARD_OUTPUT:
-        if as_json or sys.stdout.isatty():
+        if output.as_json or sys.stdout.isatty():
             raise misuse("--output - writes the file itself: use it in a pipe, without --json.")
         typer.echo(content, nl=False)
         return
     write_whole(path, content)
-    if as_json:
-        display.print_json({"path": str(path), "bytes": len(content)})
-    else:
-        display.say(f"Saved {path}")
+    output.print({"path": str(path), "bytes": len(content)}, f"Saved {path}")

@@ -18,20 +18,6 @@ _SETTINGS = {"state_dependent": "solver.residual_deviation", "lock_aware": "solv
 """The variants of the default method, by the setting that asks for each."""
 
 
-def base_spec(
-    market: Mapping[str, Any], assets: Sequence[str], solver: Mapping[str, Any]
-) -> dict[str, Any]:
-    """Make the paper's spec: a least-squares autoregression, cash at 2% and costs of 0.1%."""
-    return {
-        "assets": list(assets),
-        "market": {"model": "history", "dynamics": "var", "shrinkage": 0, **market},
-        "risk_free_rate": 0.02,
-        "horizon": {"periods": 12, "periods_per_year": 12},
-        "transaction_costs": {"proportional": 0.001},
-        "solver": {"mesh": 0.2, "basis_degree": 2, **solver},
-    }
-
-
 @dataclass(frozen=True, kw_only=True)
 class Case:
     """One problem. Equal ones are solved once, however many experiments use them."""
@@ -47,7 +33,7 @@ class Case:
     method: Method = "two_stage"
 
     def overrides(self, assets: Sequence[str]) -> dict[str, Any]:
-        """Write the case as a point of a sweep over `base_spec`."""
+        """Write the case as a point of a sweep."""
         point: dict[str, Any] = {"horizon.periods": self.months, "payoff.type": self.payoff}
         point[_SETTINGS.get(self.method, "solver.method")] = self.method
         if self.payoff == "crra":
@@ -73,6 +59,24 @@ def ranged(lower: float, upper: float | None, **settings: Any) -> Case:
 
 def crra(risk_aversion: float, **settings: Any) -> Case:
     return Case(payoff="crra", lower=None, risk_aversion=risk_aversion, **settings)
+
+
+def sweep_of(
+    cases: Sequence[Case],
+    assets: Sequence[str],
+    market: Mapping[str, Any],
+    solver: Mapping[str, Any],
+) -> dict[str, Any]:
+    """Write cases as a sweep of the paper's spec, which has a least-squares autoregression."""
+    spec = {
+        "assets": list(assets),
+        "market": {"model": "history", "dynamics": "var", "shrinkage": 0, **market},
+        "risk_free_rate": 0.02,
+        "horizon": {"periods": 12, "periods_per_year": 12},
+        "transaction_costs": {"proportional": 0.001},
+        "solver": {"mesh": 0.2, "basis_degree": 2, **solver},
+    }
+    return {"spec": spec, "points": [case.overrides(assets) for case in cases]}
 
 
 class Solved(NamedTuple):

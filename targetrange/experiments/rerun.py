@@ -1,8 +1,7 @@
 """Runs the experiments on a service, as one sweep, and writes what they found."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from api_schemas.dataset import Dataset
 from api_schemas.errors import suggestion
@@ -53,11 +52,6 @@ def _require_among(names: Sequence[str], known: list[str], option: str, what: st
 
 def distinct_cases(experiments: Sequence[Experiment]) -> list[Case]:
     return list(dict.fromkeys(case for experiment in experiments for case in experiment.cases))
-
-
-def submit_cases(client: Client, spec: Mapping[str, Any], cases: Sequence[Case]) -> Job:
-    points = [case.overrides(spec["assets"]) for case in cases]
-    return client.submit({"spec": spec, "points": points}, kind="sweep")
 
 
 def collect(client: Client, cases: Sequence[Case], job: Job) -> Results:

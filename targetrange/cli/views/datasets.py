@@ -1,11 +1,10 @@
-"""Datasets."""
+"""A dataset's series and notes."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from targetrange.cli.display import print_table, print_warnings, say
+from targetrange.cli.display import print_table, say
 from targetrange.wording.formats import optional
 
 if TYPE_CHECKING:
@@ -48,20 +47,12 @@ def print_dataset(dataset: Dataset) -> None:
         say()
     for note in plain_notes(dataset):
         say(f"Note: {note}")
-    print_warnings(dataset.warnings)
 
 
 def plain_notes(dataset: Dataset) -> list[str]:
+    """List the notes that are not also warnings."""
     warned = {warning.message for warning in dataset.warnings}
     return [note for note in dataset.notes if note not in warned]
-
-
-def print_datasets(datasets: Sequence[Dataset]) -> None:
-    rows = [
-        [dataset.id, f"{dataset.created_at:%Y-%m-%d}", dataset.frequency, names_of(dataset)]
-        for dataset in datasets
-    ]
-    print_table(["Dataset", "Created", "Frequency", "Series"], rows, labels=4)
 
 
 def names_of(dataset: Dataset) -> str:

@@ -1,6 +1,6 @@
 """The figures of policies and studies, laid out for a terminal.
 
-This loads the models, so the other views import it late and `--help` does not wait for it.
+This loads the models, so commands import it late and `--help` does not wait for it.
 """
 
 from collections import defaultdict
@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from api_schemas.backtest import BacktestResult, BacktestWindow
 from api_schemas.evaluation import Evaluation
 from api_schemas.job import JobResult
-from api_schemas.policy import PolicyEntry, PolicySummary
+from api_schemas.policy import PolicySummary
 from api_schemas.search import SearchResult
 from api_schemas.stress import EvaluationResult
 from api_schemas.sweep import SweepPoint, SweepResult
@@ -18,21 +18,18 @@ from targetrange.reports.sweep.settings import value_text
 from targetrange.wording import search
 from targetrange.wording.backtest import BacktestWords
 from targetrange.wording.figures import unmeasured
-from targetrange.wording.formats import count, listing, sentences
+from targetrange.wording.formats import count, sentences
 from targetrange.wording.policy import PolicyWords
 from targetrange.wording.risks import limits_of
 from targetrange.wording.stress import StressWords
 from targetrange.wording.sweep import SweepWords
-from targetrange.wording.terms import Terms
 
-_MOST_ASSETS = 4
 _NO_FORECAST = "Every figure assumes the spec's market model; none is a forecast."
 
 
 def print_outcome(policy: PolicySummary) -> None:
     words = PolicyWords(policy)
-    say(sentences(f"{words.terms.goal}.", words.terms.breach))
-    say(f"\n{words.lead()}\n")
+    _print_opening(words)
     if found := policy.uncertainty:
         print_figures(words.uncertain_table(found))
         ranges = "Nine in ten of those markets lie in each range."
@@ -43,21 +40,17 @@ def print_outcome(policy: PolicySummary) -> None:
     print_comparison(words, words.columns)
 
 
+def _print_opening(words: PolicyWords | StressWords) -> None:
+    say(sentences(f"{words.terms.goal}.", words.terms.breach))
+    say(f"\n{words.lead()}\n")
+
+
 def print_comparison(words: PolicyWords, columns: Mapping[str, Evaluation]) -> None:
     """Print evaluations of one problem side by side, and what to know of its baselines."""
     print_figures(words.comparison(columns, in_full=False))
     verdicts = map(words.verdict, limits_of(words.terms.target))
     notes = (words.baselines(), *verdicts, unmeasured(words.summary.evaluation))
     say("\n".join(["", *filter(None, notes)]))
-
-
-def problem_of(entry: PolicyEntry) -> str:
-    """Describe a listed policy in one line."""
-    terms = Terms.of(entry)
-    # An older release did not store whether there is a benchmark, on which the goal's words turn.
-    is_known = entry.relative is not None or terms.target is None
-    goal = terms.goal if is_known else f"A target of {terms.range} in {terms.clock.length}"
-    return f"{listing(entry.assets, _MOST_ASSETS)}: {goal[0].lower()}{goal[1:]}"
 
 
 def print_result(result: JobResult) -> None:
@@ -110,8 +103,7 @@ def _print_search(result: SearchResult) -> None:
 
 def _print_stress_test(result: EvaluationResult) -> None:
     words = StressWords(result)
-    say(sentences(f"{words.terms.goal}.", words.terms.breach))
-    say(f"\n{words.lead()}\n")
+    _print_opening(words)
     print_figures(words.comparison(in_full=False))
     if worst := words.worst_windows():
         say("\nThe worst windows:\n")

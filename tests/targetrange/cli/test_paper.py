@@ -9,7 +9,7 @@ from api_schemas.errors import parse
 from api_schemas.sweep import SweepRequest
 from targetrange.engine.problem.building import build_problem
 from targetrange.engine.studies.sweep import Sweep
-from targetrange.experiments.cases import base_spec
+from targetrange.experiments.cases import sweep_of
 from targetrange.experiments.catalogue import EXPERIMENTS
 from targetrange.experiments.rerun import distinct_cases
 from targetrange.experiments.tables import for_reading, records
@@ -36,7 +36,7 @@ def history(tmp_path):
 
 def test_every_case_is_a_sound_spec_that_says_what_its_row_says():
     cases = distinct_cases(EXPERIMENTS)
-    body = {"spec": base_spec(MARKET, ASSETS, {}), "points": [c.overrides(ASSETS) for c in cases]}
+    body = sweep_of(cases, ASSETS, MARKET, {})
     sweep = Sweep(parse(SweepRequest, body))
     for index, case in enumerate(cases):
         spec = sweep.checked(index, build_problem).spec
