@@ -1,1 +1,1 @@
-"""Many solves of one spec: sweeps and backtests."""
+"""Sweeps, searches, backtests and stress tests: the work that repeats a solve or a simulation."""

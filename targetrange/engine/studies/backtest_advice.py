@@ -1,7 +1,5 @@
 """Warnings on a backtest as a whole."""
 
-import math
-
 from api_schemas.backtest import BacktestResult, Performance
 from api_schemas.base import Notice
 from targetrange.wording.backtest import performances
@@ -76,15 +74,9 @@ def _promise_not_kept(result: BacktestResult) -> str:
 
 def _luck(share: float, events: int, trials: int) -> float:
     """Return the chance of so many events or more in independent trials of chance `share`."""
-    if events <= share * trials:
-        return 1.0
-    if share == 0:
-        return 0.0
-    logs = (
-        math.log(math.comb(trials, k)) + k * math.log(share) + (trials - k) * math.log1p(-share)
-        for k in range(events, trials + 1)
-    )
-    return sum(map(math.exp, logs))
+    from scipy.special import bdtrc  # Slow to import, and only a backtest needs it.
+
+    return float(bdtrc(events - 1, trials, share))
 
 
 def _baseline_realised_more(result: BacktestResult) -> str:

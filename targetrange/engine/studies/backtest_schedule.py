@@ -15,7 +15,10 @@ _DEFAULT_MOST_WINDOWS = 30
 
 
 class Schedule:
-    """The `splits` of a backtest. Checking them fits a few models, however many they are."""
+    """Where each window of a backtest splits the history into a past and a future.
+
+    Only a few models are fitted to check the splits, however many there are.
+    """
 
     def __init__(self, request: BacktestRequest, timeline: Timeline) -> None:
         """Raises `InvalidRequestError`, with pointers into the request."""

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterable, Sequence
 from statistics import fmean
+from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
 from api_schemas.backtest import (
     BacktestResult,
@@ -16,7 +18,6 @@ from api_schemas.backtest import (
     Scores,
     WindowScore,
 )
-from api_schemas.uncertainty import Interval, Intervals
 from targetrange.engine.measuring.evaluation import standard_error
 from targetrange.engine.rules.payoffs import EDGE, Payoff
 
@@ -60,23 +61,17 @@ def _score(windows: Sequence[WindowScore], independent: int, risk_aversion: floa
         promised=_pooled([window.promised for window in windows], risk_aversion),
         realised=_pooled(realised, risk_aversion).model_copy(update=worst),
         objective_standard_error=error if independent > 1 else None,
-        uncertainty=_averaged([window.uncertainty for window in windows]),
+        uncertainty=_mean([window.uncertainty for window in windows]),
     )
 
 
-def _averaged(windows: Sequence[Intervals | None]) -> Intervals | None:
-    if None in windows:
+def _mean(values: Sequence[Any]) -> Any:
+    """Average numbers, or models field by field. It is None if any of them is."""
+    if None in values:
         return None
-    columns = {name: [getattr(each, name) for each in windows] for name in Intervals.model_fields}
-    return Intervals.model_validate(
-        {
-            name: {
-                end: fmean(getattr(each, end) for each in column) for end in Interval.model_fields
-            }
-            for name, column in columns.items()
-            if None not in column
-        }
-    )
+    if not isinstance(first := values[0], BaseModel):
+        return fmean(values)
+    return {name: _mean([getattr(each, name) for each in values]) for name, _ in first}
 
 
 def _as_performance(end: Realisation) -> Performance:
@@ -108,12 +103,10 @@ def _trails(wealth: float, excess: float) -> bool:
 
 def _pooled(windows: Sequence[Performance], risk_aversion: float | None) -> Performance:
     """Return the figures of a window that is drawn at random."""
-    columns = {name: [getattr(each, name) for each in windows] for name in Performance.model_fields}
-    pooled = {name: None if None in values else fmean(values) for name, values in columns.items()}
-    pooled["certainty_equivalent"] = None
+    pooled = _mean(windows) | {"certainty_equivalent": None}
     if risk_aversion is not None:
         # It is utilities that average, not their equivalents.
-        logs = np.log(np.maximum(columns["certainty_equivalent"], 1e-300))
+        logs = np.log(np.maximum(np.array([each.certainty_equivalent for each in windows]), 1e-300))
         utility = Payoff(is_utility=True, risk_aversion=risk_aversion)
         pooled["certainty_equivalent"] = math.exp(utility.log_certainty_equivalent(logs))
     return Performance.model_validate(pooled)

@@ -1,4 +1,6 @@
-"""The most generous factor at which a spec's policy meets a chance.
+"""A search for the most generous factor on a spec's amounts that keeps a chance within a limit.
+
+Generous means larger withdrawals or targets, and smaller deposits or initial wealth.
 
 Each trial is solved afresh and followed on two sets of paths, of which the worse counts. One set
 is that of a policy's evaluation, so the answer's evaluation meets the limit. The other keeps lucky
@@ -22,14 +24,16 @@ from targetrange.engine.problem.building import Problem, build_problem
 from targetrange.engine.randomness import Stream
 from targetrange.engine.solving.chance_constraints import optimise
 from targetrange.engine.solving.solve import solve
-from targetrange.engine.studies.search_advice import advise_on, verdict
-from targetrange.engine.studies.search_amounts import Amounts, rounded
+from targetrange.engine.studies.search_amounts import Amounts, Bound, rounded
 from targetrange.engine.studies.search_steps import MOST_TRIALS, Probe, next_position
 from targetrange.engine.threads import Progress, ThreadPool, thread_pool
+from targetrange.wording.formats import amount, chance
+from targetrange.wording.search import AMOUNT_NAMES, EVENTS
 
 MOST_SOLVES = MOST_TRIALS + 1
 
 _TRIALS_SHARE = 0.8
+_FEW_PATHS = 20
 _SPREAD_OF_A_YEAR = 0.06
 """A first guess at the deviation of a policy's log wealth."""
 
@@ -96,8 +100,8 @@ def search(
         result.outcome = "all_meet" if best.factor == boldest.tried else "found"
         result.factor, result.amount = best.factor, best.amount
         result.probability = _chance(policy.summary.evaluation, until)
-    result.message = verdict(result, boldest if best else strictest)
-    own = advise_on(result, spec, is_settled=is_settled)
+    result.message = _verdict(result, boldest if best else strictest)
+    own = _advise_on(result, spec, is_settled=is_settled)
     return Finding(result, policy, [*own, *(policy.summary.warnings if policy else notices)])
 
 
@@ -115,15 +119,15 @@ def _try_factors(
     while position is not None and (done := len(trials)) < MOST_TRIALS:
         factor = bounds.get(position, rounded(math.exp(sign * position)))
         # How many trials it takes is not known, so each fills a part of what is left.
-        share = pool.part(1 - 0.75**done, 1 - 0.75 ** (done + 1), f"trial {done + 1}: {factor:g}x")
-        evaluation = _worse_evaluation(amounts.spec_at(factor), until, share)
-        chance = _chance(evaluation, until)
+        part = pool.part(1 - 0.75**done, 1 - 0.75 ** (done + 1), f"trial {done + 1}: {factor:g}x")
+        evaluation = _worse_evaluation(amounts.spec_at(factor), until, part)
+        share = _chance(evaluation, until)
         trial = SearchTrial(
             factor=factor,
             amount=float(f"{amounts.first * factor:.12g}"),
-            probability=chance,
+            probability=share,
             standard_error=evaluation.standard_errors[until.chance],
-            met=until.slack(chance) >= 0,
+            met=until.slack(share) >= 0,
         )
         trials.append(trial)
         probes.append(_probe(position, evaluation, until))
@@ -154,13 +158,86 @@ def _chance(evaluation: Evaluation, until: Until) -> float:
 
 
 def _probe(position: float, evaluation: Evaluation, until: Until) -> Probe:
-    chance = _chance(evaluation, until)
-    fails = until.slack(chance) < 0
+    share = _chance(evaluation, until)
+    fails = until.slack(share) < 0
     above, below = evaluation.probability_above or 0, evaluation.probability_below or 0
     if fails and until.is_least and above > below:
         # It misses the range mostly by ending above, so the remedy is to be more generous.
         return Probe(position, too_generous=False, margin=None)
-    if not (0 < chance < 1 and 0 < until.limit < 1):
+    if not (0 < share < 1 and 0 < until.limit < 1):
         return Probe(position, fails, None)
     probit = NormalDist().inv_cdf
-    return Probe(position, fails, abs(probit(chance) - probit(until.limit)) * (-1 if fails else 1))
+    return Probe(position, fails, abs(probit(share) - probit(until.limit)) * (-1 if fails else 1))
+
+
+def _verdict(result: SearchResult, bound: Bound) -> str:
+    """State the answer in words. `bound` is the end toward which the search went."""
+    until, name = result.until, AMOUNT_NAMES[result.vary]
+    wanted = f"a chance of {until.in_words} of {EVENTS[until.chance]}"
+    beyond = f" Beyond that the spec makes no sense: {bound.refusal}" if bound.refusal else ""
+    if result.amount is None or result.probability is None:
+        nearest = max(reversed(result.trials), key=lambda trial: until.slack(trial.probability))
+        return (
+            f"No factor on {result.vary} was found to give {wanted}. The nearest was "
+            f"{chance(nearest.probability)}, with the {name} at {amount(nearest.amount)} "
+            f"(factor {nearest.factor:g}).{beyond if nearest.factor == bound.tried else ''} "
+            "Ask for less, or change another part of the spec."
+        )
+    answer = f"{amount(result.amount)} (factor {result.factor:g})"
+    measured = f"On fresh paths of the market model, the chance is {chance(result.probability)}."
+    if result.outcome == "all_meet":
+        return (
+            f"Even with the {name} at {answer}, which is as far as the search can go, there is "
+            f"{wanted}. {measured}{beyond}"
+        )
+    extreme = "as high as" if result.vary in ("withdrawals", "target") else "as low as"
+    return f"For {wanted}, the {name} can be {extreme} {answer}. {measured}"
+
+
+def _advise_on(result: SearchResult, spec: JobSpec, *, is_settled: bool) -> list[Notice]:
+    """Return a search's warnings. It `is_settled` unless it ran out of trials."""
+    until, paths = result.until, spec.solver.evaluation_paths
+    misses = paths * until.slack(1.0 if until.is_least else 0.0)
+    is_answered = result.outcome == "found"
+    checks = {
+        "no_factor_meets": (
+            result.outcome == "none_meets",
+            "The search found no answer, so it stored no policy.",
+        ),
+        "every_factor_meets": (
+            result.outcome == "all_meet",
+            "The factor is where the search had to stop, not where the chance runs short. "
+            "Check that this chance is the one that matters.",
+        ),
+        "search_cut_short": (
+            not is_settled,
+            f"The search stopped after {len(result.trials)} trials, so a more generous factor "
+            "may do too. Search again from the amounts that came nearest.",
+        ),
+        "limit_finer_than_paths": (
+            is_answered and misses < _FEW_PATHS,
+            f"The limit lets {round(misses, 6) // 1:.0f} of {paths:,} simulated paths miss, "
+            "so a few paths decide the answer, and the true chance may be worse. No simulation "
+            "shows that a miss is impossible. Raise solver.evaluation_paths, or loosen the limit.",
+        ),
+        "chance_not_sought": (
+            result.outcome != "all_meet" and not _seeks_the_chance(spec, result),
+            "Each policy seeks the spec's payoff, not this chance, so one that sought the chance "
+            "might allow a more generous factor. For that, use "
+            + (
+                'payoff.type "flat" with target.lower 0.'
+                if until.chance == "probability_of_ruin"
+                else "the flat payoff, without penalties."
+            ),
+        ),
+    }
+    return [Notice(code=code, message=words) for code, (holds, words) in checks.items() if holds]
+
+
+def _seeks_the_chance(spec: JobSpec, result: SearchResult) -> bool:
+    payoff, target = spec.payoff, spec.target
+    if target is None or payoff.type != "flat" or payoff.shortfall_penalty or payoff.unpaid_penalty:
+        return False
+    return result.until.chance != "probability_of_ruin" or (
+        target.lower <= 0 and not spec.benchmark
+    )

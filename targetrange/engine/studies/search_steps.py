@@ -22,6 +22,8 @@ _FIRST_LONGEST_STRIDE = math.log(2)
 
 
 class Probe(NamedTuple):
+    """A trial, as the root finder sees it."""
+
     position: float
     too_generous: bool
     margin: float | None

@@ -86,12 +86,6 @@ def faults_in_request() -> Iterator[None]:
 
 def set_up(policy: SolvedPolicy, request: EvaluationRequest, spec: JobSpec) -> Setting:
     """Build the test from its `stressed_spec`, datasets inlined. Raises `InvalidRequestError`."""
-    _check_fields(request)
-    with serial_algebra(), faults_in_request():
-        return _set_up(policy, request, spec)
-
-
-def _check_fields(request: EvaluationRequest) -> None:
     if request.block_length and request.sampling != "blocks":
         detail = 'This is for sampling "blocks". Set that, or remove this.'
         raise InvalidRequestError.at("block_length", detail=detail)
@@ -101,6 +95,8 @@ def _check_fields(request: EvaluationRequest) -> None:
                 'Sampling "windows" takes each real stretch once, and draws nothing. Remove it.'
             )
             raise InvalidRequestError.at(field, detail=detail)
+    with serial_algebra(), faults_in_request():
+        return _set_up(policy, request, spec)
 
 
 def _set_up(policy: SolvedPolicy, request: EvaluationRequest, spec: JobSpec) -> Setting:

@@ -1,6 +1,7 @@
-"""The points of a sweep, each a spec with some fields replaced, and whose fault a refusal is.
+"""The points of a sweep, each a spec with some fields replaced.
 
-Points share their random numbers, because the engine's streams depend on the seed alone.
+A fault in a point is traced to the value in the request that caused it. Points share their random
+numbers, because the engine's streams depend on the seed alone.
 """
 
 import math
