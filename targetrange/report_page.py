@@ -1,4 +1,4 @@
-"""A report in a user's hands: text that can save itself, and show itself in a notebook."""
+"""A report's HTML, as a string that can be saved or shown in a notebook."""
 
 import html
 import os

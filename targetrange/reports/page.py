@@ -1,4 +1,4 @@
-"""Fills a template, and seals the page so that it can ask nothing of any server."""
+"""Fills a template, under a content security policy that forbids every request."""
 
 import base64
 import hashlib
@@ -30,7 +30,7 @@ def content_security_policy() -> str:
 
 @cache
 def _scripts() -> tuple[str, ...]:
-    # Figures are plain JSON, so this file is all that is needed of plotly, and only by now.
+    # Figures are plain JSON, so this script is all that is needed of the plotly package.
     library = files("plotly") / "package_data" / "plotly.min.js"
     own = files("targetrange.reports") / "templates" / "charts.js"
     return tuple(script.read_text(encoding="utf-8") for script in (library, own))

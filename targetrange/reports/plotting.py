@@ -48,7 +48,7 @@ def trace(
     tips: Sequence[object] = (),
     **style: object,
 ) -> Json:
-    # Finished tooltips, not templates, in which plotly would expand a name such as `%{x}`.
+    # Not `hovertemplate`, in which plotly would expand an asset's name such as `%{x}`.
     tooltips = {"hovertext": tips, "hoverinfo": "text"} if tips else {"hoverinfo": "skip"}
     return {"type": kind, "x": x, "y": y, **tooltips, **style}
 

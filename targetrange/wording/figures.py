@@ -113,7 +113,7 @@ def headline_figures(compared: Iterable[object], terms: Terms) -> list[Figure]:
 
 
 def unmeasured(evaluation: object) -> str:
-    """Say so if an older release stored an evaluation without the figures of the way there."""
+    """Say so if an older release stored an evaluation without lowest wealth and drawdown."""
     if getattr(evaluation, "drawdown", None) is not None:
         return ""
     return (

@@ -24,7 +24,7 @@ ABOUT_TRIALS = (
 
 
 def lead(result: SearchResult) -> str:
-    """Give the answer. A capped target is searched by its misses, but told by its successes."""
+    """Give the answer. For a capped target, open with the chance of reaching it."""
     if result.spec is None or result.probability is None:
         return result.message
     terms = Terms.of(result.spec)

@@ -1,6 +1,7 @@
-"""How a policy behaves when it is behind, told over the whole range in which paths stand.
+"""How much risk a policy takes when it is behind the median path.
 
-One state will not do: a policy may gamble when behind, and give up when hopelessly so.
+The whole range below the median is examined, because a policy may gamble when it is a little
+behind and give up when it is far behind.
 """
 
 from itertools import groupby
@@ -32,7 +33,7 @@ _BEHIND = ("0.01", "0.05", "0.1", "0.25", "0.5")
 _LEVELS_BETWEEN = 8
 _LIKE_RISK = 1.15
 _LIKE_WEIGHTS = 0.06
-"""Summed differences within which two portfolios are about the same."""
+"""Two portfolios count as about the same if their weights differ by less than this in all."""
 
 
 class Standing(NamedTuple):

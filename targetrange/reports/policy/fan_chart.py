@@ -1,16 +1,7 @@
 """How a policy's paths spread through time."""
 
 from targetrange.reports.blocks import Chart, Key
-from targetrange.reports.plotting import (
-    BLUE,
-    RED,
-    axis,
-    bands,
-    hover,
-    layout,
-    line,
-    time_axis,
-)
+from targetrange.reports.plotting import BLUE, RED, axis, bands, hover, layout, line, time_axis
 from targetrange.reports.policy.holdings_map import lowest_peaks, price_levels
 from targetrange.reports.policy.subject import Subject
 

@@ -4,9 +4,11 @@ from itertools import combinations
 
 from api_schemas.base import CASH
 from api_schemas.market import HistoryMarket
+from api_schemas.uncertainty import Uncertainty
 from targetrange.reports.policy.subject import Subject
 from targetrange.wording.baselines import labelled
 from targetrange.wording.formats import figure, listing, optional, percent
+from targetrange.wording.policy import INTERVAL_HEADINGS
 from targetrange.wording.tables import Table
 
 _LARGEST_MATRIX = 6
@@ -54,6 +56,16 @@ def returns_table(subject: Subject) -> Table:
         for name in [*_priced_series(subject), CASH]
     ]
     return Table(["", "Expected return a year", "Volatility", *portfolios], rows)
+
+
+def uncertain_returns(subject: Subject, found: Uncertainty) -> Table:
+    """Tabulate the range of each expected return, allowing for estimation error."""
+    fitted = subject.summary.market.expected_returns
+    rows = [
+        [name, *map(percent, (each.expected, each.low, each.high, fitted[name]))]
+        for name, each in found.prior.expected_returns.items()
+    ]
+    return Table(["Return a year", *INTERVAL_HEADINGS], rows)
 
 
 def _with_role(subject: Subject, name: str) -> str:

@@ -11,7 +11,6 @@ from targetrange.reports.policy import (
     request,
     running_out,
     summary,
-    uncertainty,
 )
 from targetrange.reports.policy.holdings_map import assumptions, map_holdings
 from targetrange.reports.policy.subject import Subject
@@ -19,6 +18,7 @@ from targetrange.reports.policy.subject import Subject
 
 def policy_report(policy: SolvedPolicy, policy_id: str) -> str:
     subject = Subject(policy)
+    found = policy.summary.uncertainty
     held = map_holdings(subject.unlimited, *fan_chart.usual_amounts(subject))
     return render(
         "policy.html",
@@ -28,7 +28,9 @@ def policy_report(policy: SolvedPolicy, policy_id: str) -> str:
         summary=policy.summary,
         lead=subject.lead(),
         tiles=summary.tiles(subject),
-        plausible=uncertainty.section(subject),
+        uncertain_tiles=found and summary.uncertain_tiles(subject, found),
+        uncertain_figures=found and subject.uncertain_table(found),
+        uncertain_returns=found and market.uncertain_returns(subject, found),
         points=summary.points(subject),
         midway=conduct.midway(subject),
         histogram=outcome_charts.histogram(subject),

@@ -30,7 +30,7 @@ def _first_step(subject: Subject, quantile: str) -> int | None:
     if chances := subject.profile.probability_of_ruin:
         gone = [share >= float(quantile) for share in chances]
     else:
-        # Stored without those. The fan shows it a step late, and not at all against a benchmark.
+        # An older policy has only its fan, which shows ruin a step late and not with a benchmark.
         gone = [not subject.terms.relative and each <= 0 for each in subject.profile.fan[quantile]]
     return next((step for step in range(1, len(gone)) if gone[step]), None)
 

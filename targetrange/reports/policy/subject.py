@@ -17,7 +17,7 @@ _OTHERS_FILL = "#8c97a3"
 
 
 class Sleeve(NamedTuple):
-    """What gets one colour: an asset, cash, or all the assets that are too many to tell apart."""
+    """A part of the portfolio with its own colour: an asset, cash, or the least used assets."""
 
     label: str
     colour: str

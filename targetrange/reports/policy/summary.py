@@ -1,11 +1,22 @@
 """What a reader with one minute should learn of a policy."""
 
 from api_schemas.base import CASH
+from api_schemas.uncertainty import Uncertainty
 from targetrange.reports.blocks import Tile, tile
 from targetrange.reports.policy import conduct, running_out
 from targetrange.reports.policy.subject import Subject
-from targetrange.wording.figures import headline_figures, unmeasured
-from targetrange.wording.formats import amount, chance, holdings, optional, percent, rate, sentences
+from targetrange.wording.figures import WEALTH, headline_figures, unmeasured
+from targetrange.wording.formats import (
+    MISSING,
+    amount,
+    chance,
+    holdings,
+    optional,
+    percent,
+    rate,
+    sentences,
+)
+from targetrange.wording.policy import INTERVAL_HEADINGS
 from targetrange.wording.risks import BREACH, SHORT, limits_of
 from targetrange.wording.terms import fees_in_words
 
@@ -22,6 +33,18 @@ def tiles(subject: Subject) -> list[Tile]:
         for each in headline_figures(subject.columns.values(), subject.terms)
         if each.of(subject.summary.evaluation) is not None
     ]
+
+
+def uncertain_tiles(subject: Subject, found: Uncertainty) -> list[Tile]:
+    """Show the figures to plan on, where the market was only estimated."""
+    rows, shown = subject.uncertain_rows(found), []
+    chances = [each for each in rows if each.unit == "probability"]
+    # A limited chance of a breach must not give way to a lesser one.
+    for each in dict.fromkeys([*chances[:2], *{BREACH} & rows.keys(), WEALTH.mean, WEALTH.tail]):
+        expected, *others = rows[each]
+        pairs = zip(INTERVAL_HEADINGS[1:], others, strict=True)
+        shown.append(Tile(each.title, expected, [pair for pair in pairs if pair[1] != MISSING]))
+    return shown
 
 
 def points(subject: Subject) -> dict[str, str]:
