@@ -23,6 +23,7 @@ from targetrange.wording.policy import PolicyWords
 from targetrange.wording.risks import limits_of
 from targetrange.wording.stress import StressWords
 from targetrange.wording.sweep import SweepWords
+from targetrange.wording.terms import Terms
 
 _NO_FORECAST = "Every figure assumes the spec's market model; none is a forecast."
 
@@ -94,6 +95,8 @@ def _print_backtest(result: BacktestResult) -> None:
 
 
 def _print_search(result: SearchResult) -> None:
+    if result.spec:  # The goal says whether the amounts are against a benchmark.
+        say(f"{Terms.of(result.spec).goal}.")
     say(f"\n{search.lead(result)}\n")
     print_figures(search.trials(result))
     say(f"\n{search.scope(result)} {search.ABOUT_TRIALS} {_NO_FORECAST}")

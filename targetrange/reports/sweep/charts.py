@@ -20,6 +20,7 @@ from targetrange.reports.plotting import (
 )
 from targetrange.reports.sweep.settings import Sensitivity, describe_point
 from targetrange.wording.baselines import in_order, strategy
+from targetrange.wording.risks import is_alternative
 from targetrange.wording.sweep import SweepWords
 from targetrange.wording.tables import Figure
 
@@ -65,9 +66,13 @@ def frontier(words: SweepWords, sensitivity: Sensitivity, risk: Figure) -> Chart
     """Plot each point's average outcome against a risk, with its baselines as rings."""
     reward, traces, keys = words.amounts.mean, [], curve_keys(sensitivity)
     baselines: dict[str, dict[int, Evaluation]] = {}
+    note = ""
     for point in words.points:
+        target = point.mandate.target if point.mandate else None
         for name, each in (point.baselines.by_name() if point.baselines else {}).items():
-            if each.weights[CASH] != 1:  # Cash lies so far off that it would squeeze the rest.
+            if not is_alternative(target, each.evaluation, point.evaluation):
+                note = "Baselines that break their point's limit on risk are left out."
+            elif each.weights[CASH] != 1:  # Cash lies so far off that it would squeeze the rest.
                 baselines.setdefault(name, {})[point.index] = each.evaluation
     for name, by_point in in_order(baselines).items():
         label, colour = strategy(name).label, strategy(name).colour
@@ -100,6 +105,7 @@ def frontier(words: SweepWords, sensitivity: Sensitivity, risk: Figure) -> Chart
         traces,
         layout(figure_axis(risk, x, risk.title), figure_axis(reward, y)),
         keys,
+        note,
     )
 
 

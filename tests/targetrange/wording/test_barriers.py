@@ -5,6 +5,7 @@ import pytest
 from api_schemas.job import Job
 from targetrange import search, solve
 from targetrange.cli.views.results import print_outcome, print_result
+from targetrange.reports.sweep.report import sweep_report
 from targetrange.wording.formats import chance
 from tests.support.histories import history_spec
 from tests.support.specs import small_spec
@@ -70,11 +71,24 @@ def test_a_floor_is_not_drawn_against_a_benchmark():
     assert not any(map(floors, shaded))
 
 
-def test_a_search_for_the_lead_over_a_benchmark_leaves_the_floor_alone():
+def test_a_sweeps_frontier_leaves_out_a_baseline_that_breaks_the_limit(api):
+    request = {"spec": small_spec(**CASH_PLUS), "vary": {"target.lower": [0.03, 0.04]}}
+    job = Job.model_validate(api.ended(api.post("/v1/sweeps", json=request).json()["id"]))
+    for point, breach in zip(job.result.points, (0.05, 0.25), strict=True):
+        point.baselines.constant_mix.evaluation.probability_of_breach = breach
+    page = sweep_report(job, job.result)
+    assert "Constant mix for point 0" in page
+    assert "Constant mix for point 1" not in page
+    assert "break their point's limit on risk are left out" in Reading(page).text
+
+
+def test_a_search_for_the_lead_over_a_benchmark_leaves_the_floor_alone(capsys):
     found = search(small_spec(**CASH_PLUS), vary="target", until={"probability_below": 0.3})
     target = found.result.spec.target
     assert found.result.factor != 1
     assert (target.lower, target.floor) == pytest.approx((0.03 * found.result.factor, 0.9))
+    print_result(found.result)
+    assert capsys.readouterr().out.startswith("Aiming to beat the benchmark by")
 
 
 def test_a_search_for_initial_wealth_keeps_the_fall_from_the_peak():
