@@ -35,7 +35,7 @@ def create_celery(settings: StoreSettings) -> Celery:
         accept_content=["json"],
         task_default_queue=keys.QUEUE,
         # A list needs no declaring, and a full Redis would refuse that at every reconnection.
-        task_queues=[Queue(name, no_declare=True) for name in (keys.QUEUE, *keys.FORMAT_1_QUEUES)],
+        task_queues=[Queue(name, no_declare=True) for name in keys.QUEUES],
         task_ignore_result=True,
         task_publish_retry=False,
         # Of no effect with early acks, but unless it is set Celery warns at every reconnection.
@@ -65,8 +65,7 @@ class Broker:
                 self._celery.producer_or_acquire() as producer,
                 producer.channel.conn_or_acquire() as client,
             ):
-                queues = [queue.name for queue in self._celery.conf.task_queues]
-                client.eval(lua_source("check_queues"), len(queues), *queues)
+                client.eval(lua_source("check_queues"), len(keys.QUEUES), *keys.QUEUES)
         except KombuError as error:
             raise RedisError(f"The queue cannot be used: {error}") from error
 

@@ -37,10 +37,11 @@ async def count_records(client: redis.asyncio.Redis, owners: Collection[str]) ->
     for group in groups:
         for index in group:
             pipeline.zcard(index)
-    pipeline.hvals(keys.BACKLOG)
+    for backlog in keys.BACKLOGS:
+        pipeline.hvals(backlog)
     pipeline.info("memory")
-    *sizes, backlog, memory = await pipeline.execute(raise_on_error=False)
-    if refusal := next((size for size in (*sizes, backlog) if isinstance(size, Exception)), None):
+    *sizes, memory = await pipeline.execute(raise_on_error=False)
+    if refusal := next((size for size in sizes if isinstance(size, Exception)), None):
         raise refusal
     remaining = iter(sizes)
     waiting, running, policies, datasets, *jobs = (
@@ -50,7 +51,7 @@ async def count_records(client: redis.asyncio.Redis, owners: Collection[str]) ->
         jobs=dict(zip(statuses, jobs, strict=True)),
         policies=policies,
         datasets=datasets,
-        waiting_parts=waiting + sum(map(int, backlog)),
+        waiting_parts=waiting + sum(int(count) for backlog in remaining for count in backlog),
         running_parts=running,
         memory_bytes=None if isinstance(memory, Exception) else memory.get("used_memory"),
     )

@@ -46,8 +46,7 @@ class FairQueue:
 
     def positions(self, owner: str, job_ids: Sequence[str]) -> dict[str, int]:
         """Count the parts that start before each queued job, if no job comes or goes."""
-        backlog, lines = self._backlog(), (keys.line(owner), keys.FORMAT_1_LINE)
-        places = list(product(job_ids, lines))
+        backlog, places = self._backlog(), list(product(job_ids, keys.lines(owner)))
         pipeline = self._client.pipeline(transaction=False)
         for job_id, line in places:
             pipeline.zrank(line, str(PartRef(JobRef(owner, job_id), 0)))
@@ -61,10 +60,12 @@ class FairQueue:
     def _backlog(self) -> dict[str, int]:
         """Count the queued parts of each line that has any, in the order of their turns."""
         pipeline = self._client.pipeline(transaction=False)
-        pipeline.hgetall(keys.BACKLOG)
+        for backlog in keys.BACKLOGS:
+            pipeline.hgetall(backlog)
         pipeline.zcard(keys.FORMAT_1_LINE)
         pipeline.zrange(keys.TURNS, 0, -1)
-        counts, format_1_parts, served = pipeline.execute()
+        *backlogs, format_1_parts, served = pipeline.execute()
+        counts = {line: count for backlog in backlogs for line, count in backlog.items()}
         if format_1_parts:
             counts[keys.FORMAT_1_LINE.encode()] = format_1_parts
         last_turns = {line: turn for turn, line in enumerate(served)}

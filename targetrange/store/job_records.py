@@ -24,9 +24,7 @@ from api_schemas.policy import MandateOutline
 from api_schemas.search import SearchResult
 from api_schemas.stress import EvaluationResult
 from targetrange.store.errors import check_format
-
-JOB_FORMAT = 2
-"""Format 1 has the same fields but `labels` and `lined_up`, and waits in a line of its own."""
+from targetrange.store.keys import JOB_FORMAT
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -7,16 +7,25 @@ from urllib.parse import quote, unquote
 
 from api_schemas.job import JobStatus
 
-QUEUE = "targetrange:wake-ups"  # list of Celery messages
-BACKLOG = "targetrange:backlog"  # hash from a `line` to the number of its owner's queued parts
+JOB_FORMAT = 3
+"""Raise it whenever the last release's workers could not run a job that today's API accepts.
+
+Each format waits under keys of its own, so a worker never meets a later one. Format 1 has no
+`labels` or `lined_up`, and one line for all owners. The specs of format 3 may have `initial_peak`.
+"""
+_FROM_FORMAT_2 = ["", *(f":{number}" for number in range(3, JOB_FORMAT + 1))]
+
+# Lists of Celery messages. Workers listen to those of every format, and we send to the newest.
+QUEUES = ["targetrange:front-queue", "targetrange:queue"]
+QUEUES += [f"targetrange:wake-ups{suffix}" for suffix in _FROM_FORMAT_2]
+QUEUE = QUEUES[-1]
+# For each format from 2, a hash from an owner's line to the number of that owner's queued parts.
+BACKLOGS = [f"targetrange:backlog{suffix}" for suffix in _FROM_FORMAT_2]
+FORMAT_1_LINE = "targetrange:waiting"  # every queued part of that format, oldest first
 TURNS = "targetrange:turns"  # lines, in the order in which they were last served
 LEASES = "targetrange:leases"  # running parts, by when their lease runs out
 ENDED = "targetrange:ended"  # ended jobs, by when they ended
 REAPER = "targetrange:reaper"  # when a reaper last looked, and the grace after an outage
-
-# Releases that write jobs of format 1 look for work here alone, so they never meet a later one.
-FORMAT_1_QUEUES = ("targetrange:front-queue", "targetrange:queue")  # a message for each part
-FORMAT_1_LINE = "targetrange:waiting"  # every queued part, oldest first
 
 
 @dataclass(frozen=True)
@@ -66,9 +75,9 @@ def job_index(owner: str, status: JobStatus | None = None) -> str:
     return f"{_of(owner)}:jobs:{status or 'all'}"
 
 
-def line(owner: str) -> str:
-    """Name an owner's line: the next part of each job, in the order in which they start."""
-    return f"{_of(owner)}:line"
+def lines(owner: str) -> list[str]:
+    """Name an owner's line for each format of job, from 1. It holds the next part of each job."""
+    return [FORMAT_1_LINE, *(f"{_of(owner)}:line{suffix}" for suffix in _FROM_FORMAT_2)]
 
 
 def idempotency(owner: str) -> str:

@@ -17,8 +17,8 @@ from targetrange.store.job_records import datetime_of, new_id
 from targetrange.store.paging import Wanted, newest_ids
 from targetrange.wording.formats import listing
 
-POLICY_FORMAT = 2
-"""Format 2 may have `labels`, as a field and in its spec."""
+POLICY_FORMAT = 3
+"""Format 2 may have `labels`. Format 3 may have `initial_peak`, and has a file of version 4."""
 
 
 class AliasedPolicyError(StoreError):

@@ -29,7 +29,7 @@ _FOR_OTHER_ROUTES = {
 _NEVER_SET = "targetrange:never-set"
 # Redis refuses a script that declares a key which the user may not read and write.
 _ONE_KEY_OF_EACH_KIND = (
-    *(_NEVER_SET, keys.BACKLOG, keys.ENDED, keys.LEASES, keys.REAPER, keys.TURNS),
+    *(_NEVER_SET, *keys.BACKLOGS, keys.ENDED, keys.LEASES, keys.REAPER, keys.TURNS),
     *(keys.FORMAT_1_LINE, keys.QUEUE, keys.worker_registry(""), keys.sequence("default")),
 )
 

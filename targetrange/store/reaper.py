@@ -46,7 +46,7 @@ class Reaper:
     def reap(self, *, expire_jobs: bool = True) -> None:
         """Queue lost parts again, delete expired jobs if asked, and wake a worker if needed."""
         parts, expired_jobs, has_backlog = self._find_overdue(
-            keys=[keys.LEASES, keys.ENDED, keys.REAPER, keys.BACKLOG, keys.FORMAT_1_LINE],
+            keys=[keys.LEASES, keys.ENDED, keys.REAPER, *keys.BACKLOGS, keys.FORMAT_1_LINE],
             args=[
                 self._lease_ms,
                 milliseconds(self._settings.job_retention_seconds),

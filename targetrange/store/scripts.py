@@ -9,7 +9,6 @@ from redis import Redis
 from api_schemas.job import JobStatus
 from targetrange.store import keys
 from targetrange.store.errors import NewerFormatError
-from targetrange.store.job_records import JOB_FORMAT
 from targetrange.store.keys import JobRef
 
 # In the order in which the prelude reads them.
@@ -44,13 +43,12 @@ class JobScript:
                 keys.idempotency(job.owner),
                 keys.job_index(job.owner),
                 *(keys.job_index(job.owner, status) for status in _STATUSES),
-                keys.line(job.owner),
-                keys.FORMAT_1_LINE,
-                keys.BACKLOG,
                 keys.TURNS,
+                *keys.lines(job.owner),
+                *keys.BACKLOGS,
                 *own_keys,
             ],
-            args=[JOB_FORMAT, str(job), job.id, *args],
+            args=[keys.JOB_FORMAT, str(job), job.id, *args],
         )
         if reply == b"newer_format":
             raise NewerFormatError("job")

@@ -46,7 +46,10 @@ def submit_later_kinds(api, policy_id):
 
 
 def submit_new_fields(api):
-    spec = small_spec(fees={"annual": 0.01}, labels={"client": "Ann"})
+    """Jobs that the last release would refuse, for their fields and for how they combine."""
+    target = {"lower": 1.0, "upper": 1.1, "max_drawdown": 0.2}
+    spec = small_spec(target=target, initial_peak=1.05, inflation=0.02, labels={"client": "Ann"})
+    spec["solver"] = spec["solver"] | {"method": "wealth_grid"}
     return [api.submit(spec), api.submit(SWEEP | {"spec": spec}, "/v1/sweeps")]
 
 
@@ -58,7 +61,7 @@ def succeeded(api, ids):
     return jobs
 
 
-@pytest.mark.parametrize("deployment", ["0.1"], indirect=True)
+@pytest.mark.parametrize("deployment", RELEASES, indirect=True)
 def test_with_the_api_first_old_workers_finish_old_jobs_and_leave_new_ones(deployment, open_store):
     old_api = deployment.old_service.api
     blocker = old_api.submit(endless_spec())

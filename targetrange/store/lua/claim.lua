@@ -23,7 +23,9 @@ if was_in_line and part then
   take_turn()
 elseif not held_part(index, token) then
   -- A job that is gone has no format to tell which line still names it.
-  redis.call('ZREM', FORMAT_1_LINE, part_ref(index))
+  for _, line in ipairs(LINES) do
+    redis.call('ZREM', line, part_ref(index))
+  end
   return nil
 end
 

@@ -1,6 +1,6 @@
 -- Find what is overdue among all owners' jobs. It runs without the prelude.
 -- Returns the parts whose lease has run out, the expired jobs, and whether any part is queued.
-local LEASES, ENDED, REAPER, BACKLOG, FORMAT_1_LINE = unpack(KEYS)
+local LEASES, ENDED, REAPER = unpack(KEYS) -- The other keys exist only while a part is queued.
 local lease_ms, retention_ms, most = unpack(ARGV)
 
 local clock = redis.call('TIME')
@@ -25,4 +25,4 @@ if redis.call('ZCARD', LEASES) > 0 then
   end
 end
 
-return {parts, up_to(ENDED, now - retention_ms), redis.call('EXISTS', BACKLOG, FORMAT_1_LINE)}
+return {parts, up_to(ENDED, now - retention_ms), redis.call('EXISTS', unpack(KEYS, 4))}

@@ -12,9 +12,12 @@ local JOBS_WITH = {
   queued = KEYS[8], running = KEYS[9], succeeded = KEYS[10], failed = KEYS[11],
   cancelled = KEYS[12],
 }
-local OWNERS_LINE, FORMAT_1_LINE, BACKLOG, TURNS = unpack(KEYS, 13, 16)
-local OWN_KEYS = {unpack(KEYS, 17)}
 local FORMAT, JOB_REF, JOB_ID = tonumber(ARGV[1]), ARGV[2], ARGV[3]
+local TURNS = KEYS[13]
+-- By format of job. The first has no backlog.
+local LINES = {unpack(KEYS, 14, 13 + FORMAT)}
+local BACKLOGS = {false, unpack(KEYS, 14 + FORMAT, 12 + 2 * FORMAT)}
+local OWN_KEYS = {unpack(KEYS, 13 + 2 * FORMAT)}
 local ARGS = {unpack(ARGV, 4)}
 
 -- Milliseconds on Redis's clock, which is the one clock that all machines share.
@@ -25,12 +28,12 @@ local function get(field)
   return redis.call('HGET', JOB, field)
 end
 
-if tonumber(get('format') or FORMAT) > FORMAT then
+-- A job keeps its format, as processes of the release that wrote it may still be handling it.
+local format = tonumber(get('format') or FORMAT)
+if format > FORMAT then
   return 'newer_format'
 end
-
--- A job keeps its format, as processes of the release that wrote it may still be handling it.
-local LINE = get('format') == '1' and FORMAT_1_LINE or OWNERS_LINE
+local LINE, BACKLOG = LINES[format], BACKLOGS[format]
 
 local function part_ref(index)
   return JOB_REF .. '/' .. index
@@ -56,7 +59,7 @@ local function count_parts(status)
 end
 
 local function add_to_backlog(parts)
-  if LINE == OWNERS_LINE and redis.call('HINCRBY', BACKLOG, LINE, parts) <= 0 then
+  if BACKLOG and redis.call('HINCRBY', BACKLOG, LINE, parts) <= 0 then
     redis.call('HDEL', BACKLOG, LINE)
   end
 end

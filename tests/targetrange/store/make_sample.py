@@ -15,7 +15,7 @@ import redis
 from targetrange.settings.store import StoreSettings
 from targetrange.store.aliases import ALIAS_FORMAT
 from targetrange.store.datasets import DATASET_FORMAT
-from targetrange.store.job_records import JOB_FORMAT
+from targetrange.store.keys import JOB_FORMAT
 from targetrange.store.policies import POLICY_FORMAT
 from targetrange.store.store import Store
 from targetrange.store.work_orders import ORDER_FORMAT

@@ -9,7 +9,7 @@ from targetrange.store import keys
 SAMPLES = Path(__file__).with_name("samples")
 OWNER, KEY = "ann", "the-key-of-the-stored-samples"
 
-_RECORDS = ["targetrange:owner:*", keys.BACKLOG, keys.TURNS, keys.LEASES, keys.ENDED]
+_RECORDS = ["targetrange:owner:*", *keys.BACKLOGS, keys.TURNS, keys.LEASES, keys.ENDED]
 
 
 def dump(client):

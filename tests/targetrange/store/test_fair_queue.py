@@ -29,7 +29,7 @@ def as_format_1(client, job_id, parts, owner=OWNER):
     ref = JobRef(owner, job_id)
     client.hset(keys.job(ref), "format", 1)
     client.hdel(keys.job(ref), "labels", "lined_up")
-    client.delete(keys.line(owner), keys.BACKLOG)
+    client.delete(*keys.lines(owner), *keys.BACKLOGS)
     client.zadd(keys.FORMAT_1_LINE, {str(PartRef(ref, at)): at + 1 for at in range(parts)})
 
 
@@ -73,7 +73,7 @@ def test_cancelled_and_deleted_work_leaves_the_queue(store, client):
     assert store.jobs.get("bob", solve).queue_position == 0
     assert started(store, 1) == [solve]
     assert store.queue.next_part() is None
-    assert not client.exists(keys.BACKLOG, keys.line(OWNER), keys.line("bob"))
+    assert not client.exists(*keys.BACKLOGS, *keys.lines(OWNER), *keys.lines("bob"))
 
 
 def test_a_part_that_comes_back_is_next(store):
@@ -125,6 +125,22 @@ def test_jobs_of_format_1_take_turns_too_and_stay_where_their_release_looks(stor
     assert client.hget(keys.job(JobRef(OWNER, old)), "format") == b"1"
 
 
+def test_jobs_of_format_2_stay_where_their_release_looks_and_later_ones_do_not(store, client):
+    old, line, backlog = submit(store, parts=2), "targetrange:owner:ann:line", "targetrange:backlog"
+    client.hset(keys.job(JobRef(OWNER, old)), "format", 2)
+    client.rename(keys.lines(OWNER)[-1], line)
+    client.delete(keys.BACKLOGS[-1])
+    client.hset(backlog, line, 2)
+    new = submit(store)
+    assert (client.zcard(line), client.hgetall(backlog)) == (1, {line.encode(): b"2"})
+    assert not client.exists("targetrange:wake-ups")
+    assert [job(store, each).queue_position for each in (old, new)] == [0, 1]
+    assert started(store, 2) == [old, new]
+    assert (client.zcard(line), client.hgetall(backlog)) == (1, {line.encode(): b"1"})
+    store.jobs.cancel(OWNER, old)
+    assert not client.exists(line, *keys.BACKLOGS)
+
+
 def test_a_job_that_vanished_holds_up_no_line(store, client):
     old = submit(store)
     as_format_1(client, old, parts=1)
@@ -146,4 +162,4 @@ def test_the_scripts_run_on_redis_as_on_valkey(tmp_path):
         for job_id in (ended, cancelled, deleted):
             store.jobs.delete(OWNER, job_id)
         store.reaper.reap()
-        assert not server.client.exists(keys.BACKLOG, keys.line(OWNER), keys.LEASES)
+        assert not server.client.exists(*keys.BACKLOGS, *keys.lines(OWNER), keys.LEASES)

@@ -15,8 +15,8 @@ from targetrange.store.errors import (
     QueueFullError,
 )
 from targetrange.store.idempotency import Idempotency
-from targetrange.store.job_records import JOB_FORMAT, Outcome
-from targetrange.store.keys import JobRef, PartRef
+from targetrange.store.job_records import Outcome
+from targetrange.store.keys import JOB_FORMAT, JobRef, PartRef
 from tests.targetrange.store.parts import OWNER, claim, job, submit
 
 
