@@ -10,7 +10,7 @@ import uvicorn
 
 from service.app import create_app
 from service.http_protocol import GuardedProtocol
-from service.resources.metrics import RequestMetrics
+from service.resources.metrics import Metrics
 from targetrange.engine.solving.warm_up import warm_up_allocations
 from targetrange.logs import configure_logging
 from targetrange.settings.exposure import check_exposure
@@ -42,10 +42,10 @@ def main(descriptor: int) -> None:
     settings = ServiceSettings()
     if count := settings.api_keys.short_keys:
         logger.warning("API keys short enough to guess: %d. Use openssl rand -hex 32", count)
-    traffic = RequestMetrics()
+    metrics = Metrics()
     config = uvicorn.Config(
-        create_app(settings, traffic),
-        http=partial(GuardedProtocol, settings, traffic),  # type: ignore[arg-type]
+        create_app(settings, metrics),
+        http=partial(GuardedProtocol, settings, metrics),  # type: ignore[arg-type]
         timeout_keep_alive=settings.keep_alive_seconds,
         log_config=None,
         access_log=False,

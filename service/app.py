@@ -13,9 +13,7 @@ from service.guards.access import DOCS_ASSETS, AccessControl
 from service.openapi import complete_openapi, operation_id
 from service.request_log import RequestLogger
 from service.resources.context import Resources
-from service.resources.metrics import Metrics, RequestMetrics
-from service.resources.policy_cache import PolicyCache
-from service.resources.rate_limit import RateLimit
+from service.resources.metrics import Metrics
 from service.routes import (
     aliases,
     allocations,
@@ -26,10 +24,7 @@ from service.routes import (
     policy_files,
     reports,
 )
-from targetrange.settings.api_keys import DEFAULT_OWNER
 from targetrange.settings.service import ServiceSettings
-from targetrange.store.connection import connect_async
-from targetrange.store.request_budgets import RequestBudgets
 from targetrange.store.store import Store
 
 _DESCRIPTION = """
@@ -53,16 +48,13 @@ _TAGS = {
 _RESOURCES = (health, jobs, policies, policy_files, aliases, datasets, reports)
 
 
-def create_app(settings: ServiceSettings, traffic: RequestMetrics) -> FastAPI:
+def create_app(settings: ServiceSettings, metrics: Metrics) -> FastAPI:
     """Build the application. It connects to the store when it starts to serve."""
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        async with aclosing(Store(settings)) as store, aclosing(connect_async(settings)) as client:
-            cache = PolicyCache(store.policies, settings.policy_cache_bytes)
-            rate_limit = RateLimit(RequestBudgets(client, settings.max_requests_per_minute))
-            metrics = Metrics(traffic, cache, client, settings.api_keys.owners | {DEFAULT_OWNER})
-            app.state.resources = Resources(settings, store, cache, rate_limit, metrics)
+        async with aclosing(Store(settings)) as store:
+            app.state.resources = Resources(settings, store, metrics)
             with store.reaper.running():
                 yield
 
@@ -84,7 +76,7 @@ def create_app(settings: ServiceSettings, traffic: RequestMetrics) -> FastAPI:
         app.include_router(resource.router)
     app.add_api_route("/", _to_docs, include_in_schema=False)
     app.add_middleware(AccessControl, keys=settings.api_keys)
-    app.add_middleware(RequestLogger, traffic=traffic)  # Last, so that it sees every refusal.
+    app.add_middleware(RequestLogger, metrics=metrics)  # Last, so that it sees every refusal.
     answer_errors_as_problems(app)
     complete_openapi(app, has_keys=bool(settings.api_keys))
     return app

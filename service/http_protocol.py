@@ -14,7 +14,7 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from service.error_responses import problem
 from service.request_log import SUPERSEDED, RequestLogger
-from service.resources.metrics import RequestMetrics
+from service.resources.metrics import Metrics
 from targetrange.settings.service import ServiceSettings, limit_hint
 
 _CHUNK_FRAMING = 20  # Sixteen digits of size, and two line ends.
@@ -35,9 +35,9 @@ class GuardedProtocol(HttpToolsProtocol):
     A request's overhead is the number of its bytes that are neither body nor the framing of chunks.
     """
 
-    def __init__(self, settings: ServiceSettings, traffic: RequestMetrics, **options: Any) -> None:
+    def __init__(self, settings: ServiceSettings, metrics: Metrics, **options: Any) -> None:
         super().__init__(**options)
-        self._settings, self._traffic = settings, traffic
+        self._settings, self._metrics = settings, metrics
         self._arriving = _Arriving.NOTHING
         self._overhead = 0
         self._seconds_left = settings.max_arrival_seconds
@@ -201,7 +201,7 @@ class GuardedProtocol(HttpToolsProtocol):
                 scope.update(self.scope)
             scope.update({"client": self.client, SUPERSEDED: False})
             refusal = problem(status, detail, headers={"Connection": "close"})
-            await RequestLogger(refusal, self._traffic)(scope, asyncio.Future, self._write)
+            await RequestLogger(refusal, self._metrics)(scope, asyncio.Future, self._write)
         # Closing on unread bytes resets the connection, and the client may lose the answer.
         self.transport.write_eof()
         self.flow.resume_reading()

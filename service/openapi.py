@@ -19,7 +19,6 @@ _MEANINGS = {
     403: "The service has no API keys, and the `Host` or `Origin` header names another site.",
     404: "You have no such record.",
     408: "The body came too slowly.",
-    409: "The job has already ended.",
     413: "The body is too large.",
     422: "The request cannot be carried out as written; `errors` says what to mend.",
     429: "Too many requests or unfinished jobs; try again after `Retry-After` seconds.",
@@ -65,15 +64,14 @@ def file_body(description: str) -> dict[str, Any]:
     return {"requestBody": {"required": True, "description": description, "content": content}}
 
 
-def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """Return a route's `responses`, declaring the problems that it can answer with."""
+def problems(*statuses: int, conflict: str = "") -> dict[int | str, dict[str, Any]]:
+    """Return a route's `responses`, declaring its problems. `conflict` says what a 409 means."""
+    meanings = {status: _MEANINGS[status] for status in statuses}
+    meanings |= {409: conflict} if conflict else {}
     schema = {"$ref": _REFERENCE.format(model=ProblemDetails.__name__)}
     return {
-        status: {
-            "description": _MEANINGS[status],
-            "content": {PROBLEM_MEDIA_TYPE: {"schema": schema}},
-        }
-        for status in statuses
+        status: {"description": meaning, "content": {PROBLEM_MEDIA_TYPE: {"schema": schema}}}
+        for status, meaning in meanings.items()
     }
 
 

@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from service.error_responses import problem
 from service.guards.access import METRICS_PATH
 from service.resources.context import CALLER
-from service.resources.metrics import RequestMetrics
+from service.resources.metrics import Metrics
 from targetrange.logs import request_id
 
 SUPERSEDED = "targetrange.superseded"
@@ -31,9 +31,9 @@ logger = logging.getLogger(__name__)
 class RequestLogger:
     """The outermost middleware, which sees every request and every answer."""
 
-    def __init__(self, app: ASGIApp, traffic: RequestMetrics) -> None:
+    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
         self._app = app
-        self._traffic = traffic
+        self._metrics = metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -66,7 +66,7 @@ class RequestLogger:
         status = head.get("status", 500)
         method = scope["method"] if scope["method"] in _KNOWN_METHODS else "other"
         route = scope["route"].path if "route" in scope else "other"
-        self._traffic.record(method, route, status, seconds)
+        self._metrics.record(method, route, status, seconds)
         level = _level(scope, head, route, status)
         if logger.isEnabledFor(level):
             # Never the query, the headers or the body: a careless client may put a key there.

@@ -1,4 +1,4 @@
-"""Reading and writing JSON bodies.
+"""Reading JSON bodies.
 
 FastAPI's own reader has no size limit, lets the last of two equal keys win, and fails on NaN
 when it echoes a bad body. Routes therefore read theirs here, and declare them in `openapi.py`.
@@ -9,9 +9,8 @@ from collections import Counter
 from itertools import islice
 from typing import Any, TypeVar
 
-from fastapi import HTTPException, Request, Response
+from fastapi import HTTPException, Request
 from pydantic import BaseModel, ValidationError
-from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
 from api_schemas.errors import InvalidRequestError, parse
@@ -64,11 +63,6 @@ def validate_body(model: type[_Model], decoded: object) -> _Model:
     parse(model, decoded if faults <= _MOST_FAULTS_LISTED else _truncated(decoded))
     detail = f"The body has {faults:,} faults, too many to list. Send less, to see the first ones."
     raise InvalidRequestError.at(detail=detail)
-
-
-def json_response(answer: BaseModel) -> Response:
-    """Return an answer that we built ourselves, without FastAPI validating it again."""
-    return Response(to_json(answer), media_type="application/json")
 
 
 def _truncated(node: object) -> object:

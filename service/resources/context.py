@@ -1,7 +1,5 @@
 """What routes work with: the process's resources, and the owner of the request."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Annotated
 
 from fastapi import Depends, Path, Request
@@ -18,19 +16,14 @@ CALLER = "targetrange.caller"
 """Where in a request's scope `AccessControl` puts its `Caller`. A public route has none."""
 
 
-@dataclass(frozen=True)
 class Resources:
     """What one API process shares among its requests."""
 
-    settings: ServiceSettings
-    store: Store
-    policy_cache: PolicyCache
-    rate_limit: RateLimit
-    metrics: Metrics
-
-    @cached_property
-    def waiters(self) -> Waiters:
-        return Waiters(self.store.jobs.ended, self.settings.max_waiting_requests)
+    def __init__(self, settings: ServiceSettings, store: Store, metrics: Metrics) -> None:
+        self.settings, self.store, self.metrics = settings, store, metrics
+        self.policy_cache = PolicyCache(store.policies, settings.policy_cache_bytes)
+        self.rate_limit = RateLimit(store, settings.max_requests_per_minute)
+        self.waiters = Waiters(store.jobs, settings.max_waiting_requests)
 
 
 def resources(request: Request) -> Resources:

@@ -1,27 +1,32 @@
 """Prometheus metrics. No label holds an owner, an id or any other text of a client's."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
+from typing import get_args
 
-import redis.asyncio
 from prometheus_client import (
     CollectorRegistry,
     Counter,
+    Gauge,
     Histogram,
-    Metric,
     ProcessCollector,
     disable_created_metrics,
     generate_latest,
 )
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
+from api_schemas.job import JobStatus
 from service.resources.policy_cache import PolicyCache
-from targetrange.store.counts import StoreCounts, count_records
 
+_OF_THE_STORE = {
+    "parts_waiting": "Solves that wait for a worker.",
+    "parts_running": "Solves that a worker holds.",
+    "policies": "Policies in the store.",
+    "datasets": "Datasets in the store.",
+    "store_memory_bytes": "Memory that Redis uses.",
+}
 _SECONDS = (0.0002, 0.0005, 0.001, 0.002, 0.005, 0.02, 0.05, 0.2, 0.5, 2, 5, 20)
 
 
-class RequestMetrics:
+class Metrics:
     """Counts and times the requests that this process answers."""
 
     def __init__(self) -> None:
@@ -57,51 +62,20 @@ class RequestMetrics:
         requests.inc()
         durations.observe(seconds)
 
-
-class Metrics(NamedTuple):
-    """All that `/metrics` reports on."""
-
-    traffic: RequestMetrics
-    cache: PolicyCache
-    client: redis.asyncio.Redis
-    owners: frozenset[str]
-
-    async def exposition(self) -> bytes:
-        """Return all metrics in Prometheus's format, less the store's if that is down."""
-        try:
-            counts = await count_records(self.client, self.owners)
-        except redis.RedisError:
-            counts = None
-        return generate_latest(self.traffic.registry) + generate_latest(_Gauges(self.cache, counts))
-
-
-class _Gauges(NamedTuple):
-    """Collects what the cache and the store hold at the moment of a scrape."""
-
-    cache: PolicyCache
-    counts: StoreCounts | None
-
-    def collect(self) -> Iterator[Metric]:
-        cache, counts = self
-        yield _gauge("policy_cache_policies", "Policies loaded in this process.", len(cache))
-        yield _gauge("policy_cache_bytes", "Their estimated memory.", cache.held_bytes)
-        yield CounterMetricFamily(
-            "targetrange_policy_cache_loads", "Policies read from the store.", cache.loads
-        )
-        yield _gauge("store_up", "1 if the store answered this scrape.", counts is not None)
-        if counts is None:
-            return
-        jobs = GaugeMetricFamily("targetrange_jobs", "Jobs in the store.", labels=["status"])
-        for status, count in counts.jobs.items():
-            jobs.add_metric([status], count)
-        yield jobs
-        yield _gauge("parts_waiting", "Solves that wait for a worker.", counts.waiting_parts)
-        yield _gauge("parts_running", "Solves that a worker holds.", counts.running_parts)
-        yield _gauge("policies", "Policies in the store.", counts.policies)
-        yield _gauge("datasets", "Datasets in the store.", counts.datasets)
-        if counts.memory_bytes is not None:
-            yield _gauge("store_memory_bytes", "Memory that Redis uses.", counts.memory_bytes)
-
-
-def _gauge(name: str, meaning: str, value: float) -> Metric:
-    return GaugeMetricFamily(f"targetrange_{name}", meaning, value)
+    def exposition(self, cache: PolicyCache, counts: dict[str, int]) -> bytes:
+        """Return all metrics in Prometheus's format. `counts` are the store's, if that is up."""
+        now = CollectorRegistry()
+        gauge = partial(Gauge, namespace="targetrange", registry=now)
+        gauge("policy_cache_policies", "Policies loaded in this process.").set(len(cache))
+        gauge("policy_cache_bytes", "Their estimated memory.").set(cache.held_bytes)
+        loads = "targetrange_policy_cache_loads"
+        Counter(loads, "Policies read from the store.", registry=now).inc(cache.loads)
+        gauge("store_up", "1 if the store answered this scrape.").set(bool(counts))
+        if counts:
+            jobs = gauge("jobs", "Jobs in the store.", ["status"])
+            for status in get_args(JobStatus):
+                jobs.labels(status).set(counts[status])
+        for name, meaning in _OF_THE_STORE.items():
+            if name in counts:
+                gauge(name, meaning).set(counts[name])
+        return generate_latest(self.registry) + generate_latest(now)

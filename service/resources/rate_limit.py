@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from time import monotonic
 
 from service.resources.shared_calls import SharedCalls
-from targetrange.store.request_budgets import RequestBudgets
+from targetrange.store.store import Store
 
 _DRAWS_PER_MINUTE = 1000
 
@@ -20,9 +20,10 @@ class _Allowance:
 
 
 class RateLimit:
-    def __init__(self, budgets: RequestBudgets) -> None:
-        self._budgets = budgets
-        self._batch_size = max(budgets.per_minute // _DRAWS_PER_MINUTE, 1)
+    """Allows each API key `per_minute` requests, over all API processes."""
+
+    def __init__(self, store: Store, per_minute: int) -> None:
+        self._store, self._per_minute = store, per_minute
         self._allowances: defaultdict[str, _Allowance] = defaultdict(_Allowance)
         self._draw = SharedCalls(self._draw_batch)
 
@@ -37,6 +38,7 @@ class RateLimit:
         return 0.0
 
     async def _draw_batch(self, key_id: str) -> None:
-        grant = await self._budgets.take(key_id, self._batch_size)
-        self._allowances[key_id].left += grant.requests
-        self._allowances[key_id].next_draw = monotonic() + grant.seconds_to_next
+        wanted = max(self._per_minute // _DRAWS_PER_MINUTE, 1)
+        granted, seconds_to_next = await self._store.take_requests(key_id, self._per_minute, wanted)
+        self._allowances[key_id].left += granted
+        self._allowances[key_id].next_draw = monotonic() + seconds_to_next

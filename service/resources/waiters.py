@@ -6,11 +6,11 @@ when the store restarts.
 
 import asyncio
 from collections import Counter
-from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 
 from redis import RedisError
 
+from targetrange.store.jobs import JobStore
 from targetrange.store.keys import JobRef
 
 _SHORTEST_PAUSE_SECONDS = 0.025
@@ -20,9 +20,8 @@ _PAUSE_SECONDS_PER_JOB = 0.0001  # However many wait, looking takes a small shar
 class Waiters:
     """Holds up to `most` waiting requests, and wakes each when its job ends."""
 
-    def __init__(self, ended: Callable[[Sequence[JobRef]], Awaitable[set[JobRef]]], most: int):
-        """`ended` picks out the jobs that have ended or are gone."""
-        self._ended, self._most = ended, most
+    def __init__(self, jobs: JobStore, most: int) -> None:
+        self._jobs, self._most = jobs, most
         self._waiting: dict[asyncio.Future[None], JobRef] = {}
         self._held: Counter[str] = Counter()
         self._watcher: asyncio.Task[None] | None = None
@@ -56,7 +55,7 @@ class Waiters:
         while self._waiting:
             jobs = [*set(self._waiting.values())]
             with suppress(RedisError):  # The jobs outlive an outage, so the waits do too.
-                self._wake(await self._ended(jobs))
+                self._wake(await self._jobs.ended(jobs))
             await asyncio.sleep(max(len(jobs) * _PAUSE_SECONDS_PER_JOB, _SHORTEST_PAUSE_SECONDS))
 
     def _wake(self, jobs: set[JobRef]) -> None:

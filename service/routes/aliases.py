@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Path, Query, Request
+from fastapi import APIRouter, Path, Query, Request
 
 from api_schemas.alias import ALIAS_RULE, Alias, AliasRequest, is_alias
 from api_schemas.errors import InvalidRequestError
@@ -11,13 +11,10 @@ from service.guards.bodies import parse_body, read_body
 from service.openapi import json_body, problems
 from service.resources.context import Owner, resources
 from service.routes.paging import PageQuery
-from targetrange.settings.service import limit_hint
-from targetrange.store.aliases import TooManyAliasesError
 
 router = APIRouter(prefix="/v1/aliases", tags=["policies"], responses=problems(422, 503))
 
 _Name = Annotated[str, Path(description=ALIAS_RULE)]
-_TOO_MANY = {409: problems(409)[409] | {"description": "You have as many aliases as is allowed."}}
 
 
 @router.get("")
@@ -29,7 +26,9 @@ def list_aliases(request: Request, owner: Owner, query: Annotated[PageQuery, Que
 
 
 @router.put(
-    "/{name}", responses=problems(404, 413) | _TOO_MANY, openapi_extra=json_body(AliasRequest)
+    "/{name}",
+    responses=problems(404, 413, conflict="You have as many aliases as is allowed."),
+    openapi_extra=json_body(AliasRequest),
 )
 async def set_alias(request: Request, owner: Owner, name: _Name) -> Alias:
     """Make or move an alias. After this answer, every API process follows it to the new policy."""
@@ -42,10 +41,7 @@ async def set_alias(request: Request, owner: Owner, name: _Name) -> Alias:
         policy_id = aliases.resolve(owner, parse_body(AliasRequest, body).policy_id)
         return aliases.put(owner, name, policy_id, most)
 
-    try:
-        return await using.policy_cache.change(point)
-    except TooManyAliasesError as error:
-        raise HTTPException(409, f"{error} {limit_hint('max_aliases_per_owner')}") from None
+    return await using.policy_cache.change(point)
 
 
 @router.get("/{name}", responses=problems(404))

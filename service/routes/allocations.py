@@ -56,7 +56,7 @@ async def allocate(request: Request, policy_id: str) -> Response:
             answer = await run_in_threadpool(policy.answer, state, policy_id)
     else:
         answer = policy.answer(state, policy_id)
-    using.metrics.traffic.allocations.inc()
+    using.metrics.allocations.inc()
     return Response(_json(answer), media_type=_JSON)
 
 
@@ -79,7 +79,7 @@ async def allocate_batch(request: Request, policy_id: str) -> Response:
             _extend(faults, errors)
             answered += len(answers) - len(errors)
         content += b"]" + faults + b"]}" if on_error == "report" else b"]}"
-        using.metrics.traffic.allocations.inc(answered)
+        using.metrics.allocations.inc(answered)
         return Response(memoryview(content), media_type=_JSON)
 
     # A key may be spelt with escapes.

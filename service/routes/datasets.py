@@ -17,7 +17,6 @@ from service.resources.context import Owner, Resources, resources
 from service.routes.paging import PageQuery
 from targetrange.histories.files.table import read_table
 from targetrange.histories.series.packing import pack
-from targetrange.store.datasets import TooManyDatasetsError
 from targetrange.tables.reading import TooLargeError
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"], responses=problems(422, 503))
@@ -25,7 +24,6 @@ router = APIRouter(prefix="/v1/datasets", tags=["datasets"], responses=problems(
 _INFLATION = 4
 """How many times the largest upload a workbook may hold once it is unpacked."""
 _REPEATABLE = {"kinds", "column", "missing"}
-_AT_LIMIT = problems(409)[409] | {"description": "You have as many datasets as is allowed."}
 # Reading takes many times a file's size in memory, and more threads would not speed it up.
 _readers = asyncio.Semaphore(2)
 
@@ -44,7 +42,7 @@ async def _check_query(request: Request, _: Owner) -> None:
 @router.post(
     "",
     status_code=201,
-    responses={409: _AT_LIMIT, **problems(413)},
+    responses=problems(413, conflict="You have as many datasets as is allowed."),
     openapi_extra=file_body("A CSV file or a workbook as it was saved, under any content type."),
     dependencies=[Depends(_check_query)],
 )
@@ -70,7 +68,7 @@ def _keep(
 ) -> Dataset:
     settings, datasets = using.settings, using.store.datasets
     idempotency = idempotency_of(key, content, options.model_dump_json(exclude_defaults=True))
-    if first := datasets.receipts.find(owner, idempotency):
+    if first := datasets.find(owner, idempotency):
         return first
     try:
         table = read_table(
@@ -80,14 +78,10 @@ def _keep(
             max_cells=settings.max_dataset_cells,
             max_inflated_bytes=_INFLATION * settings.max_upload_bytes,
         )
-        series = {one.name: pack(one.days, one.values) for one in table.series}
-        return datasets.add(
-            owner, table.summary, series, settings.max_datasets_per_owner, idempotency
-        )
     except TooLargeError as error:
         raise HTTPException(413, str(error)) from None
-    except TooManyDatasetsError as error:
-        raise HTTPException(409, str(error)) from None
+    series = {one.name: pack(one.days, one.values) for one in table.series}
+    return datasets.add(owner, table.summary, series, settings.max_datasets_per_owner, idempotency)
 
 
 @router.get("")

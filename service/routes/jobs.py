@@ -100,7 +100,9 @@ async def get_job(
     return _with_retry_after(job, response)
 
 
-@router.post("/v1/jobs/{job_id}/cancel", responses=problems(404, 409))
+@router.post(
+    "/v1/jobs/{job_id}/cancel", responses=problems(404, conflict="The job has already ended.")
+)
 def cancel_job(request: Request, owner: Owner, job_id: str) -> Job:
     """End a job that is queued or running. Cancelling it again changes nothing."""
     return describe_job(resources(request).store.jobs.cancel(owner, job_id))

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
+from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
 from api_schemas.alias import is_alias
@@ -11,15 +12,11 @@ from api_schemas.coefficients import Coefficients
 from api_schemas.evaluation import Profile
 from api_schemas.page import PolicyPage
 from api_schemas.policy import Policy
-from service.guards.bodies import json_response
 from service.openapi import problems
 from service.resources.context import Owner, PolicyId, PolicyName, resources
 from service.routes.paging import LabelQuery
-from targetrange.store.policies import AliasedPolicyError
 
 router = APIRouter(prefix="/v1/policies", tags=["policies"], responses=problems(422, 503))
-
-_ALIASED = {409: problems(409)[409] | {"description": "An alias stands for the policy."}}
 
 
 class CoefficientsQuery(BaseModel):
@@ -45,7 +42,11 @@ def get_policy(request: Request, owner: Owner, policy_id: PolicyId) -> Policy:
     return resources(request).store.policies.get(owner, policy_id)
 
 
-@router.delete("/{policy_id}", status_code=204, responses=problems(404) | _ALIASED)
+@router.delete(
+    "/{policy_id}",
+    status_code=204,
+    responses=problems(404, conflict="An alias stands for the policy."),
+)
 async def delete_policy(request: Request, owner: Owner, name: PolicyName) -> None:
     """Delete a policy for good. After this answer, no API process answers from it.
 
@@ -58,10 +59,7 @@ async def delete_policy(request: Request, owner: Owner, name: PolicyName) -> Non
             f"/v1/aliases/{name}, and then, if you mean to, the policy by its id."
         )
         raise HTTPException(409, detail)
-    try:
-        await cache.delete(owner, name)
-    except AliasedPolicyError as error:
-        raise HTTPException(409, str(error)) from None
+    await cache.delete(owner, name)
 
 
 @router.get("/{policy_id}/coefficients", response_model=Coefficients, responses=problems(404))
@@ -70,19 +68,20 @@ async def get_coefficients(
 ) -> Response:
     """The value function's coefficients, labelled so as to recompute an allocation elsewhere."""
     policy_id, policy = await resources(request).policy_cache.find(owner, name)
-    response = await run_in_threadpool(lambda: json_response(policy.coefficients(query.step)))
-    return _with_content_location(policy_id, request, response)
+    return await run_in_threadpool(
+        lambda: _located(policy.coefficients(query.step), policy_id, request)
+    )
 
 
 @router.get("/{policy_id}/profile", response_model=Profile, responses=problems(404))
 async def get_profile(request: Request, owner: Owner, name: PolicyName) -> Response:
     """The figures behind the report's charts: where paths end, their fan, and the mean weights."""
     policy_id, policy = await resources(request).policy_cache.find(owner, name)
-    return _with_content_location(policy_id, request, json_response(policy.profile))
+    return _located(policy.profile, policy_id, request)
 
 
-def _with_content_location(policy_id: str, request: Request, response: Response) -> Response:
-    """Name the policy in a header, for an answer whose body does not say what an alias meant."""
+def _located(answer: BaseModel, policy_id: str, request: Request) -> Response:
+    """Send an answer unvalidated, with a header that names the policy that any alias stood for."""
     path = f"{router.prefix}/{policy_id}/{request.url.path.rpartition('/')[2]}"
-    response.headers["Content-Location"] = f"{path}?{request.query_params}".removesuffix("?")
-    return response
+    headers = {"Content-Location": f"{path}?{request.query_params}".removesuffix("?")}
+    return Response(to_json(answer), headers=headers, media_type="application/json")

@@ -62,7 +62,7 @@ async def import_policy(
 
 def _keep(policies: PolicyStore, owner: str, file: bytes, key: str | None) -> Policy:
     idempotency = idempotency_of(key, file)
-    if first := policies.receipts.find(owner, idempotency):
+    if first := policies.find(owner, idempotency):
         return first
     try:
         summary = SolvedPolicy.from_bytes(file).summary

@@ -1,7 +1,6 @@
 """The HTML pages on policies and jobs."""
 
 from collections.abc import Callable
-from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import HTMLResponse
@@ -15,10 +14,6 @@ from targetrange.jobs import KINDS
 from targetrange.reports.page import content_security_policy
 from targetrange.reports.policy.report import policy_report
 
-_NO_RESULT: dict[int | str, dict[str, Any]] = {
-    409: problems(409)[409] | {"description": "The job has no result, or none yet."}
-}
-
 router = APIRouter(prefix="/v1", responses=problems(404, 422, 503))
 
 
@@ -30,7 +25,10 @@ async def get_policy_report(request: Request, owner: Owner, name: PolicyName) ->
 
 
 @router.get(
-    "/jobs/{job_id}/report", tags=["jobs"], response_class=HTMLResponse, responses=_NO_RESULT
+    "/jobs/{job_id}/report",
+    tags=["jobs"],
+    response_class=HTMLResponse,
+    responses=problems(conflict="The job has no result, or none yet."),
 )
 async def get_job_report(request: Request, owner: Owner, job_id: str) -> HTMLResponse:
     """The job's result as one HTML page that works offline.

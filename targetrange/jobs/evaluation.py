@@ -1,6 +1,9 @@
 """The job that stress-tests a stored policy, in another market or on real history."""
 
+from base64 import b64decode, b64encode
+
 from api_schemas.base import merged
+from api_schemas.errors import parse
 from api_schemas.stress import EvaluationRequest
 from targetrange.engine.policy.solved import SolvedPolicy
 from targetrange.engine.studies.stress import stress_test
@@ -24,17 +27,19 @@ def _admit(submission: Submission, request: EvaluationRequest) -> Admitted:
     admit_stress_test(problem, submission.settings)
     if request.market:
         request = request.model_copy(update={"market": spec.market})
-    order = WorkOrder(stress=StressOrder.of(policy_id, file, request, notices))
+    body, encoded = request.model_dump(exclude_unset=True), b64encode(file).decode()
+    stress = StressOrder(policy_id=policy_id, encoded_file=encoded, body=body, notices=notices)
     labels = policy.summary.spec.labels if request.labels is None else request.labels
-    return Admitted(order, merged(notices, problem.notices), labels)
+    return Admitted(WorkOrder(stress=stress), merged(notices, problem.notices), labels)
 
 
 def _run(part: Part) -> Product:
     order = part.order.stress
     assert order is not None
-    policy = SolvedPolicy.from_bytes(order.file)
+    policy = SolvedPolicy.from_bytes(b64decode(order.encoded_file))
+    request = parse(EvaluationRequest, order.body)
     result, warnings = stress_test(
-        policy, order.policy_id, order.request, progress=part.progress, threads=part.threads
+        policy, order.policy_id, request, progress=part.progress, threads=part.threads
     )
     return Product(Outcome(warnings=merged(order.notices, warnings), stress=result))
 

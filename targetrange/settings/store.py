@@ -37,6 +37,10 @@ class StoreSettings(BaseSettings):
         read_address(url)
         return url
 
+    @property
+    def lease_ms(self) -> int:
+        return round(self.lease_seconds * 1000)
+
     @cached_property
     def address(self) -> RedisAddress:
         return read_address(self.redis_url)

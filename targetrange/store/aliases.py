@@ -11,19 +11,16 @@ import redis
 import redis.asyncio
 
 from api_schemas.alias import Alias, is_alias
+from targetrange.settings.service import limit_hint
 from targetrange.store import keys
-from targetrange.store.errors import NotFoundError, StoreError, check_format
+from targetrange.store.errors import ConflictError, NotFoundError, check_format
 from targetrange.store.job_records import datetime_of
 from targetrange.store.paging import page_of
-from targetrange.store.scripts import lua_source
+from targetrange.store.scripts import run_script
 
 ALIAS_FORMAT = 1
 
 _EITHER = "policy or alias"
-
-
-class TooManyAliasesError(StoreError):
-    """The owner has as many aliases as is allowed."""
 
 
 class AliasStore:
@@ -32,18 +29,16 @@ class AliasStore:
     def __init__(self, client: redis.Redis, async_client: redis.asyncio.Redis) -> None:
         self._client = client
         self._async_client = async_client
-        self._put = client.register_script(lua_source("put_alias"))
 
     def put(self, owner: str, name: str, policy_id: str, most: int) -> Alias:
         """Make or move an alias. `most` is how many the owner may have."""
-        stored = self._put(
-            keys=[keys.aliases(owner), keys.sequence(owner), keys.policy(owner, policy_id)],
-            args=[ALIAS_FORMAT, name, policy_id, most],
-        )
+        own = [keys.aliases(owner), keys.sequence(owner), keys.policy(owner, policy_id)]
+        stored = run_script(self._client, "put_alias", own, ALIAS_FORMAT, name, policy_id, most)
         if stored == b"no_policy":
             raise NotFoundError("policy", policy_id)
         if stored == b"too_many":
-            raise TooManyAliasesError(f"You have {most:,} aliases, which is the most. Delete one.")
+            hint = limit_hint("max_aliases_per_owner")
+            raise ConflictError(f"You have {most:,} aliases, which is the most. Delete one. {hint}")
         return _decoded(name, stored)
 
     def get(self, owner: str, name: str, noun: str = "alias") -> Alias:

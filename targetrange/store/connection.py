@@ -1,20 +1,25 @@
 """Connections to Redis, and a check that it keeps what it is given."""
 
+from functools import cache
 from typing import Any
 
 import redis
 import redis.asyncio
 
 from targetrange.settings.store import StoreSettings
-from targetrange.store.large_writes import with_timeout_by_size
 from targetrange.store.pools import AsyncPrimaryPool, PrimaryPool
 
-_DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory_policy": "noeviction"}
+DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
+"""The settings under which a server loses nothing that it has accepted."""
+
+_SLOWEST_BYTES_PER_SECOND = 5_000_000
+"""The least speed that we expect of the link and the server's disk together."""
+_LARGE_BYTES = 1 << 20
 
 
 def connect(settings: StoreSettings) -> redis.Redis:
     """Return a blocking client that follows the primary. It connects at first use."""
-    kind = with_timeout_by_size(settings.address.connection_class)
+    kind = _with_timeout_by_size(settings.address.connection_class)
     return redis.Redis.from_pool(PrimaryPool(connection_class=kind, **pool_options(settings)))
 
 
@@ -38,11 +43,33 @@ def pool_options(settings: StoreSettings) -> dict[str, Any]:
     }
 
 
+@cache
+def _with_timeout_by_size(connection_class: type[Any]) -> type[Any]:
+    """Derive a blocking connection whose timeouts grow with the size of what it sends."""
+
+    class Connection(connection_class):  # type: ignore[misc]
+        def send_command(self, *words: Any, **options: Any) -> None:
+            # hiredis would copy bytes; redis-py sends a view as it is.
+            views = (
+                memoryview(word) if type(word) is bytes and len(word) > _LARGE_BYTES else word
+                for word in words
+            )
+            super().send_command(*views, **options)
+
+        def send_packed_command(self, command: Any, check_health: bool = True) -> None:
+            if not self._sock:
+                self.connect()
+            size = sum(map(len, command))
+            self._sock.settimeout(self.socket_timeout + size / _SLOWEST_BYTES_PER_SECOND)
+            super().send_packed_command(command, check_health)
+
+    return Connection
+
+
 def durability_warnings(client: redis.Redis) -> list[str]:
     """Say, for each setting of the server that could lose a job or a policy, what to change."""
     warnings = []
-    for setting, wanted in _DURABLE.items():
-        name = setting.replace("_", "-")
+    for name, wanted in DURABLE.items():
         try:
             actual = client.config_get(name).get(name)
         except redis.ResponseError:

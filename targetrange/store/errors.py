@@ -1,30 +1,26 @@
-"""What the store can refuse."""
+"""What the store can refuse. Each message is fit to show to a client."""
 
 
-class StoreError(Exception):
-    """Base of the store's refusals. The message is fit to show to a client."""
-
-
-class NotFoundError(StoreError):
+class NotFoundError(Exception):
     """This owner has no such record."""
 
     def __init__(self, noun: str, record_id: str) -> None:
         super().__init__(f"There is no {noun} {record_id[:100]!r}. It may have been deleted.")
 
 
-class JobEndedError(StoreError):
-    """The job has ended, so it cannot be cancelled."""
+class ConflictError(Exception):
+    """The state of the owner's records forbids the change, as when they have the most allowed."""
 
 
-class IdempotencyConflictError(StoreError):
+class IdempotencyConflictError(Exception):
     """The idempotency key belongs to a different request."""
 
 
-class QueueFullError(StoreError):
+class QueueFullError(Exception):
     """The owner has as many unfinished jobs as is allowed."""
 
 
-class NewerFormatError(StoreError):
+class NewerFormatError(Exception):
     """A later release wrote the record."""
 
     def __init__(self, noun: str) -> None:

@@ -10,14 +10,15 @@ from redis import Redis
 
 from api_schemas.base import Notice
 from api_schemas.job import JobKind, JobStatus
+from targetrange.settings.service import limit_hint
 from targetrange.store import keys
-from targetrange.store.errors import JobEndedError, NotFoundError, QueueFullError
+from targetrange.store.errors import ConflictError, NotFoundError, QueueFullError
 from targetrange.store.fair_queue import FairQueue
 from targetrange.store.idempotency import Idempotency
 from targetrange.store.job_records import NOTICES, JobRecord, Plan, new_id
 from targetrange.store.keys import JobRef
 from targetrange.store.paging import Wanted, newest_ids
-from targetrange.store.scripts import JobScript, lua_source
+from targetrange.store.scripts import change_job, run_script
 
 
 class JobStore:
@@ -25,11 +26,8 @@ class JobStore:
 
     def __init__(self, client: Redis, async_client: redis.asyncio.Redis, queue: FairQueue) -> None:
         self._client = client
+        self._async_client = async_client
         self._queue = queue
-        self._create = JobScript(client, "create")
-        self._cancel = JobScript(client, "cancel")
-        self._delete = JobScript(client, "delete")
-        self._ended = async_client.register_script(lua_source("ended"))
 
     def submit(
         self,
@@ -50,7 +48,9 @@ class JobStore:
         queued or running jobs the owner may have, this one included.
         """
         job = JobRef(owner, new_id("job"))
-        stored_id = self._create(
+        stored_id = change_job(
+            self._client,
+            "create",
             job,
             kind,
             parts,
@@ -65,7 +65,7 @@ class JobStore:
         if stored_id is None:
             raise QueueFullError(
                 f"You have {most_unfinished} jobs queued or running, which is the most. "
-                "Wait for one to end, or cancel one."
+                f"Wait for one to end, or cancel one. {limit_hint('max_queued_jobs')}"
             )
         record = self.get(owner, stored_id.decode())
         if record.id == job.id:
@@ -94,7 +94,8 @@ class JobStore:
 
     async def ended(self, jobs: Sequence[JobRef]) -> set[JobRef]:
         """Return those of the jobs that have ended or are gone, in one round trip."""
-        return {jobs[position] for position in await self._ended(keys=[*map(keys.job, jobs)])}
+        positions = await run_script(self._async_client, "ended", [*map(keys.job, jobs)])
+        return {jobs[position] for position in positions}
 
     def page(
         self,
@@ -123,15 +124,15 @@ class JobStore:
 
     def cancel(self, owner: str, job_id: str) -> JobRecord:
         """End a job that is queued or running. Cancelling it again changes nothing."""
-        self._cancel(JobRef(owner, job_id))
+        change_job(self._client, "cancel", JobRef(owner, job_id))
         record = self.get(owner, job_id)
         if record.status != "cancelled":
-            raise JobEndedError(f"The job has already {record.status}, so it cannot be cancelled.")
+            raise ConflictError(f"The job has already {record.status}, so it cannot be cancelled.")
         return record
 
     def delete(self, owner: str, job_id: str) -> None:
         """Forget a job, which stops it if it runs. Its policies stay."""
-        if not self._delete(JobRef(owner, job_id)):
+        if not change_job(self._client, "delete", JobRef(owner, job_id)):
             raise NotFoundError("job", job_id)
 
     def _with_positions(self, owner: str, records: list[JobRecord]) -> list[JobRecord]:

@@ -115,6 +115,10 @@ def sequence(owner: str) -> str:
     return f"{_of(owner)}:sequence"
 
 
+def request_budget(key_id: str) -> str:
+    return f"targetrange:requests:v1:{key_id}"
+
+
 def worker_registry(pool: str) -> str:
     """Name the set of workers that share a pool of cores, scored by when each lapses."""
     return f"targetrange:roster:{sha256(pool.encode()).hexdigest()[:24]}"

@@ -1,5 +1,6 @@
 """Jobs as a worker handles them: claim a part, keep its lease, then commit it or hand it back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -11,7 +12,7 @@ from targetrange.store.fair_queue import FairQueue
 from targetrange.store.job_records import Outcome
 from targetrange.store.keys import PartRef
 from targetrange.store.policies import NewPolicy
-from targetrange.store.scripts import JobScript, milliseconds
+from targetrange.store.scripts import change_job
 
 
 @dataclass(frozen=True)
@@ -31,19 +32,16 @@ class LeaseStore:
     """
 
     def __init__(self, client: Redis, queue: FairQueue, settings: StoreSettings) -> None:
+        self._client = client
         self._queue = queue
-        self._lease_ms = milliseconds(settings.lease_seconds)
-        self._claim = JobScript(client, "claim")
-        self._renew = JobScript(client, "renew")
-        self._commit = JobScript(client, "commit")
-        self._hand_back = JobScript(client, "hand_back")
+        self._lease_ms = settings.lease_ms
 
     def claim(self, part: PartRef, token: str) -> Lease | None:
         """Take a part; None if it is not in line, as when another worker was quicker.
 
         `token` names the attempt. If the reply is lost, the same token gets the same lease.
         """
-        reply = self._claim(part.job, part.index, token, self._lease_ms)
+        reply = change_job(self._client, "claim", part.job, part.index, token, self._lease_ms)
         if reply is None:
             return None
         kind, request = reply
@@ -51,23 +49,23 @@ class LeaseStore:
 
     def renew(self, lease: Lease, stage: str, fraction: float) -> bool:
         """Extend the lease, and record the work's stage and its share done, from 0 to 1."""
-        part = lease.part
-        return bool(self._renew(part.job, part.index, lease.token, self._lease_ms, stage, fraction))
+        return self._change("renew", lease, self._lease_ms, stage, fraction)
 
     def commit(self, lease: Lease, outcome: Outcome, policy: NewPolicy | None = None) -> bool:
         """End the part, as failed if the outcome has an error, and store its policy with it."""
-        job = lease.part.job
-        status = "failed" if outcome.error else "succeeded"
-        ending = (lease.part.index, lease.token, status, outcome.model_dump_json())
+        ending = ("failed" if outcome.error else "succeeded", outcome.model_dump_json())
         if policy is None:
-            return bool(self._commit(job, *ending))
-        policy_keys = [keys.policy(job.owner, policy.id), keys.policy_index(job.owner)]
-        fields = chain.from_iterable(policy.fields().items())
-        return bool(self._commit(job, *ending, policy.id, *fields, own_keys=policy_keys))
+            return self._change("commit", lease, *ending)
+        owner, fields = lease.part.job.owner, chain.from_iterable(policy.fields().items())
+        policy_keys = [keys.policy(owner, policy.id), keys.policy_index(owner)]
+        return self._change("commit", lease, *ending, policy.id, *fields, own_keys=policy_keys)
 
     def hand_back(self, lease: Lease) -> bool:
         """Leave the part to another worker, without using up an attempt."""
-        held = bool(self._hand_back(lease.part.job, lease.part.index, lease.token))
-        if held:
+        if held := self._change("hand_back", lease):
             self._queue.wake_a_worker()
         return held
+
+    def _change(self, name: str, lease: Lease, *args: object, own_keys: Sequence[str] = ()) -> bool:
+        job, holder = lease.part.job, (lease.part.index, lease.token)
+        return bool(change_job(self._client, name, job, *holder, *args, own_keys=own_keys))

@@ -5,9 +5,9 @@ These pools check the server's role before they lend a connection. They also reo
 lease, since an old primary may fall silent, or never learn that it was replaced.
 """
 
-import time
 from collections import defaultdict
-from dataclasses import dataclass, field
+from contextlib import suppress
+from time import monotonic
 from typing import Any
 
 import redis
@@ -28,20 +28,26 @@ class UnsupportedServerError(redis.ConnectionError):
     """The server is a Sentinel or part of a cluster, so waiting will not help."""
 
 
-@dataclass
-class ConnectionState:
-    """When a connection was opened and until when its check holds, on the monotonic clock."""
+class _CheckingPool:
+    """Remembers when each connection was opened, and until when the check of its server holds."""
 
-    opened_at: float = field(default_factory=time.monotonic)
-    trusted_until: float = 0.0
+    def __init__(self, *, lifetime: float, **options: Any) -> None:
+        super().__init__(**options)
+        self._lifetime = lifetime
+        self._opened_at: defaultdict[object, float] = defaultdict(monotonic)
+        self._trusted_until: dict[object, float] = {}
 
-    def is_older_than(self, seconds: float) -> bool:
-        return time.monotonic() - self.opened_at > seconds
+    def is_expired(self, connection: object) -> bool:
+        return self._lifetime < monotonic() - self._opened_at[connection]
 
-    def is_trusted(self) -> bool:
-        return time.monotonic() < self.trusted_until
+    def _is_trusted(self, connection: object) -> bool:
+        return monotonic() < self._trusted_until.get(connection, 0.0)
 
-    def accept(self, hello: Any) -> None:
+    def _forget(self, connection: object) -> None:
+        self._opened_at.pop(connection, None)
+        self._trusted_until.pop(connection, None)
+
+    def _accept(self, connection: object, hello: Any) -> None:
         """Trust the connection for a while if a reply to HELLO shows a primary, or else raise.
 
         Unlike ROLE and INFO, HELLO is open to every user.
@@ -54,95 +60,72 @@ class ConnectionState:
             raise redis.ConnectionError(
                 "The server is a replica. Use an address that leads to the primary."
             )
-        self.trusted_until = time.monotonic() + _TRUST_SECONDS
+        self._opened_at.setdefault(connection, monotonic())
+        self._trusted_until[connection] = monotonic() + _TRUST_SECONDS
 
 
-class PrimaryPool(redis.ConnectionPool):
+class PrimaryPool(_CheckingPool, redis.ConnectionPool):
     """Lends only connections to a primary, and none that is older than `lifetime` seconds."""
-
-    def __init__(self, *, lifetime: float, **options: Any) -> None:
-        super().__init__(**options)
-        self._lifetime = lifetime
-        self._states: defaultdict[object, ConnectionState] = defaultdict(ConnectionState)
 
     def get_connection(self, *_: Any, **__: Any) -> Any:
         connection: Any = super().get_connection()
         try:
-            if self.is_expired(connection) or not self._still_leads_to_primary(connection):
-                self.close_connection(connection)
-                connection.connect()
-                self._ask(connection)
+            # A timeout is not suppressed, as it has used up the caller's patience.
+            with suppress(redis.ConnectionError):
+                if not self.is_expired(connection):
+                    return connection if self._is_trusted(connection) else self._checked(connection)
+            self.close_connection(connection)
+            connection.connect()
+            return self._checked(connection)
         except BaseException:
             self.close_connection(connection)
             self.release(connection)
             raise
-        return connection
-
-    def is_expired(self, connection: Any) -> bool:
-        return self._states[connection].is_older_than(self._lifetime)
 
     def close_connection(self, connection: Any) -> None:
-        self._states.pop(connection, None)
+        self._forget(connection)
         connection.disconnect()
 
-    def _still_leads_to_primary(self, connection: Any) -> bool:
-        try:
-            if not self._states[connection].is_trusted():
-                self._ask(connection)
-        except redis.ConnectionError:  # Not a timeout, which has used up the caller's patience.
-            return False
-        return True
-
-    def _ask(self, connection: Any) -> None:
+    def _checked(self, connection: Any) -> Any:
         connection.send_command("HELLO")
         try:
             hello = connection.read_response()
         except redis.ResponseError:
             hello = {}  # Some proxies know no HELLO.
-        self._states[connection].accept(hello)
+        self._accept(connection, hello)
+        return connection
 
 
-class AsyncPrimaryPool(redis.asyncio.BlockingConnectionPool):
+class AsyncPrimaryPool(_CheckingPool, redis.asyncio.BlockingConnectionPool):
     """The counterpart of `PrimaryPool` for the event loop.
 
     A burst of requests waits for a free connection, where the default pool would refuse it.
     """
 
-    def __init__(self, *, lifetime: float, **options: Any) -> None:
-        super().__init__(**options)
-        self._lifetime = lifetime
-        self._states: defaultdict[object, ConnectionState] = defaultdict(ConnectionState)
-
     async def get_connection(self, *_: Any, **__: Any) -> Any:
         connection = await super().get_connection()  # type: ignore[no-untyped-call]
         try:
-            is_expired = self._states[connection].is_older_than(self._lifetime)
-            if is_expired or not await self._still_leads_to_primary(connection):
-                await self._close_connection(connection)
-                await connection.connect()
-                await self._ask(connection)
+            with suppress(redis.ConnectionError):
+                if not self.is_expired(connection):
+                    is_trusted = self._is_trusted(connection)
+                    return connection if is_trusted else await self._checked(connection)
+            await self._close_connection(connection)
+            await connection.connect()
+            return await self._checked(connection)
         except BaseException:
             await self._close_connection(connection)
             await self.release(connection)
             raise
-        return connection
 
     async def _close_connection(self, connection: Any) -> None:
-        self._states.pop(connection, None)
+        self._forget(connection)
         await connection.disconnect(nowait=True)
 
-    async def _still_leads_to_primary(self, connection: Any) -> bool:
-        try:
-            if not self._states[connection].is_trusted():
-                await self._ask(connection)
-        except redis.ConnectionError:
-            return False
-        return True
-
-    async def _ask(self, connection: Any) -> None:
+    async def _checked(self, connection: Any) -> Any:
         await connection.send_command("HELLO")
         try:
             hello = await connection.read_response()
         except redis.ResponseError:
             hello = {}
-        self._states[connection].accept(hello)
+        self._accept(connection, hello)
+        return connection

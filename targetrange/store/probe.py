@@ -43,17 +43,15 @@ class AccessDeniedError(redis.ResponseError):
 
 def check_takes_jobs(client: redis.Redis) -> None:
     """Raise a `RedisError` unless a job could be stored and run. Nothing is written."""
-    _check_access(client, _FOR_JOBS)
+    check_access(client, _FOR_JOBS)
     # A full or read-only server refuses this, though the key is absent and so stays.
     client.eval("return redis.call('SET', KEYS[1], '', 'XX')", 1, _NEVER_SET)
 
 
-def check_all_access(client: redis.Redis) -> None:
-    """Raise `AccessDeniedError` if the user lacks any command that the service runs."""
-    _check_access(client, _FOR_JOBS | _FOR_OTHER_ROUTES)
-
-
-def _check_access(client: redis.Redis, commands: dict[str, str]) -> None:
+def check_access(
+    client: redis.Redis, commands: dict[str, str] = _FOR_JOBS | _FOR_OTHER_ROUTES
+) -> None:
+    """Raise `AccessDeniedError` if the user lacks any of the commands, by default all of ours."""
     specimens = [f"{name} {words.replace('KEY', _NEVER_SET)}" for name, words in commands.items()]
     declared = _ONE_KEY_OF_EACH_KIND
     try:

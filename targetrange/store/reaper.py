@@ -16,7 +16,7 @@ from targetrange.store.errors import NewerFormatError
 from targetrange.store.fair_queue import FairQueue
 from targetrange.store.job_records import Outcome
 from targetrange.store.keys import JobRef, PartRef
-from targetrange.store.scripts import JobScript, lua_source, milliseconds
+from targetrange.store.scripts import change_job, run_script
 
 _ROUNDS_PER_LEASE = 8
 _MOST_PER_ROUND = 100
@@ -28,12 +28,9 @@ class Reaper:
     """Finds leases that have run out and jobs that have expired, among all owners."""
 
     def __init__(self, client: Redis, queue: FairQueue, settings: StoreSettings) -> None:
+        self._client = client
         self._queue = queue
         self._settings = settings
-        self._lease_ms = milliseconds(settings.lease_seconds)
-        self._find_overdue = client.register_script(lua_source("find_overdue"))
-        self._recover = JobScript(client, "recover")
-        self._delete = JobScript(client, "delete")
 
     def running(self, *, expire_jobs: bool = True) -> AbstractContextManager[None]:
         """Reap in a background thread for as long as the block lasts."""
@@ -45,18 +42,15 @@ class Reaper:
 
     def reap(self, *, expire_jobs: bool = True) -> None:
         """Queue lost parts again, delete expired jobs if asked, and wake a worker if needed."""
-        parts, expired_jobs, has_backlog = self._find_overdue(
-            keys=[keys.LEASES, keys.ENDED, keys.REAPER, *keys.BACKLOGS, keys.FORMAT_1_LINE],
-            args=[
-                self._lease_ms,
-                milliseconds(self._settings.job_retention_seconds),
-                _MOST_PER_ROUND,
-            ],
+        sets = [keys.LEASES, keys.ENDED, keys.REAPER, *keys.BACKLOGS, keys.FORMAT_1_LINE]
+        lease_ms, retention_ms = self._settings.lease_ms, self._settings.job_retention_seconds * 1e3
+        parts, expired_jobs, has_backlog = run_script(
+            self._client, "find_overdue", sets, lease_ms, round(retention_ms), _MOST_PER_ROUND
         )
         # A newer release's jobs are left to its own reapers.
         for job in expired_jobs if expire_jobs else ():
             with suppress(NewerFormatError):
-                self._delete(JobRef.parse(job.decode()))
+                change_job(self._client, "delete", JobRef.parse(job.decode()))
         for part in parts:
             with suppress(NewerFormatError):
                 self._recover_part(PartRef.parse(part.decode()))
@@ -71,7 +65,7 @@ class Reaper:
             "for lack of memory. Lower solver.paths, coarsen solver.mesh, or give workers more.",
         )
         outcome = Outcome(error=failure).model_dump_json()
-        verdict = self._recover(part.job, part.index, attempts, outcome)
+        verdict = change_job(self._client, "recover", part.job, part.index, attempts, outcome)
         about = part.log_fields()
         if verdict == b"failed":
             logger.error("%s lost its worker and has no attempt left", part.job.id, extra=about)

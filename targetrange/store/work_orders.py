@@ -1,7 +1,6 @@
 """A work order: what workers are given to do a job. It is dropped when the job ends."""
 
 import json
-from base64 import b64decode, b64encode
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -12,7 +11,6 @@ from api_schemas.errors import parse
 from api_schemas.market import HistoryMarket
 from api_schemas.search import Until, Varied
 from api_schemas.spec import JobSpec
-from api_schemas.stress import EvaluationRequest
 from targetrange.store.errors import check_format
 from targetrange.store.shared_values import SharedValues
 
@@ -33,24 +31,10 @@ class StressOrder(BaseModel):
 
     policy_id: str
     encoded_file: str
+    """The policy's file, in base64."""
     body: dict[str, Any]
     """The request, with its datasets inlined."""
     notices: list[Notice]
-
-    @classmethod
-    def of(
-        cls, policy_id: str, file: bytes, request: EvaluationRequest, notices: list[Notice]
-    ) -> Self:
-        body, encoded = request.model_dump(exclude_unset=True), b64encode(file).decode()
-        return cls(policy_id=policy_id, encoded_file=encoded, body=body, notices=notices)
-
-    @property
-    def file(self) -> bytes:
-        return b64decode(self.encoded_file)
-
-    @property
-    def request(self) -> EvaluationRequest:
-        return parse(EvaluationRequest, self.body)
 
 
 class WorkOrder(BaseModel):

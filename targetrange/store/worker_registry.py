@@ -8,7 +8,7 @@ from redis import Redis
 
 from targetrange.settings.store import StoreSettings
 from targetrange.store import keys
-from targetrange.store.scripts import lua_source, milliseconds
+from targetrange.store.scripts import run_script
 
 
 class WorkerRank(NamedTuple):
@@ -25,14 +25,12 @@ class WorkerRegistry:
     def __init__(self, client: Redis, settings: StoreSettings) -> None:
         self._client = client
         self._name = secrets.token_hex(12)
-        self._lease_ms = milliseconds(settings.lease_seconds)
-        self._register = client.register_script(lua_source("register_worker"))
+        self._lease_ms = settings.lease_ms
 
     def register(self, pools: Sequence[str]) -> list[WorkerRank]:
         """Add or renew this worker's entry for each pool, and return its rank in each."""
-        ranks = self._register(
-            keys=[*map(keys.worker_registry, pools)], args=[self._name, self._lease_ms]
-        )
+        sets = [*map(keys.worker_registry, pools)]
+        ranks = run_script(self._client, "register_worker", sets, self._name, self._lease_ms)
         return [WorkerRank(*rank) for rank in ranks]
 
     def leave(self, pools: Sequence[str]) -> None:

@@ -20,10 +20,6 @@ local BACKLOGS = {false, unpack(KEYS, 14 + FORMAT, 12 + 2 * FORMAT)}
 local OWN_KEYS = {unpack(KEYS, 13 + 2 * FORMAT)}
 local ARGS = {unpack(ARGV, 4)}
 
--- Milliseconds on Redis's clock, which is the one clock that all machines share.
-local clock = redis.call('TIME')
-local NOW = clock[1] * 1000 + math.floor(clock[2] / 1000)
-
 local function get(field)
   return redis.call('HGET', JOB, field)
 end

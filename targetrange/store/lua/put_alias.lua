@@ -15,12 +15,10 @@ elseif redis.call('HLEN', ALIASES) >= most then
   return 'too_many'
 end
 
-local clock = redis.call('TIME')
-local now = string.format('%d', clock[1] * 1000 + math.floor(clock[2] / 1000))
 -- A move keeps its place in the list, so that paging neither skips nor repeats it.
 local sequence = before and before.sequence or redis.call('INCR', SEQUENCE)
 stored = cjson.encode({
-  format = format, policy_id = policy_id, updated_at = now, sequence = sequence,
+  format = format, policy_id = policy_id, updated_at = string.format('%d', NOW), sequence = sequence,
 })
 redis.call('HSET', ALIASES, name, stored)
 return stored

@@ -3,18 +3,16 @@
 local BUCKET, MINUTE = KEYS[1], 60000
 local per_minute, wanted = tonumber(ARGV[1]), tonumber(ARGV[2])
 
-local clock = redis.call('TIME')
-local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 local stored = redis.call('HMGET', BUCKET, 'left', 'at')
 local left = per_minute
 if stored[1] then
-  left = math.min(per_minute, stored[1] + math.max(now - stored[2], 0) * per_minute / MINUTE)
+  left = math.min(per_minute, stored[1] + math.max(NOW - stored[2], 0) * per_minute / MINUTE)
 end
 
 local taken = math.min(wanted, math.floor(left))
 if taken > 0 then
   left = left - taken
-  redis.call('HSET', BUCKET, 'left', left, 'at', now)
+  redis.call('HSET', BUCKET, 'left', left, 'at', NOW)
   redis.call('PEXPIRE', BUCKET, MINUTE)  -- By then it is full, like one that is absent.
 end
 return {taken, math.ceil(math.max(1 - left, 0) * MINUTE / per_minute)}

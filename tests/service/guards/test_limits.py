@@ -4,13 +4,13 @@ from contextlib import aclosing
 
 import pytest
 import redis
-import redis.asyncio
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from service.guards.json_shape import shape_of
 from service.resources.rate_limit import RateLimit
-from targetrange.store.request_budgets import RequestBudgets
+from targetrange.settings.store import StoreSettings
+from targetrange.store.store import Store
 from tests.service.guards.holders import START, TIGHT_LIMITS, imported
 from tests.support.api import endless_spec, faults_of, problem_of
 from tests.support.specs import small_spec
@@ -33,8 +33,8 @@ def test_a_key_over_its_rate_waits_while_others_do_not(rotated):
 
 def admitted(redis_url, per_minute, *, processes, requests):
     async def run():
-        async with aclosing(redis.asyncio.Redis.from_url(redis_url)) as client:
-            limits = [RateLimit(RequestBudgets(client, per_minute)) for _ in range(processes)]
+        async with aclosing(Store(StoreSettings(redis_url=redis_url))) as store:
+            limits = [RateLimit(store, per_minute) for _ in range(processes)]
             waits = await asyncio.gather(*(one.spend("key") for one in limits * requests))
             return waits.count(0)
 

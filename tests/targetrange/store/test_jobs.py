@@ -8,8 +8,8 @@ from api_schemas.base import Notice
 from targetrange.store import keys
 from targetrange.store.connection import durability_warnings
 from targetrange.store.errors import (
+    ConflictError,
     IdempotencyConflictError,
-    JobEndedError,
     NewerFormatError,
     NotFoundError,
     QueueFullError,
@@ -88,7 +88,7 @@ def test_cancelling_is_repeatable_but_cannot_undo_an_ending(store):
     cancelled, succeeded = submit(store), submit(store)
     assert store.jobs.cancel(OWNER, cancelled) == store.jobs.cancel(OWNER, cancelled)
     store.leases.commit(claim(store, succeeded), Outcome())
-    with pytest.raises(JobEndedError, match="already succeeded"):
+    with pytest.raises(ConflictError, match="already succeeded"):
         store.jobs.cancel(OWNER, succeeded)
 
 
