@@ -1,6 +1,7 @@
 """Faults in a request, each with a JSON pointer to the field and the way to mend it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any, Self, TypeVar
 
@@ -40,6 +41,15 @@ class InvalidRequestError(ValueError):
         return type(self)(
             [FieldError(pointer=prefix + e.pointer, detail=e.detail) for e in self.errors]
         )
+
+
+@contextmanager
+def faults_under(*path: str | int) -> Iterator[None]:
+    """Point the faults that the block raises at this field of a larger request."""
+    try:
+        yield
+    except InvalidRequestError as error:
+        raise error.under(*path) from None
 
 
 def pointer(path: Iterable[str | int]) -> str:

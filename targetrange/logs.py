@@ -16,7 +16,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from targetrange.settings.store import ENV_PREFIX
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
-"""Of the request being served. Every line logged on its behalf carries it, in any thread."""
+"""The id of the request being served. Every line logged for it carries this, in any thread."""
 
 _OUR_PACKAGES = ("service", "targetrange", "worker")
 _NOT_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
@@ -98,5 +98,5 @@ def _fields(record: logging.LogRecord) -> dict[str, Any]:
 
 
 def _printable(text: str) -> str:
-    """A client's text can neither start a line of its own nor steer the terminal."""
+    """Escape control characters, with which a client could forge a line or steer the terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -13,7 +13,7 @@ from targetrange.logs import configure_logging
 from targetrange.settings.worker import WorkerSettings
 from targetrange.store.broker import RUN_PART_TASK, create_celery
 from targetrange.store.store import Store
-from worker.cores import CoreShare
+from worker.cores import sharing_cores
 from worker.runner import PartRunner, solver_thread
 
 logger = logging.getLogger("worker")
@@ -24,21 +24,21 @@ def main() -> None:
     settings = WorkerSettings()
     with (
         closing(Store(settings)) as store,
-        CoreShare(store.workers, settings) as cores,
+        sharing_cores(store.workers, settings) as threads,
         # Retention is the API's to decide: a worker with other settings must not cut it short.
         store.reaper.running(expire_jobs=False),
         solver_thread() as solver,
     ):
         logger.info("Loading the solver. A first start compiles it, which takes up to a minute")
         solver.submit(warm_up_solving).result()
-        _consume(PartRunner(store, solver, cores, settings), settings)
+        _consume(PartRunner(store, solver, threads, settings), settings)
 
 
 def _consume(runner: PartRunner, settings: WorkerSettings) -> None:
     app = create_celery(settings)
 
     def wake_up(*_part: str) -> None:
-        """A message about a job of format 1 names a part, which waits its turn like any other."""
+        """Run the queued parts in their turn, even if a message of release 0.1 names one."""
         runner.run_all()
 
     app.task(wake_up, name=RUN_PART_TASK)

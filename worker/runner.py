@@ -23,7 +23,6 @@ from targetrange.store.keys import PartRef
 from targetrange.store.leases import Lease
 from targetrange.store.store import Store
 from worker.attempt import Attempt, failure
-from worker.cores import CoreShare
 
 # A renewal also carries progress and brings word of a cancellation, hence so often.
 _RENEWAL_SECONDS = 0.25
@@ -56,12 +55,12 @@ class PartRunner:
     """Runs queued parts one at a time."""
 
     def __init__(
-        self, store: Store, solver: Executor, cores: CoreShare, settings: WorkerSettings
+        self, store: Store, solver: Executor, threads: Callable[[], int], settings: WorkerSettings
     ) -> None:
         self._queue = store.queue
         self._leases = store.leases
         self._solver = solver
-        self._cores = cores
+        self._threads = threads
         self._settings = settings
         self._stopping = False  # Set by a signal handler, where taking a lock could deadlock.
 
@@ -90,7 +89,7 @@ class PartRunner:
         return True
 
     def _attempt(self, lease: Lease) -> None:
-        attempt = Attempt(lease, self._cores.threads())
+        attempt = Attempt(lease, self._threads())
         _log(logging.INFO, lease.part, f"started on {attempt.threads} thread(s)")
         work = self._solver.submit(attempt.run)
         try:

@@ -1,1 +1,1 @@
-"""All that a request passes before its route: keys, rate, sizes and limits."""
+"""The checks that a request passes before its route: keys, rate and sizes."""

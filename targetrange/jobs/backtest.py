@@ -2,20 +2,13 @@
 
 from api_schemas.backtest import BacktestRequest, BacktestWindow
 from api_schemas.base import merged
+from api_schemas.errors import faults_under
 from targetrange.engine.problem.building import as_admitted, build_problem
 from targetrange.engine.studies.backtest_advice import advise_on
 from targetrange.engine.studies.backtest_schedule import Schedule
 from targetrange.engine.studies.backtest_summary import summarise
 from targetrange.engine.studies.backtest_window import Split, Timeline, run_window
-from targetrange.jobs.kind import (
-    Admitted,
-    Conclusion,
-    Kind,
-    Part,
-    Product,
-    Submission,
-    faults_in_spec,
-)
+from targetrange.jobs.kind import Admitted, Conclusion, Kind, Part, Product, Submission
 from targetrange.jobs.limits import admit_part_count, admit_sizes, admit_spec, admit_total
 from targetrange.jobs.parts import common_warnings, row_ending, summarise_warnings
 from targetrange.reports.backtest.report import backtest_report
@@ -25,7 +18,7 @@ from targetrange.store.work_orders import WorkOrder
 
 def _admit(submission: Submission, request: BacktestRequest) -> Admitted:
     settings = submission.settings
-    with faults_in_spec():
+    with faults_under("spec"):
         spec, notices = submission.complete(request.spec)
         admit_sizes(spec, settings)
         # On all the history, so that a fault of the spec is not blamed on the schedule.
@@ -34,7 +27,7 @@ def _admit(submission: Submission, request: BacktestRequest) -> Admitted:
     schedule = Schedule(request, timeline)
     splits = schedule.splits
     admit_part_count(len(splits), settings, "stride")
-    with faults_in_spec():
+    with faults_under("spec"):
         # Two windows bound the rest: the first has the least data, and the last the most work.
         first, _ = admit_spec(timeline.past_spec(splits[0]), settings)
         last, effort = admit_spec(timeline.past_spec(splits[-1]), settings)

@@ -6,10 +6,11 @@ from api_schemas.base import merged
 from api_schemas.errors import parse
 from api_schemas.stress import EvaluationRequest
 from targetrange.engine.policy.solved import SolvedPolicy
+from targetrange.engine.solving.resource_estimate import estimate_following
 from targetrange.engine.studies.stress import stress_test
 from targetrange.engine.studies.stress_setting import faults_in_request, set_up, stressed_spec
 from targetrange.jobs.kind import Admitted, Conclusion, Kind, Part, Product, Submission
-from targetrange.jobs.limits import admit_sizes, admit_stress_test
+from targetrange.jobs.limits import admit_sizes, require
 from targetrange.reports.stress import stress_report
 from targetrange.store.job_records import JobRecord, Outcome
 from targetrange.store.work_orders import StressOrder, WorkOrder
@@ -24,7 +25,9 @@ def _admit(submission: Submission, request: EvaluationRequest) -> Admitted:
         spec, notices = submission.complete(stressed_spec(policy.summary.spec, request))
         admit_sizes(spec, submission.settings)
     problem = set_up(policy, request, spec).problem
-    admit_stress_test(problem, submission.settings)
+    seconds, memory = estimate_following(problem)
+    amounts = {"max_solve_core_seconds": seconds, "max_solve_memory_bytes": memory}
+    require(submission.settings, "This evaluation", "/paths", "Lower paths.", **amounts)
     if request.market:
         request = request.model_copy(update={"market": spec.market})
     body, encoded = request.model_dump(exclude_unset=True), b64encode(file).decode()

@@ -5,13 +5,11 @@ each part leaves an outcome (`run`). Once the job has ended, the API assembles i
 outcomes (`conclude`), and can show that result as a page (`report`).
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 from api_schemas.base import Notice
-from api_schemas.errors import InvalidRequestError
 from api_schemas.job import Job, JobResult
 from api_schemas.spec import JobSpec
 from targetrange.engine.problem.choices import with_method_chosen, with_solver
@@ -43,9 +41,8 @@ class Submission:
 
         The warnings that come with it are from joining those datasets.
         """
-        if (
-            method := self.settings.default_method
-        ) and "method" not in spec.solver.model_fields_set:
+        method = self.settings.default_method
+        if method and "method" not in spec.solver.model_fields_set:
             preferred = with_solver(spec, method=method)
             if not any(method_faults(with_method_chosen(preferred))):
                 spec = preferred
@@ -103,12 +100,3 @@ class Kind(Generic[_Request, _Result]):
     """What a part is called, if a job has several."""
     always_concludes: bool = False
     """Whether a job that failed or was cancelled has a result too."""
-
-
-@contextmanager
-def faults_in_spec() -> Iterator[None]:
-    """Point the faults that the block raises at the `spec` field of a larger request."""
-    try:
-        yield
-    except InvalidRequestError as error:
-        raise error.under("spec") from None

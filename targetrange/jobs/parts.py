@@ -1,4 +1,4 @@
-"""What the kinds of job that have several parts share: a table's rows, and their warnings."""
+"""Rows and warnings for the result of a job that has several parts, such as a sweep."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence

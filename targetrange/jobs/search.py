@@ -1,42 +1,28 @@
 """The job that finds the most generous amounts that meet a chance, and stores their policy."""
 
 from api_schemas.base import merged
-from api_schemas.errors import InvalidRequestError
+from api_schemas.errors import faults_under
 from api_schemas.market import HistoryMarket
 from api_schemas.search import SearchRequest
 from targetrange.engine.problem.building import as_admitted
 from targetrange.engine.studies.search import MOST_SOLVES, check_search, search
-from targetrange.jobs.kind import (
-    Admitted,
-    Conclusion,
-    Kind,
-    Part,
-    Product,
-    Submission,
-    faults_in_spec,
-)
-from targetrange.jobs.limits import admit_spec
+from targetrange.jobs.kind import Admitted, Conclusion, Kind, Part, Product, Submission
+from targetrange.jobs.limits import admit_spec, require
 from targetrange.reports.search import search_report
-from targetrange.settings.service import limit_hint
 from targetrange.store.job_records import JobRecord, Outcome
 from targetrange.store.policies import NewPolicy
 from targetrange.store.work_orders import SearchOrder, WorkOrder
 
 
 def _admit(submission: Submission, request: SearchRequest) -> Admitted:
-    with faults_in_spec():
+    with faults_under("spec"):
         spec, notices = submission.complete(request.spec)
         problem, effort = admit_spec(spec, submission.settings)
     check_search(problem, request.vary, request.until)
     # Its solves share one worker and one deadline, so they share the limit of one solve.
-    seconds, most = MOST_SOLVES * effort.core_seconds, submission.settings.max_solve_core_seconds
-    if seconds > most:
-        detail = (
-            f"A search makes up to {MOST_SOLVES} solves, which would keep a core busy for about "
-            f"{seconds:,.0f} seconds, and the most is {most:,g}. {effort.advice} "
-            f"{limit_hint('max_solve_core_seconds')}"
-        )
-        raise InvalidRequestError.at("spec", *effort.pointer.split("/")[1:], detail=detail)
+    subject, where = f"A search makes up to {MOST_SOLVES} solves, which", f"/spec{effort.pointer}"
+    seconds = MOST_SOLVES * effort.core_seconds
+    require(submission.settings, subject, where, effort.advice, max_solve_core_seconds=seconds)
     market = request.spec.market
     named = market if isinstance(market, HistoryMarket) and market.datasets else None
     order = WorkOrder(question=SearchOrder(vary=request.vary, until=request.until, market=named))

@@ -55,7 +55,9 @@ class SweepAdmission:
     def _points(self) -> list[_Point]:
         indexes = range(self._sweep.size)
         if len(indexes) > _MOST_BUILT_ONE_BY_ONE:
-            found = {at: point for cell in self._sweep.cells() for at, point in self._of(cell)}
+            found = {
+                at: point for cell in self._sweep.cells() for at, point in self._points_of(cell)
+            }
             # Their efforts are upper bounds, so only building them all can justify a refusal.
             with suppress(InvalidRequestError):
                 return self._within_total([found[index] for index in indexes])
@@ -66,7 +68,7 @@ class SweepAdmission:
         admit_total(efforts, self._submission.settings, self._sweep.size_field)
         return points
 
-    def _of(self, cell: Cell) -> Iterator[tuple[int, _Point]]:
+    def _points_of(self, cell: Cell) -> Iterator[tuple[int, _Point]]:
         """Yield each point of a cell by index, deriving those within from its corners."""
         first, *_ = corners = [*map(self._build, cell.corners)]
         are_alike = all(corner.choices == first.choices for corner in corners)
@@ -90,14 +92,14 @@ class SweepAdmission:
     def _admit_spec(self, spec: JobSpec) -> _Point:
         spec, notices = self._submission.complete(spec)
         problem, effort = admit_spec(spec, self._submission.settings)
-        task = self._order.pieces.shared(task_of(*as_admitted(spec, problem, notices)))
+        task = self._order.values.shared(task_of(*as_admitted(spec, problem, notices)))
         self._count_history(task["spec"]["market"].get("series") or {})
         return _Point(task, effort, merged(notices, problem.notices))
 
     def _count_history(self, series: dict[str, list[float | None]]) -> None:
         if not series:
             return
-        self._histories[self._order.pieces.add(series)] = sum(map(len, series.values()))
+        self._histories[self._order.values.add(series)] = sum(map(len, series.values()))
         most = self._submission.settings.max_dataset_cells
         if len(self._histories) > 1 and sum(self._histories.values()) > most:
             detail = (

@@ -20,6 +20,7 @@ from targetrange.launcher.child import Program
 from targetrange.launcher.memory_limit import MemoryLimit
 from targetrange.launcher.programs import read_settings
 from targetrange.settings.store import StoreSettings
+from targetrange.store.connection import DURABLE
 
 _EARLIER_SERVER_PATIENCE_SECONDS = 30.0
 _LONGEST_SOCKET_PATH = 100  # Bytes; systems allow 103 to 107.
@@ -68,11 +69,9 @@ def embedded_server(data_dir: Path) -> Iterator[EmbeddedServer]:
             "port": "0",
             "unixsocket": str(socket),
             "unixsocketperm": "600",
-            "appendonly": "yes",
-            "appendfsync": "always",
+            **DURABLE,
             "save": "",
             "maxmemory": str(limit.bytes),
-            "maxmemory-policy": "noeviction",
             "loglevel": "warning",
             "logfile": str(data_dir / "redis.log"),
         }

@@ -5,9 +5,8 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import httpx
 
@@ -25,8 +24,7 @@ _PORT_PATIENCE_SECONDS = 2.0  # An API whose launcher was killed needs a moment 
 _FIRST_START = "the API. At a first start it compiles the solver, which takes up to a minute"
 
 
-@dataclass(frozen=True)
-class RunningService:
+class RunningService(NamedTuple):
     """The addresses of a service's API and of its store."""
 
     url: str

@@ -1,4 +1,4 @@
-"""FairQueue a request to stop into one exception, so that `with` blocks clean up."""
+"""Turns a request to stop into one exception, so that `with` blocks clean up."""
 
 import signal
 import time

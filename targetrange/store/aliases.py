@@ -14,7 +14,6 @@ from api_schemas.alias import Alias, is_alias
 from targetrange.settings.service import limit_hint
 from targetrange.store import keys
 from targetrange.store.errors import ConflictError, NotFoundError, check_format
-from targetrange.store.job_records import datetime_of
 from targetrange.store.paging import page_of
 from targetrange.store.scripts import run_script
 
@@ -72,6 +71,4 @@ def _decoded(name: str, stored: bytes | str | None, noun: str = "alias") -> Alia
         raise NotFoundError(noun, name)
     record = json.loads(stored)
     check_format("alias", record["format"], ALIAS_FORMAT)
-    return Alias(
-        name=name, policy_id=record["policy_id"], updated_at=datetime_of(record["updated_at"])
-    )
+    return Alias(name=name, policy_id=record["policy_id"], updated_at=record["updated_at"])

@@ -9,11 +9,11 @@ import json
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, Self
 
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel, Json
 
 from api_schemas.backtest import BacktestSetup, WindowRun, WindowSpan
 from api_schemas.base import Notice
@@ -26,17 +26,10 @@ from api_schemas.stress import EvaluationResult
 from targetrange.store.errors import check_format
 from targetrange.store.keys import JOB_FORMAT
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-
 
 def new_id(prefix: str) -> str:
     """Return a random id, such as `job_` followed by 24 hexadecimal digits."""
     return f"{prefix}_{secrets.token_hex(12)}"
-
-
-def datetime_of(milliseconds: bytes) -> datetime:
-    """Convert a stored time, in milliseconds since 1970, to a time in UTC."""
-    return _EPOCH + timedelta(milliseconds=int(milliseconds))
 
 
 class Plan(BaseModel):
@@ -46,9 +39,6 @@ class Plan(BaseModel):
     """The overrides of each point of a sweep."""
     windows: list[WindowSpan] = []
     setup: BacktestSetup | None = None
-
-
-NOTICES = TypeAdapter(list[Notice])
 
 
 class PointFigures(BaseModel):
@@ -95,22 +85,21 @@ class PartRecord:
         return Outcome.model_validate_json(self.stored_outcome or "{}")
 
 
-@dataclass(frozen=True)
-class JobRecord:
-    """A stored job, with all its parts."""
+class JobRecord(BaseModel):
+    """A stored job, with all its parts. Pydantic reads its times from milliseconds since 1970."""
 
     id: str
     kind: JobKind
     status: JobStatus
-    stage: str | None
+    stage: str | None = None
     created_at: datetime
-    started_at: datetime | None
-    finished_at: datetime | None
-    warnings: list[Notice]
+    started_at: datetime | None = None
+    finished_at: datetime | None = None
+    warnings: Json[list[Notice]]
     """The warnings that were known at submission."""
-    plan: Plan
-    labels: dict[str, str]
-    fingerprint: str | None
+    plan: Json[Plan]
+    labels: Json[dict[str, str]] = {}
+    fingerprint: str | None = None
     """A digest of the request, if that came with an idempotency key."""
     parts: list[PartRecord]
     queue_position: int | None = None
@@ -121,21 +110,8 @@ class JobRecord:
         """Build the record from the fields of the job's hash."""
         check_format("job", stored[b"format"], JOB_FORMAT)
         text = {name.decode(): value.decode() for name, value in stored.items()}
-        started, finished = stored.get(b"started_at"), stored.get(b"finished_at")
-        return cls(
-            id=text["id"],
-            kind=cast(JobKind, text["kind"]),
-            status=cast(JobStatus, text["status"]),
-            stage=text.get("stage"),
-            created_at=datetime_of(stored[b"created_at"]),
-            started_at=datetime_of(started) if started else None,
-            finished_at=datetime_of(finished) if finished else None,
-            warnings=NOTICES.validate_json(text["warnings"]),
-            plan=Plan.model_validate_json(text["plan"]),
-            labels=json.loads(text.get("labels", "{}")),
-            fingerprint=text.get("fingerprint"),
-            parts=[_decode_part(text, index) for index in range(int(text["parts"]))],
-        )
+        parts = [_decode_part(text, index) for index in range(int(text["parts"]))]
+        return cls.model_validate(text | {"parts": parts})
 
 
 def _decode_part(text: Mapping[str, str], index: int) -> PartRecord:

@@ -2,10 +2,10 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import cast
 
 import redis.asyncio
+from pydantic_core import to_json
 from redis import Redis
 
 from api_schemas.base import Notice
@@ -15,7 +15,7 @@ from targetrange.store import keys
 from targetrange.store.errors import ConflictError, NotFoundError, QueueFullError
 from targetrange.store.fair_queue import FairQueue
 from targetrange.store.idempotency import Idempotency
-from targetrange.store.job_records import NOTICES, JobRecord, Plan, new_id
+from targetrange.store.job_records import JobRecord, Plan, new_id
 from targetrange.store.keys import JobRef
 from targetrange.store.paging import Wanted, newest_ids
 from targetrange.store.scripts import change_job, run_script
@@ -55,7 +55,7 @@ class JobStore:
             kind,
             parts,
             request,
-            NOTICES.dump_json(list(warnings)),
+            to_json(list(warnings)),
             (plan or Plan()).model_dump_json(),
             json.dumps(labels or {}),
             idempotency.fields[0] if idempotency else "",
@@ -138,4 +138,6 @@ class JobStore:
     def _with_positions(self, owner: str, records: list[JobRecord]) -> list[JobRecord]:
         queued = [record.id for record in records if record.status == "queued"]
         positions = self._queue.positions(owner, queued) if queued else {}
-        return [replace(record, queue_position=positions.get(record.id)) for record in records]
+        for record in records:
+            record.queue_position = positions.get(record.id)
+        return records

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, suppress
 
 from redis import Redis
 
-from api_schemas.job import JobError
+from api_schemas.ending import JobError
 from targetrange.settings.store import StoreSettings
 from targetrange.store import keys
 from targetrange.store.background import repeating

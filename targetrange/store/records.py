@@ -17,7 +17,6 @@ from targetrange.settings.service import limit_hint
 from targetrange.store import keys
 from targetrange.store.errors import ConflictError, NotFoundError, check_format
 from targetrange.store.idempotency import Idempotency
-from targetrange.store.job_records import datetime_of
 from targetrange.store.paging import Wanted, newest_ids
 from targetrange.store.scripts import run_script
 from targetrange.wording.formats import listing
@@ -134,5 +133,5 @@ class RecordStore(Generic[_Record, _Entry]):
 
 
 def _decoded(model: type[_Entry], record_id: str, body: Any, created: Any, labels: Any) -> _Entry:
-    own = {"id": record_id, "created_at": datetime_of(created)}
-    return model.model_validate(json.loads(body) | own | {"labels": json.loads(labels or "{}")})
+    own = {"id": record_id, "created_at": created, "labels": json.loads(labels or "{}")}
+    return model.model_validate(json.loads(body) | own)

@@ -1,33 +1,23 @@
 """Stores many similar JSON values, such as the specs of a sweep, with each part kept once."""
 
-from functools import cached_property
 from hashlib import sha256
 from typing import Any
 
-from pydantic import RootModel
 from pydantic_core import to_json
 
 
-class SharedValues(RootModel[list[Any]]):
-    """A list of distinct JSON values, which are referred to by position.
+class SharedValues:
+    """Fills or reads a list of distinct JSON values, which are referred to by position.
 
     An object is stored as a mapping from its keys to the positions of its values. Any other value
     is stored as it is.
     """
 
-    root: list[Any] = []
-
-    @cached_property
-    def _by_content(self) -> dict[bytes, int]:
-        return {}
-
-    @cached_property
-    def _by_identity(self) -> dict[int, int]:
-        return {}
-
-    @cached_property
-    def _values(self) -> list[Any]:
-        return []
+    def __init__(self, pieces: list[Any]) -> None:
+        self._pieces = pieces
+        self._values: list[Any] = []
+        self._by_content: dict[bytes, int] = {}
+        self._by_identity: dict[int, int] = {}
 
     def add(self, value: Any) -> int:
         """Add a value unless it is there, and return its position. Do not change it later."""
@@ -35,10 +25,10 @@ class SharedValues(RootModel[list[Any]]):
             return self._by_identity[id(value)]
         is_object = isinstance(value, dict)
         piece = {key: self.add(each) for key, each in value.items()} if is_object else value
-        position = self._by_content.setdefault(sha256(to_json(piece)).digest(), len(self.root))
-        if position == len(self.root):
+        position = self._by_content.setdefault(sha256(to_json(piece)).digest(), len(self._pieces))
+        if position == len(self._pieces):
             kept = {key: self._values[at] for key, at in piece.items()} if is_object else value
-            self.root.append(piece)
+            self._pieces.append(piece)
             self._values.append(kept)
             self._by_identity[id(kept)] = position
         return position
@@ -49,7 +39,7 @@ class SharedValues(RootModel[list[Any]]):
 
     def whole(self, position: int) -> Any:
         """Rebuild the value at a position."""
-        piece = self.root[position]
+        piece = self._pieces[position]
         if isinstance(piece, dict):
             return {key: self.whole(each) for key, each in piece.items()}
         return piece

@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel
 
 from api_schemas.base import Notice
 from api_schemas.errors import parse
@@ -46,21 +47,25 @@ class WorkOrder(BaseModel):
     format: int = ORDER_FORMAT
     tasks: list[int] = []
     """The position in `pieces` of each task, which is a `spec` and the `notices` for its policy."""
-    pieces: SharedValues = Field(default_factory=SharedValues)
+    pieces: list[Any] = []
     windows: list[tuple[int, int]] = []
     """For each window of a backtest: the first period to fit on, and the first to invest in."""
     question: SearchOrder | None = None
     stress: StressOrder | None = None
 
+    @cached_property
+    def values(self) -> SharedValues:
+        return SharedValues(self.pieces)
+
     def add(self, spec: JobSpec, notices: Sequence[Notice] = ()) -> None:
         self.add_task(task_of(spec, notices))
 
     def add_task(self, task: dict[str, Any]) -> None:
-        self.tasks.append(self.pieces.add(task))
+        self.tasks.append(self.values.add(task))
 
     def task(self, index: int) -> tuple[JobSpec, list[Notice]]:
         """Return the spec at this position, and the warnings that its policy should carry."""
-        task = self.pieces.whole(self.tasks[index])
+        task = self.values.whole(self.tasks[index])
         return parse(JobSpec, task["spec"]), [Notice(**notice) for notice in task["notices"]]
 
     def encode(self) -> bytes:

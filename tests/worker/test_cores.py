@@ -6,8 +6,7 @@ import pytest
 
 from targetrange.store.worker_registry import WorkerRank
 from tests.support.api import endless_spec
-from worker.core_pools import core_pools
-from worker.cores import share_of
+from worker.cores import core_pools, share_of
 
 
 def machine(root, files):
