@@ -13,7 +13,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any, Self
 
-from pydantic import BaseModel, Json
+from pydantic import BaseModel, Json, SkipValidation
 
 from api_schemas.backtest import BacktestSetup, WindowRun, WindowSpan
 from api_schemas.base import Notice
@@ -89,7 +89,7 @@ class JobRecord(BaseModel):
     """A stored job, with all its parts. Pydantic reads its times from milliseconds since 1970."""
 
     id: str
-    kind: JobKind
+    kind: SkipValidation[JobKind]
     status: JobStatus
     stage: str | None = None
     created_at: datetime
