@@ -89,7 +89,8 @@ class SearchRequest(Request):
     """The problem at a factor of 1."""
     vary: Varied
     """What is multiplied. The search is for the largest `withdrawals` or `target` (`lower`,
-    `upper` and `floor`), or the smallest `deposits` or `initial_wealth`."""
+    `upper` and, without a benchmark, `floor`), or the smallest `deposits` or
+    `initial_wealth`."""
     until: Until
     """What the policy at that factor must achieve."""
 

@@ -27,6 +27,8 @@ _REFIT_BUDGET = 2e8
 
 
 class Fit(NamedTuple):
+    """An autoregression as estimated from a history, with what it leaves unexplained."""
+
     intercept: Floats
     coefficients: Floats
     """[equation, regressor]"""

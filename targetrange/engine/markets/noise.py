@@ -13,6 +13,8 @@ from targetrange.arrays import Floats, Integers
 
 
 class Noise(Protocol):
+    """The distribution of what a period adds to the market's forecast."""
+
     @property
     def covariance(self) -> Floats: ...
 

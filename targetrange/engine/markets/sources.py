@@ -22,6 +22,8 @@ A strategy reads its predictors from the first, and earns the returns of the sec
 
 
 class PathSource(Protocol):
+    """Anything that can give paths of a market's state, whether simulated or replayed."""
+
     def sample(self, paths: slice, periods: int, seed: int, stream: Stream) -> Transitions:
         """Yield the first `periods` of these paths of a stream. Equal arguments give equal paths.
 

@@ -15,6 +15,8 @@ from targetrange.engine.threads import ThreadPool
 
 
 class Measurement(NamedTuple):
+    """All that fresh paths show of a strategy, in the user's currency."""
+
     evaluation: Evaluation
     baselines: Baselines
     profile: Profile

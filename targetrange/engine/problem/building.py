@@ -47,6 +47,8 @@ _LONGEST_YEARS = 150
 
 @dataclass(frozen=True)
 class Problem:
+    """A mandate and the market that it is to be solved in."""
+
     spec: JobSpec
     """With defaults filled in."""
     mandate: Mandate
@@ -86,7 +88,7 @@ class Problem:
 
 
 def build_problem(spec: JobSpec) -> Problem:
-    """Raises `InvalidRequestError` for whatever can be known to be wrong before solving."""
+    """Return the spec's problem, or raise `InvalidRequestError` for any fault known by now."""
     try:
         with serial_algebra():
             return _build(with_method_chosen(spec))
@@ -101,6 +103,7 @@ def build_problem(spec: JobSpec) -> Problem:
 
 
 def with_continuous_weights(spec: JobSpec) -> Problem:
+    """Build the problem with continuous weights in place of the default mesh, and say so."""
     problem = build_problem(with_solver(spec, mesh="continuous"))
     return replace(problem, notices=[CONTINUOUS_INSTEAD, *problem.notices])
 
@@ -130,10 +133,10 @@ def _build(spec: JobSpec) -> Problem:
     long_only = conditions.limits.long_only
     held = risky_weights(spec.initial_holdings, assets, "initial_holdings", long_only=long_only)
     given = spec.benchmark and spec.benchmark.initial_value
-    rival = in_units(given, unit) if given else None
+    benchmark_start = in_units(given, unit) if given else None
 
     def inputs() -> MenuInputs:
-        funding = 1 if rival is None else max(1 + rival - wealth, 0.0)
+        funding = 1 if benchmark_start is None else max(1 + benchmark_start - wealth, 0.0)
         never_locks = spec.stop_profit is False or benchmark or not spec.has_sure_cash
         return MenuInputs(
             *return_moments(market, net_returns, benchmark, funding, steps),
@@ -163,7 +166,7 @@ def _build(spec: JobSpec) -> Problem:
         stages=stages_of(spec, unit, payoff, cash_growth),
         payoff=payoff,
         portfolios=portfolios,
-        initial_benchmark=rival,
+        initial_benchmark=benchmark_start,
         inflation=net_returns.inflation if net_returns.inflation_column is None else None,
         rate_series=[*needs.rates.values()],
         drag=drag,
@@ -171,9 +174,9 @@ def _build(spec: JobSpec) -> Problem:
         if spec.initial_peak
         else 1.0,
     )
-    if _may_shelter(mandate, benchmark):
-        rival_growth = cash_growth / net_returns.account_fee if benchmark else 0.0
-        stages = with_safe_band(mandate.stages, payoff, mandate.benchmark_start, rival_growth)
+    if _cash_can_be_safe(mandate, benchmark):
+        benchmark_growth = cash_growth / net_returns.account_fee if benchmark else 0.0
+        stages = with_safe_band(mandate.stages, payoff, mandate.benchmark_start, benchmark_growth)
         mandate = replace(mandate, stages=stages)
     notices = [*market.provenance.notices, *market_notices, *spec_notices(spec, mandate)]
     return Problem(spec, mandate, market, needs, benchmark, net_returns, notices)
@@ -188,14 +191,17 @@ def _with_payoff_above(spec: JobSpec) -> JobSpec:
 def usual_growth(
     market: Autoregression, net_returns: NetReturns, steps: int
 ) -> tuple[float, float]:
-    """Of cash, and what the account's fee and inflation leave of any growth."""
+    """Return cash's net gross return, and the share of any growth that fee and inflation leave.
+
+    Both are for one period, in the market's mean state over so many steps.
+    """
     usual = market.mean_path(steps)[1:].mean(axis=0)
     cash = np.mean(net_returns.own(np.exp(net_returns.logs(usual))).cash)
     prices = 0.0 if net_returns.inflation_column is None else usual[net_returns.inflation_column]
     return float(cash), net_returns.account_fee / net_returns.inflation / math.exp(prices)
 
 
-def _may_shelter(mandate: Mandate, benchmark: Benchmark | None) -> bool:
+def _cash_can_be_safe(mandate: Mandate, benchmark: Benchmark | None) -> bool:
     """Whether cash can be sure of the best payoff, and everything may be sold to get there."""
     payoff, portfolios, stages = mandate.payoff, mandate.portfolios, mandate.stages
     is_sure = mandate.has_sure_cash and not (benchmark and benchmark.weights.any())
@@ -231,6 +237,7 @@ def _stops_at_profit(spec: JobSpec, portfolios: Portfolios) -> bool:
 
 
 def benchmark_of(spec: JobSpec, needs: Needs) -> Benchmark | None:
+    """Return the spec's benchmark, with weights on the series of `needs`; None without one."""
     if spec.benchmark is None:
         return None
     weights = np.array(risky_weights(spec.benchmark.weights, needs.returns, "benchmark", "weights"))

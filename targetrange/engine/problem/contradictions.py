@@ -14,6 +14,7 @@ _WIDEST_RATIO = 1e6
 
 
 def check_combinations(spec: JobSpec) -> None:
+    """Raise `InvalidRequestError` with every contradiction among the spec's fields."""
     payoff_faults = _utility_faults if spec.payoff.type == "crra" else _range_faults
     faults = [*_schedule_faults(spec), *_general_faults(spec), *payoff_faults(spec)]
     faults += [*method_faults(spec), *_breach_faults(spec), *_peak_faults(spec)]
@@ -74,6 +75,7 @@ def _general_faults(spec: JobSpec) -> _Faults:
 
 
 def method_faults(spec: JobSpec) -> _Faults:
+    """Yield a pointer and a message for each setting that the spec's method cannot solve for."""
     if spec.solver.residual_deviation != "constant" and spec.solver.method != "two_stage":
         yield (
             "/solver/residual_deviation",

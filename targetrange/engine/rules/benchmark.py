@@ -11,6 +11,8 @@ from targetrange.engine.rules.period import grow_paths
 
 @dataclass(frozen=True)
 class Benchmark:
+    """A fixed mix of the market's series, which takes the account's flows and pays no costs."""
+
     weights: Floats
     """The starting weight of each of the market's return series. Cash is the rest."""
     rebalanced: bool

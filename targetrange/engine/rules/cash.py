@@ -40,6 +40,8 @@ def cash_equivalent(amount: float, flows: Floats, growth: float) -> Floats:
 
 
 class CashOutcome(NamedTuple):
+    """How money held in cash ends, for each amount asked about."""
+
     end: Floats
     """Wealth at the horizon; 0 if it runs out."""
     unpaid: Floats

@@ -43,6 +43,8 @@ class Rebalancing(NamedTuple):
 
 
 class Cohort:
+    """The state of many paths at one step, with wealth over starting wealth."""
+
     def __init__(
         self,
         stages: Stages,

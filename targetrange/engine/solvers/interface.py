@@ -37,6 +37,8 @@ class Coverage:
 
 
 class Solution(NamedTuple):
+    """What a backward pass gives, with the price of a breach that it was run at."""
+
     function: ValueFunction
     coverage: Coverage
     breach_penalty: float = 0.0
@@ -54,6 +56,8 @@ class Workload(NamedTuple):
 
 
 class Solver(NamedTuple):
+    """A method of solving: the type of `ValueFunction` it stores, its backward pass, its cost."""
+
     function_type: type[Any]
     solve: Callable[[Problem, ThreadPool], Solution]
     workload: Callable[[Problem], Workload]
@@ -61,7 +65,7 @@ class Solver(NamedTuple):
 
 
 def step_rules(mandate: Mandate, step: int) -> dict[str, Any]:
-    """The fields of `StepRules`."""
+    """Return the fields of `StepRules`, as the coefficients route gives them for every solver."""
     stages = mandate.stages
     return {
         "step": step,
@@ -73,5 +77,5 @@ def step_rules(mandate: Mandate, step: int) -> dict[str, Any]:
 
 
 def finite(limit: float) -> float | None:
-    """JSON has no infinity."""
+    """Return the limit, or None if it is infinite, which JSON cannot say."""
     return float(limit) if np.isfinite(limit) else None

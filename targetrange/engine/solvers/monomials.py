@@ -11,6 +11,7 @@ from targetrange.engine.compiled.jit import kernel
 
 
 def monomial_count(variables: int, degree: int) -> int:
+    """Return how many products there are of at most `degree` of the variables, 1 included."""
     return comb(variables + degree, degree)
 
 
@@ -44,6 +45,7 @@ class Monomials:
 
 @cache
 def monomials(variables: int, degree: int) -> Monomials:
+    """Return the `Monomials` of this size, which are made once and shared."""
     return Monomials(variables, degree)
 
 

@@ -11,6 +11,7 @@ from targetrange.engine.compiled.disk_cache import read_cached, write_cached
 
 
 def bundle(files: Iterable[bytes]) -> bytes:
+    """Return one zip archive of several policies' files."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for index, file in enumerate(files):

@@ -40,6 +40,8 @@ _SPREAD_OF_A_YEAR = 0.06
 
 @dataclass(frozen=True)
 class Finding:
+    """What a search found, with the policy that was solved at that factor."""
+
     result: SearchResult
     """Its `policy_id` is left for whoever stores the policy."""
     policy: SolvedPolicy | None

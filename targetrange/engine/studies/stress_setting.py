@@ -32,6 +32,8 @@ _SHORTEST_BLOCK = 3
 
 
 class Setting(NamedTuple):
+    """A stored policy, ready to be followed in the market of a stress test."""
+
     problem: Problem
     """The policy's mandate under the test's costs and rates, along the test's paths."""
     strategy: Strategy

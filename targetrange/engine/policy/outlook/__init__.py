@@ -36,6 +36,8 @@ _cache = TableCache()
 
 
 class Figures(NamedTuple):
+    """The chances [row] of some accounts, of which those on the target are None for utility."""
+
     below: Floats | None
     within: Floats | None
     ruin: Floats
@@ -44,6 +46,8 @@ class Figures(NamedTuple):
 
 
 class Outlooks:
+    """Gives the outlooks of one policy. Threads may share it."""
+
     def __init__(self, mandate: Mandate, strategy: Strategy, summary: PolicySummary) -> None:
         self._mandate, self._strategy, self._summary = mandate, strategy, summary
         self._has_table = True

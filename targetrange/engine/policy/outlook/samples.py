@@ -27,6 +27,8 @@ _WIDER = 1.5
 
 
 class Sample(NamedTuple):
+    """One step's nodes of wealth, and the states at which V is fitted there."""
+
     nodes: Floats
     decided: PostDecision
     """The same number of states at each node, in turn."""

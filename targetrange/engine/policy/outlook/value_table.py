@@ -21,6 +21,8 @@ _at = np.uint64  # An index that needs no check of its sign.
 
 @dataclass(frozen=True)
 class ValueTable:
+    """The coefficients of one step's chances and final wealth, at each node of its `grid`."""
+
     grid: Grid
     curvature: Singles
     """[cell, 4]: what each of four nodes adds to a straight line, per f (1 - f) along the cell."""

@@ -20,6 +20,8 @@ _OFFSETS = np.sinh(np.linspace(-12, 12, 193))
 
 
 class WealthAxis:
+    """Places one policy's nodes, and converts between wealth and the amount along them."""
+
     def __init__(self, problem: Problem) -> None:
         mandate, assets = problem.mandate, len(problem.mandate.assets)
         stages, payoff, menu = mandate.stages, mandate.payoff, mandate.portfolios.weights

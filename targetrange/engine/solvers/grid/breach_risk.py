@@ -26,6 +26,8 @@ _EXTREME = 3.0
 
 @dataclass(frozen=True)
 class BreachRisk:
+    """The price of a breach, and the distribution of each portfolio's growth over a period."""
+
     price: float
     """What a breach takes off the payoff."""
     growth: Annotated[Floats, Shape("portfolios", "points")]

@@ -33,6 +33,8 @@ class _Calls(NamedTuple):
 
 
 class ExpectationByCalls:
+    """Takes means of V for portfolios whose growth has the same distribution at every step."""
+
     def __init__(self, growth: Floats) -> None:
         """Tabulate calls on `growth` [portfolio, scenario], whose scenarios are equally likely.
 

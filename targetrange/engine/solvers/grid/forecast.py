@@ -33,6 +33,8 @@ _WILDEST_FORECAST = 3.0
 
 @dataclass(frozen=True)
 class Factors:
+    """Linear combinations of the market's variables z, on which later returns depend."""
+
     loadings: Floats
     """[factor, variable], scaled so that each factor has variance 1."""
     state_root: Floats

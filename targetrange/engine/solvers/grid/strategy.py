@@ -23,6 +23,8 @@ _ZERO, _NO_POSITIONS = np.zeros(1), np.zeros((0, 2, 1))
 
 
 class GridStrategy:
+    """A `Strategy` that reads Q. Threads may share it."""
+
     def __init__(
         self,
         mandate: Mandate,

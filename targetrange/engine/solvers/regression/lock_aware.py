@@ -63,6 +63,8 @@ class _Sums(NamedTuple):
 
 
 class LockAware(method.FirstStage):
+    """Stage one, followed at each step by the fit of the correction."""
+
     def outcome(self, wealth: Floats, locked: Flags, part: slice) -> Floats:
         return super().outcome(wealth, np.zeros_like(locked), part)
 

@@ -1,7 +1,7 @@
 """The state variables beside wealth, and the grid of all their combinations.
 
-To add one, write a `StateVariable` in a file of its own and list it in `_ALL`. The Bellman step,
-the decisions and the outlooks know none of them by name.
+To add one, write a `StateVariable` in a file of its own and list it in `_ALL`. The Bellman step
+and the decisions know none of them by name.
 """
 
 import math
