@@ -92,8 +92,10 @@ def _maximised(call: Any) -> float:
 
 
 def _chosen_on_grid(call: Any) -> float:
-    active, terms = (call.query.status == 0).sum(), call.query.terms.shape[1]
-    return float(active * call.table.portfolios * (_TRADE + 5 * terms))
+    from targetrange.engine.solvers.grid.q_lookup import Query, StepTable
+
+    query, portfolios = Query(*call.query_fields), StepTable(*call.table_fields).portfolios
+    return float((query.status == 0).sum() * portfolios * (_TRADE + 5 * query.terms.shape[1]))
 
 
 RESIMULATE = Probe("resimulate", "solvers.regression.fast.batches", 32, _resimulated)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from targetrange.arrays import Flags, Floats
-from targetrange.engine.compiled.jit import inlined, kernel
+from targetrange.engine.compiled.jit import Fields, inlined, kernel
 from targetrange.engine.compiled.lanes import Lanes, fetch, lane_count, load, minimum, store, where
 from targetrange.engine.rules.benchmark import after_flow
 from targetrange.engine.rules.decision import States, Status, Statuses, Strategy
@@ -92,17 +92,11 @@ class Cohort:
         paths = len(wealth)
         cost, turnover = np.empty(paths), np.empty(paths)
         flows = np.full(paths, stages.flows[step]) if flows is None else flows
-        _open_step(stages, step, flows, wealth, held, self.peak_ratio, self.breached, status, cost)
+        peak_ratio, breached = self.peak_ratio, self.breached
+        _open_step(tuple(stages), step, flows, wealth, held, peak_ratio, breached, status, cost)
+        benchmark = np.zeros(paths) if benchmark is None else after_flow(benchmark, step, flows)
         before = States(
-            step=step,
-            wealth=wealth,
-            held=held,
-            predictors=predictors,
-            benchmark=np.zeros(paths) if benchmark is None else after_flow(benchmark, step, flows),
-            status=status,
-            peak_ratio=self.peak_ratio,
-            benchmark_weights=benchmark_weights,
-            flows=flows,
+            step, wealth, held, predictors, benchmark, status, peak_ratio, benchmark_weights, flows
         )
         weights, value = strategy.decide(before)
         _trade(stages.cost_rates, wealth, held, status, weights, cost, turnover)
@@ -126,7 +120,7 @@ class Cohort:
 
 @kernel
 def _open_step(
-    stages: Stages,
+    stage_fields: Fields,
     step: int,
     flows: Floats,
     wealth: Floats,
@@ -137,6 +131,7 @@ def _open_step(
     proceeds: Floats,
 ) -> None:
     """Pay each path's flow, and set its status. `proceeds` is scratch space."""
+    stages = Stages(*stage_fields)
     for path in range(len(wealth) if step else 0):
         breached[path] |= breaches(stages, wealth[path], peak_ratio[path])
     for at in range(0, _in_vectors(wealth), lane_count(wealth)):

@@ -9,7 +9,7 @@ is not 0 but is under `SMALLEST_WEIGHT`. All weights here are risky weights.
 import numpy as np
 
 from targetrange.arrays import Floats
-from targetrange.engine.compiled.jit import inlined, kernel
+from targetrange.engine.compiled.jit import Fields, inlined, kernel
 from targetrange.engine.rules.decision import States, Status, Statuses
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.rules.portfolios import SMALLEST_WEIGHT, RiskyLimits
@@ -22,11 +22,11 @@ class PartialTrade:
     """Many paths at one step, each trading toward its own target. Arrays are [path, asset]."""
 
     def __init__(self, mandate: Mandate, states: States, targets: Floats) -> None:
-        self._limits = mandate.portfolios.limits.risky
+        self._limits = tuple(mandate.portfolios.limits.risky)
         self._status = states.status
         self._held = np.ascontiguousarray(states.held.T)
         self._budget = np.empty(len(targets))
-        self._scratch = np.empty((2, len(self._limits.low)))
+        self._scratch = np.empty((2, len(mandate.portfolios.limits.risky.low)))
         self.targets = targets
         self.start = np.empty_like(targets)
         """The weights at which the first leg ends and the second starts."""
@@ -68,7 +68,7 @@ class PartialTrade:
 
 @kernel
 def _first_leg(
-    limits: RiskyLimits,
+    limit_fields: Fields,
     status: Statuses,
     holdings: Floats,
     targets: Floats,
@@ -84,6 +84,7 @@ def _first_leg(
 
     A repair that would exceed the budget is cut short, after the sales that fund a withdrawal.
     """
+    limits = RiskyLimits(*limit_fields)
     for path in range(len(wealth)):
         if status[path] != Status.ACTIVE.value:
             continue
@@ -112,7 +113,7 @@ def _first_leg(
 
 @kernel
 def _second_leg(
-    limits: RiskyLimits,
+    limit_fields: Fields,
     status: Statuses,
     holdings: Floats,
     targets: Floats,
@@ -123,6 +124,7 @@ def _second_leg(
     ends: Floats,
 ) -> None:
     """Fill in `ends`, without dust. A path stops sooner if selling that would exceed its budget."""
+    limits = RiskyLimits(*limit_fields)
     for path in range(len(shares)):
         if status[path] != Status.ACTIVE.value:
             continue

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from targetrange.arrays import Floats, Integers, Singles
-from targetrange.engine.compiled.jit import inlined, kernel
+from targetrange.engine.compiled.jit import Fields, inlined, kernel
 from targetrange.engine.compiled.lanes import lane_count, load, store, where
 from targetrange.engine.rules.decision import Status, best_of
 from targetrange.engine.rules.mandate import Mandate
@@ -21,7 +21,6 @@ from targetrange.engine.solvers.grid.q_lookup import (
     TIE,
     Query,
     Reader,
-    StepTable,
     breach_cost_near,
     fill_variances,
     first_least,
@@ -32,6 +31,7 @@ from targetrange.engine.solvers.grid.q_lookup import (
     q_values,
     row_for,
     start_path,
+    step_table,
 )
 
 WORKSPACE_ROWS = SCRATCH_ROWS + 9
@@ -71,9 +71,9 @@ class Mesh(NamedTuple):
 
 @kernel
 def choose(
-    table: StepTable,
-    query: Query,
-    mesh: Mesh,
+    table_fields: Fields,
+    query_fields: Fields,
+    mesh_fields: Fields,
     reach: float,
     workspace: Floats,
     terms: Singles,
@@ -85,6 +85,7 @@ def choose(
     Portfolios more than `reach` of turnover beyond the nearest are left out. `workspace`
     [WORKSPACE_ROWS, portfolio] and `terms` are scratch space.
     """
+    table, query, mesh = step_table(table_fields), Query(*query_fields), Mesh(*mesh_fields)
     reader, own = Reader(table, query, terms, workspace), workspace[SCRATCH_ROWS:]
     count, width, held = table.portfolios, lane_count(workspace), query.held
     used = -(-count // width) * width

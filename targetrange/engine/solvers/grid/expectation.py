@@ -185,18 +185,26 @@ def _next_value(
     scenario: int,
 ) -> Lanes:
     """Return the coefficients of V [layer, node, width] in the state that follows from `start`."""
-    growth = transitions.growth[portfolio, scenario]
+    row, column = np.uint64(portfolio), np.uint64(scenario)
+    growth = transitions.growth[row, column]
     wealth = start * growth + transitions.flow
     if wealth <= 0 or start <= 0 or growth <= 0:
         return _ruined(transitions, wealth) * load(_CONSTANT, 0)
-    offset = transitions.offsets[portfolio, scenario]
+    offset = transitions.offsets[row, column]
     cell, fraction = locate_warped(grid, transitions.warp, wealth + offset, offset)
     if len(value) == 1:
         return _in_cell(value, 0, cell, fraction)
-    terms = 0.0 * load(_CONSTANT, 0)
-    for corner in range(transitions.layers.shape[2]):
-        at = (np.uint64(portfolio), np.uint64(scenario), np.uint64(corner))
-        terms += transitions.weights[at] * _in_cell(value, transitions.layers[at], cell, fraction)
+    # The weights add up to 1. A third corner is rare, so the second stands outside the loop.
+    layers, weights = transitions.layers, transitions.weights
+    first = _in_cell(value, layers[row, column, 0], cell, fraction)
+    terms = first
+    weight = weights[row, column, 1]
+    if weight > 0:
+        terms += weight * (_in_cell(value, layers[row, column, 1], cell, fraction) - first)
+    if layers.shape[2] > 2:
+        for corner in range(2, layers.shape[2]):
+            other = _in_cell(value, layers[row, column, corner], cell, fraction)
+            terms += weights[row, column, corner] * (other - first)
     return terms
 
 

@@ -16,7 +16,7 @@ Stored policies answer through these rules and constants, so they cannot change 
 import numpy as np
 
 from targetrange.arrays import Floats, Singles
-from targetrange.engine.compiled.jit import inlined, kernel
+from targetrange.engine.compiled.jit import Fields, inlined, kernel
 from targetrange.engine.compiled.lanes import lane_count, load, maximum, repeat, store
 from targetrange.engine.rules.decision import Status
 from targetrange.engine.rules.period import asset_cost
@@ -34,6 +34,7 @@ from targetrange.engine.solvers.grid.q_lookup import (
     q_at_other_risk,
     row_for,
     start_path,
+    step_table,
 )
 
 _ABSORBED = 0.3
@@ -45,8 +46,8 @@ _SMALLEST_TRADE = 1e-3
 
 @kernel
 def choose_shares(
-    table: StepTable,
-    query: Query,
+    table_fields: Fields,
+    query_fields: Fields,
     covariance: Floats,
     is_last_step: bool,
     starts: Floats,
@@ -63,6 +64,7 @@ def choose_shares(
     `starts`, `targets` and `furthest` are those of a `PartialTrade`, and `covariance` is cov(e),
     padded. `workspace` and `terms` are scratch space as for `choose`, and so is `point` [asset, 1].
     """
+    table, query = step_table(table_fields), Query(*query_fields)
     reader, own = Reader(table, query, terms, workspace), workspace[SCRATCH_ROWS:]
     results, variances, deviations, exposures, scratch = own[0], own[1], own[2], own[3], own[4]
     for at in range(0, table.weights.shape[1], lane_count(exposures)):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from targetrange.arrays import Floats, Integers, Singles
-from targetrange.engine.compiled.jit import inlined
+from targetrange.engine.compiled.jit import Fields, inlined
 from targetrange.engine.compiled.lanes import (
     LANES,
     Lanes,
@@ -51,6 +51,7 @@ class StepTable(NamedTuple):
 
     grid: Grid
     warp: Warp
+    tails: Tails
     q: Singles
     """[node, layer and portfolio, term], so that neighbours are near. Zeros pad it by a vector."""
     state_nodes: Floats
@@ -67,7 +68,16 @@ class StepTable(NamedTuple):
     """[portfolio]: a' cov(e) a"""
     risk_aversion: float
     floor: float
-    tails: Tails
+
+    def as_fields(self) -> Fields:
+        """Return the table as plain tuples, which `step_table` turns back."""
+        return (tuple(self.grid), tuple(self.warp), tuple(self.tails), *self[3:])
+
+
+@inlined
+def step_table(fields: Fields) -> StepTable:
+    """Return the table that `StepTable.as_fields` gave."""
+    return StepTable(Grid(*fields[0]), Warp(*fields[1]), Tails(*fields[2]), *fields[3:])
 
 
 class Query(NamedTuple):
@@ -131,15 +141,15 @@ def q_value(reader: Reader, path: int, portfolio: int, amount: float) -> float:
     variables = len(table.node_counts)
     if not variables:
         return _entry(table.q, reader.terms, portfolio, cell, fraction)
+    if variables == 1:  # The usual case, which the loops below would slow by half.
+        lower, share = _between_nodes(reader, 0, path, amount)
+        column = lower * table.portfolios + portfolio
+        low = _entry(table.q, reader.terms, column, cell, fraction)
+        high = _entry(table.q, reader.terms, column + table.portfolios, cell, fraction)
+        return low + share * (high - low)
     lowers, shares = reader.scratch[0], reader.scratch[1]
     for variable in range(variables):
-        position, nodes = (
-            _position(reader.query, variable, path, amount),
-            table.state_nodes[variable],
-        )
-        lower = _lower_node(table, variable, position)
-        share = (position - nodes[lower]) / (nodes[lower + 1] - nodes[lower])
-        lowers[variable], shares[variable] = lower, min(max(share, 0.0), 1.0)
+        lowers[variable], shares[variable] = _between_nodes(reader, variable, path, amount)
     value = 0.0
     for corner in range(1 << variables):
         layer, weight = 0, 1.0
@@ -215,6 +225,15 @@ def _lower_node(table: StepTable, variable: int, position: float) -> int:
     for inner in range(1, table.node_counts[variable] - 1):
         lower += position >= table.state_nodes[variable, inner]
     return lower
+
+
+@inlined
+def _between_nodes(reader: Reader, variable: int, path: int, amount: float) -> tuple[int, float]:
+    """Return the lower of a variable's nodes around a path, and the weight of the upper one."""
+    position, nodes = _position(reader.query, variable, path, amount), reader.table.state_nodes
+    lower = _lower_node(reader.table, variable, position)
+    low, high = nodes[variable, lower], nodes[variable, lower + 1]
+    return lower, min(max((position - low) / (high - low), 0.0), 1.0)
 
 
 @inlined

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from targetrange.arrays import Floats, Singles
+from targetrange.engine.compiled.jit import Fields
 from targetrange.engine.compiled.lanes import LANES, aligned, padded
 from targetrange.engine.rules.decision import Decision, States
 from targetrange.engine.rules.mandate import Mandate
@@ -17,7 +18,7 @@ from targetrange.engine.solvers.grid.maximisation import reach_of
 from targetrange.engine.solvers.grid.partial_trades import choose_shares
 from targetrange.engine.solvers.grid.q_lookup import Query, StepTable
 from targetrange.engine.solvers.grid.state_variables import state_variables
-from targetrange.engine.solvers.grid.warp import warp_at
+from targetrange.engine.solvers.grid.warp import Warp, warp_at
 
 _ZERO, _NO_POSITIONS = np.zeros(1), np.zeros((0, 2, 1))
 
@@ -40,17 +41,19 @@ class GridStrategy:
         self._variables, self._state_nodes = state_variables(mandate), state_nodes
         self._warps = warps
         self._forecast, self._tails = forecast, Tails.of(breach_risk)
-        self._mesh, self._reach = Mesh.of(mandate), reach_of(mandate.portfolios)
+        self._mesh, self._reach = tuple(Mesh.of(mandate)), reach_of(mandate.portfolios)
         self._risk, self._trades_partly = _Risk(mandate, forecast), mandate.trades_partly
         self._sure_cash = mandate.stages.cash_growth if mandate.has_sure_cash else None
         width = max(mandate.portfolios.columns.shape[1], self._risk.padded.shape[1])
         self._workspace_shape = (WORKSPACE_ROWS, width)
-        self._steps: dict[int, tuple[StepTable, Expected]] = {}
+        self._steps: dict[int, tuple[Fields, Warp, Expected]] = {}
 
     def decide(self, states: States) -> Decision:
         mandate, step, count = self._mandate, states.step, len(states.wealth)
-        table, typical = self._steps.get(step) or self._steps.setdefault(step, self._prepare(step))
-        query = self._query(states, table, typical)
+        if step not in self._steps:
+            self._steps[step] = self._prepare(step)
+        table, warp, typical = self._steps[step]
+        query = tuple(self._query(states, warp, typical))
         weights, value = np.zeros(states.held.shape), np.zeros(count)
         reach = self._reach if mandate.portfolios.turnover_limit(step) < np.inf else np.inf
         zeros = aligned if count > LANES else np.zeros  # Aligning takes longer than a few paths.
@@ -78,7 +81,7 @@ class GridStrategy:
             value = mandate.payoff.utility(np.log(np.maximum(value, 1e-300)))
         return Decision(weights, value)
 
-    def _prepare(self, step: int) -> tuple[StepTable, Expected]:
+    def _prepare(self, step: int) -> tuple[Fields, Warp, Expected]:
         mandate, values = self._mandate, self._q_at(step)
         layers, portfolios, nodes, terms = values.shape
         shape = (nodes + -(-LANES // portfolios), layers, portfolios, 1 if terms == 1 else LANES)
@@ -104,9 +107,9 @@ class GridStrategy:
             floor=mandate.stages.floor,
             tails=self._tails,
         )
-        return table, typical
+        return table.as_fields(), table.warp, typical
 
-    def _query(self, states: States, table: StepTable, typical: Expected) -> Query:
+    def _query(self, states: States, warp: Warp, typical: Expected) -> Query:
         """Return where each path reads Q, along wealth and along every state variable."""
         forecast, expected = self._forecast, typical
         if self._mandate.predictors:
@@ -118,7 +121,7 @@ class GridStrategy:
             }
             for variable, (intercept, _) in lines.items():
                 if variable.is_hurdle:
-                    offset = table.warp.offset(intercept)
+                    offset = warp.offset(intercept)
                 if variable.has_barrier:
                     own = (
                         variable.barrier(states.wealth, variable.read(states)) / expected.inflation

@@ -21,6 +21,7 @@ from targetrange.engine.rules.cash import cash_needed, compounding
 from targetrange.engine.rules.mandate import Mandate
 from targetrange.engine.solvers.grid.interpolation import Grid, locate
 
+_FAR_BELOW = -1e300
 _MOST_SQUEEZED = 0.95
 """A target that falls to the barrier is taken to stop this share of the way there."""
 
@@ -29,8 +30,8 @@ class Warp(NamedTuple):
     """The axis at one step. By default both knots lie below any amount, and it is straight."""
 
     origin: float
-    barrier: float = -2e300
-    edge: float = -1e300
+    barrier: float = 2 * _FAR_BELOW
+    edge: float = _FAR_BELOW
 
     def offset(self, hurdle: Floats | float) -> Floats:
         """Return the offset under each hurdle."""
@@ -50,9 +51,9 @@ def warped(warp: Warp, amount: Lanes, offset: Lanes) -> Lanes:
 
 
 @inlined
-def locate_warped(grid: Grid, warp: Warp, amount: float, offset: float) -> tuple[int, float]:
+def locate_warped(grid: Grid, warp: Warp, amount: float, offset: Lanes) -> tuple[int, float]:
     """Return the cell and the fraction along it of an `amount`, as `warped` takes it."""
-    return locate(grid, warped(warp, amount, offset) if amount < warp.edge else amount)
+    return locate(grid, warped(warp, amount, offset) if warp.edge > _FAR_BELOW else amount)
 
 
 def find_warps(mandate: Mandate, typical: Floats, hurdles: Floats) -> Floats | None:

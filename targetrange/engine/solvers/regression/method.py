@@ -22,7 +22,7 @@ import numpy as np
 
 from targetrange.arrays import Flags, Floats, Singles
 from targetrange.engine.compiled.elementary import normal_tail
-from targetrange.engine.compiled.jit import inlined, kernel
+from targetrange.engine.compiled.jit import Fields, inlined, kernel
 from targetrange.engine.compiled.lanes import (
     Lanes,
     aligned,
@@ -336,8 +336,8 @@ def continuation_values(
 
 @kernel
 def choose_best(
-    tables: Tables,
-    payoff: Payoff,
+    table_fields: Fields,
+    payoff_fields: Fields,
     cost_rates: Floats,
     portfolios: Floats,
     wealth: Floats,
@@ -354,6 +354,7 @@ def choose_best(
 
     The tables are of one step, `portfolios` is [asset, portfolio], and `room` holds a `Scratch`.
     """
+    tables, payoff = Tables(*table_fields), Payoff(*payoff_fields)
     scratch, like = Scratch(room[0], room[1], room[2], room[3]), load(room, (0, 0))
     for path in range(first_path, end_path):
         if status[path] != Status.ACTIVE.value:
@@ -384,8 +385,8 @@ class RegressionStrategy:
         room = aligned((4, mandate.portfolios.columns.shape[1]), np.float64)
         for first_path, end_path, tables in self._tabulator.in_blocks(states):
             choose_best(
-                tables,
-                payoff,
+                tuple(tables),
+                tuple(payoff),
                 cost_rates=mandate.stages.cost_rates,
                 portfolios=mandate.portfolios.columns,
                 wealth=states.wealth,
