@@ -291,3 +291,17 @@ def test_a_fee_on_a_short_position_is_income_and_is_said_to_be():
     assert "short of bonds" in codes(policy)["fee_on_short"]
     for fees in ({"assets": {"stocks": 0.02}}, {"annual": 0.02}):
         assert "fee_on_short" not in known_at_once(changed(spec, fees=fees))
+
+
+def test_values_that_miss_the_cost_of_keeping_leverage_within_its_bounds_are_warned_of():
+    spec = small(
+        horizon={"periods": 8, "periods_per_year": 4},
+        market__expected_returns__stocks=0.2,
+        target={"lower": 1.1},
+        constraints={"bounds": {"stocks": [0, 3], "cash": [-2, 1]}},
+        solver={"method": "auto", "paths": 500, "evaluation_paths": 20_000},
+    )
+    dear, free = (solved(changed(spec, transaction_costs__proportional=cost)) for cost in (0.04, 0))
+    assert dear.summary.estimated_value > 1.05 * dear.summary.evaluation.objective
+    assert "cost of trading back" in codes(dear)["value_unreliable"]
+    assert "value_unreliable" not in codes(free)

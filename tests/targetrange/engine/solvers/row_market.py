@@ -35,7 +35,7 @@ class RowMarket:
         """The optimum [path, row] from wealth [path, row] and weights [path, row, asset]."""
         raise NotImplementedError
 
-    def earned_by(self, policy, paths=2000):
+    def earned_by(self, policy, paths=4000):
         """The policy's expected payoff, and the standard error of that."""
         random, scores, active = np.random.default_rng(0), np.zeros(paths), np.arange(paths)
         wealth, held = np.ones(paths), np.tile(self.start, (paths, 1))

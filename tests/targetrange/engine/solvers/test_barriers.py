@@ -132,6 +132,7 @@ def test_cppi_has_the_mean_of_its_lognormal_cushion():
         ({"target__floor": 0.9, "solver__method": "classical"}, "/target/floor", '"auto"'),
         ({"target__max_probability_of_breach": 0.1}, "/target/max_probability_of_breach", "floor"),
         ({"target": RANGE | FLOOR | NEVER}, "/target/max_probability_of_breach", "no worst"),
+        ({"target": RANGE | DRAWDOWN, "cash_flows": [-2, 0, 0, 0]}, "/cash_flows/0", "positive"),
         ({"initial_peak": 1.05}, "/initial_peak", "Give target.max_drawdown"),
         (
             {"target": RANGE | DRAWDOWN, "initial_peak": 0.9},

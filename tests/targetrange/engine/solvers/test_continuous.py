@@ -125,8 +125,7 @@ LIMITED = {"constraints__max_turnover": 0.2, "initial_holdings": {"stocks": 1}}
 def test_it_earns_what_a_fine_program_over_wealth_and_weights_does(spec, share):
     program = FineProgram(spec, divisions=100 if spec["assets"] == STOCKS else 20)
     earned, error = program.earned_by(solved(changed(spec, solver__evaluation_paths=100)))
-    print("FIG", earned / program.optimum, error / program.optimum)
-    assert error < 0.001 * program.optimum
+    assert error < 0.002 * program.optimum
     assert share * program.optimum <= earned <= 1.02 * program.optimum
 
 

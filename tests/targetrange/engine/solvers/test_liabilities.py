@@ -1,5 +1,8 @@
 """Values that depend on a benchmark's size, its start and its own weights."""
 
+from statistics import NormalDist
+
+import numpy as np
 import pytest
 
 from tests.support.specs import changed
@@ -59,3 +62,36 @@ def test_a_lead_is_defended_with_the_weights_that_the_benchmark_really_has(mesh)
         holdings = {"stocks": stocks, "bonds": 1 - stocks}
         answer = ask(policy, step=2, wealth=1.11, benchmark_value=1.1, benchmark_holdings=holdings)
         assert answer.weights["stocks"] == pytest.approx(stocks, abs=0.11)
+
+
+@pytest.mark.parametrize("stocks", [1, 0.6])
+def test_a_benchmark_that_can_be_held_is_never_trailed(stocks):
+    benchmark = {"weights": {"stocks": stocks}, "rebalanced": True}
+    summary = solved(fund(benchmark=benchmark, solver__mesh="continuous")).summary
+    assert summary.evaluation.objective == summary.baselines.constant_mix.evaluation.objective == 1
+    assert summary.estimated_value == pytest.approx(1, abs=1e-4)
+
+
+def test_a_floor_that_is_out_of_reach_costs_nothing_against_a_benchmark():
+    spec = fund(horizon__periods=4, solver__evaluation_paths=20_000)
+    free, floored = (solved(changed(spec, target__floor=floor)) for floor in (None, 0.2))
+    earned = floored.summary.evaluation.objective
+    assert earned == pytest.approx(free.summary.evaluation.objective, rel=0.01)
+    assert floored.summary.estimated_value == pytest.approx(earned, rel=0.02)
+
+
+def test_a_breached_account_is_worth_the_chance_that_its_cash_beats_the_benchmark():
+    policy = solved(fund(horizon__periods=4, target__max_drawdown=0.3, fees={"annual": 0.01}))
+    answer = ask(policy, step=2, wealth=1.0, peak_wealth=1.5, benchmark_value=0.9)
+    log_liability = NormalDist(np.log(0.9 * 1.045**2) - 0.1**2, 0.1 * 2**0.5)
+    assert answer.value == pytest.approx(log_liability.cdf(2 * np.log(1.02 * 0.99)), abs=0.01)
+    assert "lower target" not in answer.warnings[-1].message
+
+
+def test_a_benchmark_that_runs_out_is_valued_as_it_is_earned():
+    spec = fund(cash_flows=[{"amount": -0.125}], payoff__shortfall_penalty=50, target__lower=-0.04)
+    summary = solved(changed(spec, solver__evaluation_paths=40_000)).summary
+    error = summary.evaluation.objective_standard_error
+    assert summary.estimated_value == pytest.approx(
+        summary.evaluation.objective, abs=0.02 + 3 * error
+    )

@@ -1,48 +1,58 @@
-"""Against optima found elsewhere: published, or by separate dynamic programs and quadrature."""
+"""The accuracy that the manual claims, against optima that are published or computed here.
+
+Each policy is valued through its allocations, exactly or with a known small error, so a bound is
+tested as it is stated.
+"""
 
 import pytest
 
 from tests.support.specs import changed, shared_spec
+from tests.targetrange.engine.solvers.mesh_program import MeshProgram
+from tests.targetrange.engine.solvers.quadrature import (
+    certain_rate,
+    chance_of_goal,
+    dividend_spec,
+    goal_spec,
+)
 from tests.targetrange.engine.support import ask, codes, measured, solved
+from tests.targetrange.engine.universes import universe
 
 pytestmark = pytest.mark.long
-GRID = {"solver__method": "wealth_grid", "solver__evaluation_paths": 200_000}
+GRID = {"solver__method": "wealth_grid"}
 LOCK_AWARE = {"solver__second_stage": "lock_aware"}
+MARKETS = {
+    "made-up funds": lambda: universe(4, rows=150),
+    "the paper's funds": lambda: changed(
+        shared_spec("paper"), market__dynamics="iid", market__predictors=[]
+    ),
+}
+PROBLEMS = [
+    ({}, 1, 1.1, 0),
+    ({}, 1, 1.2, 0),
+    ({}, 1, 1.5, 0),
+    ({}, 1, 1.1, 0.001),
+    ({}, 1, 1.2, 0.001),
+    ({}, 1, 1.2, 0.01),
+    ({"shortfall_penalty": 2}, 1, 1.2, 0.001),
+    ({"type": "flat"}, 1.05, 1.2, 0.001),
+]
 
 
-@pytest.mark.parametrize(
-    "solver",
-    [GRID, LOCK_AWARE | {"solver__paths": 4000, "solver__evaluation_paths": 100_000}],
-    ids=["grid", "lock-aware"],
-)
-@pytest.mark.parametrize(
-    ("payoff", "lower", "upper", "cost", "optimum"),
-    [
-        ({}, 1, 1.1, 0, 0.0795),
-        ({}, 1, 1.2, 0, 0.1234),
-        ({}, 1, 1.5, 0, 0.1629),
-        ({}, 1, 1.1, 0.001, 0.0780),
-        ({}, 1, 1.2, 0.001, 0.1211),
-        ({}, 1, 1.2, 0.01, 0.1112),
-        ({"shortfall_penalty": 2}, 1, 1.2, 0.001, 0.0577),
-        ({"type": "flat"}, 1.05, 1.2, 0.001, 0.89),
-    ],
-)
-def test_the_true_optimum_of_the_papers_assets_is_reached(
-    solver, payoff, lower, upper, cost, optimum
-):
+@pytest.mark.parametrize("market", MARKETS)
+@pytest.mark.parametrize(("payoff", "lower", "upper", "cost"), PROBLEMS)
+def test_the_optimum_of_four_funds_is_reached(market, payoff, lower, upper, cost):
     spec = changed(
-        shared_spec("paper"),
-        market__dynamics="iid",
-        market__predictors=[],
+        MARKETS[market](),
         payoff=payoff,
         target={"lower": lower, "upper": upper},
         transaction_costs__proportional=cost,
-        **solver,
+        solver={"mesh": 0.2, "paths": 4000, "evaluation_paths": 100, "uncertainty_worlds": 0},
     )
-    assert (
-        (0.98 if solver is GRID else 0.96) * optimum <= measured(spec).objective <= 1.02 * optimum
-    )
+    program = MeshProgram(spec)
+    for solver, share in ((GRID, 0.998), (LOCK_AWARE, 0.99)):
+        earned, error = program.earned_by(solved(changed(spec, **solver)))
+        assert error < 0.001 * program.optimum
+        assert share * program.optimum <= earned <= 1.005 * program.optimum
 
 
 @pytest.mark.parametrize(
@@ -57,30 +67,26 @@ def test_the_true_optimum_of_the_papers_assets_is_reached(
     ],
 )
 def test_the_goal_probabilities_of_das_and_others(changes, published):
-    policy = solved(changed(shared_spec("goal_probability"), **changes))
-    evaluation = policy.summary.evaluation
-    error = 0.005 + 2 * evaluation.objective_standard_error
-    assert evaluation.objective == pytest.approx(published, abs=error)
+    spec = changed(goal_spec(), **changes)
+    policy = solved(spec)
+    assert chance_of_goal(spec, policy) == pytest.approx(published, abs=0.003)
     if not changes:
         assert ask(policy, step=0, wealth=100.0).weights["P12"] == 1
-
-
-RATES = {1: (6.520, 6.259, 6.130), 20: (7.844, 7.056, 6.551), 40: (8.532, 7.738, 6.982)}
 
 
 @pytest.mark.parametrize(
     ("method", "quarters", "points"),
     [
-        *(("wealth_grid", quarters, 0.05) for quarters in RATES),
-        ("two_stage", 1, 0.15),
-        ("two_stage", 20, 0.15),
+        *(("wealth_grid", quarters, 0.02) for quarters in (1, 20, 40)),
+        ("two_stage", 1, 0.07),
+        ("two_stage", 20, 0.07),
     ],
 )
-def test_certainty_equivalents_with_a_dividend_yield(method, quarters, points):
-    spec = changed(shared_spec("dividend_yield"), solver__method=method, horizon__periods=quarters)
-    for aversion, rate in zip((5, 10, 20), RATES[quarters], strict=True):
-        certain = measured(changed(spec, payoff__risk_aversion=aversion)).certainty_equivalent
-        assert 100 * (certain ** (4 / quarters) - 1) == pytest.approx(rate, abs=points)
+@pytest.mark.parametrize("aversion", [5, 10, 20])
+def test_certainty_equivalents_with_a_dividend_yield(method, quarters, points, aversion):
+    spec = changed(dividend_spec(quarters, aversion), solver__method=method)
+    shortfall = certain_rate(spec) - certain_rate(spec, solved(spec))
+    assert 0 <= shortfall <= points
 
 
 def test_the_methods_on_the_papers_problem():
@@ -88,15 +94,16 @@ def test_the_methods_on_the_papers_problem():
     two_stage = solved(paper)
     assert two_stage.summary.evaluation.objective >= 0.052
     assert "baseline_scored_higher" in codes(two_stage)
-    grid = solved(changed(paper, solver__method="wealth_grid")).summary
+    grid = solved(changed(paper, **GRID)).summary
     classical = measured(changed(paper, solver__method="classical"))
     mix = grid.baselines.constant_mix.evaluation
-    assert grid.evaluation.objective >= max(0.086, classical.objective, mix.objective)
+    assert grid.evaluation.objective >= max(0.089, classical.objective, mix.objective)
     lock_aware = solved(changed(paper, **LOCK_AWARE)).summary
     earned = lock_aware.evaluation.objective
-    assert earned > max(0.96 * grid.evaluation.objective, classical.objective, mix.objective)
+    assert earned > max(0.088, classical.objective, mix.objective)
     assert lock_aware.estimated_value == pytest.approx(earned, rel=0.05)
-    careful = measured(changed(paper, payoff__shortfall_penalty=4, **GRID))
-    assert careful.mean >= 1.088
-    assert careful.probability_of_loss <= 0.04
-    assert careful.expected_shortfall >= 0.965
+    many = {"solver__evaluation_paths": 200_000}
+    careful = measured(changed(paper, payoff__shortfall_penalty=4, **GRID, **many))
+    assert careful.mean >= 1.092
+    assert careful.probability_of_loss <= 0.036
+    assert careful.expected_shortfall >= 0.973

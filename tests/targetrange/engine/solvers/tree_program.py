@@ -36,9 +36,9 @@ def spec_of(**changes):
 class Rules(NamedTuple):
     """A spec as numbers. Returns are gross, in the money of the day, with one for each row."""
 
-    stocks: np.ndarray
-    benchmark: np.ndarray
-    prices: np.ndarray
+    stocks: tuple
+    benchmark: tuple
+    prices: tuple
     steps: int
     cost: float
     lower: float
@@ -54,9 +54,11 @@ class Rules(NamedTuple):
         ones = np.ones_like(gross["stocks"])
         tracked = spec.get("benchmark", {"weights": {}})["weights"].items()
         return cls(
-            stocks=gross["stocks"],
-            benchmark=sum((gross.get(name, CASH) * share for name, share in tracked), 0.0) * ones,
-            prices=gross[inflation] if inflation in gross else (1 + inflation) ** (1 / 12) * ones,
+            stocks=tuple(gross["stocks"]),
+            benchmark=tuple(sum(gross.get(name, CASH) * share for name, share in tracked) * ones),
+            prices=tuple(
+                gross[inflation] if inflation in gross else (1 + inflation) ** (1 / 12) * ones
+            ),
             steps=spec["horizon"]["periods"],
             cost=spec["transaction_costs"]["proportional"],
             lower=float(target["lower"]),
@@ -82,7 +84,7 @@ def start_of(spec):
     return Account(1.0, 0.0, float(spec.get("initial_peak", 1)), 1.0, 1.0, False)
 
 
-@njit
+@njit(inline="always")
 def after(rules, account, weight, row):
     """The account a period after it trades to `weight` in stocks."""
     growth = weight * rules.stocks[row] + (1 - weight) * CASH
@@ -93,7 +95,7 @@ def after(rules, account, weight, row):
     return Account(wealth, held, peak, benchmark, prices, account.breached or breached)
 
 
-@njit
+@njit(inline="always")
 def payoff(rules, account):
     lead = (account.wealth - account.benchmark) / account.price_level
     if lead < rules.lower:
@@ -104,12 +106,14 @@ def payoff(rules, account):
 @njit
 def optimum(rules, account, price, step):
     """The best mean payoff from this step on, less `price` times the chance of a breach."""
-    if step == rules.steps:
-        return payoff(rules, account) - price * account.breached
     best = -np.inf
     for weight in WEIGHTS[: 1 if account.breached else len(WEIGHTS)]:
         total = 0.0
         for row in range(len(rules.stocks)):
-            total += optimum(rules, after(rules, account, weight, row), price, step + 1)
+            later = after(rules, account, weight, row)
+            if step + 1 < rules.steps:
+                total += optimum(rules, later, price, step + 1)
+            else:
+                total += payoff(rules, later) - price * later.breached
         best = max(best, total / len(rules.stocks))
     return best

@@ -11,6 +11,14 @@ from api_schemas.errors import InvalidRequestError
 from targetrange.engine.policy.solved import SolvedPolicy
 from tests.targetrange.engine.support import METHODS, predictable, small, solved
 
+FAULTS = (
+    "no finite crra utility",
+    "Wealth is positive, so upper must be",
+    "must be positive",
+    "above the starting wealth",
+)
+"""The contradictions that a random spec can contain."""
+
 
 def random_spec(random):
     def pick(*options):
@@ -64,8 +72,10 @@ def random_spec(random):
             "initial_value": pick(None, 1.5 * wealth),
         }
     barrier, unpaid = {}, 0
-    if spec["solver"]["method"] == "wealth_grid" and not (benchmark or limit is not None):
+    if spec["solver"]["method"] == "wealth_grid" and limit is None:
         barrier, unpaid = pick({}, {"floor": 0.9 * wealth}, {"max_drawdown": 0.1}), pick(0, 2)
+        if "max_drawdown" in barrier:
+            spec["initial_peak"] = pick(None, 1.05 * wealth)
     return spec | {
         "target": {
             "lower": lower * wealth,
@@ -86,6 +96,7 @@ def random_spec(random):
 
 
 def check(seed):
+    """Return the faults for which the seed's spec is refused, having checked its policy if none."""
     random = np.random.default_rng(seed)
     spec = random_spec(random)
     with warnings.catch_warnings():
@@ -93,8 +104,7 @@ def check(seed):
         try:
             policy = SolvedPolicy.from_bytes(solved(spec).to_bytes())
         except InvalidRequestError as error:
-            assert all(fault.pointer.startswith("/") for fault in error.errors)  # noqa: PT017
-            return
+            return error.errors
         states = [
             State(
                 step=int(random.integers(first, spec["horizon"]["periods"])),
@@ -118,14 +128,14 @@ def check(seed):
     if spec["target"]:
         shares = [evaluation.probability_below, evaluation.probability_within]
         assert sum(shares) + evaluation.probability_above == pytest.approx(1)
+    return []
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_a_random_spec(seed):
-    check(seed)
-
-
-@pytest.mark.long
-def test_many_random_specs():
-    for seed in range(60, 360):
-        check(seed)
+@pytest.mark.parametrize(
+    "seeds", [range(60), pytest.param(range(60, 360), marks=pytest.mark.long)], ids=["few", "many"]
+)
+def test_most_random_specs_are_solved_and_the_rest_have_a_real_fault(seeds):
+    refusals = {seed: faults for seed in seeds if (faults := check(seed))}
+    assert len(refusals) < len(seeds) / 4
+    for seed, faults in refusals.items():
+        assert all(any(known in fault.detail for known in FAULTS) for fault in faults), seed
