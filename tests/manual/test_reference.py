@@ -37,7 +37,7 @@ from tests.support.manual import (
     rows,
 )
 
-MOST_WORDS = 18_000
+MOST_WORDS = 19_000
 SOURCES = [
     path for package in ("service", "targetrange") for path in (ROOT / package).rglob("*.py")
 ]
@@ -67,6 +67,17 @@ def test_links_resolve(source):
         ):
             broken.append(link)
     assert not broken
+
+
+def test_the_files_and_names_on_the_page_of_architecture_exist():
+    mentioned = re.findall(r"`([\w./]+)`", page("architecture").read_text())
+    files = [*SOURCES, *ROOT.glob("api_schemas/*.py"), *ROOT.glob("tests/releases/*.py")]
+    tree = " ".join(f"{path} {path.parent}/" for path in files)
+    source = " ".join(path.read_text() for path in files)
+    paths = [each for each in mentioned if each.endswith(("/", ".py"))]
+    assert [path for path in paths if f"/{path}" not in tree] == []
+    identifiers = [part for each in mentioned if each not in paths for part in each.split(".")]
+    assert [name for name in identifiers if "/" not in name and name not in source] == []
 
 
 def test_the_readme_lists_every_page_and_the_examples_page_every_example():
