@@ -51,6 +51,7 @@ _WARNING_TITLES = {
     "tested_on_own_history": "The policy has seen this history",
     "times_moved": "Times were read as local midnights",
     "tiny_target": "The target may be in the wrong unit",
+    "value_unreliable": "The solver misjudges its own result",
     "weak_predictors": "The predictors forecast poorly",
 }
 

@@ -50,7 +50,7 @@ def value_unreliable(
     message = (
         f"The solver expects a payoff of {figure(estimate)}, but on fresh paths the policy earns "
         f"{figure(earned)}{', net of the prices on its limits' * any(prices.values())}. {cause} "
-        "Rely on the evaluation, and do not trust estimated_value or an allocation's value."
+        "Rely on the evaluation, and do not trust the value that each allocation gives."
     )
     return [Notice(code="value_unreliable", message=message)]
 
