@@ -71,7 +71,12 @@ def test_links_resolve(source):
 
 def test_the_files_and_names_on_the_page_of_architecture_exist():
     mentioned = re.findall(r"`([\w./]+)`", page("architecture").read_text())
-    files = [*SOURCES, *ROOT.glob("api_schemas/*.py"), *ROOT.glob("tests/releases/*.py")]
+    files = [
+        *SOURCES,
+        *ROOT.glob("api_schemas/*.py"),
+        *ROOT.glob("worker/*.py"),
+        *ROOT.glob("tests/releases/*.py"),
+    ]
     tree = " ".join(f"{path} {path.parent}/" for path in files)
     source = " ".join(path.read_text() for path in files)
     paths = [each for each in mentioned if each.endswith(("/", ".py"))]

@@ -32,6 +32,7 @@ def methods_of_every_kind(client, spec):
     return {backtest.setup.method, *(policy.spec.solver.method for policy in policies)}
 
 
+@pytest.mark.long
 def test_the_setting_reaches_every_kind_of_job(prefers_auto):
     assert methods_of_every_kind(prefers_auto, UNNAMED) == {"wealth_grid"}
 

@@ -56,10 +56,14 @@ CASES |= {
 CASES["capped, two_stage"] = small(risk_free_rate="bonds")
 
 
+def is_slow(name):
+    return name.endswith("continuous") or name.startswith("a drawdown, a benchmark")
+
+
 @pytest.mark.parametrize(
     "spec",
     [
-        pytest.param(spec, id=name, marks=[pytest.mark.long] * name.endswith("continuous"))
+        pytest.param(spec, id=name, marks=[pytest.mark.long] * is_slow(name))
         for name, spec in CASES.items()
     ],
 )

@@ -72,6 +72,7 @@ def test_an_idempotency_key_repeats_the_job_and_refuses_another_body(api):
     api.ended(first.json()["id"])
 
 
+@pytest.mark.long
 def test_the_papers_problem_earns_its_payoff(api):
     policy = api.policy(api.solve(shared_spec("paper")))
     assert policy["evaluation"]["objective"] >= 0.052

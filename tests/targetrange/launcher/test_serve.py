@@ -44,6 +44,7 @@ def test_an_awkward_folder_works_and_its_modules_are_not_imported(tmp_path):
         assert service.api.solve(small_spec())
 
 
+@pytest.mark.long
 def test_a_users_modules_on_the_search_path_stand_in_for_none_of_ours(tmp_path, monkeypatch):
     for name in ("engine", "service", "store", "worker"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('not ours')")

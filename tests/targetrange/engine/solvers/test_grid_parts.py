@@ -10,6 +10,7 @@ from targetrange.engine.solvers.grid.interpolation import locate, make_grid
 from targetrange.engine.solvers.grid.pooling import pooled_jointly
 from targetrange.engine.solvers.grid.q_function import QFunction, in_half_precision
 from targetrange.engine.solvers.grid.scenarios import DiscreteMarket
+from targetrange.engine.solvers.grid.warp import Warp, warped
 from targetrange.engine.threads import thread_pool
 from tests.targetrange.engine.support import predictable, problem, small, solved
 
@@ -60,7 +61,9 @@ def test_a_polynomial_of_the_next_factors_is_averaged_exactly(count):
     value[0, :, : len(terms)] = random.standard_normal((len(NODES), len(terms)))
     zeros, chances = np.zeros((1, len(growth))), scenarios.probabilities
     layers, weights = zeros[..., None].astype(np.int64), zeros[..., None] + 1
-    ahead = Transitions(np.array([growth]), chances, 0.0, zeros, layers, weights, 0.0, 0.0)
+    ahead = Transitions(
+        np.array([growth]), chances, 0.0, zeros, Warp(0.0), layers, weights, 0.0, 0.0
+    )
     expectation, grid = Expectation(built.mandate, view), make_grid(NODES, extrapolates=False)
     (table,) = expectation.of(value[None], grid, np.array([0.7]), ahead)
     expected = random.standard_normal((1, count))
@@ -113,3 +116,12 @@ def test_the_threads_change_nothing():
     spec = predictable(solver__method="wealth_grid")
     one, two = (solved(spec, threads=count).function for count in (1, 3))
     assert np.array_equal(one.at(0), two.at(0))
+
+
+def test_a_warp_puts_the_floor_and_the_targets_edge_at_the_same_places_under_any_hurdle():
+    warp, hurdles = Warp(origin=1.1, barrier=0.9, edge=1.15), np.array([[0.9], [1.1], [2.5]])
+    offsets, places = warp.offset(hurdles), np.array([0.5, 0.9, 1.0, 1.15, 3.0])
+    wealth = warp.wealth(places, hurdles)
+    assert wealth[:, 1] == pytest.approx([0.9] * 3)
+    assert wealth[:, 3] == pytest.approx(hurdles[:, 0] + 0.05)
+    assert warped(warp, wealth + offsets, offsets) == pytest.approx(np.tile(places, (3, 1)))
