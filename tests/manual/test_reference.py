@@ -81,7 +81,12 @@ def test_the_files_and_names_on_the_page_of_architecture_exist():
     source = " ".join(path.read_text() for path in files)
     paths = [each for each in mentioned if each.endswith(("/", ".py"))]
     assert [path for path in paths if f"/{path}" not in tree] == []
-    identifiers = [part for each in mentioned if each not in paths for part in each.split(".")]
+    identifiers = [
+        part
+        for each in mentioned
+        if each not in [*paths, "pyproject.toml"]
+        for part in each.split(".")
+    ]
     assert [name for name in identifiers if "/" not in name and name not in source] == []
 
 
