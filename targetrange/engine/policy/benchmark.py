@@ -64,7 +64,8 @@ class AccountBenchmark:
     def final_values(self, account: Account, value: float) -> Floats:
         """Return equally likely values at the horizon, for a benchmark of `value` after the flow.
 
-        Their mean is exact. Their spread is lognormal, as it would be without later flows.
+        Amounts are over starting wealth. Their mean is `value` grown at the benchmark's expected
+        return, with the later flows. Their spread is lognormal, as it would be without flows.
         """
         if not value:
             return np.zeros(1)

@@ -36,7 +36,10 @@ _cache = TableCache()
 
 
 class Figures(NamedTuple):
-    """The chances [row] of some accounts, of which those on the target are None for utility."""
+    """Each account's chances of ending below the target, within it, and ruined.
+
+    A utility payoff has no target, so the first two are then None.
+    """
 
     below: Floats | None
     within: Floats | None

@@ -74,7 +74,10 @@ class Value(NamedTuple):
 
 
 class GridModel:
-    """One mandate's Bellman equation, on given `nodes` [step, node] of wealth and their `warps`."""
+    """One mandate's Bellman equation, on given `nodes` [step, node] of wealth and their `warps`.
+
+    `rules_out_breach` says that the limit on the chance of a breach is 0.
+    """
 
     def __init__(
         self,
@@ -226,7 +229,10 @@ class GridModel:
         sale_costs = self._switching.sale_costs[:, None]
 
         def sold(layer: int, wealth: Floats, nearest: Singles) -> Singles:
-            """`nearest` is V in the nearest state that is no breach."""
+            """Return V [held, node, term] after selling all, in one layer of the cash-only model.
+
+            `nearest` is V in the nearest state that is no breach.
+            """
             offset = warp.offset(states.after_breach.hurdles[step, layer])
             amounts = warped(warp, wealth * (1 - sale_costs) + offset, offset)
             lower, share = interpolation_weights(grid.nodes, amounts)
